@@ -1,0 +1,48 @@
+"""What goes into the estimator and what comes out, in bulk."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+
+import numpy as np
+
+
+class Status(enum.IntFlag):
+    """What the estimator made of one IMU sample."""
+
+    STARTED = 1  # there is an estimate
+    REST = 2
+    MAG_USED = 4  # the heading is being taken from the field
+    MAG_DISTURBED = 8
+    ACCEL_DISTURBED = 16  # lasting acceleration: gravity counts for little
+    RECOVERING = 32  # the belief was widened a moment ago
+    REFUSED = 64  # the sample's stamp, rate or acceleration was not usable
+
+
+@dataclasses.dataclass(frozen=True)
+class Samples:
+    """A stretch of the two streams, with the order in which they arrived. Times are in seconds."""
+
+    t: np.ndarray  # (n,) stamps
+    gyro: np.ndarray  # (n, 3)
+    accel: np.ndarray  # (n, 3)
+    mag_t: np.ndarray  # (m,) stamps
+    mag: np.ndarray  # (m, 3)
+    mag_before: np.ndarray  # (m,) never decreasing: the IMU row that arrived next, or n for none
+    arrival: np.ndarray | None = None  # (n,) stands in for stamps that do not advance
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """One row for each IMU sample. Rows before the first usable sample are NaN."""
+
+    quat_wxyz: np.ndarray  # (n, 4) sensor to ENU
+    covariance: np.ndarray  # (n, 3, 3) about the world's axes, rad²
+    gyro_bias: np.ndarray  # (n, 3) rad/s
+    status: np.ndarray  # (n,) Status bits
+
+
+def stamp_seconds(nanoseconds: int | np.ndarray) -> float | np.ndarray:
+    """Stamps as the estimator takes them. The node and replay share this, so that they round alike."""
+    return nanoseconds // 1_000_000_000 + nanoseconds % 1_000_000_000 * 1e-9
