@@ -1,0 +1,1 @@
+"""The `fpf-attitude` command line, one file for each command."""

@@ -1,0 +1,78 @@
+"""Options and output that several commands share."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from fpf_attitude.parameters import load_parameters
+from fpf_attitude.recordings import Chunk, ReadOptions, Recording
+from fpf_attitude.recordings.units import TIME_UNITS
+from fpf_attitude.settings import ACCEL_UNITS, FILTERS, GYRO_UNITS
+
+Command = Callable[..., Any]
+PATH = click.Path(path_type=Path)
+
+_INPUT_FLAGS: list[tuple[str, dict[str, Any], str]] = [
+    ("--imu-topic", {"metavar": "TOPIC"}, "The Imu topic of a bag, or of a table exported from one."),
+    ("--mag-topic", {"metavar": "TOPIC"}, "The MagneticField topic; `none` reads no field."),
+    ("--time-column", {"metavar": "COLUMN"}, "A table's time, by name or by number from 1."),
+    ("--gyro-columns", {"metavar": "X,Y,Z"}, "The gyro's columns; in a folder, FILE or FILE:X,Y,Z."),
+    ("--accel-columns", {"metavar": "X,Y,Z"}, "The accelerometer's columns, likewise."),
+    ("--mag-columns", {"metavar": "X,Y,Z"}, "The magnetometer's columns, likewise; `none` reads no field."),
+    ("--time-unit", {"type": click.Choice(list(TIME_UNITS))}, "Unit of a table's time."),
+    ("--gyro-unit", {"type": click.Choice(list(GYRO_UNITS))}, "Unit of the rates, whatever the file says."),
+    ("--accel-unit", {"type": click.Choice([*ACCEL_UNITS, "mg"])}, "Unit of the accelerations, likewise."),
+    ("--sample-rate", {"type": float, "metavar": "HZ"}, "Time a table's or an array's rows by this rate."),
+    ("--date-order", {"type": click.Choice(["dmy", "mdy"])}, "Whether 01/02/2024 begins with day or month."),
+    ("--encoding", {"metavar": "NAME"}, "A table's text encoding, such as cp1251."),
+]
+
+
+def input_options(command: Command) -> Command:
+    """Add the flags that say how to read a recording. The command gets `read_options: ReadOptions`."""
+
+    @functools.wraps(command)
+    def gather(**values: Any) -> Any:
+        given = {field.name: values.pop(field.name) for field in dataclasses.fields(ReadOptions)}
+        return command(read_options=ReadOptions(**given), **values)
+
+    for flag, details, text in reversed(_INPUT_FLAGS):
+        click.option(flag, help=text, **details)(gather)
+    return gather
+
+
+def parameter_options(command: Command) -> Command:
+    """Add `-p` and `--params-file`, and take in `filter_option`. The command gets `parameters: Parameters`."""
+
+    @click.option(
+        "-p", "--param", "assignments", multiple=True, metavar="NAME:=VALUE", help="Set a parameter."
+    )
+    @click.option("--params-file", "files", multiple=True, type=PATH, help="A ROS parameter file; -p wins.")
+    @functools.wraps(command)
+    def gather(assignments: tuple[str, ...], files: tuple[Path, ...], **values: Any) -> Any:
+        if chosen := values.pop("filter_name", None):
+            assignments = (*assignments, f"filter:={chosen}")
+        return command(parameters=load_parameters(files, assignments), **values)
+
+    return gather
+
+
+filter_option = click.option(
+    "--filter", "filter_name", type=click.Choice(FILTERS), help="Short for -p filter:=NAME."
+)
+
+
+def chunks_with_progress(recording: Recording) -> Iterator[Chunk]:
+    """The recording's chunks, with a progress bar on a terminal."""
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, desc=recording.path.name, bar_format=layout, disable=None, leave=False) as bar:
+        for chunk in recording.chunks():
+            yield chunk
+            bar.update(min(chunk.progress, 1.0) - bar.n)

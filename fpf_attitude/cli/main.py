@@ -1,0 +1,70 @@
+"""The entry point: finds the command, and turns the user's mistakes into a line and exit status 2."""
+
+from __future__ import annotations
+
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+from tqdm import tqdm
+
+from fpf_attitude.errors import InputError
+
+COMMANDS = ("demo", "replay", "evaluate", "play", "simulate", "study", "check", "calibrate")
+
+
+class _Commands(click.Group):
+    """Imports a command only when it is asked for, so that none waits for another's libraries."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"fpf_attitude.cli.{cmd_name}").command
+
+
+@click.group(
+    cls=_Commands, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(package_name="fpf_attitude")
+@click.pass_context
+def _group(context: click.Context) -> None:
+    """Estimate attitude from IMU recordings, and score, check or calibrate them."""
+    if context.invoked_subcommand is None:
+        click.echo(context.get_help())
+
+
+class _AboveProgressBar(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "note" if record.levelno < logging.WARNING else "warning"
+        tqdm.write(f"{label}: {record.getMessage()}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    logger, handler = logging.getLogger("fpf_attitude"), _AboveProgressBar()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        sys.exit(_group.main(arguments, prog_name="fpf-attitude", standalone_mode=False) or 0)
+    except click.Abort:
+        sys.exit(130)
+    except click.UsageError as error:
+        _fail(
+            f"{error.format_message()}\nSee '{error.ctx.command_path if error.ctx else 'fpf-attitude'} --help'."
+        )
+    except (InputError, click.ClickException) as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    finally:
+        logger.removeHandler(handler)
+
+
+def _fail(message: str) -> NoReturn:
+    click.echo(f"error: {message}", err=True)
+    sys.exit(2)

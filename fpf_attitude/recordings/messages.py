@@ -1,0 +1,149 @@
+"""ROS messages made of a header and float64s, to and from their bytes, many at a time.
+
+Deserialising such messages one by one would cost several times as much as all the rest of a replay.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+IMU = "sensor_msgs/msg/Imu"
+MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
+POSE = "geometry_msgs/msg/PoseStamped"
+POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+VECTOR = "geometry_msgs/msg/Vector3Stamped"
+QUATERNION = "geometry_msgs/msg/QuaternionStamped"
+TRANSFORM = "geometry_msgs/msg/TransformStamped"
+ODOMETRY = "nav_msgs/msg/Odometry"
+TF = "tf2_msgs/msg/TFMessage"
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """What follows the stamp: some frame names, then the float64s."""
+
+    strings: int
+    doubles: np.dtype
+
+
+def _layout(strings: int, **lengths: int) -> Layout:
+    return Layout(strings, np.dtype([(name, "<f8", (length,)) for name, length in lengths.items()]))
+
+
+_POSE = {"position": 3, "xyzw": 4}
+LAYOUTS = {
+    IMU: _layout(1, xyzw=4, covariance=9, gyro=3, gyro_covariance=9, accel=3, accel_covariance=9),
+    MAGNETIC_FIELD: _layout(1, vector=3, covariance=9),
+    VECTOR: _layout(1, vector=3),
+    QUATERNION: _layout(1, xyzw=4),
+    POSE: _layout(1, **_POSE),
+    POSE_WITH_COVARIANCE: _layout(1, **_POSE, covariance=36),
+    TRANSFORM: _layout(2, **_POSE),
+    ODOMETRY: _layout(2, **_POSE, covariance=36, twist=42),
+}
+_CDR_LITTLE_ENDIAN = b"\0\1\0\0"
+
+
+@functools.cache
+def typestore(ros1: bool = False) -> Any:
+    """The standard definitions. Those used here are the same in every distribution."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if TF not in store.fielddefs:
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
+    return store
+
+
+@dataclasses.dataclass(frozen=True)
+class Decoded:
+    """One row for each message that is whole."""
+
+    whole: np.ndarray  # over the messages given
+    stamps_ns: np.ndarray
+    values: np.ndarray  # with the fields of the type's Layout
+    frames: list[
+        tuple[str, np.ndarray]
+    ]  # each last frame name (the child, if there are two), with a row mask
+
+
+def decode(msgtype: str, payloads: Sequence[bytes], ros1: bool) -> Decoded:
+    layout = LAYOUTS[msgtype]
+    count = len(payloads)
+    stamps, values = np.zeros(count, np.int64), np.zeros(count, layout.doubles)
+    whole = np.zeros(count, bool)
+    frames: dict[str, np.ndarray] = {}
+    sizes = np.fromiter(map(len, payloads), np.int64, count)
+    for size in np.unique(sizes[sizes > 0]):
+        rows = np.flatnonzero(sizes == size)
+        joined = b"".join(payloads if len(rows) == count else [payloads[row] for row in rows])
+        matrix = np.frombuffer(joined, np.uint8).reshape(len(rows), size)
+        # Each turn takes all the messages that are laid out like the first one left: nearly always, all.
+        while len(rows):
+            header = _parse_header(payloads[rows[0]], layout, ros1)
+            alike = np.arange(len(rows)) == 0
+            if header:
+                order, frame, shared, start = header
+                alike = (matrix[:, shared] == matrix[0, shared]).all(axis=1)
+                group, found = (matrix, rows) if alike.all() else (matrix[alike], rows[alike])
+                seconds = group[:, 4:8].copy().view(order + ("u4" if ros1 else "i4"))[:, 0]
+                stamps[found] = (
+                    seconds.astype(np.int64) * 10**9 + group[:, 8:12].copy().view(order + "u4")[:, 0]
+                )
+                doubles = group[:, start : start + layout.doubles.itemsize].copy().view(order + "f8")
+                values.view("<f8").reshape(count, -1)[found] = doubles
+                whole[found] = True
+                frames.setdefault(frame, np.zeros(count, bool))[found] = True
+            rows, matrix = rows[~alike], matrix[~alike]
+    kept = slice(None) if whole.all() else whole
+    by_first_use = sorted(frames.items(), key=lambda item: int(item[1].argmax()))
+    return Decoded(whole, stamps[kept], values[kept], [(frame, mask[kept]) for frame, mask in by_first_use])
+
+
+def _parse_header(payload: bytes, layout: Layout, ros1: bool) -> tuple[str, str, list[int], int] | None:
+    """Byte order, frame, the bytes that fix the layout, and where the float64s start; None if damaged.
+
+    ROS 1's sequence number and CDR's encapsulation are both four bytes, so the stamp is in the same place.
+    """
+    if len(payload) < 16:
+        return None
+    order = "<" if ros1 or payload[1] & 1 else ">"
+    shared, offset, frame = [] if ros1 else [1], 12, b""
+    for _ in range(layout.strings):
+        offset += 0 if ros1 else -offset % 4
+        if offset + 4 > len(payload):
+            return None
+        end = offset + 4 + struct.unpack_from(order + "I", payload, offset)[0]
+        if end > len(payload):
+            return None
+        shared += range(offset, end)
+        frame, offset = payload[offset + 4 : end], end
+    if not ros1:
+        offset += -(offset - 4) % (8 if payload[1] < 6 else 4)  # XCDR2 aligns to four bytes at most
+    if not 0 <= len(payload) - offset - layout.doubles.itemsize < 8:
+        return None
+    return order, frame.rstrip(b"\0").decode(errors="replace"), shared, offset
+
+
+def encode(msgtype: str, stamps_ns: np.ndarray, frames: Sequence[str], **fields: Any) -> list[bytes]:
+    """CDR messages; a field that is not given is zero. A TFMessage gets one transform."""
+    values = np.zeros(len(stamps_ns), LAYOUTS[TRANSFORM if msgtype == TF else msgtype].doubles)
+    for name, value in fields.items():
+        values[name] = value
+    prefix = _CDR_LITTLE_ENDIAN + (struct.pack("<I", 1) if msgtype == TF else b"")
+    names = b""
+    for frame in frames:
+        text = frame.encode() + b"\0"
+        names += bytes(-len(names) % 4) + struct.pack("<I", len(text)) + text
+    names += bytes(-(len(prefix) + 4 + len(names)) % 8)
+    parts = [("prefix", f"S{len(prefix)}"), ("sec", "<i4"), ("nanosec", "<u4"), ("names", f"S{len(names)}")]
+    messages = np.zeros(len(values), [*parts, ("values", values.dtype)])
+    messages["prefix"], messages["names"], messages["values"] = prefix, names, values
+    messages["sec"], messages["nanosec"] = np.divmod(stamps_ns, 10**9)
+    return list(messages.view(f"V{messages.itemsize}").tolist())
