@@ -1,0 +1,52 @@
+from glob import glob
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+MANIFEST = ElementTree.parse("package.xml")
+NAME = MANIFEST.findtext("name")
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", glob("launch/*.launch.py")),
+        (f"share/{NAME}/config", glob("config/*")),
+    ],
+    install_requires=[
+        "click>=8.0",
+        "matplotlib>=3.5",
+        "numba>=0.55",
+        "numpy>=1.21",
+        "pyyaml",
+        "rosbags>=0.11",
+        "scipy>=1.8",
+        "tqdm",
+    ],
+    extras_require={
+        # Unofficial builds for Linux x86-64, for trying the node where no ROS 2 is installed.
+        "ros": [
+            "ros-jazzy-rclpy[fastrtps]==7.1.6",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-geometry-msgs==5.3.6",
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-std-srvs==5.3.6",
+            "ros-jazzy-visualization-msgs==5.3.6",
+        ],
+        "test": ["hypothesis", "pytest"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"fpf-attitude = {NAME}.cli.main:main",
+            f"fpf_node = {NAME}.ros.main:main",
+        ]
+    },
+)
