@@ -49,7 +49,7 @@ def input_options(command: Command) -> Command:
 
 
 def parameter_options(command: Command) -> Command:
-    """Add `-p` and `--params-file`, and take in `filter_option`. The command gets `parameters: Parameters`."""
+    """Add `-p` and `--params-file`, and take in `filter_option`. It passes `parameters: Parameters`."""
 
     @click.option(
         "-p", "--param", "assignments", multiple=True, metavar="NAME:=VALUE", help="Set a parameter."

@@ -54,9 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except click.Abort:
         sys.exit(130)
     except click.UsageError as error:
-        _fail(
-            f"{error.format_message()}\nSee '{error.ctx.command_path if error.ctx else 'fpf-attitude'} --help'."
-        )
+        command = error.ctx.command_path if error.ctx else "fpf-attitude"
+        _fail(f"{error.format_message()}\nSee '{command} --help'.")
     except (InputError, click.ClickException) as error:
         _fail(str(error))
     except OSError as error:

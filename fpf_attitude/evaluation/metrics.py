@@ -6,7 +6,8 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+
+from fpf_attitude.recordings.interpolation import is_attitude, to_rotation
 
 NEES_3_SIGMA = 14.16  # chi-square with three degrees of freedom, at 99.73%
 CONVERGED_ERROR = math.radians(5.0)
@@ -21,16 +22,6 @@ class Errors:
     heading: np.ndarray
     inclination: np.ndarray
     vector: np.ndarray  # (n, 3) rotation vector about the world's axes, like the covariance
-
-
-def is_attitude(quat: np.ndarray) -> np.ndarray:
-    """Which rows hold a rotation, as against a gap (NaN) or an unset message (zeros)."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.abs(np.linalg.norm(quat, axis=1) - 1.0) < 0.1
-
-
-def to_rotation(quat_wxyz: np.ndarray) -> Rotation:
-    return Rotation.from_quat(np.roll(quat_wxyz, -1, axis=-1))
 
 
 def attitude_errors(estimate_wxyz: np.ndarray, truth_wxyz: np.ndarray) -> Errors:

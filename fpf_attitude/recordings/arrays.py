@@ -32,8 +32,8 @@ class ArrayRecording(Recording):
         super().__init__(path, options)
         self._arrays = _load(path)
         self._rows: int | None = None
-        self._gyro = self._sensor("gyro", options.gyro_unit)
-        self._accel = self._sensor("accel", options.accel_unit)
+        self._gyro = self._sensor("gyro")
+        self._accel = self._sensor("accel")
         mag_name = None if options.skips_mag else self._find("mag")
         self._mag = self._array(mag_name, 3) if mag_name else np.full_like(self._gyro, np.nan)
         if mag_name == "imu_mag":
@@ -58,12 +58,8 @@ class ArrayRecording(Recording):
     def _find(self, role: str) -> str | None:
         return next((name for name in _NAMES[role] if name in self._arrays), None)
 
-    def _sensor(self, sensor: str, unit: str | None) -> np.ndarray:
-        values = self._array(self._find(sensor) or " or ".join(_NAMES[sensor]), 3)
-        if unit is None:
-            return values
-        self.converted.add(sensor)
-        return values * SENSOR_UNITS[sensor][unit]
+    def _sensor(self, sensor: str) -> np.ndarray:
+        return self._in_si(sensor, self._array(self._find(sensor) or " or ".join(_NAMES[sensor]), 3))
 
     def _times(self) -> np.ndarray:
         rate = self.options.sample_rate

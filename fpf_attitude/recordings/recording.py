@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.units import SENSOR_UNITS
 from fpf_attitude.samples import Samples
 from fpf_attitude.static_frames import StaticFrames
 
@@ -67,7 +68,7 @@ class Reference:
 
 
 class Recording(abc.ABC):
-    """An IMU stream and a field stream, the field in the IMU's axes. Units are SI where the file names them."""
+    """An IMU stream, and a field stream in the IMU's axes. Units are SI where the file names them."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
@@ -75,7 +76,9 @@ class Recording(abc.ABC):
         self.files = [path]  # everything that is read
         self.frame_id = ""
         self.static_frames = StaticFrames()
-        self.converted: set[str] = set()  # of "gyro" and "accel", those that the reader scales to SI
+        self.converted: set[str] = {  # the sensors whose readings the reader scales to SI
+            sensor for sensor in ("gyro", "accel") if getattr(options, f"{sensor}_unit")
+        }
         self.notes: list[str] = []  # what the reader assumed or had to leave out; each is also logged
 
     def chunks(self) -> Iterator[Chunk]:
@@ -96,7 +99,7 @@ class Recording(abc.ABC):
         repeated = [f"{sensor}_unit" for sensor in sorted(self.converted) if f"{sensor}_unit" in given]
         for name in repeated:
             self.note(
-                f"{name} is ignored, as the readings are converted on reading; --{name.replace('_', '-')} overrides that"
+                f"{name} is ignored, as the reader converts the unit; --{name.replace('_', '-')} overrides it"
             )
         return {name: value for name, value in given.items() if name not in repeated}
 
@@ -107,6 +110,11 @@ class Recording(abc.ABC):
 
     def warn(self, text: str) -> None:
         self.note(text, logging.WARNING)
+
+    def _in_si(self, sensor: str, values: np.ndarray) -> np.ndarray:
+        """Apply `--gyro-unit` or `--accel-unit` to readings that come with no unit of their own."""
+        unit = getattr(self.options, f"{sensor}_unit")
+        return values * SENSOR_UNITS[sensor][unit] if unit else values
 
     @abc.abstractmethod
     def reference(self, choice: str | None = None) -> Reference | None:
