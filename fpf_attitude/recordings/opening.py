@@ -13,6 +13,7 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     from fpf_attitude.recordings.arrays import ArrayRecording
     from fpf_attitude.recordings.bag import bag_files
     from fpf_attitude.recordings.bag_recording import BagRecording
+    from fpf_attitude.recordings.table_recording import TableRecording
 
     path, options = Path(path), options or ReadOptions()
     if not path.exists():
@@ -25,4 +26,6 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         path = path.parent
     if files := bag_files(path):
         return BagRecording(path, options, files)
-    return ArrayRecording(path, options)
+    if path.suffix.lower() in (".mat", ".npz") and path.is_file():
+        return ArrayRecording(path, options)
+    return TableRecording(path, options)
