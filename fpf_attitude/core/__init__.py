@@ -1,0 +1,1 @@
+"""What the kernels stand on: compilation, named state, small vectors and matrices."""

@@ -1,0 +1,70 @@
+"""Named state that kernels can use: a NumPy record when compiled, a plain object when not."""
+
+from __future__ import annotations
+
+import functools
+import typing
+from typing import Any, TypeVar
+
+import numpy as np
+
+Array = np.ndarray
+S = TypeVar("S", bound="Struct")
+
+_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
+
+
+class Struct:
+    """Fields are annotated float, int, bool, another Struct, or `Array = zeros(shape)`.
+
+    They start at their class value, or zero. A record hides names that NumPy uses, such as `mean` and `size`.
+    """
+
+    def __init__(self) -> None:
+        for name, kind in _fields(type(self)).items():
+            if kind is Array:
+                setattr(self, name, getattr(self, name).copy())
+            elif not hasattr(self, name):
+                setattr(self, name, kind())
+
+
+def zeros(*shape: int) -> Array:
+    return np.zeros(shape)
+
+
+def identity_quat() -> Array:
+    return np.array([1.0, 0.0, 0.0, 0.0])
+
+
+def allocate(kind: type[S], as_record: bool) -> S:
+    """A new `kind` with its starting values."""
+    return typing.cast(S, _blank(kind).copy()[0]) if as_record else kind()
+
+
+@functools.cache
+def _fields(kind: type) -> dict[str, Any]:
+    return typing.get_type_hints(kind)
+
+
+@functools.cache
+def _blank(kind: Any) -> Array:
+    plain = kind()
+    values = {
+        name: _blank(field)[0]
+        if issubclass(field, Struct)
+        else np.asarray(getattr(plain, name), _SCALARS.get(field))
+        for name, field in _fields(kind).items()
+    }
+    hidden = [name for name in values if hasattr(np.void, name)]
+    if hidden:
+        raise TypeError(f"{kind.__name__} has fields that a NumPy record would hide: {hidden}")
+    # Each field starts on a multiple of eight bytes, flags included.
+    offsets = np.cumsum([0] + [max(value.nbytes, 8) for value in values.values()]).tolist()
+    formats = [(value.dtype, value.shape) for value in values.values()]
+    layout = np.dtype(
+        {"names": list(values), "formats": formats, "offsets": offsets[:-1], "itemsize": offsets[-1]}
+    )
+    blank = np.zeros(1, np.dtype((np.record, layout)))
+    for name, value in values.items():
+        blank[name] = value
+    return blank
