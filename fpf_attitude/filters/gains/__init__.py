@@ -1,0 +1,1 @@
+"""Approximations of the feedback particle filter's gain."""

@@ -1,0 +1,101 @@
+"""The kernel gain: the Poisson equation as a fixed point of a Markov matrix on the particles."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude import so3
+from fpf_attitude.core import linalg, vec3
+from fpf_attitude.core.compiler import kernel
+from fpf_attitude.core.structs import Array
+from fpf_attitude.filters.belief import MAX_ROWS, Belief
+from fpf_attitude.filters.points import Cloud
+
+SETTLED = 1e-3  # a sweep that changes Φ by less than this fraction is the last
+MAX_SWEEPS = 60
+
+
+@kernel
+def control(belief: Belief, cloud: Cloud, markov: Array) -> None:
+    """Set `cloud.control` to Σ K(Rⁱ) · innovation, with
+
+    Φ = T Φ + τ H,   r = Φ + τ H,   kₙ(Rⁱ) = [(Sₙ r)ᵢ − (Sₙ 1)ᵢ (T r)ᵢ] / 2ε,   τ = ε/2.
+    """
+    rows, count = belief.observations.count, cloud.quat.shape[1]
+    smoothed, mixed = cloud.scratch, cloud.scratch[MAX_ROWS]
+    epsilon = _fill_markov(cloud.quat, belief.method.kernel_epsilon, markov, mixed)
+    _solve_potential(belief, cloud, markov, 0.5 * epsilon)
+    for row in range(rows):
+        linalg.set_scaled(smoothed[row], cloud.potential[row], 1.0)
+        linalg.add_scaled(smoothed[row], cloud.predicted[row], 0.5 * epsilon)
+
+    for i in range(count):
+        # The gain is linear in r, so the observations are summed before the costly pass.
+        linalg.fill(mixed, 0.0)
+        for row in range(rows):
+            linalg.add_scaled(mixed, smoothed[row], cloud.innovation[row, i])
+        transitions, own = markov[i], so3.column(cloud.quat, i)
+        expected = linalg.inner(transitions, mixed)
+        # Tr(Rⁱ Eₙ Rʲᵀ) = 4 w vₙ, where (w, v) = qᵢ⁻¹ qⱼ; and v is linear in qⱼ.
+        w = x = y = z = 0.0
+        for j in range(count):
+            other = so3.column(cloud.quat, j)
+            weight = transitions[j] * (mixed[j] - expected) * so3.dot(own, other)
+            w, x, y, z = (
+                w + weight * other[0],
+                x + weight * other[1],
+                y + weight * other[2],
+                z + weight * other[3],
+            )
+        _, x, y, z = so3.multiply(so3.inverse(own), (w, x, y, z))
+        vec3.set_column(cloud.control, i, vec3.scale((x, y, z), 2.0 / epsilon))
+
+
+@kernel
+def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) -> float:
+    """Fill the paper's T, and return the ε used: a quarter of the mean |Rⁱ − Rʲ|² unless one is given."""
+    count, total = quats.shape[1], 0.0
+    for i in range(count):
+        own, distances = so3.column(quats, i), markov[i]
+        for j in range(i):
+            distances[j] = 8.0 * (1.0 - so3.dot(own, so3.column(quats, j)) ** 2)
+            total += distances[j]
+    if epsilon == 0.0:
+        epsilon = max(0.5 * total / (count * count), 1e-13)  # below that, distances are rounding
+    for i in range(count):
+        markov[i, i] = 1.0
+        for j in range(i):
+            markov[i, j] = markov[j, i] = math.exp(-0.25 / epsilon * markov[i, j])
+
+    linalg.fill(weights, 0.0)
+    for i in range(count):
+        linalg.add_scaled(weights, markov[i], 1.0)
+    for i in range(count):
+        weights[i] = 1.0 / math.sqrt(weights[i])
+    for i in range(count):
+        transitions = markov[i]
+        normaliser = 1.0 / linalg.inner(transitions, weights)
+        for j in range(count):
+            transitions[j] *= weights[j] * normaliser
+    return epsilon
+
+
+@kernel
+def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, tau: float) -> None:
+    method, rows, swept = belief.method, belief.observations.count, cloud.scratch
+    if not method.kernel_warm_start:
+        linalg.clear(cloud.potential)
+    for _ in range(method.kernel_sweeps if method.kernel_sweeps else MAX_SWEEPS):
+        for i in range(len(markov)):
+            for row in range(rows):
+                swept[row, i] = linalg.inner(markov[i], cloud.potential[row]) + tau * cloud.predicted[row, i]
+        change = magnitude = 0.0
+        for row in range(rows):
+            potential = cloud.potential[row]
+            linalg.remove_mean(swept[row])
+            linalg.add_scaled(potential, swept[row], -1.0)
+            change += linalg.inner(potential, potential)
+            linalg.set_scaled(potential, swept[row], 1.0)
+            magnitude += linalg.inner(potential, potential)
+        if method.kernel_sweeps == 0 and change <= SETTLED**2 * magnitude:
+            break

@@ -1,0 +1,127 @@
+"""A cloud of particles as a distribution on SO(3): drawing it, its mean, and spreading it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fpf_attitude import so3
+from fpf_attitude.core import linalg, vec3
+from fpf_attitude.core.compiler import kernel
+from fpf_attitude.core.structs import Array
+from fpf_attitude.filters.belief import Belief, add_noise
+from fpf_attitude.filters.points import Cloud, centre_states, take_covariance
+
+# L'Ecuyer's combined generator: its products fit 64 bits, so compiled and plain code draw alike.
+_MODULI = (2147483563, 2147483399)
+_MULTIPLIERS = (40014, 40692)
+
+
+def draw(belief: Belief, cloud: Cloud, stddev: Array, uniform: bool, seed: int) -> None:
+    """Fill the cloud about the belief's mean. With `uniform`, attitudes come from all of SO(3)."""
+    from_seed = np.random.default_rng(seed)
+    belief.random_state[:] = from_seed.integers(1, min(_MODULI), 2)
+    size, count = belief.dimension, cloud.quat.shape[1]
+    draws = from_seed.standard_normal((size, count))
+    if not belief.method.random_diffusion:
+        # Mirrored pairs, whitened: even a small cloud then has the prior's moments up to the third.
+        half = count // 2
+        if half > size:
+            draws[:, half : 2 * half] = -draws[:, :half]
+            draws[:, 2 * half :] = 0.0
+        draws -= draws.mean(axis=1, keepdims=True)
+        draws = np.linalg.solve(np.linalg.cholesky(draws @ draws.T / count), draws)
+    cloud.deviation[:size] = stddev[:, None] * draws
+    mean = so3.load(belief.quat)
+    for i in range(count):
+        # About the body's axes, so that a rotated world gets the same cloud, rotated.
+        if uniform:
+            error = so3.normalise(so3.load(from_seed.standard_normal(4)))
+        else:
+            error = so3.exp(vec3.column(cloud.deviation, i))
+        so3.set_column(cloud.quat, i, so3.multiply(mean, error))
+
+
+@kernel
+def place(belief: Belief, cloud: Cloud) -> None:
+    """Quaternions from deviations: R = exp(θ) R̄."""
+    mean = so3.load(belief.quat)
+    for i in range(cloud.quat.shape[1]):
+        so3.set_column(cloud.quat, i, so3.multiply(so3.exp(vec3.column(cloud.deviation, i)), mean))
+
+
+@kernel
+def chart(belief: Belief, cloud: Cloud) -> None:
+    """Deviations from quaternions: θ = log(R R̄ᵀ)."""
+    back = so3.inverse(so3.load(belief.quat))
+    for i in range(cloud.quat.shape[1]):
+        vec3.set_column(cloud.deviation, i, so3.log(so3.multiply(so3.column(cloud.quat, i), back)))
+
+
+@kernel
+def take_mean(belief: Belief, cloud: Cloud) -> None:
+    """The top eigenvector of mean(q qᵀ), found by squaring that matrix until it has rank one."""
+    power, squared = belief.work.first, belief.work.second
+    for row in range(4):
+        for col in range(row + 1):
+            squared[row, col] = squared[col, row] = linalg.inner(cloud.quat[row], cloud.quat[col])
+    trace = float(cloud.quat.shape[1])
+    for _ in range(40):
+        for row in range(4):
+            for col in range(4):
+                power[row, col] = squared[row, col] / trace
+        for row in range(4):
+            for col in range(4):
+                squared[row, col] = so3.dot(so3.load(power[row]), so3.load(power[col]))
+        trace = squared[0, 0] + squared[1, 1] + squared[2, 2] + squared[3, 3]
+        if trace > 1.0 - 1e-6:  # the other eigenvalues are now below 1e-12
+            break
+    best = 0
+    for row in range(1, 4):
+        if squared[row, row] > squared[best, best]:
+            best = row
+    w, x, y, z = so3.normalise(so3.load(squared[best]))
+    sign = math.copysign(1.0, so3.dot((w, x, y, z), so3.load(belief.quat)))
+    so3.store(belief.quat, (sign * w, sign * x, sign * y, sign * z))
+    chart(belief, cloud)
+    centre_states(belief, cloud)
+
+
+@kernel
+def spread(belief: Belief, cloud: Cloud) -> None:
+    """Widen the cloud's covariance by the motion's noise, with no random draws: z ← chol(P + Q) chol(P)⁻¹ z."""
+    size, before, after, deviation = belief.dimension, belief.work.first, belief.work.second, cloud.deviation
+    whitened = cloud.scratch
+    take_covariance(belief, cloud)
+    linalg.cholesky(belief.covariance, before, size)
+    add_noise(belief)
+    linalg.cholesky(belief.covariance, after, size)
+    for row in range(size):
+        inverse = 1.0 / before[row, row]
+        linalg.set_scaled(whitened[row], deviation[row], inverse)
+        linalg.fill(deviation[row], 0.0)
+        for col in range(row):
+            linalg.add_scaled(whitened[row], whitened[col], -inverse * before[row, col])
+        for col in range(row + 1):
+            linalg.add_scaled(deviation[row], whitened[col], after[row, col])
+
+
+@kernel
+def scatter(belief: Belief, cloud: Cloud) -> None:
+    """Add a draw of the motion's noise to each particle, as the paper does."""
+    size, root, normals = belief.dimension, belief.work.first, cloud.scratch[0]
+    linalg.cholesky(belief.motion.noise, root, size)
+    for col in range(size):
+        for i in range(len(normals)):
+            radius = math.sqrt(-2.0 * math.log(_uniform(belief.random_state)))
+            normals[i] = radius * math.cos(2.0 * math.pi * _uniform(belief.random_state))
+        for row in range(col, size):
+            linalg.add_scaled(cloud.deviation[row], normals, root[row, col])
+
+
+@kernel
+def _uniform(state: Array) -> float:
+    for index in range(2):
+        state[index] = state[index] * _MULTIPLIERS[index] % _MODULI[index]
+    return ((state[0] - state[1]) % (_MODULI[0] - 1) + 0.5) / (_MODULI[0] - 1)
