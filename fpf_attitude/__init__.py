@@ -1,0 +1,31 @@
+"""Attitude from a gyro, an accelerometer and a magnetometer. Only the names in `__all__` are public."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fpf_attitude.errors import InputError
+    from fpf_attitude.estimator import Estimator, estimate
+    from fpf_attitude.findings import Finding
+    from fpf_attitude.samples import Result, Status
+
+__all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate"]
+
+_HOMES = {
+    "Estimator": "estimator",
+    "Finding": "findings",
+    "InputError": "errors",
+    "Result": "samples",
+    "Status": "samples",
+    "estimate": "estimator",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: the node has to limit BLAS's threads before NumPy is imported.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]

@@ -44,7 +44,8 @@ class Settings:
     use_mag: bool = option(True, "Take the heading from the magnetometer.")
 
     initial_orientation_wxyz: tuple[float, ...] = option(
-        (0.0, 0.0, 0.0, 0.0), "Attitude to start from, in ENU; all zeros takes it from the first usable sample."
+        (0.0, 0.0, 0.0, 0.0),
+        "Attitude to start from, in ENU; all zeros takes it from the first usable sample.",
     )
     initial_stddev: float = option(
         0.5,

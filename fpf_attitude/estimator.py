@@ -1,0 +1,284 @@
+"""Samples in, estimates out. The node, replay and the Python API all run this."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpf_attitude import so3
+from fpf_attitude.core import compiler
+from fpf_attitude.core.structs import allocate
+from fpf_attitude.errors import InputError
+from fpf_attitude.filters import cycle, points
+from fpf_attitude.findings import Finding, describe
+from fpf_attitude.models import ideal, imu
+from fpf_attitude.options import describe_unknown, options_of
+from fpf_attitude.samples import Result, Samples, Status
+from fpf_attitude.settings import Settings
+from fpf_attitude.stream import loop, screening
+from fpf_attitude.stream.health import Event
+
+_BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
+_GYRO, _ACCEL, _MAG = (slice(first, first + 3) for first in (loop.GYRO, loop.ACCEL, loop.MAG))
+_QUAT, _COVARIANCE, _BIAS = (
+    slice(loop.QUAT, loop.COVARIANCE),
+    slice(loop.COVARIANCE, loop.BIAS),
+    slice(loop.BIAS, loop.STATUS),
+)
+_COUNTED = {
+    "refused_stamps": Event.STAMP_REFUSED,
+    "refused_gyro": Event.GYRO_REFUSED,
+    "refused_accel": Event.ACCEL_REFUSED,
+    "refused_mag": Event.MAG_REFUSED,
+    "gaps": Event.GAP,
+    "restarts": Event.RESTART,
+    "recoveries": Event.RECOVERY,
+    "clipped_samples": Event.CLIPPED,
+}
+
+
+def estimate(
+    t: ArrayLike,
+    gyro: ArrayLike,
+    accel: ArrayLike,
+    mag: ArrayLike | None = None,
+    filter: str = "fpf",
+    **settings: Any,
+) -> Result:
+    """The attitude at every sample, each from that sample and those before it.
+
+    `t` is (n,) in seconds, `gyro` (n, 3) in rad/s, `accel` (n, 3) in m/s², and `mag` (n, 3) in any unit,
+    with a row of NaN where there is no sample.
+    """
+    stamps = _as_floats("t", t, (-1,))
+    shape = (len(stamps), 3)
+    columns = [(_GYRO, _as_floats("gyro", gyro, shape)), (_ACCEL, _as_floats("accel", accel, shape))]
+    if mag is not None:
+        columns.append((_MAG, _as_floats("mag", mag, shape)))
+    estimator = Estimator(filter, **settings)
+    outputs = np.empty((len(stamps), loop.OUTPUT_WIDTH))
+    inputs = _blank_inputs(min(len(stamps), _BLOCK))
+    for first in range(0, len(stamps), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        block = inputs[: len(outputs[rows])]
+        block[:, loop.STAMP] = stamps[rows]
+        for where, readings in columns:
+            block[:, where] = readings[rows]
+        estimator._run(block, outputs[rows])
+    return _as_result(outputs)
+
+
+class Estimator:
+    """Takes samples one at a time. Bad values and stamps are skipped and counted, never raised."""
+
+    def __init__(self, filter: str = "fpf", **settings: Any) -> None:
+        self._settings = Settings.from_mapping({"filter": filter, **settings})
+        self._process = _entry_point()
+        self._inputs, self._mag_inputs = _blank_inputs(1), _blank_inputs(1)
+        self._mag_inputs[0, loop.HAS_IMU] = 0.0
+        self._outputs = np.empty((1, loop.OUTPUT_WIDTH))
+        # Views made once, because `update` is judged in microseconds.
+        self._row, self._quat = self._inputs[0], self._outputs[0, _QUAT]
+        self._gyro, self._accel, self._mag = self._row[_GYRO], self._row[_ACCEL], self._row[_MAG]
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget everything but the settings."""
+        settings = self._settings
+        state = self._state = allocate(loop.State, compiler.compiling())
+        state.is_ideal = settings.model == "ideal"
+        state.use_mag = settings.use_mag
+        state.attitude_given = any(settings.initial_orientation_wxyz)
+        state.clock.constant_dt = settings.constant_dt
+        screening.configure(state.screen, settings)
+        self._outputs[:] = math.nan
+        self._outputs[0, loop.STATUS] = 0
+        self._restart()
+
+    def retune(self, **settings: Any) -> None:
+        """Change noise settings without losing the estimate."""
+        known = options_of(Settings)
+        for name in settings:
+            if name not in known:
+                raise InputError(describe_unknown(name, known))
+            if not known[name].live:
+                raise InputError(f"{name} cannot change while the estimator runs; set it at start-up")
+        self._settings = dataclasses.replace(self._settings, **settings)
+        self._configure_models()
+
+    def update(self, t: float, gyro: Any, accel: Any, mag: Any = None, arrival: float | None = None) -> None:
+        """Take the sample stamped `t` seconds. `arrival`, also in seconds, stands in if stamps freeze."""
+        try:
+            if len(gyro) != 3 or len(accel) != 3 or (mag is not None and len(mag) != 3):
+                raise ValueError("wrong length")
+            self._row[loop.STAMP] = t
+            self._row[loop.ARRIVAL] = math.nan if arrival is None else arrival
+            self._gyro[...] = gyro
+            self._accel[...] = accel
+            self._mag[...] = math.nan if mag is None else mag
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"t must be a number, and gyro, accel and mag three numbers each; got {t!r}, {gyro!r}, {accel!r}, {mag!r}"
+            ) from error
+        if not self._process(self._state, self._storage, self._markov, self._inputs, self._outputs):
+            self._restart()
+            self._run(self._inputs, self._outputs)
+
+    def update_mag(self, t: float, mag: Any) -> None:
+        """Take a field sample with a stamp of its own. It counts once the IMU's stamps pass it."""
+        try:
+            x, y, z = mag
+            self._mag_inputs[0, loop.STAMP] = t
+            self._mag_inputs[0, _MAG] = x, y, z
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
+        self._process(self._state, self._storage, self._markov, self._mag_inputs, self._outputs)
+
+    def process(self, samples: Samples) -> Result:
+        """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
+        count, mag_count = len(samples.t), len(samples.mag_t)
+        inputs = _blank_inputs(count + mag_count)
+        mag_rows = np.asarray(samples.mag_before, dtype=np.intp) + np.arange(mag_count)
+        inputs[mag_rows, loop.HAS_IMU] = 0.0
+        inputs[mag_rows, loop.STAMP] = samples.mag_t
+        inputs[mag_rows, _MAG] = samples.mag
+        rows = np.flatnonzero(inputs[:, loop.HAS_IMU])
+        inputs[rows, loop.STAMP] = samples.t
+        inputs[rows, _GYRO] = samples.gyro
+        inputs[rows, _ACCEL] = samples.accel
+        if samples.arrival is not None:
+            inputs[rows, loop.ARRIVAL] = samples.arrival
+        outputs = np.empty((len(inputs), loop.OUTPUT_WIDTH))
+        self._run(inputs, outputs)
+        if count:
+            self._outputs[0] = outputs[rows[-1]]
+        return _as_result(outputs[rows])
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def quat_wxyz(self) -> np.ndarray:
+        """Sensor to ENU. NaN until the first usable sample, as are the covariance and the bias."""
+        return self._quat.copy()
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Of the attitude, about the world's axes, in rad²."""
+        return self._outputs[0, _COVARIANCE].reshape(3, 3).copy()
+
+    @property
+    def gyro_bias(self) -> np.ndarray:
+        return self._outputs[0, _BIAS].copy()
+
+    @property
+    def status(self) -> Status:
+        return Status(int(self._outputs[0, loop.STATUS]))
+
+    @property
+    def rate(self) -> np.ndarray:
+        """The latest rate without its bias, in rad/s; NaN if it was refused."""
+        return self._rate.copy()
+
+    @property
+    def acceleration(self) -> np.ndarray:
+        """The latest acceleration in m/s² and the gyro's axes; NaN if it was refused."""
+        return self._acceleration.copy()
+
+    @property
+    def field(self) -> np.ndarray:
+        """The latest usable field, calibrated and in the gyro's axes; NaN before any."""
+        latest = self._state.queue.latest
+        return latest.copy() if latest.any() else np.full(3, math.nan)
+
+    @property
+    def particles_wxyz(self) -> np.ndarray:
+        """The cloud, (N, 4). It has no rows for a Kalman filter, or before the start."""
+        run = self._state.run
+        if not (run.started and cycle.has_particles(run.belief)):
+            return np.empty((0, 4))
+        # The cloud moves at each correction; since then it has turned as the estimate has.
+        since = so3.multiply(so3.inverse(so3.load(run.belief.quat)), so3.load(self._quat))
+        return np.transpose(so3.multiply(so3.load(points.cloud_in(self._storage).quat), since))
+
+    def statistics(self) -> dict[str, float]:
+        """Counts since the start, and the streams' rates in Hz."""
+        health, clock = self._state.health, self._state.clock
+        return {
+            "imu_samples": int(health.imu_samples),
+            "mag_samples": int(health.mag_samples),
+            "imu_rate": float(1.0 / clock.period) if clock.steps else 0.0,
+            "mag_rate": float(health.mag_rate),
+            "lost_samples": int(health.lost_samples),
+            **{name: int(health.count[event]) for name, event in _COUNTED.items()},
+        }
+
+    def findings(self) -> list[Finding]:
+        return describe(self._state.health)
+
+    def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
+        done = self._process(self._state, self._storage, self._markov, inputs, outputs)
+        while done < len(inputs):
+            self._restart()
+            done += self._process(self._state, self._storage, self._markov, inputs[done:], outputs[done:])
+
+    def _restart(self) -> None:
+        """Begin a new estimate; the tallies and the last output stay."""
+        state, settings = self._state, self._settings
+        state.run = allocate(loop.Run, compiler.compiling())
+        state.clock.running = False
+        self._rate, self._acceleration = state.rate, state.acceleration
+        self._configure_models()
+        belief = state.run.belief
+        if state.attitude_given:
+            given = np.array(settings.initial_orientation_wxyz)
+            belief.quat[:] = given / math.hypot(*given)
+        stddev = (
+            ideal.prior_stddev(settings) if state.is_ideal else imu.prior(state.run.imu, belief, settings)
+        )
+        self._storage, self._markov = cycle.start(belief, settings, stddev)
+
+    def _configure_models(self) -> None:
+        ideal.configure(self._state.run.ideal, self._settings)
+        imu.configure(self._state.run.imu, self._settings)
+
+
+@functools.cache
+def _entry_point() -> Callable[..., int]:
+    matrix = np.empty((2, 2))
+    state = allocate(loop.State, compiler.compiling())
+    return compiler.compile_entry(loop.process, state, matrix, matrix, matrix, matrix)
+
+
+def _blank_inputs(count: int) -> np.ndarray:
+    inputs = np.full((count, loop.INPUT_WIDTH), math.nan)
+    inputs[:, loop.HAS_IMU] = 1.0
+    return inputs
+
+
+def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error
+    if shape == (-1,) and array.ndim != 1:
+        raise InputError(f"{name} must have one dimension, not the shape {array.shape}")
+    if shape != (-1,) and array.shape != shape and (array.size or shape[0]):
+        raise InputError(f"{name} must have the shape {shape}, a row for each stamp, not {array.shape}")
+    return array
+
+
+def _as_result(outputs: np.ndarray) -> Result:
+    return Result(
+        outputs[:, _QUAT],
+        outputs[:, _COVARIANCE].reshape(-1, 3, 3),
+        outputs[:, _BIAS],
+        outputs[:, loop.STATUS].astype(np.int64),
+    )

@@ -1,0 +1,58 @@
+"""A tally of what happened to the data, from which the findings are written."""
+
+from __future__ import annotations
+
+import enum
+
+from fpf_attitude.core.compiler import kernel
+from fpf_attitude.core.structs import Array, Struct, zeros
+
+
+class Event(enum.IntEnum):
+    STAMP_REFUSED = 0
+    STAMPS_FROZEN = enum.auto()
+    GAP = enum.auto()
+    RESTART = enum.auto()
+    GYRO_REFUSED = enum.auto()
+    ACCEL_REFUSED = enum.auto()
+    MAG_REFUSED = enum.auto()
+    CLIPPED = enum.auto()
+    GYRO_IN_DEGREES = enum.auto()
+    ACCEL_IN_G = enum.auto()
+    NO_GRAVITY = enum.auto()
+    MAG_MISSING = enum.auto()
+    MAG_STAMP_OFFSET = enum.auto()
+    MAG_DISTURBED = enum.auto()
+    MAG_VERTICAL = enum.auto()
+    MAG_UNCALIBRATED = enum.auto()
+    FIELD_ADOPTED = enum.auto()
+    RECOVERY = enum.auto()
+    DIVERGED = enum.auto()
+
+
+class Health(Struct):
+    elapsed: float  # s of stream, without its gaps
+    count: Array = zeros(len(Event))
+    latest: Array = zeros(len(Event))  # `elapsed` at the latest of each
+    detail: Array = zeros(len(Event))  # a figure for its message
+    imu_samples: int
+    mag_samples: int
+    lost_samples: int
+    mag_rate: float
+    rate_since: float
+    mag_samples_then: int
+
+
+@kernel
+def note(health: Health, event: int, detail: float) -> None:
+    health.count[event] += 1
+    health.latest[event] = health.elapsed
+    health.detail[event] = detail
+
+
+@kernel
+def measure_mag_rate(health: Health) -> None:
+    span = health.elapsed - health.rate_since
+    if span >= 1.0:
+        health.mag_rate = (health.mag_samples - health.mag_samples_then) / span
+        health.rate_since, health.mag_samples_then = health.elapsed, health.mag_samples

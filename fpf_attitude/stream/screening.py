@@ -1,0 +1,101 @@
+"""Readings into SI units and the gyro's axes, refusing those that no sensor could give."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fpf_attitude.core import vec3
+from fpf_attitude.core.compiler import kernel
+from fpf_attitude.core.structs import Array, Struct, zeros
+from fpf_attitude.core.vec3 import Vec
+from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
+from fpf_attitude.stream.health import Event, Health, note
+
+MAX_RATE = 125.0  # rad/s: the widest MEMS range, 4000°/s, on all three axes
+MAX_ACCEL = 550.0  # m/s²: 32 g on all three axes
+_FULL_SCALES = tuple(math.radians(degrees) for degrees in (125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0))
+_SMALLEST_FULL_SCALE = 0.97 * _FULL_SCALES[0]
+
+
+class Screen(Struct):
+    gyro_scale: float
+    gyro_range: float
+    accel_matrix: Array = zeros(3, 3)
+    mag_matrix: Array = zeros(3, 3)
+    mag_offset: Array = zeros(3)
+    gyro: Array = zeros(3)  # the latest usable readings
+    accel: Array = zeros(3)
+    highest_rate: Array = zeros(3)
+    plateau: Array = zeros(3)  # samples for which each axis has sat at its highest rate
+
+
+def configure(screen: Screen, settings: Settings) -> None:
+    screen.gyro_scale = GYRO_UNITS[settings.gyro_unit]
+    screen.gyro_range = settings.gyro_range
+    screen.accel_matrix[:] = axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit]
+    screen.mag_matrix[:] = axes_matrix(settings.mag_axes) @ np.reshape(settings.mag_soft_iron, (3, 3))
+    screen.mag_offset[:] = settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z
+
+
+@kernel
+def _bounded(v: Vec) -> bool:
+    """Finite, and safe to square."""
+    return abs(v[0]) < 1e12 and abs(v[1]) < 1e12 and abs(v[2]) < 1e12
+
+
+@kernel
+def gyro(screen: Screen, health: Health, reading: Vec) -> tuple[Vec, bool]:
+    if _bounded(reading):
+        rate = vec3.scale(reading, screen.gyro_scale)
+        if vec3.dot(rate, rate) < MAX_RATE**2:
+            return rate, True
+    note(health, Event.GYRO_REFUSED.value, 0.0)
+    return vec3.ZERO, False
+
+
+@kernel
+def accel(screen: Screen, health: Health, reading: Vec) -> Vec:
+    """A zero vector if refused."""
+    if _bounded(reading):
+        force = vec3.transform(screen.accel_matrix, reading)
+        if 1e-24 < vec3.dot(force, force) < MAX_ACCEL**2:
+            return force
+    note(health, Event.ACCEL_REFUSED.value, 0.0)
+    return vec3.ZERO
+
+
+@kernel
+def mag(screen: Screen, health: Health, reading: Vec) -> Vec:
+    """A zero vector if refused. Any unit will do, from tesla to counts."""
+    if _bounded(reading) and vec3.dot(reading, reading) > 1e-24:
+        field = vec3.transform(screen.mag_matrix, vec3.subtract(reading, vec3.load(screen.mag_offset)))
+        if _bounded(field) and vec3.dot(field, field) > 1e-24:
+            return field
+    note(health, Event.MAG_REFUSED.value, 0.0)
+    return vec3.ZERO
+
+
+@kernel
+def clipped_rate(screen: Screen, rate: Vec) -> float:
+    """The rate at which an axis is stuck, or 0. Call it before `screen.gyro` takes the reading."""
+    stuck = 0.0
+    for axis in range(3):
+        speed = abs(rate[axis])
+        if screen.gyro_range > 0.0:
+            if speed >= 0.99 * screen.gyro_range:
+                stuck = speed
+        elif speed < max(_SMALLEST_FULL_SCALE, 0.999 * screen.highest_rate[axis]):
+            screen.plateau[axis] = 0.0
+        else:
+            screen.highest_rate[axis] = max(screen.highest_rate[axis], speed)
+            screen.plateau[axis] = screen.plateau[axis] + 1.0 if rate[axis] == screen.gyro[axis] else 0.0
+            usual = False
+            for full_scale in _FULL_SCALES:
+                usual |= abs(speed / full_scale - 1.0) < 0.025
+            # A flat top is clipping if it is at a usual full scale, or if the other axes go on changing.
+            others_change = vec3.norm(vec3.subtract(rate, vec3.load(screen.gyro))) > 0.0
+            if screen.plateau[axis] >= (2.0 if usual else 4.0) and (usual or others_change):
+                stuck = speed
+    return stuck
