@@ -47,6 +47,7 @@ setup(
         "console_scripts": [
             f"fpf-attitude = {NAME}.cli.main:main",
             f"fpf_node = {NAME}.ros.main:main",
+            f"fpf_simulated_imu = {NAME}.ros.main:simulated_imu",
         ]
     },
 )

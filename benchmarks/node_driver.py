@@ -1,0 +1,123 @@
+"""A simulated driver and listener for the node's benchmarks. Linux only; all traffic stays on loopback."""
+
+import dataclasses
+import os
+import struct
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from rclpy.node import Node
+from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
+
+from fpf_attitude.evaluation.simulator import simulate
+from fpf_attitude.ros import topics
+from fpf_attitude.ros.player import SensorPublisher
+
+MAG_RATE = 100  # Hz
+
+
+@dataclasses.dataclass
+class Traffic:
+    sent: int
+    seconds: float
+    latencies_ms: np.ndarray  # one for each answer: from publishing the input to DDS receiving imu/data
+
+    def describe(self) -> str:
+        median, slow, worst = np.percentile(self.latencies_ms, [50, 99, 100])
+        lost = self.sent - len(self.latencies_ms)
+        return (
+            f"{self.sent} sent at {self.sent / self.seconds:.0f} Hz, {lost} lost; "
+            f"latency median {median:.2f} ms, 99% {slow:.2f} ms, worst {worst:.1f} ms"
+        )
+
+
+class Driver(Node):
+    """Never spun: it takes messages itself, unparsed, to leave the processor to the node."""
+
+    def __init__(self) -> None:
+        super().__init__("driver")
+        self._lap = simulate("handheld", rate=1000, magnets=False)
+        self._sensors = SensorPublisher(self, "imu_link")
+        self._answers = self.create_subscription(Imu, topics.IMU_OUTPUT, print, topics.QUEUE_DEPTH, raw=True)
+        self._reports = self.create_subscription(DiagnosticArray, "/diagnostics", print, 100)
+        # Subscribed, so that the node publishes them.
+        self.create_subscription(PoseStamped, topics.POSE, print, 1)
+        self.create_subscription(PoseWithCovarianceStamped, topics.POSE_COVARIANCE, print, 1)
+        self.create_subscription(TFMessage, "/tf", print, 1)
+        self._stamp_ns = 0
+        self._mag_due_ns = 0
+
+    def wait_for_first_answer(self) -> None:
+        self._latencies({})
+        deadline = time.monotonic() + 180
+        while not self._take_all(self._answers):
+            if time.monotonic() > deadline:
+                raise SystemExit("the node never answered")
+            self._send(100)
+            time.sleep(0.01)
+
+    def drive(self, rate: float, seconds: float, settle: float = 1.0) -> Traffic:
+        """Send at `rate`, or as fast as can be done, for `seconds`; then wait for stragglers."""
+        sent_at: dict[int, int] = {}
+        latencies: list[float] = []
+        start, sent = time.monotonic(), 0
+        while (now := time.monotonic() - start) < seconds:
+            if sent / rate > now:
+                time.sleep(sent / rate - now)
+            before = time.time_ns()
+            sent_at[self._send(rate)] = before
+            sent += 1
+            if sent % 20 == 0:
+                latencies += self._latencies(sent_at)
+        while sent_at and time.monotonic() - start < seconds + settle:
+            time.sleep(0.005)
+            latencies += self._latencies(sent_at)
+        return Traffic(sent, seconds, np.array(latencies))
+
+    def reports(self) -> Iterator[dict[str, str]]:
+        """The /diagnostics statuses since the last call."""
+        for array, _ in self._take_all(self._reports):
+            yield {each.key: each.value for each in array.status[0].values} | {
+                "message": array.status[0].message
+            }
+
+    def _send(self, rate: float) -> int:
+        self._stamp_ns += round(1e9 / rate)
+        lap, row = self._lap, self._stamp_ns // 10**6 % len(self._lap.t)
+        if self._stamp_ns >= self._mag_due_ns:
+            self._mag_due_ns = self._stamp_ns + 10**9 // MAG_RATE
+            self._sensors.publish_mag(self._stamp_ns, lap.mag[row].tolist())
+        self._sensors.publish_imu(self._stamp_ns, lap.gyro[row].tolist(), lap.accel[row].tolist())
+        return self._stamp_ns
+
+    def _latencies(self, sent_at: dict[int, int]) -> list[float]:
+        found = []
+        for data, info in self._take_all(self._answers):
+            seconds, nanoseconds = struct.unpack_from("<iI", data, 4)  # the stamp follows CDR's four bytes
+            if (before := sent_at.pop(seconds * 10**9 + nanoseconds, None)) is not None:
+                found.append((info["received_timestamp"] - before) * 1e-6)
+        return found
+
+    @staticmethod
+    def _take_all(subscription: Any) -> list[Any]:
+        return list(
+            iter(lambda: subscription.handle.take_message(subscription.msg_type, subscription.raw), None)
+        )
+
+
+def cpu_seconds(process: subprocess.Popen) -> float:
+    """User and system time of all its threads."""
+    user, system = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_megabytes(process: subprocess.Popen) -> float:
+    pages = Path(f"/proc/{process.pid}/statm").read_text().split()[1]
+    return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6

@@ -1,0 +1,88 @@
+"""`fpf-attitude demo`"""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude.cli.common import PATH, filter_option, parameter_options
+from fpf_attitude.cli.pictures import check_picture
+from fpf_attitude.evaluation.convergence import Convergence, draw_convergence
+from fpf_attitude.evaluation.metrics import (
+    CONVERGED_ERROR,
+    convergence_time,
+    coverage,
+    nees,
+    rmse,
+    to_rotation,
+)
+from fpf_attitude.parameters import Parameters
+from fpf_attitude.recordings.atomic import atomic_output
+from fpf_attitude.ros import require_ros
+from fpf_attitude.settings import Settings
+
+_WRONG_BY = Rotation.from_rotvec(np.radians([80.0, 0.0, 90.0]))
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--output",
+    default="fpf_demo.png",
+    show_default=True,
+    type=PATH,
+    callback=check_picture,
+    help="The picture.",
+)
+@click.option(
+    "--duration", default=15, show_default=True, type=click.IntRange(1, 600), help="Seconds to run."
+)
+@parameter_options
+@filter_option
+def command(output: Path, duration: int, parameters: Parameters) -> None:
+    """Run the real node on a simulated IMU, from a wrong start, and show its error."""
+    require_ros()
+    from fpf_attitude.ros.demo import run_demo
+    from fpf_attitude.ros.simulated_imu import simulate_lap
+
+    settings = _wrong_start(simulate_lap().quat_wxyz[0]) | parameters.estimator
+    filter_name = Settings.from_mapping(settings).filter
+    with atomic_output(output, inputs=parameters.files) as draft:
+        click.echo("Starting fpf_node and a simulated hand-held IMU, on this machine only.")
+        run = run_demo(settings, duration, _show_latest)
+        draw_convergence(run, filter_name).savefig(draft)
+    _summarise(run)
+    click.echo(f"Picture: {output}")
+
+
+def _wrong_start(truth_wxyz: np.ndarray) -> dict[str, Any]:
+    start_wxyz = np.roll((_WRONG_BY * to_rotation(truth_wxyz)).as_quat(), 1).tolist()
+    return {"initial_orientation_wxyz": start_wxyz, "initial_stddev": 1.0, "particles": 200}
+
+
+def _show_latest(run: Convergence) -> None:
+    total, inclination, bound = np.degrees(
+        [run.errors.total[-1], run.errors.inclination[-1], run.three_sigma[-1]]
+    )
+    click.echo(
+        f"{run.t[-1]:4.0f} s   error {total:6.2f}°   of which tilt {inclination:6.2f}°   3σ {bound:6.2f}°"
+    )
+
+
+def _summarise(run: Convergence) -> None:
+    click.echo(f"Answered {len(run.t)} of {run.sent} IMU messages.")
+    converged = convergence_time(run.t, run.errors.total)
+    reached = "never" if math.isnan(converged) else f"after {converged:.2f} s"
+    first, threshold = np.degrees([run.errors.total[0], CONVERGED_ERROR])
+    click.echo(f"The first estimate was {first:.0f}° off; it stayed within {threshold:.0f}° {reached}.")
+    late = run.t >= run.t[-1] / 2
+    inside = coverage(nees(run.errors.vector[late], run.covariance[late]))
+    click.echo(
+        f"Second half: RMSE {math.degrees(rmse(run.errors.total[late])):.2f}°, "
+        f"with the truth inside 3σ for {inside:.0%} of the time."
+    )

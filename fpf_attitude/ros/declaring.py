@@ -1,0 +1,37 @@
+"""Settings as ROS parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+
+from fpf_attitude.options import Option, options_of
+
+
+def given_parameters(node: Any) -> dict[str, Any]:
+    """All that the command line and files set. rclpy has no public way to see a misspelt name."""
+    return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+
+
+def declare_settings(node: Any, settings: Any) -> None:
+    """Declare the checked values, so that `declination:=0` is taken although it is written as an integer."""
+    for name, described in options_of(settings).items():
+        value = getattr(settings, name)
+        value = list(value) if described.kind is tuple else value
+        node.declare_parameter(name, value, _descriptor(described), ignore_override=True)
+
+
+def _descriptor(described: Option) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=described.help + (f" [{described.unit}]" if described.unit else ""),
+        additional_constraints=described.allowed(),
+        read_only=not described.live,
+    )
+    if described.limits and described.kind in (int, float):
+        low, high = map(described.kind, described.limits)
+        if described.kind is int:
+            descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
+        else:
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    return descriptor

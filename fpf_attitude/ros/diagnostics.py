@@ -1,0 +1,103 @@
+"""Saying what is wrong: /diagnostics, and the same findings in the log."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from fpf_attitude.findings import Finding
+from fpf_attitude.samples import Status
+
+if TYPE_CHECKING:
+    from fpf_attitude.estimator import Estimator
+
+_LOG_AGAIN_AFTER = 60.0  # s
+_LEVELS = {"info": DiagnosticStatus.OK, "warning": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
+_FLAGS = {
+    "at_rest": Status.REST,
+    "mag_used": Status.MAG_USED,
+    "mag_disturbed": Status.MAG_DISTURBED,
+    "accel_disturbed": Status.ACCEL_DISTURBED,
+    "recovering": Status.RECOVERING,
+}
+
+
+class Diagnostics:
+    def __init__(self, node: Any, estimator: Estimator) -> None:
+        self._node = node
+        self._estimator = estimator
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logged_at: dict[str, float] = {}
+
+    def report(self, of_node: Iterable[Finding], hardware_id: str) -> None:
+        # A fault that came and went between two reports is still told, once.
+        of_estimator = [
+            each for each in self._estimator.findings() if each.active or each.code not in self._logged_at
+        ]
+        findings = sorted([*of_node, *of_estimator], key=lambda each: _LEVELS[each.level], reverse=True)
+        for finding in findings:
+            self._log(finding)
+
+        faults = [each.message for each in findings if each.level != "info"]
+        values = self._measurements() | {each.code: each.message for each in findings}
+        status = DiagnosticStatus(
+            level=_LEVELS[findings[0].level if findings else "info"],
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: attitude",
+            message=" | ".join(faults) or "OK",
+            hardware_id=hardware_id,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+
+    def _measurements(self) -> dict[str, str]:
+        estimator = self._estimator
+        values = {"filter": estimator.settings.filter}
+        values |= {name: f"{round(value, 2):.15g}" for name, value in estimator.statistics().items()}
+        bias, stddev = np.degrees(estimator.gyro_bias), np.degrees(np.sqrt(np.diag(estimator.covariance)))
+        values |= {f"gyro_bias_{axis}_deg_s": f"{value:.4f}" for axis, value in zip("xyz", bias, strict=True)}
+        values["tilt_stddev_deg"] = f"{math.hypot(stddev[0], stddev[1]):.3f}"
+        values["heading_stddev_deg"] = f"{stddev[2]:.3f}"
+        return values | {name: str(flag in estimator.status).lower() for name, flag in _FLAGS.items()}
+
+    def _log(self, finding: Finding) -> None:
+        now, last = time.monotonic(), self._logged_at.get(finding.code)
+        if last is not None and (finding.level == "info" or now - last < _LOG_AGAIN_AFTER):
+            return
+        self._logged_at[finding.code] = now
+        log_line(self._node, finding.level, finding.message)
+
+
+def log_line(node: Any, level: str, text: str) -> None:
+    # rclpy ties a severity to each line of source that logs, so each level needs its own.
+    if level == "error":
+        node.get_logger().error(text)
+    elif level == "warning":
+        node.get_logger().warning(text)
+    else:
+        node.get_logger().info(text)
+
+
+def describe_silence(node: Any, seconds: float, input_topic: str, output_topic: str) -> str:
+    """Which topic the node waits on, and which it could use."""
+    others = [
+        topic
+        for topic, types in node.get_topic_names_and_types()
+        if "sensor_msgs/msg/Imu" in types
+        and topic != input_topic
+        and node.count_publishers(topic) > (topic == output_topic)
+    ]
+    if node.count_publishers(input_topic):
+        cure = "it has a publisher, so check that the driver is sending sensor_msgs/Imu"
+    elif others:
+        cure = "remap imu/data_raw, or launch with imu_topic:=TOPIC"
+    else:
+        cure = "start the driver, and check that it has the same ROS_DOMAIN_ID"
+    existing = f"Imu topics that exist: {', '.join(others)}" if others else "no other Imu topic exists"
+    return f"No IMU messages on {input_topic} for {seconds:.0f} s; {existing}; {cure}"

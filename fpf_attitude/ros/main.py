@@ -1,0 +1,48 @@
+"""The executables. Nothing heavy is imported until threads and signals are settled."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Callable
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.ros import require_ros
+
+
+def main() -> None:
+    """`fpf_node`"""
+    _run("node", "AttitudeNode")
+
+
+def simulated_imu() -> None:
+    """`fpf_simulated_imu`"""
+    _run("simulated_imu", "SimulatedImu")
+
+
+def _run(module: str, node_class: str) -> None:
+    # Compiled libraries swallow or garble a KeyboardInterrupt while they load, and nothing needs saving yet.
+    _on_stop(lambda: os._exit(0))
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        require_ros()
+        from fpf_attitude.ros.session import ros_session
+
+        with ros_session(sys.argv):
+            node = getattr(importlib.import_module(f"fpf_attitude.ros.{module}"), node_class)()
+            _on_stop(node.stop)
+            node.run()
+            _on_stop(None)
+            node.destroy_node()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _on_stop(action: Callable[[], object] | None) -> None:
+    """None ignores the signals: under `ros2 launch`, one Ctrl-C can arrive twice."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN if action is None else lambda *_: action())

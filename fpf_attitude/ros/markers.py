@@ -1,0 +1,86 @@
+"""What RViz shows beside the pose: the particles, the body, and arrows for gravity and the field."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from geometry_msgs.msg import Point, Pose, PoseArray
+from scipy.spatial.transform import Rotation
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from fpf_attitude.output_frames import OutputFrames
+from fpf_attitude.ros import topics
+from fpf_attitude.ros.messages import set_xyz, set_xyzw
+from fpf_attitude.samples import Status
+
+if TYPE_CHECKING:
+    from fpf_attitude.estimator import Estimator
+
+_PERIOD = 0.1  # s
+_MOST_PARTICLES = 500  # more would hold up the IMU's messages, and show nothing new
+_ARROW_LENGTH = 0.8  # m
+_GREY, _GREEN, _BLUE, _RED = (0.7, 0.7, 0.7), (0.1, 0.7, 0.2), (0.2, 0.4, 1.0), (1.0, 0.1, 0.1)
+
+
+class Markers:
+    def __init__(self, node: Any, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._particles = node.create_publisher(PoseArray, topics.PARTICLES, 5)
+        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, 5)
+        self._due = 0.0
+
+    def publish_if_due(self, stamp: Any, frames: OutputFrames) -> None:
+        now = time.monotonic()
+        if now < self._due:
+            return
+        self._due = now + _PERIOD
+        if self._particles.get_subscription_count():
+            cloud = frames.orientation_xyzw(self._estimator.particles_wxyz[:_MOST_PARTICLES])
+            header = Header(stamp=stamp, frame_id=frames.fixed_frame)
+            self._particles.publish(PoseArray(header=header, poses=[_pose(each) for each in cloud]))
+        if self._markers.get_subscription_count():
+            self._markers.publish(MarkerArray(markers=self._draw(stamp, frames)))
+
+    def _draw(self, stamp: Any, frames: OutputFrames) -> list[Marker]:
+        estimator, header = self._estimator, Header(stamp=stamp, frame_id=frames.fixed_frame)
+        orientation = frames.orientation_xyzw(estimator.quat_wxyz)
+        body = _marker(header, "body", Marker.CUBE, (0.4, 0.25, 0.06), _GREY)
+        body.pose = _pose(orientation)
+
+        def arrow(name: str, reading: np.ndarray, colour: tuple[float, ...]) -> Marker:
+            marker = _marker(header, name, Marker.ARROW, (0.02, 0.05, 0.1), colour)
+            length = math.hypot(*reading)
+            if 0 < length < math.inf:
+                tip = Rotation.from_quat(orientation).apply(frames.body_vector(reading / length))
+                marker.points = [Point(), Point()]
+                set_xyz(marker.points[1], (_ARROW_LENGTH * tip).tolist())
+            else:
+                marker.action = Marker.DELETE
+            return marker
+
+        status = estimator.status
+        trusts_field = Status.MAG_USED in status and Status.MAG_DISTURBED not in status
+        return [
+            body,
+            arrow("gravity", -estimator.acceleration, _RED if Status.ACCEL_DISTURBED in status else _GREEN),
+            arrow("field", estimator.field, _BLUE if trusts_field else _RED),
+        ]
+
+
+def _pose(orientation_xyzw: np.ndarray) -> Pose:
+    pose = Pose()
+    set_xyzw(pose.orientation, orientation_xyzw.tolist())
+    return pose
+
+
+def _marker(
+    header: Header, name: str, kind: int, size: tuple[float, ...], colour: tuple[float, ...]
+) -> Marker:
+    red, green, blue = colour
+    marker = Marker(header=header, ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
+    set_xyz(marker.scale, size)
+    return marker

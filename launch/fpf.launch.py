@@ -1,0 +1,64 @@
+"""Start fpf_node, with RViz and a simulated IMU on request."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchContext, LaunchDescription
+
+PACKAGE = "fpf_attitude"
+
+# An argument left empty sets nothing, so that the parameter file holds.
+ARGUMENTS = {
+    "filter": ("", "fpf, fpf_kernel, fpf_galerkin, iekf, mekf or ukf; overrides params_file"),
+    "params_file": ("", "A ROS parameter file, such as a copy of config/fpf.yaml"),
+    "namespace": ("", "Namespace of the nodes and their topics"),
+    "imu_topic": ("imu/data_raw", "The sensor_msgs/Imu input"),
+    "mag_topic": ("imu/mag", "The sensor_msgs/MagneticField input"),
+    "use_sim_time": ("", "true takes the time from /clock; overrides params_file"),
+    "rviz": ("false", "Open RViz"),
+    "demo": ("false", "Publish a simulated IMU on imu_topic and mag_topic"),
+}
+
+
+def start_nodes(context: LaunchContext) -> list[Node]:
+    given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+
+    def is_true(name: str) -> bool:
+        return IfCondition(given[name]).evaluate(context)
+
+    clock = [{"use_sim_time": is_true("use_sim_time")}] if given["use_sim_time"] else []
+    parameters: list[str | dict] = []
+    if given["params_file"]:
+        file = Path(given["params_file"]).expanduser()
+        if not file.is_file():  # launch_ros would only warn, and run with the defaults
+            raise FileNotFoundError(f"params_file {file} does not exist")
+        parameters.append(str(file))
+    if given["filter"]:
+        parameters.append({"filter": given["filter"]})
+
+    shared = {"namespace": given["namespace"], "output": "screen"}
+    inputs = [("imu/data_raw", given["imu_topic"]), ("imu/mag", given["mag_topic"])]
+    ours = {"package": PACKAGE, "remappings": inputs, **shared}
+    nodes = [Node(executable="fpf_node", name=PACKAGE, parameters=parameters + clock, **ours)]
+    if is_true("demo"):
+        nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
+    if is_true("rviz"):
+        layout = Path(FindPackageShare(PACKAGE).perform(context), "config", "fpf.rviz")
+        arguments = ["-d", str(layout)]
+        nodes.append(
+            Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
+        )
+    return nodes
+
+
+def generate_launch_description() -> LaunchDescription:
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=start_nodes)])

@@ -1,0 +1,113 @@
+"""Faults in the node's surroundings, and that the estimator's findings reach the user."""
+
+import math
+import signal
+import time
+
+import numpy as np
+import pytest
+from node_rig import Imu, QoSProfile, degrees_between, rotation_of, stamps_of
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude.ros.messages import xyz_of
+
+WARN, ERROR = 1, 2
+
+
+def test_silence_and_a_misspelt_parameter_are_told_even_with_a_stopped_clock(start):
+    rig = start(use_magg=False, use_sim_time=True)
+    rig.node.create_publisher(Imu, "driver/imu", 1)
+    assert rig.says("unknown setting 'use_magg'; did you mean 'use_mag'?")["level"] >= WARN
+    report = rig.says(f"No IMU messages on {rig.namespace}/imu/data_raw")
+    assert report["level"] == ERROR
+    assert f"{rig.namespace}/driver/imu" in report["message"]
+    assert f"{rig.namespace}/imu/data," not in report["message"].replace(";", ",")
+
+    rig.feed(5)
+    rig.report(lambda values: "no_imu" not in values)
+
+
+def test_frozen_stamps_give_way_to_the_simulated_clock(start):
+    from rosgraph_msgs.msg import Clock
+
+    rig = start("-r", "/clock:=clock", use_sim_time=True)
+    clock = rig.node.create_publisher(Clock, "clock", 10)
+    rig.wait(clock.get_subscription_count)
+    rig.report()
+    for step in range(151):
+        tick = Clock()
+        tick.clock.sec, tick.clock.nanosec = divmod(50 * 10**9 + step * 10**7, 10**9)
+        clock.publish(tick)
+        last = rig.feed(1, gyro=(0, 0, 1), field=None, stamp=0)
+    assert rotation_of(last.orientation).as_rotvec()[2] == pytest.approx(1.5, abs=0.1)
+    rig.says("arrival")
+    assert stamps_of(rig.heard["diagnostics"])[-1] == 51_500_000_000
+
+
+def test_a_best_effort_publisher_is_heard_and_a_late_magnetometer_taken(start):
+    from rclpy.qos import ReliabilityPolicy
+
+    rig = start(input_qos=QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT))
+    early = rig.feed(100, field=None)
+    late = rig.feed(500, field=None)
+    assert degrees_between(late.orientation, Rotation.identity()) < 0.5
+    assert late.orientation_covariance[8] > early.orientation_covariance[8]
+    assert rig.says("use_mag")["level"] >= WARN
+
+    turned = Rotation.from_euler("z", 90, degrees=True)
+    assert degrees_between(rig.feed(300, turned).orientation, turned) < 3
+
+
+def test_a_slow_magnetometer_holds_up_no_imu_message(rig):
+    before = rig.report()
+    for _ in range(5):
+        rig.feed(1)
+        rig.feed(39, field=None)
+    rig.assert_outputs_agree("odom", "imu")
+    after = rig.report(lambda values: int(values["imu_samples"]) == int(before["imu_samples"]) + 200)
+    assert int(after["mag_samples"]) == int(before["mag_samples"]) + 5
+
+
+def test_magnetometer_stamps_far_off_are_measured(rig):
+    rig.feed(500, mag_lag=12 * 10**9)
+    rig.says("12.0 s")
+
+
+def test_bad_readings_go_out_as_absent_and_are_counted(rig):
+    rig.feed(10)
+    bad = rig.feed(1, gyro=(math.nan, 0, 0), accel=(0, math.inf, 0), field=(math.nan,) * 3)
+    assert degrees_between(bad.orientation, Rotation.identity()) < 0.5
+    assert xyz_of(bad.angular_velocity) == xyz_of(bad.linear_acceleration) == (0, 0, 0)
+    assert bad.angular_velocity_covariance[0] == bad.linear_acceleration_covariance[0] == -1
+    assert rig.feed(1).angular_velocity_covariance[0] == 1
+    rig.report(lambda values: values["refused_gyro"] == values["refused_accel"] == "1")
+
+
+def test_one_wild_stamp_is_answered_but_kept_off_tf(rig):
+    rig.feed(10)
+    wild = rig.next_stamp + 2 * 10**17
+    rig.feed(1, stamp=wild)
+    rig.feed(10)
+    answered = stamps_of(rig.heard["imu/data"])
+    assert answered.pop(10) == wild
+    assert stamps_of(rig.transforms(20)) == answered
+
+
+def test_after_a_stall_the_node_is_current_and_reports_the_loss(rig):
+    rig.feed(100)
+    rig.process.send_signal(signal.SIGSTOP)
+    try:
+        for _ in range(1000):
+            rig.send(field=None)
+    finally:
+        rig.process.send_signal(signal.SIGCONT)
+    time.sleep(0.5)
+    rig.send()
+    rig.wait(lambda: stamps_of(rig.heard["imu/data"])[-1] == rig.next_stamp - 10**7)
+    rig.send()
+    rig.wait(lambda: stamps_of(rig.heard["imu/data"])[-1] == rig.next_stamp - 10**7)
+    lost = 1102 - len(rig.heard["imu/data"])
+    assert lost > 0
+    report = rig.report(lambda values: float(values["lost_samples"]) > 0)
+    assert float(report["lost_samples"]) == pytest.approx(lost, rel=0.05)
+    assert np.isfinite(rig.heard["imu/data"][-1].orientation_covariance).all()

@@ -1,0 +1,149 @@
+"""What the node publishes, and in which frames."""
+
+import numpy as np
+import pytest
+from node_rig import FIELD, GRAVITY, degrees_between, rotation_of, stamps_of
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude import estimate
+from fpf_attitude.ros.messages import xyz_of
+
+TILTED = Rotation.from_euler("xyz", [25, -40, 130], degrees=True)
+MOUNTING = Rotation.from_euler("xyz", [180, 10, 90], degrees=True)
+FACING_NORTH = (20e-6, 0, -40e-6)
+
+
+def test_every_message_is_answered_at_its_stamp_on_every_topic(rig):
+    first = rig.next_stamp
+    last = rig.feed(50, field=FACING_NORTH)
+    assert stamps_of(rig.heard["imu/data"]) == list(range(first, rig.next_stamp, 10_000_000))
+    assert degrees_between(last.orientation, Rotation.from_euler("z", 90, degrees=True)) < 0.5
+    assert last.header.frame_id == "imu"
+    rig.assert_outputs_agree("odom", "imu")
+
+
+def test_imu_data_has_the_unbiased_rate_and_the_filters_covariance(rig):
+    bias = (0.01, -0.02, 0.005)
+    last = rig.feed(500, gyro=bias)
+    expected = estimate(np.arange(500) / 100, *(np.tile(each, (500, 1)) for each in (bias, GRAVITY, FIELD)))
+    assert np.linalg.norm(xyz_of(last.angular_velocity)) < 0.1 * np.linalg.norm(bias)
+    assert xyz_of(last.linear_acceleration) == GRAVITY
+    assert np.array_equal(last.angular_velocity_covariance, np.diag([1, 2, 3]).ravel())
+    np.testing.assert_allclose(last.orientation_covariance[::4], np.diag(expected.covariance[-1]), rtol=0.1)
+
+    report = rig.report(lambda values: values["at_rest"] == "true")
+    assert report["name"] == f"{rig.namespace[1:]}/fpf_attitude: attitude"
+    assert float(report["imu_rate"]) == pytest.approx(100, rel=0.02)
+    assert float(report["gyro_bias_y_deg_s"]) == pytest.approx(np.degrees(bias[1]), rel=0.1)
+    heading_stddev = np.degrees(np.sqrt(last.orientation_covariance[8]))
+    assert float(report["heading_stddev_deg"]) == pytest.approx(heading_stddev, rel=0.1)
+
+
+@pytest.mark.parametrize("angles", [(180, 0, 0), (0, 90, 0)], ids=["upside down", "pitched 90"])
+def test_the_first_output_is_right_after_a_reset(rig, angles):
+    rig.feed(20, TILTED)
+    rig.reset()
+    attitude = Rotation.from_euler("xyz", angles, degrees=True)
+    assert degrees_between(rig.feed(1, attitude).orientation, attitude) < 0.5
+
+
+@pytest.mark.parametrize(("given", "published"), [("", "imu_link"), ("/imu", "imu")])
+def test_frame_ids_are_cleaned(rig, given, published):
+    assert rig.feed(3, frame=given).header.frame_id == published
+    rig.assert_outputs_agree("odom", published)
+
+
+def test_madgwicks_parameters_apply_to_every_output(start):
+    rig = start(
+        world_frame="nwu",
+        fixed_frame="map",
+        reverse_tf=True,
+        remove_gravity_vector=True,
+        publish_debug_topics=True,
+        orientation_stddev=0.5,
+        declination=0,  # an integer, as people write it
+        mag_bias_x=5e-6,
+        gain=0.1,
+        zeta=0.0,
+    )
+    from geometry_msgs.msg import Vector3Stamped
+
+    rig.listen(Vector3Stamped, "imu/rpy/filtered")
+    rig.says("gain, zeta: other filters' tuning does not apply")
+    field = np.add(FACING_NORTH, (5e-6, 0, 0))
+    last = rig.feed(5, field=field)
+    assert degrees_between(last.orientation, Rotation.identity()) < 0.5
+    assert np.linalg.norm(xyz_of(last.linear_acceleration)) < 0.05
+    assert np.array_equal(last.orientation_covariance, 0.25 * np.eye(3).ravel())
+
+    assert rig.set_parameter("yaw_offset", 0.5).successful
+    assert rig.set_parameter("declination", 0.2).successful
+    assert degrees_between(rig.feed(5, field=field).orientation, Rotation.from_euler("z", 0.3)) < 0.5
+    rig.assert_outputs_agree("imu", "map", reverse=True)
+
+    rig.reset()
+    last = rig.feed(1, TILTED)
+    angles = xyz_of(rig.answers(1, "imu/rpy/filtered")[0].vector)
+    np.testing.assert_allclose(angles, rotation_of(last.orientation).as_euler("xyz"), atol=1e-9)
+
+
+def test_a_frame_with_a_static_parent_never_gets_a_second(start):
+    rig = start(mounts=[("base_link", "imu", MOUNTING), ("base_link", "compass", TILTED)])
+    imu_to_compass = TILTED.inv() * MOUNTING
+    last = rig.feed(20, field=imu_to_compass.apply(FIELD), mag_frame="compass")
+    rig.assert_outputs_agree("odom", "imu_attitude")
+    assert degrees_between(last.orientation, Rotation.identity()) < 0.5, "the field was not turned"
+    assert "mag_frame" not in rig.says("'imu_attitude' is broadcast instead")
+
+    rig.feed(1, mag_frame="loose")
+    rig.says("does not join the magnetometer's frame 'loose' to 'imu'")
+
+
+def test_base_frame_gives_the_bases_attitude_once_the_mounting_is_known(start):
+    rig = start(base_frame="base_link", world_frame="ned")
+    enu_to_ned = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
+    assert degrees_between(rig.feed(5, TILTED * MOUNTING).orientation, enu_to_ned * TILTED * MOUNTING) < 0.5
+    rig.assert_outputs_agree("odom", "imu_attitude")
+    rig.says("does not join base_frame 'base_link' to 'imu'")
+
+    rig.mount("base_link", "imu", MOUNTING)
+    rig.report(lambda values: "frames" not in values)
+    rig.reset()
+    last = rig.feed(5, TILTED * MOUNTING)
+    assert last.header.frame_id == "base_link"
+    assert degrees_between(last.orientation, enu_to_ned * TILTED) < 0.5
+    np.testing.assert_allclose(xyz_of(last.linear_acceleration), TILTED.inv().apply(GRAVITY), atol=1e-9)
+    rig.assert_outputs_agree("odom", "base_link")
+
+
+def test_markers_and_particles_are_throttled_and_show_a_rejected_field(rig):
+    from geometry_msgs.msg import PoseArray
+    from visualization_msgs.msg import MarkerArray
+
+    def arrows_after(count, **details):
+        rig.feed(count, TILTED, **details)
+        sent_from = rig.next_stamp
+
+        def fresh():
+            rig.feed(1, TILTED, **details)
+            drawn = rig.heard["imu/markers"]
+            return drawn and stamps_of(drawn[-1].markers)[0] >= sent_from and rig.heard["imu/particles"]
+
+        rig.wait(fresh)
+        return {marker.ns: marker for marker in rig.heard["imu/markers"][-1].markers}
+
+    subscriptions = [rig.listen(PoseArray, "imu/particles"), rig.listen(MarkerArray, "imu/markers")]
+    markers = arrows_after(500)
+    assert len(rig.heard["imu/markers"]) < len(rig.heard["imu/data"]) / 2
+    assert degrees_between(markers["body"].pose.orientation, TILTED) < 1
+    for name, direction in (("gravity", (0, 0, -1)), ("field", FIELD / np.linalg.norm(FIELD))):
+        tip = np.array(xyz_of(markers[name].points[1]))
+        np.testing.assert_allclose(tip / np.linalg.norm(tip), direction, atol=0.02)
+        assert markers[name].color.r < 0.5
+    cloud = rig.heard["imu/particles"][-1].poses
+    assert len(cloud) >= 24 and 0 < max(degrees_between(pose.orientation, TILTED) for pose in cloud) < 30
+
+    assert arrows_after(100, field=(60e-6, 60e-6, 0))["field"].color.r > 0.9
+    rig.report(lambda values: values["mag_disturbed"] == "true")
+    for subscription in subscriptions:
+        rig.node.destroy_subscription(subscription)

@@ -1,0 +1,99 @@
+"""Parameters, starting and stopping."""
+
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from node_rig import FIELD, GRAVITY, rotation_of
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude import estimate
+from fpf_attitude.node_settings import NodeSettings
+from fpf_attitude.options import options_of
+from fpf_attitude.parameters import read_parameter_file
+from fpf_attitude.ros.processes import NODE, node_without
+from fpf_attitude.settings import Settings
+
+EXAMPLE = Path(__file__).parents[2] / "config" / "fpf.yaml"
+
+
+def test_every_setting_is_a_described_parameter(rig):
+    from rcl_interfaces.srv import DescribeParameters
+
+    options = options_of(Settings) | options_of(NodeSettings)
+    answer = rig.call(
+        DescribeParameters, "describe_parameters", DescribeParameters.Request(names=list(options))
+    )
+    described = {each.name: each for each in answer.descriptors}
+    assert described.keys() == options.keys()
+    assert all(each.description for each in described.values())
+    assert described["particles"].integer_range[0].to_value == options["particles"].limits[1]
+    assert described["yaw_offset"].floating_point_range[0].from_value == -7
+    assert described["filter"].read_only and "iekf" in described["filter"].additional_constraints
+
+
+def test_the_example_file_holds_the_defaults():
+    values = read_parameter_file(EXAMPLE)
+    assert len(values) > 10
+    assert values.items() <= (vars(Settings()) | vars(NodeSettings())).items()
+
+
+def test_noise_changes_while_running_and_bad_changes_are_refused(start):
+    rig = start("--params-file", str(EXAMPLE), "-p", "fpf_attitude:use_mag:=false")
+    rig.feed(100, field=None)
+    quiet = rig.feed(100, field=None).orientation_covariance[8]
+    assert rig.set_parameter("gyro_noise_density", 0.1).successful
+    grown = rig.feed(100, field=None).orientation_covariance[8] - quiet
+    assert grown == pytest.approx(0.1**2 * 1.0, rel=0.3)
+
+    for name, value in [("gyro_noise_density", -1.0), ("gyro_noise_density", np.nan), ("filter", "iekf")]:
+        result = rig.set_parameter(name, value)
+        assert not result.successful and name in result.reason
+    assert "use_mag" not in rig.report()["message"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["-p", "filter:=kalman"], "filter must be one of fpf"),
+        (["-p", "particles:=1000000"], "particles must be a whole number from"),
+        (["-p", "use_sim_time:=3"], "use_sim_time"),
+        (["--params-file", "missing.yaml"], "missing.yaml"),
+        (["-r", "imu/data_raw:=imu/data"], "/imu/data is both the input and the output"),
+    ],
+)
+def test_a_bad_start_is_refused_with_its_cause(ros, arguments, cause):
+    ended = subprocess.run([*NODE, "--ros-args", *arguments], capture_output=True, text=True, timeout=60)
+    *from_rcl, line = ended.stderr.splitlines()
+    assert ended.returncode == 2
+    assert line.startswith("error: ") and cause in line
+    assert all("[rcl]" in each for each in from_rcl)
+
+
+def test_only_numpy_scipy_and_ros_are_needed(start):
+    rig = start(
+        command=node_without("numba", "click", "tqdm", "matplotlib", "rosbags", "tf2_msgs", "tf2_ros")
+    )
+    gyro = (0.1, 0.2, -0.3)
+    rig.next_stamp = 0
+    last = rig.feed(100, gyro=gyro)
+    compiled = estimate(np.arange(100) / 100, *(np.tile(each, (100, 1)) for each in (gyro, GRAVITY, FIELD)))
+    expected = Rotation.from_quat(np.roll(compiled.quat_wxyz[-1], -1))
+    assert (rotation_of(last.orientation) * expected.inv()).magnitude() < 1e-6
+    assert sum("Numba" in line for line in rig.log.splitlines()) == 1
+    rig.says("runs without TF")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_stops_cleanly_under_load(start, number):
+    rig = start(publish_tf=False)
+    rig.feed(1)
+    assert not rig.node.count_publishers(f"{rig.namespace}/tf")
+    for _ in range(200):
+        rig.send()
+    rig.process.send_signal(number)
+    rig.process.send_signal(number)
+    assert rig.process.wait(timeout=30) == 0
+    assert "Traceback" not in rig.log

@@ -1,0 +1,81 @@
+"""The commands that need ROS 2, against the real node."""
+
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from node_rig import LONGEST_START, stamps_of
+from scipy.io import loadmat, savemat
+
+from fpf_attitude.evaluation.metrics import attitude_errors, rmse
+from fpf_attitude.evaluation.simulator import simulate
+from fpf_attitude.recordings.sensor_writer import write_recording
+from fpf_attitude.ros.messages import wxyz_of
+from fpf_attitude.ros.processes import running
+
+COMMAND = (sys.executable, "-m", "fpf_attitude.cli")
+
+
+def play(rig, path, count, speed):
+    words = ["play", str(path), "--namespace", rig.namespace, "--speed", str(speed)]
+    with running([*COMMAND, *words], stdout=subprocess.PIPE, text=True) as player:
+        rig.wait(lambda: len(rig.heard["imu/data"]) >= count, seconds=90)
+        assert player.communicate(timeout=30)[0] == f"Published {count} IMU messages\n"
+    assert player.returncode == 0
+    return np.array([wxyz_of(each.orientation) for each in rig.heard["imu/data"]])
+
+
+def test_a_real_trial_played_to_the_node_is_answered_and_accurate(rig, shared_data, tmp_path):
+    trial = loadmat(shared_data / "broad" / "01_undisturbed_slow_rotation_A.mat")
+    moving_from = int(np.argmax(trial["movement"].ravel()))
+    rows = slice(moving_from - 700, moving_from + 1300)
+    excerpt = {name: trial[name][rows] for name in ("imu_gyr", "imu_acc", "imu_mag")}
+    savemat(tmp_path / "excerpt.mat", excerpt | {"sampling_rate": trial["sampling_rate"]})
+
+    published = play(rig, tmp_path / "excerpt.mat", 2000, speed=1)
+    rig.assert_outputs_agree("odom", "imu_link")
+    errors = attitude_errors(published, trial["opt_quat"][rows]).total
+    assert np.degrees(rmse(errors[700:])) < 2.5
+
+
+def test_replay_gives_what_the_live_node_gives(start, tmp_path):
+    run = simulate("handheld", duration=9)
+    run.mag[np.arange(900) % 3 != 1] = np.nan  # slower than the IMU, and late
+    run.gyro[500] = np.nan
+    bag, table = tmp_path / "walk.mcap", tmp_path / "replayed.csv"
+    write_recording(bag, 1.7e9 + run.t, run.gyro, run.accel, run.mag, run.quat_wxyz)
+
+    rig = start(world_frame="ned", yaw_offset=0.3)
+    published = play(rig, bag, 900, speed=3)
+    replay = ["replay", bag, "-o", table, "-p", "world_frame:=ned", "-p", "yaw_offset:=0.3"]
+    subprocess.run([*COMMAND, *replay], check=True, timeout=LONGEST_START)
+
+    rows = [line.split(",") for line in table.read_text().splitlines()[1:]]
+    assert [int(row[0].replace(".", "")) for row in rows] == stamps_of(rig.heard["imu/data"])
+    np.testing.assert_allclose(np.array([row[1:5] for row in rows], float), published, atol=1e-9, rtol=0)
+
+
+def test_the_demo_converges_and_draws(ros, tmp_path):
+    words = [*COMMAND, "demo", "--duration", "5"]
+    ended = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=LONGEST_START)
+    assert ended.returncode == 0, ended.stderr
+    answered, sent = re.search(r"Answered (\d+) of (\d+)", ended.stdout).groups()
+    assert answered == sent and int(sent) >= 500
+    assert float(re.search(r"first estimate was (\d+)°", ended.stdout)[1]) > 60
+    assert float(re.search(r"RMSE ([\d.]+)°", ended.stdout)[1]) < 3
+    assert (tmp_path / "fpf_demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [(["--speed", "0"], "--speed must be"), (["--namespace", "a b"], "not a ROS namespace")],
+)
+def test_play_refuses_bad_flags(ros, tmp_path, flags, cause):
+    run = simulate("handheld", duration=1)
+    write_recording(tmp_path / "a.mcap", run.t, run.gyro, run.accel, run.mag, run.quat_wxyz)
+    ended = subprocess.run(
+        [*COMMAND, "play", tmp_path / "a.mcap", *flags], capture_output=True, text=True, timeout=60
+    )
+    assert ended.returncode == 2 and cause in ended.stderr and "Traceback" not in ended.stderr
