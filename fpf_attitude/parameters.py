@@ -53,15 +53,7 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
 
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """The values for `fpf_attitude` and the wildcards; failing those, for the file's only node."""
-    try:
-        document = yaml.load(path.read_bytes(), yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path}, line {mark.line + 1}" if mark else path
-        raise InputError(
-            f"{place}: not valid YAML ({getattr(error, 'problem', 'unreadable text')})"
-        ) from None
-    sections = list(_node_sections(document, ""))
+    sections = _read_sections(path)
     if not sections:
         raise InputError(f"{path}: no parameters; put them under 'fpf_attitude:' and then 'ros__parameters:'")
     ours = [(node, values) for node, values in sections if node.rpartition("/")[2] in _OUR_NODE]
@@ -74,6 +66,24 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         return {name: _convert(name, text) for _, values in ours or sections for name, text in values.items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def nodes_in_file(path: Path) -> list[str]:
+    """The names and patterns that head the file's sections; none if it is not valid YAML."""
+    try:
+        return [node for node, _ in _read_sections(path)]
+    except InputError:
+        return []
+
+
+def _read_sections(path: Path) -> list[tuple[str, dict[str, Any]]]:
+    try:
+        return list(_node_sections(yaml.load(path.read_bytes(), yaml.BaseLoader), ""))
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else path
+        problem = getattr(error, "problem", "unreadable text")
+        raise InputError(f"{place}: not valid YAML ({problem}); correct it, and save it as UTF-8") from None
 
 
 def _node_sections(tree: Any, node: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator
+import logging
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from tqdm import tqdm
@@ -15,6 +16,9 @@ from fpf_attitude.parameters import load_parameters
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.units import TIME_UNITS
 from fpf_attitude.settings import ACCEL_UNITS, FILTERS, GYRO_UNITS
+
+if TYPE_CHECKING:
+    from fpf_attitude.findings import Finding
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)
@@ -76,3 +80,9 @@ def chunks_with_progress(recording: Recording) -> Iterator[Chunk]:
         for chunk in recording.chunks():
             yield chunk
             bar.update(min(chunk.progress, 1.0) - bar.n)
+
+
+def print_findings(name: str, findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        level = logging.INFO if finding.level == "info" else logging.WARNING
+        logging.getLogger("fpf_attitude").log(level, "%s: %s", name, finding.message)

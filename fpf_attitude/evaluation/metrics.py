@@ -10,7 +10,7 @@ import numpy as np
 from fpf_attitude.recordings.interpolation import is_attitude, to_rotation
 
 NEES_3_SIGMA = 14.16  # chi-square with three degrees of freedom, at 99.73%
-CONVERGED_ERROR = math.radians(5.0)
+CONVERGED_DEGREES = 5.0
 CONVERGED_HOLD = 2.0  # s
 
 
@@ -61,9 +61,9 @@ def coverage(nees_values: np.ndarray) -> float:
 
 
 def convergence_time(t: np.ndarray, errors: np.ndarray) -> float:
-    """Time from the first scored sample until the error stays under CONVERGED_ERROR for CONVERGED_HOLD."""
+    """Time from the first error until it stays under CONVERGED_DEGREES for CONVERGED_HOLD."""
     known = np.isfinite(errors)
-    t, small = t[known], errors[known] < CONVERGED_ERROR
+    t, small = t[known], np.degrees(errors[known]) < CONVERGED_DEGREES
     edges = np.flatnonzero(np.diff(small, prepend=False, append=False))
     for first, end in zip(edges[::2], edges[1::2], strict=True):
         if t[end - 1] - t[first] >= CONVERGED_HOLD or small.all():

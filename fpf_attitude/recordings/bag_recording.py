@@ -104,8 +104,8 @@ class BagRecording(Recording):
             arrival = np.array([message[0] for message in messages], np.uint64).astype(np.int64)[imu_rows]
             samples = Samples(
                 t=np.asarray(stamp_seconds(imu.stamps_ns)),
-                gyro=self._reading(imu, "gyro"),
-                accel=self._reading(imu, "accel"),
+                gyro=self._in_si("gyro", imu.values["gyro"].copy()),
+                accel=self._in_si("accel", imu.values["accel"].copy()),
                 mag_t=np.asarray(stamp_seconds(mag_stamps)),
                 mag=field,
                 mag_before=np.searchsorted(imu_rows, mag_rows),
@@ -121,11 +121,6 @@ class BagRecording(Recording):
         if not decoded.whole.all():
             self.warn(f"some messages on {topic} are damaged, and are left out")
         return decoded, np.flatnonzero(chosen)[decoded.whole]
-
-    def _reading(self, imu: Decoded, sensor: str) -> np.ndarray:
-        values = self._in_si(sensor, np.ascontiguousarray(imu.values[sensor]))
-        values[imu.values[f"{sensor}_covariance"][:, 0] == -1] = np.nan  # Imu's mark for an absent reading
-        return values
 
     def _in_imu_axes(self, mag: Decoded) -> np.ndarray:
         field, imu_frame = mag.values["vector"].copy(), clean_frame(self.frame_id)

@@ -114,7 +114,7 @@ class BagReferences:
         chain = self._chain(frame, root, moving)
         if not chain:
             raise InputError(
-                f"{self._recording.path}: '{choice}' is neither a topic with an attitude nor a moving TF frame\n"
+                f"{self._recording.path}: '{choice}' is no topic with an attitude, and no moving TF frame\n"
                 f"--reference takes one of: {listed([*topics, *(f'tf:{name}' for name in sorted(moving))])}"
             )
         tracks = [_track(link) for link in chain]

@@ -81,7 +81,7 @@ def find_channels(table: Table, file: str) -> list[Channel]:
 def channels_named(
     choice: str, flag: str, quantity: str, tables: dict[str, Table], found: Sequence[Channel]
 ) -> list[Channel]:
-    """What a flag's value picks: `[FILE:]COLUMNS` in full, or a file, topic or first column that was found."""
+    """What a flag picks: `[FILE:]COLUMNS` in full, or a file, topic or first column that was found."""
     file = next((name for name in tables if name and (choice == name or choice.startswith(name + ":"))), "")
     rest = choice[len(file) + 1 :] if file else choice
     candidates = [channel for channel in found if channel.quantity == quantity]

@@ -37,8 +37,8 @@ PENALTIES = {
 }
 _FILLERS = _words("axis value values element field vector data sensor")
 _OTHER_WORDS = _words(
-    "quaternion quat orientation attitude rotation motion velocity vel imu fine calibrated cal seconds secs sec "
-    "millis micros nanos ms us ns yaw"
+    "quaternion quat orientation attitude rotation motion velocity vel imu fine calibrated cal "
+    "seconds secs sec millis micros nanos ms us ns yaw"
 )
 _VOCABULARY = sorted(
     set().union(

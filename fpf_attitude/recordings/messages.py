@@ -47,6 +47,7 @@ LAYOUTS = {
     TRANSFORM: _layout(2, **_POSE),
     ODOMETRY: _layout(2, **_POSE, covariance=36, twist=42),
 }
+ABSENT = (-1.0, *[0.0] * 8)  # the covariance of what an Imu message does not hold
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
 
 
@@ -82,7 +83,7 @@ def decode(msgtype: str, payloads: Sequence[bytes], ros1: bool) -> Decoded:
     sizes = np.fromiter(map(len, payloads), np.int64, count)
     for size in np.unique(sizes[sizes > 0]):
         rows = np.flatnonzero(sizes == size)
-        joined = b"".join(payloads if len(rows) == count else [payloads[row] for row in rows])
+        joined = b"".join(payloads if len(rows) == count else [payloads[row] for row in rows.tolist()])
         matrix = np.frombuffer(joined, np.uint8).reshape(len(rows), size)
         # Each turn takes all the messages that are laid out like the first one left: nearly always, all.
         while len(rows):

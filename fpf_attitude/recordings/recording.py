@@ -64,7 +64,7 @@ class Reference:
     name: str
     t: np.ndarray  # (k,) s
     quat_wxyz: np.ndarray  # (k, 4) NaN in gaps
-    scored: np.ndarray | None = None  # (k,) the rows that the data set means to be scored
+    scored: np.ndarray | None = None  # for each IMU sample, whether the data set means it to be scored
 
 
 class Recording(abc.ABC):
@@ -101,7 +101,8 @@ class Recording(abc.ABC):
             self.note(
                 f"{name} is ignored, as the reader converts the unit; --{name.replace('_', '-')} overrides it"
             )
-        return {name: value for name, value in given.items() if name not in repeated}
+        kept = {name: value for name, value in given.items() if name not in repeated}
+        return kept | {"use_mag": False} if self.options.skips_mag else kept
 
     def note(self, text: str, level: int = logging.INFO) -> None:
         if text not in self.notes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.atomic import atomic_output
 from fpf_attitude.recordings.bag_writer import BAG_SUFFIXES, bag_writer
-from fpf_attitude.recordings.messages import IMU, MAGNETIC_FIELD, POSE, encode
+from fpf_attitude.recordings.messages import ABSENT, IMU, MAGNETIC_FIELD, POSE, encode
 from fpf_attitude.recordings.recording import CHUNK_ROWS, to_nanoseconds
 
 _CSV_HEADER = (
@@ -35,13 +36,12 @@ def write_recording(
                 rows = slice(start, start + CHUNK_ROWS)
                 stamps, xyzw = to_nanoseconds(t[rows]), np.roll(quat_wxyz[rows], -1, axis=1)
                 fields = encode(MAGNETIC_FIELD, stamps, ["imu_link"], vector=mag[rows])
-                no_orientation = [-1.0] + [0.0] * 8
                 imus = encode(
-                    IMU, stamps, ["imu_link"], covariance=no_orientation, gyro=gyro[rows], accel=accel[rows]
+                    IMU, stamps, ["imu_link"], covariance=ABSENT, gyro=gyro[rows], accel=accel[rows]
                 )
-                messages = {
+                messages: dict[str, Sequence[bytes | None]] = {
                     "/imu/mag": _without_gaps(fields, mag[rows]),  # first, so that its own row uses it
-                    "/imu/data_raw": list[bytes | None](imus),
+                    "/imu/data_raw": imus,
                     "/ground_truth": _without_gaps(encode(POSE, stamps, ["world"], xyzw=xyzw), xyzw),
                 }
                 write_rows(stamps, messages)

@@ -8,6 +8,7 @@ import csv
 import dataclasses
 import io
 import itertools
+import os
 import re
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -127,14 +128,14 @@ class Table:
                 if len(row) > width and any(cell.strip() for cell in row[width:]):
                     raise self.wrong_width(number, row)
                 if len(cells) == block_rows:
-                    yield Rows(self, cells, numbers, min(file.buffer.tell() / size, 0.999))
+                    yield Rows(
+                        self, cells, numbers, min(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size, 0.999)
+                    )
                     cells, numbers = [], []
                 cells.append(row)
                 numbers.append(number)
         if len(cells) > 1 and self._is_unfinished(cells[-1], cells[-2], line):
-            self._note(
-                f"the last row of {self.path.name} (line {numbers.pop()}) is cut short or is not data, and is left out"
-            )
+            self._note(f"{self.path.name}, line {numbers.pop()}: the last row is incomplete, and is left out")
             cells.pop()
         if cells:
             yield Rows(self, cells, numbers)
@@ -164,10 +165,13 @@ class Table:
         found = self.columns_called(text)
         if len(found) != 1:
             raise InputError(
-                f"{self.path}: {'several columns are' if found else 'no column is'} called {text!r}; give {flag} "
-                f"a name or a number from 1\nIts columns are: {listed([name.text for name in self.names], 20)}"
+                f"{self.path}: {'several columns are' if found else 'no column is'} called {text!r}; "
+                f"give {flag} a name or a number from 1\n{self.list_columns()}"
             )
         return found[0]
+
+    def list_columns(self) -> str:
+        return f"Its columns are: {listed([name.text for name in self.names], 20)}"
 
     def error_at(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {problem}")

@@ -11,7 +11,6 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import cells
-from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.column_names import COUNTER_WORDS, NOT_A_READING, TIME_WORDS, ColumnName
 from fpf_attitude.recordings.recording import ReadOptions, to_nanoseconds
 from fpf_attitude.recordings.table import Rows
@@ -70,7 +69,7 @@ def find_clock(head: Rows, reading: ColumnName, options: ReadOptions, known_unit
         return _counting_clock(head, rate)
     raise InputError(
         f"{table.path}: no column gives the time; name one with --time-column, or give --sample-rate\n"
-        f"Its columns are: {listed([name.text for name in table.names])}"
+        + table.list_columns()
     )
 
 

@@ -86,12 +86,12 @@ class TableLayout:
         table = self.tables[""]
         if not table.has_header:
             raise InputError(
-                f"{self._path}: has no header line; add one, such as t,gx,gy,gz,ax,ay,az, or number the columns:\n"
-                "--time-column 1 --gyro-columns 2,3,4 --accel-columns 5,6,7"
+                f"{self._path}: has no header line; add one, such as t,gx,gy,gz,ax,ay,az,\n"
+                "or number the columns: --time-column 1 --gyro-columns 2,3,4 --accel-columns 5,6,7"
             )
         raise InputError(
-            f"{missing}; name them with --{sensor}-columns X,Y,Z, or give the folder if each sensor has a file\n"
-            f"Its columns are: {listed([name.text for name in table.names], 20)}"
+            f"{missing}; name them with --{sensor}-columns X,Y,Z, or give the folder if each sensor has a "
+            f"file\n{table.list_columns()}"
         )
 
     def _open_folder(self) -> dict[str, Table]:

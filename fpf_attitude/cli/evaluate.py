@@ -1,0 +1,129 @@
+"""`fpf-attitude evaluate`"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
+from fpf_attitude.errors import InputError
+from fpf_attitude.estimator import Estimator
+from fpf_attitude.evaluation.parallel import map_on_cores
+from fpf_attitude.evaluation.report import as_html
+from fpf_attitude.evaluation.scoring import Task, compare, run_task
+from fpf_attitude.evaluation.summary import Evaluation, as_json, as_text, mean_scores, score_table
+from fpf_attitude.evaluation.trial import load_trial
+from fpf_attitude.node_settings import NodeSettings
+from fpf_attitude.parameters import Parameters
+from fpf_attitude.recordings import ReadOptions, Recording, open_recording
+from fpf_attitude.recordings.atomic import atomic_output
+from fpf_attitude.settings import FILTERS
+
+_OFFSETS = ("time", "yaw", "mounting")
+
+
+@click.command("evaluate")
+@click.argument("paths", metavar="INPUT...", type=PATH, nargs=-1, required=True)
+@click.option(
+    "--filter", "filters", multiple=True, type=click.Choice(FILTERS), help="Repeatable; default: all."
+)
+@click.option("--reference", metavar="NAME", help="A topic, tf:FRAME, columns as W,X,Y,Z, or `none`.")
+@click.option(
+    "--align",
+    multiple=True,
+    type=click.Choice([*_OFFSETS, "all"]),
+    help="Estimate, remove and report this offset of the reference; repeatable.",
+)
+@click.option("--json", "json_path", type=PATH, help="Write the figures here.")
+@click.option("--html", "html_path", type=PATH, help="Write the report here.")
+@click.option("--jobs", type=click.IntRange(min=1), help="Processes to run; default: one for each core.")
+@parameter_options
+@input_options
+def command(
+    paths: tuple[Path, ...],
+    filters: tuple[str, ...],
+    reference: str | None,
+    align: tuple[str, ...],
+    json_path: Path | None,
+    html_path: Path | None,
+    jobs: int | None,
+    parameters: Parameters,
+    read_options: ReadOptions,
+) -> None:
+    """Score filters against a recording's reference, or against one another.
+
+    With neither --json nor --html, it writes evaluation.json and evaluation.html in this folder.
+    """
+    if json_path is None and html_path is None:
+        json_path, html_path = Path("evaluation.json"), Path("evaluation.html")
+    if json_path and html_path and json_path.resolve() == html_path.resolve():
+        raise InputError(f"{json_path}: cannot hold both the JSON and the report; name two files")
+    outputs = {path: render for path, render in ((json_path, as_json), (html_path, as_html)) if path}
+    named = parameters.estimator.get("filter")
+    names = list(dict.fromkeys(filters or ([named] if named else FILTERS)))
+    recordings = [open_recording(path, read_options) for path in paths]
+    inputs = [*parameters.files, *(file for recording in recordings for file in recording.files)]
+
+    with contextlib.ExitStack() as stack:
+        drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
+        offsets = _OFFSETS if "all" in align else align
+        evaluations = _evaluate(recordings, names, parameters, reference, offsets, jobs)
+        _print(evaluations)
+        for path, render in outputs.items():
+            text = render(evaluations, _given(parameters))
+            drafts[path].write_text(text, encoding="utf-8", errors="replace")
+    click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
+
+
+def _evaluate(
+    recordings: Sequence[Recording],
+    filters: Sequence[str],
+    parameters: Parameters,
+    reference: str | None,
+    align: Sequence[str],
+    jobs: int | None,
+) -> list[Evaluation]:
+    constant_dt = parameters.estimator.get("constant_dt", 0.0)
+    trials = [load_trial(recording, reference, align, constant_dt) for recording in recordings]
+    tasks = [
+        Task(trial, recording.settings(parameters.estimator) | {"filter": name}, parameters.node, align)
+        for trial, recording in zip(trials, recordings, strict=True)
+        for name in filters
+    ]
+    for task in tasks[: len(filters)]:
+        Estimator(**task.settings)  # compiles here, once, and not in every worker
+    outcomes = map_on_cores(run_task, tasks, jobs)
+    evaluations = []
+    with tqdm(outcomes, total=len(tasks), unit="run", disable=None, leave=False) as bar:
+        remaining = iter(bar)
+        for trial in trials:
+            runs = list(itertools.islice(remaining, len(filters)))
+            evaluations.append(Evaluation(trial, runs if trial.reference_name else compare(trial, runs)))
+    return evaluations
+
+
+def _print(evaluations: Sequence[Evaluation]) -> None:
+    for each in evaluations:
+        click.echo(
+            "\n".join(filter(None, [each.trial.name, each.caption(), as_text(each.table()), each.hint()]))
+        )
+        print_findings(each.trial.name, each.findings())
+        click.echo()
+    count, means = mean_scores(evaluations)
+    if count > 1:
+        click.echo(f"Mean over {count} recordings\n{as_text(score_table(means))}\n")
+
+
+def _given(parameters: Parameters) -> dict[str, Any]:
+    defaults = dataclasses.asdict(NodeSettings())
+    of_node = {
+        name: value for name, value in dataclasses.asdict(parameters.node).items() if value != defaults[name]
+    }
+    return {name: value for name, value in (parameters.estimator | of_node).items() if name != "filter"}

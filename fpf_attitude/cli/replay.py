@@ -1,0 +1,100 @@
+"""`fpf-attitude replay`"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import click
+
+from fpf_attitude.cli.common import (
+    PATH,
+    chunks_with_progress,
+    filter_option,
+    input_options,
+    parameter_options,
+    print_findings,
+)
+from fpf_attitude.errors import InputError
+from fpf_attitude.estimator import Estimator
+from fpf_attitude.evaluation.verdict import require_estimate
+from fpf_attitude.node_settings import NodeSettings
+from fpf_attitude.output_frames import OutputFrames
+from fpf_attitude.parameters import Parameters
+from fpf_attitude.recordings import Chunk, ReadOptions, open_recording
+from fpf_attitude.recordings.atomic import atomic_output
+from fpf_attitude.recordings.bag_writer import BAG_SUFFIXES, bag_writer
+from fpf_attitude.recordings.estimate_bag import node_topics, write_estimates
+from fpf_attitude.recordings.estimate_text import CSV_HEADER, csv_rows, tum_rows
+from fpf_attitude.samples import Result
+from fpf_attitude.settings import Settings
+
+_TEXT_SUFFIXES = (".csv", ".tum", ".txt")
+
+
+@click.command("replay")
+@click.argument("path", metavar="INPUT", type=PATH)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=PATH,
+    help="A table (.csv), a TUM trajectory (.tum, .txt), or a ROS 2 bag (.mcap, .db3, or a new folder).",
+)
+@filter_option
+@parameter_options
+@input_options
+def command(path: Path, output: Path, parameters: Parameters, read_options: ReadOptions) -> None:
+    """Run a filter over a recording, as the node would, and write its estimates."""
+    suffix = output.suffix.lower()
+    if suffix not in (*_TEXT_SUFFIXES, *BAG_SUFFIXES):
+        raise InputError(
+            f"{output}: end the name with .csv, .tum, .mcap or .db3, or with no suffix for a bag folder"
+        )
+    recording = open_recording(path, read_options)
+    if suffix and suffix in BAG_SUFFIXES and output.resolve().parent == path.resolve():
+        raise InputError(f"{output}: would become a part of the input; write it to another folder")
+
+    # Text has no TF, and so nothing to say about the frame that would be broadcast.
+    node = (
+        parameters.node if suffix in BAG_SUFFIXES else dataclasses.replace(parameters.node, publish_tf=False)
+    )
+    count = 0
+    with atomic_output(output, [*recording.files, *parameters.files]) as draft:
+        estimator = Estimator(**recording.settings(parameters.estimator))
+        frames = OutputFrames(node, estimator.settings, recording.static_frames, recording.frame_id)
+        for notice in frames.notices:
+            recording.warn(notice)
+        with _writer(draft, node, estimator.settings, frames) as write:
+            for chunk in chunks_with_progress(recording):
+                write(chunk, estimator.process(chunk.samples))
+                count += len(chunk.stamps_ns)
+        require_estimate(estimator, str(path))
+    print_findings(str(path), estimator.findings())
+    click.echo(f"Wrote {output}: {count} samples through {estimator.settings.filter}", err=True)
+
+
+@contextlib.contextmanager
+def _writer(
+    draft: Path, node: NodeSettings, settings: Settings, frames: OutputFrames
+) -> Iterator[Callable[[Chunk, Result], object]]:
+    suffix = draft.suffix.lower()
+    if suffix in BAG_SUFFIXES:
+        with bag_writer(draft, node_topics(node)) as write_rows:
+            yield functools.partial(write_estimates, write_rows, node, settings, frames)
+        return
+
+    def as_text(chunk: Chunk, result: Result) -> bytes:
+        xyzw = frames.orientation_xyzw(result.quat_wxyz)
+        if suffix != ".csv":
+            return tum_rows(chunk.stamps_ns, xyzw)
+        return csv_rows(
+            chunk.stamps_ns, xyzw, frames.covariance(result.covariance), result.gyro_bias, result.status
+        )
+
+    with draft.open("wb") as file:
+        file.write(CSV_HEADER if suffix == ".csv" else b"")
+        yield lambda chunk, result: file.write(as_text(chunk, result))

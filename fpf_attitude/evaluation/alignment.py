@@ -1,0 +1,110 @@
+"""The constant offsets between a reference and an estimate: time, yaw and mounting."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import optimize, signal
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude.recordings.interpolation import compose, interpolate, is_attitude, to_rotation
+
+_GRID = 0.02  # s
+_WINDOW = 5  # grid steps over which a turn is measured, to average out the reference's noise
+_MOST_GRID_POINTS = 2_000_000
+_LEAST_CORRELATION = 0.7
+_CONJUGATE = (1.0, -1.0, -1.0, -1.0)
+_UP = (0.0, 0.0, 1.0)
+
+
+def time_offset(
+    t: np.ndarray, gyro: np.ndarray, reference_t: np.ndarray, reference_wxyz: np.ndarray
+) -> float | None:
+    """What to add to the reference's times; None if the motion does not tell.
+
+    It matches the speed of turning, which depends neither on the frames nor on a filter.
+    """
+    sound = _in_sequence(t) & (np.abs(gyro) < 1e4).all(axis=1)
+    t, gyro, reference_times = t[sound], gyro[sound], reference_t[_in_sequence(reference_t)]
+    if min(len(t), len(reference_times)) < 2:
+        return None
+    grid = max(_GRID, np.ptp(t) / _MOST_GRID_POINTS, np.ptp(reference_times) / _MOST_GRID_POINTS)
+    own_grid = t[0] + np.arange(0, np.ptp(t), grid)
+    reference_grid = reference_times[0] + np.arange(0, np.ptp(reference_times), grid)
+    if min(len(own_grid), len(reference_grid)) < 10 * _WINDOW:
+        return None
+    angle = np.cumsum(gyro * np.diff(t, prepend=t[0])[:, None], axis=0)
+
+    def gyro_turns(times: np.ndarray) -> np.ndarray:
+        at = np.column_stack([np.interp(times, t, axis, left=np.nan, right=np.nan) for axis in angle.T])
+        return np.linalg.norm(at[_WINDOW:] - at[:-_WINDOW], axis=1)
+
+    track = interpolate(reference_t, reference_wxyz, reference_grid)
+    steps = compose(track[:-_WINDOW] * _CONJUGATE, track[_WINDOW:])
+    reference_turns = 2 * np.arctan2(np.linalg.norm(steps[:, 1:], axis=1), np.abs(steps[:, 0]))
+    correlations = _sliding_correlation(gyro_turns(own_grid), reference_turns)
+    if correlations.max() < _LEAST_CORRELATION:
+        return None
+    rough = own_grid[0] - reference_grid[0] + grid * (int(correlations.argmax()) - len(reference_turns) + 1)
+
+    def mismatch(shift: float) -> float:
+        turns = gyro_turns(reference_grid + rough + shift)
+        both = np.isfinite(turns + reference_turns)
+        return -np.corrcoef(turns[both], reference_turns[both])[0, 1]
+
+    return float(rough + optimize.minimize_scalar(mismatch, bounds=(-grid, grid), method="bounded").x)
+
+
+def mounting(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> tuple[Rotation, bool]:
+    """M such that the estimate is the reference times M, but for a yaw; and whether the motion fixes M.
+
+    It matches the vertical as each body sees it. If the body never tilts, a turn about the vertical
+    cannot be told from a yaw offset, and the smallest M is given.
+    """
+    both = is_attitude(estimate_wxyz) & is_attitude(reference_wxyz)
+    seen, expected = (
+        to_rotation(quat[both]).inv().apply(np.array(_UP)) for quat in (estimate_wxyz, reference_wxyz)
+    )
+    left, spread, right = np.linalg.svd(expected.T @ seen / len(seen))
+    matrix = left @ np.diag([1.0, 1.0, np.linalg.det(left @ right)]) @ right
+    residual = np.mean(np.sum((expected - seen @ matrix.T) ** 2, axis=1))
+    if spread[1] + spread[2] > max(4 * residual, math.radians(1.0) ** 2):
+        return Rotation.from_matrix(matrix), True
+    source, target = right[0], left[:, 0]
+    axis = np.cross(source, target)
+    angle = math.atan2(float(np.linalg.norm(axis)), source @ target)
+    axis = axis if np.linalg.norm(axis) > 1e-9 else right[1]
+    return Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle), False
+
+
+def yaw_offset(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> float:
+    """The turn about the world's z that brings the reference nearest to the estimate."""
+    error = compose(estimate_wxyz, reference_wxyz * _CONJUGATE)
+    return float(np.angle(np.nansum((error[:, 0] + 1j * error[:, 3]) ** 2)))
+
+
+def _in_sequence(t: np.ndarray) -> np.ndarray:
+    """The times that rise, without the wild ones."""
+    finite = np.isfinite(t)
+    if finite.sum() < 2:
+        return np.zeros(len(t), bool)
+    reach = 100 * len(t) * np.median(np.abs(np.diff(t[finite])))
+    near = np.where(np.abs(t - np.median(t[finite])) <= reach, t, -np.inf)
+    return near > np.maximum.accumulate(np.concatenate([[-np.inf], near[:-1]]))
+
+
+def _sliding_correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Pearson's r at every lag, leaving out NaN; 0 where less than half of the shorter signal overlaps."""
+    has_x, has_y = np.isfinite(first) * 1.0, np.isfinite(second) * 1.0
+    x, y = np.nan_to_num(first), np.nan_to_num(second)
+
+    def total(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return signal.correlate(a, b, method="fft")
+
+    count, sum_x, sum_y = np.maximum(total(has_x, has_y), 1.0), total(x, has_y), total(has_x, y)
+    variances = (total(x * x, has_y) - sum_x**2 / count) * (total(has_x, y * y) - sum_y**2 / count)
+    usable = (count >= max(min(has_x.sum(), has_y.sum()) / 2, 10)) & (variances > 1e-12)
+    return np.where(
+        usable, (total(x, y) - sum_x * sum_y / count) / np.sqrt(np.maximum(variances, 1e-12)), 0.0
+    )

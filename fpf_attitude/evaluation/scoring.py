@@ -1,0 +1,131 @@
+"""Running filters on trials, and scoring them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from fpf_attitude.estimator import Estimator
+from fpf_attitude.evaluation import alignment, metrics
+from fpf_attitude.evaluation.traces import Traces, make_traces
+from fpf_attitude.evaluation.trial import Trial
+from fpf_attitude.evaluation.verdict import require_estimate
+from fpf_attitude.findings import Finding
+from fpf_attitude.node_settings import NodeSettings
+from fpf_attitude.output_frames import OutputFrames
+from fpf_attitude.recordings.estimate_text import roll_pitch_yaw
+from fpf_attitude.recordings.interpolation import compose, to_wxyz
+from fpf_attitude.samples import Result
+from fpf_attitude.static_frames import StaticFrames
+
+_WORTH_A_HINT = math.radians(10.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    trial: Trial
+    settings: dict[str, Any]
+    node: NodeSettings
+    align: Collection[str]
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """One filter on one trial. It is scored at once, or else keeps its result for `compare`."""
+
+    filter: str
+    findings: list[Finding]
+    figures: dict[str, Any]  # named and scaled as in the JSON
+    hint: str = ""
+    traces: Traces | None = None
+    result: Result | None = None
+
+
+def run_task(task: Task) -> Run:
+    trial, estimator = task.trial, Estimator(**task.settings)
+    started = time.process_time()
+    result = estimator.process(trial.samples)
+    figures = {"microseconds_per_sample": (time.process_time() - started) * 1e6 / len(trial.elapsed)}
+    require_estimate(estimator, trial.name)
+    # The reference is of the IMU's own frame, in the world that the node would publish in.
+    frames = OutputFrames(
+        dataclasses.replace(task.node, base_frame=""), estimator.settings, StaticFrames(), ""
+    )
+    quat_wxyz = np.roll(frames.orientation_xyzw(result.quat_wxyz), 1, axis=1)
+    result = dataclasses.replace(result, quat_wxyz=quat_wxyz, covariance=frames.covariance(result.covariance))
+    run = Run(estimator.settings.filter, estimator.findings(), figures)
+    if trial.reference_wxyz is None or trial.scored is None:
+        return dataclasses.replace(run, result=result)
+    return _score(run, result, trial.elapsed, trial.reference_wxyz, trial.scored, task.align)
+
+
+def compare(trial: Trial, runs: Sequence[Run]) -> list[Run]:
+    """With no reference: how far each filter is from each other one, and in detail from the first."""
+    results = {run.filter: run.result for run in runs if run.result}
+    compared = []
+    for run in runs:
+        own = results[run.filter]
+        errors = {
+            name: metrics.attitude_errors(own.quat_wxyz, other.quat_wxyz) for name, other in results.items()
+        }
+        differences = {
+            name: _rmse_figures(each, slice(None)) for name, each in errors.items() if name != run.filter
+        }
+        first = runs[0].filter
+        traces = make_traces(trial.elapsed, own, results[first].quat_wxyz, errors[first])
+        figures = run.figures | {"difference_from": differences}
+        compared.append(dataclasses.replace(run, figures=figures, traces=traces, result=None))
+    return compared
+
+
+def _score(
+    run: Run,
+    result: Result,
+    elapsed: np.ndarray,
+    reference: np.ndarray,
+    scored: np.ndarray,
+    align: Collection[str],
+) -> Run:
+    estimate, offsets, hint = result.quat_wxyz, dict[str, Any](), ""
+    counted = scored & np.isfinite(estimate[:, 0])
+    if "mounting" in align and counted.any():
+        rotation, determined = alignment.mounting(estimate[counted], reference[counted])
+        reference = compose(reference, to_wxyz(rotation))
+        offsets["mounting_wxyz"] = to_wxyz(rotation).tolist()
+        offsets["mounting_rpy_deg"] = np.degrees(roll_pitch_yaw(rotation.as_quat()[None])[0]).tolist()
+        if not determined:
+            hint = "The body tilts too little to tell a mounting about the vertical from a yaw offset."
+    yaw = alignment.yaw_offset(estimate[counted], reference[counted])
+    turned = compose(np.array([math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)]), reference)
+    if "yaw" in align:
+        reference, offsets["yaw_offset_deg"] = turned, math.degrees(yaw)
+
+    errors = metrics.attitude_errors(estimate, reference)
+    if metrics.rmse(errors.inclination[counted]) > 2 * _WORTH_A_HINT:
+        hint = (
+            "The tilt is far off. If the reference has other axes, add --align mounting; "
+            "if its z points down, -p world_frame:=ned."
+        )
+    elif "yaw" not in align and abs(yaw) > max(_WORTH_A_HINT, 0.7 * metrics.rmse(errors.heading[counted])):
+        cure = "-p world_frame:=nwu if its x points north, or " * (abs(yaw - math.pi / 2) < _WORTH_A_HINT)
+        hint = (
+            f"The heading is a steady {math.degrees(yaw):+.0f}° from the reference's: add {cure}--align yaw."
+        )
+    figures = _rmse_figures(errors, counted) | {
+        "convergence_time_s": metrics.convergence_time(elapsed, errors.total),
+        "coverage_3_sigma": metrics.coverage(
+            metrics.nees(errors.vector[counted], result.covariance[counted])
+        ),
+    }
+    traces = make_traces(elapsed, result, reference, errors)
+    return dataclasses.replace(run, figures=figures | run.figures | offsets, hint=hint, traces=traces)
+
+
+def _rmse_figures(errors: metrics.Errors, rows: np.ndarray | slice) -> dict[str, float]:
+    parts = ("total", "heading", "inclination")
+    return {f"{part}_rmse_deg": math.degrees(metrics.rmse(getattr(errors, part)[rows])) for part in parts}

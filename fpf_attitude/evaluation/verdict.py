@@ -1,0 +1,20 @@
+"""Whether a finished run gave an estimate that is worth keeping."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.estimator import Estimator
+
+
+def require_estimate(estimator: Estimator, name: str) -> None:
+    """Refuse, with the cause, a recording that gives no attitude at all."""
+    findings = estimator.findings()
+    if weightless := [finding for finding in findings if finding.code == "no_gravity" and finding.active]:
+        raise InputError(f"{name}: tilt cannot be had from this recording.\n{weightless[0].message}")
+    if np.isnan(estimator.quat_wxyz).any():
+        cause = (
+            findings[0].message if findings else "Check that the acceleration is raw, with gravity left in."
+        )
+        raise InputError(f"{name}: no sample was usable to start from.\n{cause}")
