@@ -27,7 +27,7 @@ setup(
         "numba>=0.55",
         "numpy>=1.21",
         "pyyaml",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9,<0.12",
         "scipy>=1.8",
         "tqdm",
     ],

@@ -1,11 +1,12 @@
 """A simulated driver and listener for the node's benchmarks. Linux only; all traffic stays on loopback."""
 
+import contextlib
 import dataclasses
 import os
 import struct
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,21 @@ from tf2_msgs.msg import TFMessage
 from fpf_attitude.evaluation.simulator import simulate
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.player import SensorPublisher
+from fpf_attitude.ros.processes import ros_arguments, running
 
 MAG_RATE = 100  # Hz
 
 
 @dataclasses.dataclass
 class Traffic:
-    sent: int
-    seconds: float
-    latencies_ms: np.ndarray  # one for each answer: from publishing the input to DDS receiving imu/data
+    sent: int = 0
+    seconds: float = 0.0
+    # One for each answer: from publishing the input to DDS receiving imu/data.
+    latencies_ms: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
+
+    def __add__(self, other: "Traffic") -> "Traffic":
+        latencies_ms = np.concatenate([self.latencies_ms, other.latencies_ms])
+        return Traffic(self.sent + other.sent, self.seconds + other.seconds, latencies_ms)
 
     def describe(self) -> str:
         median, slow, worst = np.percentile(self.latencies_ms, [50, 99, 100])
@@ -41,24 +48,33 @@ class Traffic:
 class Driver(Node):
     """Never spun: it takes messages itself, unparsed, to leave the processor to the node."""
 
-    def __init__(self) -> None:
-        super().__init__("driver")
+    def __init__(self, namespace: str) -> None:
+        super().__init__("driver", namespace=namespace, start_parameter_services=False)
         self._lap = simulate("handheld", rate=1000, magnets=False)
         self._sensors = SensorPublisher(self, "imu_link")
         self._answers = self.create_subscription(Imu, topics.IMU_OUTPUT, print, topics.QUEUE_DEPTH, raw=True)
-        self._reports = self.create_subscription(DiagnosticArray, "/diagnostics", print, 100)
+        self._reports = self.create_subscription(DiagnosticArray, "diagnostics", print, 100)
         # Subscribed, so that the node publishes them.
         self.create_subscription(PoseStamped, topics.POSE, print, 1)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE_COVARIANCE, print, 1)
-        self.create_subscription(TFMessage, "/tf", print, 1)
+        self.create_subscription(TFMessage, "tf", print, 1)
         self._stamp_ns = 0
         self._mag_due_ns = 0
 
-    def wait_for_first_answer(self) -> None:
+    @contextlib.contextmanager
+    def serving(self, command: Sequence[str], **parameters: Any) -> Iterator[subprocess.Popen]:
+        """Start a node in this driver's namespace, and wait for its first answer."""
+        remaps = (f"__ns:={self.get_namespace()}", "/tf:=tf", "/diagnostics:=diagnostics")
+        arguments = ros_arguments(parameters, *(word for each in remaps for word in ("-r", each)))
+        with running([*command, *arguments], stderr=subprocess.DEVNULL) as process:
+            self._wait_for_first_answer(process)
+            yield process
+
+    def _wait_for_first_answer(self, process: subprocess.Popen) -> None:
         self._latencies({})
         deadline = time.monotonic() + 180
         while not self._take_all(self._answers):
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or process.poll() is not None:
                 raise SystemExit("the node never answered")
             self._send(100)
             time.sleep(0.01)

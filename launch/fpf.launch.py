@@ -1,5 +1,6 @@
 """Start fpf_node, with RViz and a simulated IMU on request."""
 
+import contextlib
 from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
@@ -8,6 +9,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
+from fpf_attitude.errors import InputError
+from fpf_attitude.parameters import read_parameter_file
 from launch import LaunchContext, LaunchDescription
 
 PACKAGE = "fpf_attitude"
@@ -25,6 +28,13 @@ ARGUMENTS = {
 }
 
 
+def fixed_frame_flag(params_file: Path) -> list[str]:
+    """RViz shows nothing unless its fixed frame is the node's."""
+    with contextlib.suppress(InputError, KeyError):  # a bad file is the node's to report
+        return ["-f", read_parameter_file(params_file)["fixed_frame"].lstrip("/")]
+    return []
+
+
 def start_nodes(context: LaunchContext) -> list[Node]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
 
@@ -33,8 +43,8 @@ def start_nodes(context: LaunchContext) -> list[Node]:
 
     clock = [{"use_sim_time": is_true("use_sim_time")}] if given["use_sim_time"] else []
     parameters: list[str | dict] = []
+    file = Path(given["params_file"]).expanduser()
     if given["params_file"]:
-        file = Path(given["params_file"]).expanduser()
         if not file.is_file():  # launch_ros would only warn, and run with the defaults
             raise FileNotFoundError(f"params_file {file} does not exist")
         parameters.append(str(file))
@@ -49,7 +59,7 @@ def start_nodes(context: LaunchContext) -> list[Node]:
         nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
     if is_true("rviz"):
         layout = Path(FindPackageShare(PACKAGE).perform(context), "config", "fpf.rviz")
-        arguments = ["-d", str(layout)]
+        arguments = ["-d", str(layout), *(fixed_frame_flag(file) if given["params_file"] else [])]
         nodes.append(
             Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
         )

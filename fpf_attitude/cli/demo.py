@@ -14,15 +14,15 @@ from fpf_attitude.cli.common import PATH, filter_option, parameter_options
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.evaluation.convergence import Convergence, draw_convergence
 from fpf_attitude.evaluation.metrics import (
-    CONVERGED_ERROR,
+    CONVERGED_DEGREES,
     convergence_time,
     coverage,
     nees,
     rmse,
-    to_rotation,
 )
 from fpf_attitude.parameters import Parameters
 from fpf_attitude.recordings.atomic import atomic_output
+from fpf_attitude.recordings.interpolation import to_rotation
 from fpf_attitude.ros import require_ros
 from fpf_attitude.settings import Settings
 
@@ -77,9 +77,11 @@ def _show_latest(run: Convergence) -> None:
 def _summarise(run: Convergence) -> None:
     click.echo(f"Answered {len(run.t)} of {run.sent} IMU messages.")
     converged = convergence_time(run.t, run.errors.total)
-    reached = "never" if math.isnan(converged) else f"after {converged:.2f} s"
-    first, threshold = np.degrees([run.errors.total[0], CONVERGED_ERROR])
-    click.echo(f"The first estimate was {first:.0f}° off; it stayed within {threshold:.0f}° {reached}.")
+    settled = f"settled within {CONVERGED_DEGREES:g}°"
+    outcome = (
+        f"it had not {settled} by the end" if math.isnan(converged) else f"it {settled} in {converged:.2f} s"
+    )
+    click.echo(f"The first estimate was {math.degrees(run.errors.total[0]):.0f}° off; {outcome}.")
     late = run.t >= run.t[-1] / 2
     inside = coverage(nees(run.errors.vector[late], run.covariance[late]))
     click.echo(

@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from fpf_attitude.evaluation.metrics import Errors, attitude_errors
+from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, Errors, attitude_errors
 
-_SNAPSHOTS = 4
-_SETTLED = np.radians(3.0)
+_COLOURS = ("#d1495b", "#e09f3e", "#00798c", "#5a3e9b")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,42 +35,47 @@ class Convergence:
 
 def draw_convergence(run: Convergence, filter_name: str) -> Figure:
     rows = _choose_snapshots(run)
-    figure = Figure(figsize=(11, 4.2), dpi=100, constrained_layout=True)
-    cloud_panel, error_panel = figure.subplots(1, 2, gridspec_kw={"width_ratios": [1, 1.25]})
-    _draw_error(error_panel, run)
-    for row, colour in zip(rows, ("#d1495b", "#edae49", "#00798c", "#30323d"), strict=False):
-        cloud = run.clouds_wxyz[row]
-        offsets = np.degrees(attitude_errors(cloud, np.tile(run.truth_wxyz[row], (len(cloud), 1))).vector)
-        cloud_panel.scatter(offsets[:, 2], offsets[:, 0], s=9, color=colour, label=f"{run.t[row]:.1f} s")
+    figure = Figure(figsize=(11, 4.8), dpi=100, constrained_layout=True)
+    grid = figure.add_gridspec(2, 3, width_ratios=[1, 1, 2.4])
+    error_panel = figure.add_subplot(grid[:, 2] if rows else grid[:, :])  # a Kalman filter has no cloud
+    _draw_error(error_panel, run, filter_name)
+    for place, (row, colour) in enumerate(zip(rows, _COLOURS, strict=False)):
+        panel = figure.add_subplot(grid[place // 2, place % 2])
+        _draw_cloud(panel, run, row, colour)
+        panel.set(
+            xlabel="heading error (°)" if place > 1 else "", ylabel="" if place % 2 else "tilt error (°)"
+        )
         error_panel.plot(run.t[row], np.degrees(run.errors.total[row]), "o", color=colour, clip_on=False)
-    cloud_panel.plot(0, 0, "+", color="black", markersize=22, markeredgewidth=0.8, label="truth")
-    cloud_panel.set(
-        title=f"The particles of {filter_name}" if rows else f"{filter_name} has no particles",
-        xlabel="error about the vertical (°)",
-        ylabel="error about east (°)",
-        xlim=(-180, 180),
-        ylim=(-180, 180),
-    )
-    cloud_panel.legend(loc="lower left")
     return figure
 
 
 def _choose_snapshots(run: Convergence) -> list[int]:
-    """Clouds from the first to the first that has settled, closer together early on."""
-    rows = [row for row, cloud in run.clouds_wxyz.items() if len(cloud)]
-    if len(rows) <= _SNAPSHOTS:
-        return rows
-    settled = next((at for at, row in enumerate(rows) if run.errors.total[row] < _SETTLED), len(rows) - 1)
-    count = max(settled + 1, _SNAPSHOTS)
-    return [rows[at] for at in np.unique(np.rint(np.geomspace(1, count, _SNAPSHOTS)).astype(int) - 1)]
+    """The clouds nearest to the start, to halfway, to the error settling, and to twice that time."""
+    rows = np.array([row for row, cloud in run.clouds_wxyz.items() if len(cloud)], dtype=int)
+    if not len(rows):
+        return []
+    settled = next((row for row in rows if np.degrees(run.errors.total[row]) < CONVERGED_DEGREES), rows[-1])
+    times = max(run.t[settled], 0.5) * np.array([0.0, 0.5, 1.0, 2.0])
+    return sorted({int(rows[np.argmin(np.abs(run.t[rows] - time))]) for time in times})
 
 
-def _draw_error(panel: Axes, run: Convergence) -> None:
+def _draw_cloud(panel: Axes, run: Convergence, row: int, colour: str) -> None:
+    """Each particle's error about the vertical and about east. The cross is the truth."""
+    cloud = run.clouds_wxyz[row]
+    offsets = np.degrees(attitude_errors(cloud, np.tile(run.truth_wxyz[row], (len(cloud), 1))).vector)
+    for line in (panel.axhline, panel.axvline):
+        line(0, color="#c4c9d1", linewidth=0.8, zorder=0)
+    panel.scatter(offsets[:, 2], offsets[:, 0], s=6, color=colour)
+    ticks = (-180, -90, 0, 90, 180)
+    panel.set(title=f"Particles at {run.t[row]:.1f} s", xticks=ticks, yticks=ticks)
+    panel.set(xlim=(-180, 180), ylim=(-180, 180))
+
+
+def _draw_error(panel: Axes, run: Convergence, filter_name: str) -> None:
     panel.semilogy(run.t, np.degrees(run.errors.total), color="#30323d", label="error against the truth")
     panel.semilogy(run.t, np.degrees(run.three_sigma), "--", color="#8d99ae", label="3σ, by the filter")
-    panel.set(
-        title="Attitude error", xlabel="time (s)", ylabel="angle (°)", xlim=(0, run.t[-1]), ylim=(0.05, 400)
-    )
+    panel.set(title=f"{filter_name} from a wrong start", xlabel="time (s)", ylabel="angle (°)")
+    panel.set(xlim=(0, run.t[-1]), ylim=(0.05, 400))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     panel.grid(alpha=0.3)
     panel.legend(loc="upper right")

@@ -34,7 +34,7 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged_at: dict[str, float] = {}
 
-    def report(self, of_node: Iterable[Finding], hardware_id: str) -> None:
+    def report(self, of_node: Iterable[Finding], lost_messages: int, hardware_id: str) -> None:
         # A fault that came and went between two reports is still told, once.
         of_estimator = [
             each for each in self._estimator.findings() if each.active or each.code not in self._logged_at
@@ -44,7 +44,8 @@ class Diagnostics:
             self._log(finding)
 
         faults = [each.message for each in findings if each.level != "info"]
-        values = self._measurements() | {each.code: each.message for each in findings}
+        values = self._measurements() | {"lost_messages": str(lost_messages)}
+        values |= {f"finding.{each.code}": each.message for each in findings}
         status = DiagnosticStatus(
             level=_LEVELS[findings[0].level if findings else "info"],
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: attitude",

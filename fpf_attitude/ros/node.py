@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -23,9 +24,11 @@ from fpf_attitude.output_frames import OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.declaring import declare_settings, given_parameters
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
+from fpf_attitude.ros.losses import Losses
 from fpf_attitude.ros.markers import Markers
 from fpf_attitude.ros.messages import nanoseconds_of, xyz_of
 from fpf_attitude.ros.outputs import Outputs
+from fpf_attitude.ros.parameter_files import addressed_nodes, default_node_name, describe_ignored
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.transforms import HAS_TF, follow_static_frames
 from fpf_attitude.samples import Status, stamp_seconds
@@ -41,7 +44,9 @@ _STATIC_FRAMES_HEAD_START = 0.5  # s for /tf_static to arrive before the first t
 
 class AttitudeNode(SpinningNode):
     def __init__(self) -> None:
-        super().__init__("fpf_attitude")
+        files = addressed_nodes(sys.argv)
+        super().__init__(default_node_name(files))
+        self._ignored_files = describe_ignored(files, self.get_fully_qualified_name())
         self._parameters_given = sort_parameters(given_parameters(self))
         self._node_settings = self._parameters_given.node
         settings = Settings.from_mapping(self._parameters_given.estimator)
@@ -68,12 +73,13 @@ class AttitudeNode(SpinningNode):
         self._outputs = Outputs(self, self._node_settings, self._estimator)
         self._markers = Markers(self, self._estimator)
         self._diagnostics = Diagnostics(self, self._estimator)
+        self._losses = Losses()
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_steady_timer(_REPORT_PERIOD, self._report)
 
         time.sleep(max(0.0, sensors_due - time.monotonic()))
         self._heard_at = time.monotonic()
-        # Best effort hears reliable publishers too. The field comes first, to be delivered first.
+        # Best effort hears reliable publishers too.
         sensor_qos = QoSProfile(depth=topics.QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         if settings.use_mag:
             self.create_subscription(MagneticField, topics.MAG_INPUT, self._on_mag, sensor_qos)
@@ -90,6 +96,7 @@ class AttitudeNode(SpinningNode):
 
     def _on_imu(self, message: Imu) -> None:
         self._heard_at = time.monotonic()
+        self._losses.note(self.sequence_number)
         header = message.header
         if header.frame_id != self._imu_frame_id:
             self._imu_frame_id = header.frame_id
@@ -145,12 +152,15 @@ class AttitudeNode(SpinningNode):
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._estimator.reset()
+        self._losses = Losses()
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response
 
     def _report(self) -> None:
-        self._diagnostics.report(self._findings(), self._frames.imu_frame if self._frames else "")
+        publishers = self.count_publishers(self._input_topic)
+        findings = [*self._findings(), *self._losses.review(self._estimator.statistics(), publishers)]
+        self._diagnostics.report(findings, self._losses.total, self._frames.imu_frame if self._frames else "")
 
     def _findings(self) -> Iterator[Finding]:
         """What only the node can know."""
@@ -158,8 +168,10 @@ class AttitudeNode(SpinningNode):
         if silent_for > _SILENCE:
             text = describe_silence(self, silent_for, self._input_topic, self._output_topic)
             yield Finding("no_imu", "error", text)
+        if self._ignored_files:
+            yield Finding("ignored_file", "warning", " ".join(self._ignored_files))
         if self._parameters_given.unknown:
-            yield Finding("unknown_parameter", "warning", " ".join(self._parameters_given.unknown))
+            yield Finding("unknown_parameter", "warning", " | ".join(self._parameters_given.unknown))
         for text in self._parameters_given.notices:
             yield Finding("foreign_tuning", "info", text)
         if not HAS_TF and self._node_settings.publish_tf:

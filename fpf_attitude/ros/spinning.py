@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.callback_groups import CallbackGroup
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
@@ -19,13 +19,21 @@ from rclpy.node import Node
 _LONGEST_WAIT_NS = 200_000_000  # how soon `stop` takes effect
 
 
-class _HiddenFromExecutor(CallbackGroup):
+class _HiddenFromExecutor(ReentrantCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
 
 
 class SpinningNode(Node):
-    _stopping = False
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._stopping = False
+        self._inbox = _Inbox()
+
+    @property
+    def sequence_number(self) -> int | None:
+        """The publisher's count for the message that is being delivered, where rclpy tells it."""
+        return self._inbox.delivering.get("publication_sequence_number")
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that runs even when `use_sim_time` is set and /clock is silent."""
@@ -62,20 +70,34 @@ class SpinningNode(Node):
                     wait_set.add_timer(timer)
                 for service in services:
                     wait_set.add_service(service)
-                wait_set.wait(_LONGEST_WAIT_NS)
-                _deliver(subscriptions)
+                wait_set.wait(0 if self._inbox.waiting else _LONGEST_WAIT_NS)
+                self._inbox.deliver_earliest(subscriptions)
                 if wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service"):
                     return
         finally:
             wait_set.destroy_when_not_in_use()
 
 
-def _deliver(subscriptions: list[Any]) -> None:
-    """One message from each, taken last to first and delivered first to last.
+class _Inbox:
+    """Delivers the messages of all subscriptions in their order of arrival, as a bag would hold them.
 
-    So a field that came just before its IMU message is never overtaken by it, and a run repeats exactly.
+    Taking turns instead would let a slow magnetometer run far ahead of a backlog of IMU messages.
     """
-    taken = [(each, each.handle.take_message(each.msg_type, each.raw)) for each in reversed(subscriptions)]
-    for subscription, message_and_info in reversed(taken):
-        if message_and_info is not None:
-            subscription.callback(message_and_info[0])
+
+    def __init__(self) -> None:
+        self.waiting: dict[Any, tuple[Any, dict]] = {}  # each subscription's next message, with its details
+        self.delivering: dict[str, Any] = {}  # the details of the latest message handed over
+
+    def deliver_earliest(self, subscriptions: list[Any]) -> None:
+        # Last to first, so that a field which came just before its IMU message is in hand with it.
+        for each in reversed(subscriptions):
+            if each not in self.waiting and (taken := each.handle.take_message(each.msg_type, each.raw)):
+                self.waiting[each] = taken
+        if self.waiting:
+            earliest = min(reversed(self.waiting), key=self._arrival)
+            message, self.delivering = self.waiting.pop(earliest)
+            earliest.callback(message)
+
+    def _arrival(self, subscription: Any) -> int:
+        _, details = self.waiting[subscription]
+        return details["received_timestamp"] or details["source_timestamp"]  # the first may be left at 0

@@ -1,17 +1,28 @@
 """Faults in the node's surroundings, and that the estimator's findings reach the user."""
 
+import contextlib
 import math
 import signal
 import time
 
 import numpy as np
 import pytest
-from node_rig import Imu, QoSProfile, degrees_between, rotation_of, stamps_of
+from node_rig import FIELD, GRAVITY, Imu, QoSProfile, degrees_between, rotation_of, stamps_of
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.ros.messages import xyz_of
+from fpf_attitude import estimate
+from fpf_attitude.ros.messages import wxyz_of, xyz_of
 
 WARN, ERROR = 1, 2
+
+
+@contextlib.contextmanager
+def stalled(rig):
+    rig.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        rig.process.send_signal(signal.SIGCONT)
 
 
 def test_silence_and_a_misspelt_parameter_are_told_even_with_a_stopped_clock(start):
@@ -24,7 +35,7 @@ def test_silence_and_a_misspelt_parameter_are_told_even_with_a_stopped_clock(sta
     assert f"{rig.namespace}/imu/data," not in report["message"].replace(";", ",")
 
     rig.feed(5)
-    rig.report(lambda values: "no_imu" not in values)
+    rig.report(lambda values: "finding.no_imu" not in values)
 
 
 def test_frozen_stamps_give_way_to_the_simulated_clock(start):
@@ -48,7 +59,7 @@ def test_a_best_effort_publisher_is_heard_and_a_late_magnetometer_taken(start):
     from rclpy.qos import ReliabilityPolicy
 
     rig = start(input_qos=QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT))
-    early = rig.feed(100, field=None)
+    early = rig.feed(300, field=None)
     late = rig.feed(500, field=None)
     assert degrees_between(late.orientation, Rotation.identity()) < 0.5
     assert late.orientation_covariance[8] > early.orientation_covariance[8]
@@ -66,6 +77,17 @@ def test_a_slow_magnetometer_holds_up_no_imu_message(rig):
     rig.assert_outputs_agree("odom", "imu")
     after = rig.report(lambda values: int(values["imu_samples"]) == int(before["imu_samples"]) + 200)
     assert int(after["mag_samples"]) == int(before["mag_samples"]) + 5
+
+
+def test_a_backlog_is_taken_in_its_order_of_arrival(rig):
+    t, gyro = np.arange(150) / 50, np.tile((0, 0, 0.5), (150, 1))
+    field = Rotation.from_rotvec(1.1 * gyro * t[:, None]).inv().apply(FIELD)
+    field[np.arange(150) % 5 != 0] = np.nan
+    with stalled(rig):
+        for row in range(150):
+            rig.send(gyro[row], field=None if row % 5 else field[row], stamp=(row + 1) * 20_000_000)
+    expected = estimate(t + 0.02, gyro, np.tile(GRAVITY, (150, 1)), field).quat_wxyz
+    np.testing.assert_allclose([wxyz_of(each.orientation) for each in rig.answers(150)], expected, atol=1e-9)
 
 
 def test_magnetometer_stamps_far_off_are_measured(rig):
@@ -95,12 +117,9 @@ def test_one_wild_stamp_is_answered_but_kept_off_tf(rig):
 
 def test_after_a_stall_the_node_is_current_and_reports_the_loss(rig):
     rig.feed(100)
-    rig.process.send_signal(signal.SIGSTOP)
-    try:
+    with stalled(rig):
         for _ in range(1000):
             rig.send(field=None)
-    finally:
-        rig.process.send_signal(signal.SIGCONT)
     time.sleep(0.5)
     rig.send()
     rig.wait(lambda: stamps_of(rig.heard["imu/data"])[-1] == rig.next_stamp - 10**7)
@@ -108,6 +127,8 @@ def test_after_a_stall_the_node_is_current_and_reports_the_loss(rig):
     rig.wait(lambda: stamps_of(rig.heard["imu/data"])[-1] == rig.next_stamp - 10**7)
     lost = 1102 - len(rig.heard["imu/data"])
     assert lost > 0
-    report = rig.report(lambda values: float(values["lost_samples"]) > 0)
+    report = rig.report(lambda values: int(values["imu_samples"]) == 1102 - lost)
+    assert int(report["lost_messages"]) == pytest.approx(lost, rel=0.05)
+    assert "does not keep up" in rig.log
     assert float(report["lost_samples"]) == pytest.approx(lost, rel=0.05)
     assert np.isfinite(rig.heard["imu/data"][-1].orientation_covariance).all()

@@ -93,7 +93,7 @@ def test_a_frame_with_a_static_parent_never_gets_a_second(start):
     last = rig.feed(20, field=imu_to_compass.apply(FIELD), mag_frame="compass")
     rig.assert_outputs_agree("odom", "imu_attitude")
     assert degrees_between(last.orientation, Rotation.identity()) < 0.5, "the field was not turned"
-    assert "mag_frame" not in rig.says("'imu_attitude' is broadcast instead")
+    assert "finding.mag_frame" not in rig.says("'imu_attitude' is broadcast instead")
 
     rig.feed(1, mag_frame="loose")
     rig.says("does not join the magnetometer's frame 'loose' to 'imu'")
@@ -107,7 +107,7 @@ def test_base_frame_gives_the_bases_attitude_once_the_mounting_is_known(start):
     rig.says("does not join base_frame 'base_link' to 'imu'")
 
     rig.mount("base_link", "imu", MOUNTING)
-    rig.report(lambda values: "frames" not in values)
+    rig.report(lambda values: "finding.frames" not in values)
     rig.reset()
     last = rig.feed(5, TILTED * MOUNTING)
     assert last.header.frame_id == "base_link"

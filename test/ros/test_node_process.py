@@ -19,6 +19,21 @@ from fpf_attitude.settings import Settings
 EXAMPLE = Path(__file__).parents[2] / "config" / "fpf.yaml"
 
 
+def write_parameters(path, node, *lines):
+    path.write_text(f"{node}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines))
+    return path
+
+
+def test_madgwicks_file_holds_and_another_nodes_is_reported(start, tmp_path):
+    kept = write_parameters(tmp_path / "a.yaml", "/*/imu_filter_madgwick", "fixed_frame: map", "gain: 0.1")
+    stray = write_parameters(tmp_path / "b.yaml", "imu_filter", "fixed_frame: earth")
+    rig = start("--params-file", str(kept), "--params-file", str(stray))
+    rig.feed(3)
+    rig.assert_outputs_agree("map", "imu")
+    report = rig.says(f"{stray} is ignored: it has parameters for /imu_filter")
+    assert str(kept) not in report["message"]
+
+
 def test_every_setting_is_a_described_parameter(rig):
     from rcl_interfaces.srv import DescribeParameters
 
@@ -40,8 +55,9 @@ def test_the_example_file_holds_the_defaults():
     assert values.items() <= (vars(Settings()) | vars(NodeSettings())).items()
 
 
-def test_noise_changes_while_running_and_bad_changes_are_refused(start):
-    rig = start("--params-file", str(EXAMPLE), "-p", "fpf_attitude:use_mag:=false")
+def test_noise_changes_while_running_and_bad_changes_are_refused(start, tmp_path):
+    override = write_parameters(tmp_path / "override.yaml", "/**/fpf_attitude", "use_mag: false")
+    rig = start("--params-file", str(EXAMPLE), "--params-file", str(override))
     rig.feed(100, field=None)
     quiet = rig.feed(100, field=None).orientation_covariance[8]
     assert rig.set_parameter("gyro_noise_density", 0.1).successful

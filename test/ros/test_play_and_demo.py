@@ -28,7 +28,7 @@ def play(rig, path, count, speed):
 
 
 def test_a_real_trial_played_to_the_node_is_answered_and_accurate(rig, shared_data, tmp_path):
-    trial = loadmat(shared_data / "broad" / "01_undisturbed_slow_rotation_A.mat")
+    trial = loadmat(shared_data / "broad" / "05_undisturbed_slow_rotation_with_breaks_B.mat")
     moving_from = int(np.argmax(trial["movement"].ravel()))
     rows = slice(moving_from - 700, moving_from + 1300)
     excerpt = {name: trial[name][rows] for name in ("imu_gyr", "imu_acc", "imu_mag")}

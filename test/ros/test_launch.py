@@ -1,0 +1,48 @@
+"""The launch file under the real `ros2 launch`. This runs in a colcon workspace, and is skipped elsewhere."""
+
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+from node_rig import LONGEST_START, Imu, rclpy
+
+from fpf_attitude.ros.processes import running
+
+
+@pytest.fixture
+def launch(ros):
+    pytest.importorskip("launch_ros", reason="needs a ROS 2 installation")
+    from ament_index_python.packages import get_packages_with_prefixes
+
+    if not shutil.which("ros2") or "fpf_attitude" not in get_packages_with_prefixes():
+        pytest.skip("needs the package built with colcon")
+    return ["ros2", "launch", "fpf_attitude", "fpf.launch.py"]
+
+
+@pytest.mark.parametrize(("arguments", "expected"), [([], "ukf"), (["filter:=iekf"], "iekf")])
+def test_only_an_argument_that_is_set_overrides_the_file(launch, tmp_path, arguments, expected):
+    file, log = tmp_path / "parameters.yaml", tmp_path / "log"
+    file.write_text("/**:\n  ros__parameters:\n    filter: ukf\n    orientation_stddev: 0.5\n")
+    inputs = ["demo:=true", "imu_topic:=driver/imu", "mag_topic:=driver/mag"]
+    words = [*launch, f"params_file:={file}", f"namespace:={expected}", *inputs, *arguments]
+    listener, heard = rclpy.create_node("listener"), []
+    listener.create_subscription(Imu, f"/{expected}/imu/data", heard.append, 10)
+    with log.open("w") as output, running(words, stdout=output, stderr=subprocess.STDOUT) as process:
+        deadline = time.monotonic() + LONGEST_START
+        while len(heard) < 300 and process.poll() is None and time.monotonic() < deadline:
+            rclpy.spin_once(listener, timeout_sec=0.1)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=30) == 0
+    listener.destroy_node()
+
+    said = log.read_text()
+    assert f"Running {expected} on /{expected}/driver/imu" in said
+    assert heard[-1].orientation_covariance[0] == 0.25
+    assert "No new magnetometer sample" not in said and "Traceback" not in said
+
+
+def test_a_missing_parameter_file_stops_the_launch(launch):
+    ended = subprocess.run([*launch, "params_file:=absent.yaml"], capture_output=True, text=True, timeout=60)
+    assert ended.returncode and "absent.yaml does not exist" in ended.stdout + ended.stderr
