@@ -58,13 +58,13 @@ class Settings:
         None, "White noise of the gyro.", kind=float, unit="rad/s/√Hz", limits=(0.0, 1.0), live=True
     )
     gyro_bias_walk: float = option(
-        5e-5, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
+        1e-4, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
     )
     accel_noise_density: float = option(
-        0.02, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
+        0.015, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
     )
     heading_noise_density: float = option(
-        0.02,
+        0.04,
         "Noise of the heading from an undisturbed field; raise it to trust the magnetometer less.",
         unit="rad/√Hz",
         limits=(1e-5, 10.0),
@@ -73,7 +73,10 @@ class Settings:
 
     gyro_unit: str = option("rad/s", "Unit of the incoming rates.", choices=tuple(GYRO_UNITS))
     accel_unit: str = option("m/s^2", "Unit of the incoming accelerations.", choices=tuple(ACCEL_UNITS))
-    accel_axes: str = option("x,y,z", "The accelerometer axes along the gyro's x, y and z, such as `y,x,-z`.")
+    gyro_axes: str = option(
+        "x,y,z", "The gyro's axes that lie along the frame's x, y and z, such as `y,x,-z`."
+    )
+    accel_axes: str = option("x,y,z", "The same for the accelerometer.")
     mag_axes: str = option("x,y,z", "The same for the magnetometer, applied after its calibration.")
     gyro_range: float = option(
         0.0, "Rate at which the gyro clips; 0 detects it.", unit="rad/s", limits=(0.0, 1000.0)
@@ -137,7 +140,7 @@ class Settings:
             raise InputError(
                 f"particles must be at least {_FEWEST_IMU_PARTICLES} for the imu model, not {self.particles}"
             )
-        for name in ("accel_axes", "mag_axes"):
+        for name in ("gyro_axes", "accel_axes", "mag_axes"):
             axes_matrix(getattr(self, name), name)
         for name in ("gravity_reference", "magnetic_reference"):
             if math.hypot(*getattr(self, name)) < 1e-9:

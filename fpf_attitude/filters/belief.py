@@ -15,7 +15,8 @@ FPF, FPF_KERNEL, FPF_GALERKIN, IEKF, MEKF, UKF = map(
 )
 
 ATTITUDE = 3  # a deviation is three attitude coordinates, then the ordinary states
-MAX_STATES = 10
+HEADING = 2
+MAX_STATES = 11
 MAX_DIMENSION = ATTITUDE + MAX_STATES
 MAX_ROWS = 8  # scalar observations in one cycle
 MAX_BASIS = 9
@@ -135,10 +136,11 @@ def observe_direction(belief: Belief, seen: Vec, world: Vec, variance: float) ->
 
 
 @kernel
-def observe_heading(belief: Belief, error: float, variance: float) -> None:
-    """The truth is the predicted mean turned by `error` about the world's z."""
+def observe_heading(belief: Belief, error: float, offset: int, variance: float) -> None:
+    """The turn about the world's z from the predicted mean to the truth, plus state `offset`, was `error`."""
     rows = belief.observations
-    rows.coefficients[_add_row(rows, error, variance, NO_COMPONENT), 2] = 1.0
+    row = _add_row(rows, error, variance, NO_COMPONENT)
+    rows.coefficients[row, HEADING] = rows.coefficients[row, offset] = 1.0
 
 
 @kernel
@@ -182,12 +184,6 @@ def add_noise(belief: Belief) -> None:
 @kernel
 def narrowed(deviation: Vec, up: Vec, heading_scale: float) -> Vec:
     return vec3.add(deviation, up, (heading_scale - 1.0) * vec3.dot(deviation, up))
-
-
-@kernel
-def scheduled_substeps(belief: Belief) -> int:
-    """The paper splits each of the first three updates, and no later one."""
-    return max(belief.method.fixed_substeps, 1) if belief.updates < 3 else 1
 
 
 @kernel

@@ -10,17 +10,17 @@ from fpf_attitude import so3
 from fpf_attitude.core import linalg, vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array
-from fpf_attitude.filters import ekf, fpf, particles, points, ukf
+from fpf_attitude.filters import ekf, fpf, particles, points, substeps, ukf
 from fpf_attitude.filters.belief import (
     ATTITUDE,
     FPF,
     FPF_KERNEL,
     IEKF,
+    NO_COMPONENT,
     UKF,
     Belief,
     add_noise,
     error_axes,
-    scheduled_substeps,
 )
 from fpf_attitude.settings import FILTERS, Settings
 
@@ -76,14 +76,7 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
         _relate_to_mean(belief)
         if belief.method.filter == UKF:
             ekf.retract(belief)
-        substeps = scheduled_substeps(belief)
-        linalg.set_scaled(rows.variance, rows.variance, float(substeps))
-        for _ in range(substeps):
-            if belief.method.filter == UKF:
-                ukf.correct(belief, cloud)
-            else:
-                ekf.correct(belief)
-            ekf.retract(belief)
+        _kalman_correct(belief, cloud)
     so3.rotate_covariance(error_axes(belief), belief.covariance, belief.attitude_covariance)
 
     belief.updates += rows.count > 0
@@ -95,6 +88,36 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
     for index in range(belief.dimension):
         magnitude += abs(belief.covariance[index, index])
     return magnitude < 1e20 and abs(linalg.inner(belief.quat, belief.quat) - 1.0) < 1e-9
+
+
+@kernel
+def _kalman_correct(belief: Belief, cloud: points.Cloud) -> None:
+    """Take in the observations by sub-steps, linearising afresh at each."""
+    rows, remaining = belief.observations, 1.0
+    for taken in range(1, substeps.limit(belief) + 1):
+        step = substeps.length(belief, remaining, _stiffness(belief), 0.0)
+        if taken == substeps.limit(belief):
+            step = remaining
+        linalg.set_scaled(rows.variance, rows.variance, 1.0 / step)
+        if belief.method.filter == UKF:
+            ukf.correct(belief, cloud)
+        else:
+            ekf.correct(belief)
+        ekf.retract(belief)
+        linalg.set_scaled(rows.variance, rows.variance, step)
+        remaining -= step
+        if remaining < substeps.DONE:
+            break
+
+
+@kernel
+def _stiffness(belief: Belief) -> float:
+    """Σ var(h) / R for a round belief. Linear observations need no sub-steps, and add nothing."""
+    rows, covariance, total = belief.observations, belief.covariance, 0.0
+    for row in range(rows.count):
+        if rows.component[row] != NO_COMPONENT:
+            total += linalg.inner(rows.direction[row], rows.direction[row]) / rows.variance[row]
+    return 2.0 / 9.0 * (covariance[0, 0] + covariance[1, 1] + covariance[2, 2]) * total
 
 
 @kernel

@@ -6,14 +6,14 @@ from fpf_attitude import so3
 from fpf_attitude.core import linalg, vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array
-from fpf_attitude.filters import particles, points
+from fpf_attitude.filters import particles, points, substeps
 from fpf_attitude.filters.belief import (
     ATTITUDE,
     FPF,
     FPF_KERNEL,
+    HEADING,
     NO_COMPONENT,
     Belief,
-    scheduled_substeps,
 )
 from fpf_attitude.filters.gains import constant, galerkin
 from fpf_attitude.filters.gains import kernel as kernel_gain
@@ -21,9 +21,6 @@ from fpf_attitude.filters.points import Cloud
 
 TIGHT = 0.15  # rad, RMS: within this spread every gain is the constant gain
 MAX_KERNEL_PARTICLES = 500  # beyond it `fpf` takes the Galerkin gain, whose cost is linear in N
-MAX_MOVE = 0.15  # rad in one sub-step
-MAX_CONTRACTION = 0.3  # of step × var(h) / R in one sub-step
-MAX_SUBSTEPS = 100
 
 
 @kernel
@@ -31,7 +28,7 @@ def predict(belief: Belief, cloud: Cloud) -> None:
     """Leaves the deviations current, and the quaternions behind them."""
     points.propagate(belief, cloud)
     particles.chart(belief, cloud)
-    linalg.set_scaled(cloud.deviation[2], cloud.deviation[2], belief.motion.heading_scale)
+    linalg.set_scaled(cloud.deviation[HEADING], cloud.deviation[HEADING], belief.motion.heading_scale)
     if belief.method.random_diffusion:
         particles.scatter(belief, cloud)
     else:
@@ -44,7 +41,7 @@ def correct(belief: Belief, cloud: Cloud, markov: Array) -> None:
     directions = headings = False
     for row in range(rows.count):
         directions |= rows.component[row] != NO_COMPONENT
-        headings |= rows.coefficients[row, 2] != 0.0
+        headings |= rows.coefficients[row, HEADING] != 0.0
     if directions or (headings and belief.method.filter != FPF):
         particles.place(belief, cloud)
         _flow(belief, cloud, markov)
@@ -65,18 +62,15 @@ def _flow(belief: Belief, cloud: Cloud, markov: Array) -> None:
     observed = rows.count
     rows.count = _attitude_rows(belief)
     remaining = 1.0
-    for _ in range(scheduled_substeps(belief) if method.fixed_substeps else MAX_SUBSTEPS):
-        if remaining < 1e-9 or (method.filter == FPF and _is_tight(cloud)):
+    for _ in range(substeps.limit(belief)):
+        if remaining < substeps.DONE or (method.filter == FPF and _is_tight(cloud)):
             break
         stiffness = _innovate(belief, cloud)
         if by_kernel:
             kernel_gain.control(belief, cloud, markov)
         else:
             galerkin.control(belief, cloud)
-        if method.fixed_substeps:
-            step = 1.0 / scheduled_substeps(belief)
-        else:
-            step = min(remaining, _longest_step(cloud, stiffness))
+        step = substeps.length(belief, remaining, stiffness, _fastest_control(cloud))
         _steer(belief, cloud, step)
         remaining -= step
     for row in range(rows.count):
@@ -89,7 +83,7 @@ def _attitude_rows(belief: Belief) -> int:
     """How many of the observations are of the attitude. Models list those first."""
     rows, count = belief.observations, 0
     while count < rows.count and (
-        rows.component[count] != NO_COMPONENT or rows.coefficients[count, 2] != 0.0
+        rows.component[count] != NO_COMPONENT or rows.coefficients[count, HEADING] != 0.0
     ):
         count += 1
     return count
@@ -120,11 +114,11 @@ def _innovate(belief: Belief, cloud: Cloud) -> float:
 
 
 @kernel
-def _longest_step(cloud: Cloud, stiffness: float) -> float:
-    fastest = 1e-12
+def _fastest_control(cloud: Cloud) -> float:
+    fastest = 0.0
     for i in range(cloud.quat.shape[1]):
         fastest = max(fastest, vec3.norm(vec3.column(cloud.control, i)))
-    return min(MAX_MOVE / fastest, MAX_CONTRACTION / max(stiffness, 1e-12))
+    return fastest
 
 
 @kernel

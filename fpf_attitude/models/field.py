@@ -39,6 +39,7 @@ class FieldMonitor(Struct):
     dip: float
     evidence: float  # s of agreeing field behind the reference
     doubt: float  # squared distance from the reference, in tolerances, with its peaks held
+    unlike: float
     vertical: bool
     disturbed: bool
     rejected_for: float
@@ -85,8 +86,11 @@ def judge(
     ) ** 2 / dip_variance
     # A tilt error swings the field's azimuth by tan(dip) times as much.
     leverage = math.tan(min(abs(monitor.dip), STEEPEST_DIP))
-    azimuth_variance = tuning.azimuth_tolerance**2 + 4.0 * (heading_variance + leverage**2 * tilt_variance)
-    doubt = unlike + heading_error**2 / azimuth_variance
+    azimuth_variance = tuning.azimuth_tolerance**2 + tuning.azimuth_sigmas**2 * (
+        heading_variance + leverage**2 * tilt_variance
+    )
+    monitor.unlike = unlike
+    doubt = unlike + min(heading_error**2 / azimuth_variance, tuning.azimuth_cap)
     monitor.doubt = max(min(doubt, MAX_DOUBT), monitor.doubt * math.exp(-elapsed / tuning.disturbance_hold))
     monitor.vertical = abs(dip) > STEEPEST_DIP
     monitor.disturbed = monitor.doubt > tuning.reject
@@ -102,8 +106,8 @@ def judge(
         monitor.proved |= candidate.turned and candidate.steady_for > PROVING_TIME
         return False
     lasted = min(candidate.steady_for, monitor.rejected_for)
-    replaces = candidate.turned and lasted > (REPLACING_TIME if monitor.proved else PROVING_TIME)
-    if replaces or (unlike < 1.0 and lasted > RETURNING_TIME):
+    replaces = candidate.turned and lasted > (tuning.replacing_time if monitor.proved else PROVING_TIME)
+    if replaces or (unlike < 1.0 and lasted > tuning.returning_time):
         adopt(monitor, vec3.load(candidate.field))
         monitor.proved |= replaces
         monitor.adoptions += 1

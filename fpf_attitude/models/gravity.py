@@ -19,24 +19,45 @@ GRAVITY_MEMORY = 20.0  # s
 class GravityMonitor(Struct):
     force: Array = zeros(3)  # smoothed, in the level frame
     gravity: float = STANDARD_GRAVITY  # as this accelerometer reads it
+    stages: Array = zeros(3, 3)
     travel: float  # squared lean beyond what the tilt's uncertainty explains, with its peaks held
+    sway: float
     contradicted_for: float
 
 
 @kernel
-def restart(monitor: GravityMonitor) -> None:
+def restart(monitor: GravityMonitor, tuning: Tuning) -> None:
     vec3.store(monitor.force, (0.0, 0.0, monitor.gravity))
-    monitor.travel = monitor.contradicted_for = 0.0
+    for stage in range(3):
+        vec3.store(monitor.stages[stage], vec3.ZERO)
+    monitor.contradicted_for = 0.0
+    monitor.travel = tuning.first_travel**2
+    monitor.sway = tuning.first_sway**2
 
 
 @kernel
-def update(monitor: GravityMonitor, force: Vec, elapsed: float, tilt_variance: float, tuning: Tuning) -> bool:
+def update(
+    monitor: GravityMonitor,
+    force: Vec,
+    centripetal: Vec,
+    sway: float,
+    elapsed: float,
+    tilt_variance: float,
+    tuning: Tuning,
+) -> bool:
     """Take in the window's mean force. True when the tilt is wrong."""
-    vec3.follow(monitor.force, force, min(elapsed / tuning.lean_time, 1.0))
+    vec3.follow(monitor.force, force, min(elapsed / 1.5, 1.0))
     smoothed = vec3.load(monitor.force)
-    expected = tuning.lean_scale**2 + (tuning.lean_sigma * STANDARD_GRAVITY) ** 2 * tilt_variance
-    lean = (smoothed[0] ** 2 + smoothed[1] ** 2) / expected
-    monitor.travel = max(lean, monitor.travel * math.exp(-elapsed / tuning.lean_hold))
+    stages, fraction = monitor.stages, 1.0 - math.exp(-elapsed / tuning.lean_time)
+    vec3.follow(stages[0], vec3.add(force, centripetal, -tuning.centripetal), fraction)
+    vec3.follow(stages[1], vec3.load(stages[0]), fraction)
+    vec3.follow(stages[2], vec3.load(stages[1]), min(elapsed / tuning.lean_slow, 1.0))
+    lean = (stages[1, 0] - stages[2, 0]) ** 2 + (stages[1, 1] - stages[2, 1]) ** 2
+    lean *= lean / (lean + 1e-9 + (tuning.lean_sigma * STANDARD_GRAVITY) ** 2 * tilt_variance)
+    monitor.travel = max(
+        lean, monitor.travel + min(elapsed / tuning.lean_hold, 1.0) * (lean - monitor.travel)
+    )
+    monitor.sway += min(elapsed / tuning.sway_time, 1.0) * (sway - monitor.sway)
 
     # Travel on the level keeps the force's vertical part at g. A wrong tilt keeps its length at g.
     length, angle = vec3.norm(smoothed), vec3.angle(smoothed, vec3.UP)

@@ -40,8 +40,9 @@ HEADING = 2
 BIAS = ATTITUDE
 SCALE = BIAS + 3
 VELOCITY = SCALE + 3
-POSITION = VELOCITY + 2
-DIMENSION = POSITION + 2
+CRUISE = VELOCITY + 2
+FIELD_OFFSET = CRUISE + 2
+DIMENSION = FIELD_OFFSET + 1
 
 MAX_HEADING_SPREAD = (
     0.15  # rad kept in the filter; beyond it, errors about z and in tilt stop adding linearly
@@ -63,6 +64,8 @@ class ImuModel(Struct):
     north_known: bool
     shed_heading_stddev: float
     since_field: float
+    heading_misfit: float
+    smooth_up: Array = zeros(3)
     since_heading: float = math.inf
     since_lost: float = math.inf
     large_bias: bool
@@ -78,8 +81,6 @@ def configure(model: ImuModel, settings: Settings) -> None:
     tuning.gyro_bias_walk = settings.gyro_bias_walk
     tuning.accel_noise_density = settings.accel_noise_density
     tuning.heading_noise_density = settings.heading_noise_density
-    model.strapdown.mid = tuning.mid
-    model.strapdown.coning = tuning.coning
 
 
 def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
@@ -90,8 +91,9 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     stddev[:ATTITUDE] = settings.initial_stddev if any(settings.initial_orientation_wxyz) else 1e-3
     stddev[BIAS:SCALE] = tuning.bias_small
     stddev[SCALE:VELOCITY] = tuning.scale_stddev
-    stddev[VELOCITY:POSITION] = tuning.velocity_stddev
-    stddev[POSITION:] = tuning.position_stddev
+    stddev[VELOCITY:CRUISE] = tuning.velocity_stddev
+    stddev[CRUISE:FIELD_OFFSET] = tuning.cruise_stddev
+    stddev[FIELD_OFFSET] = tuning.offset_stddev
     return stddev
 
 
@@ -106,7 +108,8 @@ def begin(model: ImuModel, belief: Belief, accel: Vec, mag: Vec, given: bool) ->
     widen(belief, BIAS, 3, tuning.bias_large**2)
     widen_along(belief, BIAS, up, -(tuning.bias_large**2))
     vec3.store(model.first_up, up)
-    gravity.restart(model.gravity)
+    vec3.store(model.smooth_up, up)
+    gravity.restart(model.gravity, tuning)
     if given:
         model.north_known = True
         return
@@ -153,8 +156,21 @@ def plan(model: ImuModel, belief: Belief) -> None:
     _account_for_unseen_rotation(model, belief)
     searching = model.aligning_for <= 0.0 and tilt_variance > WIDE_TILT**2
     tracking = model.aligning_for <= 0.0 and not searching
+    lost = False
+    if tracking and has_force:
+        turn = window.swept[0, 2] + window.swept[1, 2] + window.swept[2, 2]
+        east, north = belief.states[CRUISE - ATTITUDE], belief.states[CRUISE - ATTITUDE + 1]
+        centripetal = (-north * turn / elapsed, east * turn / elapsed, 0.0)
+        sway = belief.states[VELOCITY - ATTITUDE] ** 2 + belief.states[VELOCITY - ATTITUDE + 1] ** 2
+        lost = gravity.update(model.gravity, force, centripetal, sway, elapsed, tilt_variance, tuning)
     _plan_motion(model, belief, tracking)
     bias_stddev = math.sqrt(abs(variance_along(belief, BIAS, up)))
+    if (
+        not model.large_bias
+        and vec3.norm(vec3.subtract(vec3.load(model.strapdown.bias), vec3.load(model.first_bias)))
+        > 2.0 * tuning.bias_small
+    ):
+        bias_stddev = max(bias_stddev, tuning.bias_large)
     field_usable = model.since_heading < 1.0 and not model.field.disturbed
     rest.update(model.rest, window, up, vec3.load(model.strapdown.bias), bias_stddev, field_usable)
 
@@ -173,14 +189,14 @@ def plan(model: ImuModel, belief: Belief) -> None:
             _steer_by_field(model, belief, tilt_variance)
         _limit_heading_spread(model, belief)
         if has_force:
-            if gravity.update(model.gravity, force, elapsed, tilt_variance, tuning):
+            if lost:
                 _recover(model, belief)
                 widen(belief, BIAS, 3, tuning.bias_small**2)
             else:
                 _hold_in_place(model, belief)
         if model.rest.resting:
             _observe_bias(model, belief, up)
-        _allow_large_bias(model, belief)
+        _allow_large_bias(model, belief, up)
     if window.field_count > 0:
         model.since_field = 0.0
 
@@ -228,47 +244,63 @@ def _plan_motion(model: ImuModel, belief: Belief, tracking: bool) -> None:
     widen(belief, BIAS, 3, tuning.gyro_bias_walk**2 * elapsed)
     widen(belief, SCALE, 3, tuning.scale_walk**2 * window.squared_rate)
 
-    # Both states fade, so that a vehicle's cruising speed is forgotten.
-    velocity_kept = math.exp(-elapsed / tuning.velocity_time) if tracking else 0.0
-    position_kept = math.exp(-elapsed / tuning.position_time) if tracking else 0.0
+    activity = min(window.squared_rate / elapsed / tuning.offset_rate**2 + tuning.offset_rest, 10.0)
+    offset_kept = math.exp(-elapsed * activity / tuning.offset_time)
+    motion.transition[FIELD_OFFSET - ATTITUDE, FIELD_OFFSET - ATTITUDE] = offset_kept
+    widen(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - offset_kept**2))
+
+    turn = tuning.turning * (window.swept[0, 2] + window.swept[1, 2] + window.swept[2, 2])
     driven = 1.0 if tracking else 0.0
+    kept = math.exp(-elapsed / tuning.cruise_time)
+    along, across = kept * math.cos(turn), kept * math.sin(turn)
+    travel = model.gravity.travel
+    wander = (
+        tuning.cruise_walk**2 + tuning.travel_gain * travel**2 / (travel + tuning.travel_knee**2)
+    ) * elapsed
     for axis in range(2):
-        velocity, position = VELOCITY - ATTITUDE + axis, POSITION - ATTITUDE + axis
-        motion.transition[velocity, velocity] = max(velocity_kept, 1e-3)
-        motion.transition[position, position] = max(position_kept, 1e-3)
-        motion.transition[position, velocity] = driven * elapsed
+        velocity, cruise, other = (
+            VELOCITY - ATTITUDE + axis,
+            CRUISE - ATTITUDE + axis,
+            CRUISE - ATTITUDE + 1 - axis,
+        )
+        sideways = across if axis else -across
+        motion.transition[velocity, velocity] = max(driven, 1e-3)
+        motion.transition[cruise, cruise] = along if tracking else 1e-3
+        motion.transition[cruise, other] = driven * sideways
+        motion.transition[velocity, cruise] = driven * (1.0 - along)
+        motion.transition[velocity, other] = -driven * sideways
         # The force, less gravity where each attitude would have it. Heading plays no part.
         pull = vec3.scale(
             so3.unrotate(start, vec3.axis(axis)), -driven * STANDARD_GRAVITY * window.accel_duration
         )
         vec3.store(motion.state_per_direction[velocity], pull)
-        vec3.store(motion.state_per_direction[position], vec3.scale(pull, 0.5 * elapsed))
         motion.offset[velocity] = driven * window.force[axis]
-        motion.offset[position] = driven * window.force[axis] * 0.5 * elapsed
+        motion.noise[VELOCITY + axis, CRUISE + axis] = motion.noise[CRUISE + axis, VELOCITY + axis] = -wander
+    widen(belief, VELOCITY, 4, wander)
     if tracking:
         widen(belief, VELOCITY, 2, tuning.accel_noise_density**2 * elapsed)
-        widen(belief, POSITION, 2, tuning.accel_noise_density**2 * elapsed**3 / 3.0)
     else:
         widen(belief, VELOCITY, 2, tuning.velocity_stddev**2)
-        widen(belief, POSITION, 2, tuning.position_stddev**2)
+        widen(belief, CRUISE, 2, tuning.cruise_stddev**2)
 
 
 @kernel
 def _hold_in_place(model: ImuModel, belief: Belief) -> None:
-    tuning = model.tuning
-    looseness = (1.0 + model.gravity.travel**tuning.lean_power) / model.strapdown.window.duration
-    if model.rest.resting and model.gravity.travel < tuning.x3 * 0.01:
-        looseness *= tuning.rest_factor
+    tuning, window = model.tuning, model.strapdown.window
+    variance = (tuning.velocity_density**2 + tuning.sway_gain * model.gravity.sway) / window.duration
+    if model.rest.resting and model.gravity.travel < tuning.rest_travel**2:
+        variance *= tuning.rest_factor
     for axis in range(2):
-        observe_state(belief, VELOCITY + axis, 0.0, tuning.velocity_density**2 * looseness)
-        observe_state(belief, POSITION + axis, 0.0, tuning.position_density**2 * looseness)
+        observe_state(
+            belief, VELOCITY + axis, window.force[axis] - window.force_sum[axis] / window.duration, variance
+        )
 
 
 @kernel
 def _observe_bias(model: ImuModel, belief: Belief, up: Vec) -> None:
     monitor, elapsed = model.rest, model.strapdown.window.duration
     gyro, across = vec3.load(monitor.gyro), vec3.perpendicular(up)
-    variance = model.tuning.rest_density**2 / elapsed + monitor.gyro_variance * model.tuning.x4
+    variance = model.tuning.rest_density**2 / elapsed + monitor.gyro_variance
     axes = (across, vec3.cross(up, across), up)
     for index in range(3 if monitor.heading_fixed else 2):
         along = axes[index]
@@ -280,14 +312,13 @@ def _observe_bias(model: ImuModel, belief: Belief, up: Vec) -> None:
 
 
 @kernel
-def _allow_large_bias(model: ImuModel, belief: Belief) -> None:
+def _allow_large_bias(model: ImuModel, belief: Belief, now_up: Vec) -> None:
     """Widen the bias about the first vertical once the field can show it, or the other axes prove large."""
     if model.large_bias:
         return
     up, tuning = vec3.load(model.first_up), model.tuning
-    level_bias = vec3.cross(vec3.subtract(vec3.load(model.strapdown.bias), vec3.load(model.first_bias)), up)
-    stddev = math.sqrt(abs(variance_along(belief, BIAS, vec3.unit(level_bias))))
-    if model.since_heading == 0.0 or vec3.norm(level_bias) > 2.0 * tuning.bias_small + 3.0 * stddev:
+    vec3.follow(model.smooth_up, now_up, min(model.strapdown.window.duration / tuning.up_time, 1.0))
+    if model.since_heading == 0.0 or abs(vec3.dot(up, vec3.load(model.smooth_up))) < tuning.up_cos:
         model.large_bias = True
         if variance_along(belief, BIAS, up) > 0.25 * tuning.bias_small**2:
             widen_along(belief, BIAS, up, tuning.bias_large**2)
@@ -318,7 +349,7 @@ def _steer_by_field(model: ImuModel, belief: Belief, tilt_variance: float) -> No
         covered,
         error,
         heading_variance,
-        tilt_variance,
+        tilt_variance + tuning.dip_rate**2 * window.squared_rate / window.duration,
         tuning,
     ):
         model.north_known = False
@@ -340,7 +371,21 @@ def _steer_by_field(model: ImuModel, belief: Belief, tilt_variance: float) -> No
     )
     density_squared += tuning.tilt_coupling * leverage**2 * tilt_variance
     blur = window.field_blur / window.field_count
-    observe_heading(belief, error, density_squared * (1.0 + monitor.doubt) / covered + blur**2)
+    observe_heading(
+        belief,
+        error,
+        FIELD_OFFSET,
+        density_squared * (1.0 + tuning.doubt_noise * monitor.doubt) / covered + blur**2,
+    )
+    widen(belief, FIELD_OFFSET, 1, tuning.doubt_walk**2 * monitor.doubt * covered)
+    model.heading_misfit += min(covered / tuning.misfit_time, 1.0) * (
+        error / (1.0 + monitor.unlike) - model.heading_misfit
+    )
+    excess = max(abs(model.heading_misfit) - tuning.misfit_gate, 0.0) ** 2 * covered
+    widen(belief, HEADING, 1, tuning.misfit_heading**2 * excess)
+    widen_along(
+        belief, BIAS, so3.unrotate(so3.load(model.strapdown.level), vec3.UP), tuning.misfit_bias**2 * excess
+    )
 
 
 @kernel
@@ -383,7 +428,7 @@ def _start_aligning(model: ImuModel, belief: Belief) -> None:
     model.magnetometer.primed = False
     vec3.store(model.aligning_force, vec3.ZERO)
     vec3.store(model.aligning_field, vec3.ZERO)
-    gravity.restart(model.gravity)
+    gravity.restart(model.gravity, model.tuning)
 
 
 @kernel

@@ -70,14 +70,14 @@ def learn(
     residual = vec3.load(varying[FIELD])
     for row in range(UNKNOWNS):
         residual = vec3.add(residual, vec3.load(varying[row]), -sensor.careful.solution[row])
-    variance = tuning.fit_noise**2 + tuning.x1 * vec3.dot(residual, residual) + (drift * tuning.fit_time) ** 2
-    variance *= 1.0 + tuning.x2 * doubt
+    variance = tuning.fit_noise**2 + vec3.dot(residual, residual) + (drift * tuning.fit_time) ** 2
+    variance *= 1.0 + tuning.fit_doubt * doubt
     _refit(
         sensor,
         sensor.careful,
         elapsed / variance,
         elapsed / tuning.fit_memory,
-        tuning.iron_stddev,
+        math.hypot(tuning.iron_stddev, tuning.iron_tail * vec3.norm(vec3.load(sensor.careful.solution))),
         tuning.delay_stddev,
     )
     sensor.careful.solution[DELAY] = min(max(sensor.careful.solution[DELAY], -MAX_DELAY), MAX_DELAY)

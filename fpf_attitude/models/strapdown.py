@@ -25,6 +25,7 @@ class Window(Struct):
     accel_duration: float
     accel: Array = zeros(3)  # body frame
     force: Array = zeros(3)  # level frame
+    force_sum: Array = zeros(3)  # ∫ force dt
     accel_norm: float
     field_count: int
     mag: Array = zeros(3)  # body frame
@@ -44,8 +45,6 @@ class Strapdown(Struct):
     rate: Array = zeros(3)
     increment: Array = zeros(3)
     window: Window
-    mid: float
-    coning: float
 
 
 @kernel
@@ -61,7 +60,7 @@ def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
     rate = (x - x * error[0], y - y * error[1], z - z * error[2])
     increment = vec3.scale(rate, dt)
     # Coning: within a sample the axis of rotation moves, as it did since the last one.
-    step = vec3.add(increment, vec3.cross(vec3.load(strapdown.increment), increment), strapdown.coning)
+    step = vec3.add(increment, vec3.cross(vec3.load(strapdown.increment), increment), 1.0 / 12.0)
     level = so3.multiply(so3.load(strapdown.level), so3.exp(step))
     so3.store(strapdown.level, level)
     vec3.store(strapdown.rate, rate)
@@ -71,12 +70,13 @@ def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
     window.squared_rate += vec3.dot(rate, increment)
     vec3.accumulate(window.gyro, gyro, dt)
     # Both sensors describe the interval, so they belong to the attitude at its middle.
-    axes = so3.columns(so3.multiply(level, so3.exp(vec3.scale(increment, -strapdown.mid))))
+    axes = so3.columns(so3.multiply(level, so3.exp(vec3.scale(increment, -0.5))))
     magnitude = vec3.norm(accel)
     for axis in range(3):
         vec3.accumulate(window.axes[axis], axes[axis], dt)
         vec3.accumulate(window.swept[axis], axes[axis], increment[axis])
         vec3.accumulate(window.force, axes[axis], accel[axis] * dt)
+    vec3.accumulate(window.force_sum, vec3.load(window.force), dt)
     if magnitude > 0.0:
         window.accel_duration += dt
         window.accel_norm += magnitude * dt
@@ -114,7 +114,15 @@ def resume(strapdown: Strapdown, corrected: Quat, level_turn: Quat) -> None:
         0.0
     )
     window.field_count = 0
-    for total in (window.gyro, window.accel, window.force, window.mag, window.field, window.field_lag):
+    for total in (
+        window.gyro,
+        window.accel,
+        window.force,
+        window.force_sum,
+        window.mag,
+        window.field,
+        window.field_lag,
+    ):
         vec3.store(total, vec3.ZERO)
     for axes in (window.axes, window.swept, window.field_axes):
         linalg.clear(axes)

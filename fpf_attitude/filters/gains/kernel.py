@@ -13,6 +13,7 @@ from fpf_attitude.filters.points import Cloud
 
 SETTLED = 1e-3  # a sweep that changes Φ by less than this fraction is the last
 MAX_SWEEPS = 60
+WIDEST = 8.0  # times N^(-2/3), which is how the squared distance between neighbours on SO(3) shrinks
 
 
 @kernel
@@ -53,7 +54,7 @@ def control(belief: Belief, cloud: Cloud, markov: Array) -> None:
 
 @kernel
 def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) -> float:
-    """Fill the paper's T, and return the ε used: a quarter of the mean |Rⁱ − Rʲ|² unless one is given."""
+    """Fill the paper's T, and return the ε used: unless one is given, a quarter of the mean |Rⁱ − Rʲ|²."""
     count, total = quats.shape[1], 0.0
     for i in range(count):
         own, distances = so3.column(quats, i), markov[i]
@@ -61,7 +62,8 @@ def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) ->
             distances[j] = 8.0 * (1.0 - so3.dot(own, so3.column(quats, j)) ** 2)
             total += distances[j]
     if epsilon == 0.0:
-        epsilon = max(0.5 * total / (count * count), 1e-13)  # below that, distances are rounding
+        # Below 1e-13 distances are rounding. Above the cap a kernel would blur a ring into a ball.
+        epsilon = min(max(0.5 * total / (count * count), 1e-13), WIDEST * count ** (-2.0 / 3.0))
     for i in range(count):
         markov[i, i] = 1.0
         for j in range(i):
