@@ -91,7 +91,8 @@ class Estimator:
     def reset(self) -> None:
         """Forget everything but the settings."""
         settings = self._settings
-        state = self._state = allocate(loop.State, compiler.compiling())
+        self._states = allocate(loop.State, compiler.compiling())
+        state = self._state = self._states[0]
         state.is_ideal = settings.model == "ideal"
         state.use_mag = settings.use_mag
         state.attitude_given = any(settings.initial_orientation_wxyz)
@@ -126,7 +127,7 @@ class Estimator:
             raise InputError(
                 f"t must be a number, and gyro, accel and mag three numbers each; got {t!r}, {gyro!r}, {accel!r}, {mag!r}"
             ) from error
-        if not self._process(self._state, self._storage, self._markov, self._inputs, self._outputs):
+        if not self._process(self._states, self._storage, self._markov, self._inputs, self._outputs):
             self._restart()
             self._run(self._inputs, self._outputs)
 
@@ -138,7 +139,7 @@ class Estimator:
             self._mag_inputs[0, _MAG] = x, y, z
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
-        self._process(self._state, self._storage, self._markov, self._mag_inputs, self._outputs)
+        self._process(self._states, self._storage, self._markov, self._mag_inputs, self._outputs)
 
     def process(self, samples: Samples) -> Result:
         """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
@@ -189,12 +190,12 @@ class Estimator:
 
     @property
     def acceleration(self) -> np.ndarray:
-        """The latest acceleration in m/s² and the gyro's axes; NaN if it was refused."""
+        """The latest acceleration in m/s² and the frame's axes; NaN if it was refused."""
         return self._acceleration.copy()
 
     @property
     def field(self) -> np.ndarray:
-        """The latest usable field, calibrated and in the gyro's axes; NaN before any."""
+        """The latest usable field, calibrated and in the frame's axes; NaN before any."""
         latest = self._state.queue.latest
         return latest.copy() if latest.any() else np.full(3, math.nan)
 
@@ -224,15 +225,15 @@ class Estimator:
         return describe(self._state.health)
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
-        done = self._process(self._state, self._storage, self._markov, inputs, outputs)
+        done = self._process(self._states, self._storage, self._markov, inputs, outputs)
         while done < len(inputs):
             self._restart()
-            done += self._process(self._state, self._storage, self._markov, inputs[done:], outputs[done:])
+            done += self._process(self._states, self._storage, self._markov, inputs[done:], outputs[done:])
 
     def _restart(self) -> None:
         """Begin a new estimate; the tallies and the last output stay."""
         state, settings = self._state, self._settings
-        state.run = allocate(loop.Run, compiler.compiling())
+        state.run = allocate(loop.Run, compiler.compiling())[0]
         state.clock.running = False
         self._rate, self._acceleration = state.rate, state.acceleration
         self._configure_models()
@@ -253,8 +254,8 @@ class Estimator:
 @functools.cache
 def _entry_point() -> Callable[..., int]:
     matrix = np.empty((2, 2))
-    state = allocate(loop.State, compiler.compiling())
-    return compiler.compile_entry(loop.process, state, matrix, matrix, matrix, matrix)
+    states = allocate(loop.State, compiler.compiling())
+    return compiler.compile_entry(loop.process, states, matrix, matrix, matrix, matrix)
 
 
 def _blank_inputs(count: int) -> np.ndarray:

@@ -13,11 +13,13 @@ from typing import Any, TypeVar
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger("fpf_attitude")
-_kernels: list[Callable[..., Any]] = []
+_kernels: set[Callable[..., Any]] = set()
+_registered: set[Callable[..., Any]] = set()
 
 # Kernels never allocate, so reference counting is off. Sums may be reordered, but NaN keeps its meaning.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
@@ -25,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Let compiled code call `function`. Called from Python, it stays plain Python."""
-    _kernels.append(function)
+    _kernels.add(function)
     return function
 
 
@@ -41,7 +43,10 @@ def compiling() -> bool:
 
 
 def compile_entry(entry: Function, *arguments: Any) -> Function:
-    """`entry` and the kernels it calls, compiled or loaded from the cache for arguments like these."""
+    """`entry` and the kernels it calls, compiled or loaded from the cache for arguments like these.
+
+    The result does not check its arguments' types, which is most of the cost of a call.
+    """
     if not compiling():
         return entry
     import numba
@@ -56,8 +61,9 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
         def on_end(self, ended: Any) -> None:
             """Required by Numba; the first estimate shows that it has ended."""
 
-    for function in _kernels:
+    for function in _kernels - _registered:
         register_jitable(**_OPTIONS)(function)
+        _registered.add(function)
     # Numba watches only the entry's own file for changes, so its cache is named after them all.
     entry.__qualname__ = f"{entry.__name__}_{_source_digest()}"
     try:
@@ -66,9 +72,8 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
         _log.warning("No folder can hold compiled code, so every start compiles. Set NUMBA_CACHE_DIR.")
         dispatcher = numba.njit(**_OPTIONS)(entry)
     with event.install_listener("numba:compile", Announcer()):
-        dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
-    dispatcher.disable_compile()
-    return dispatcher
+        compiled: Function = dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+    return compiled
 
 
 def _source_digest() -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import typing
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -36,9 +37,9 @@ def identity_quat() -> Array:
     return np.array([1.0, 0.0, 0.0, 0.0])
 
 
-def allocate(kind: type[S], as_record: bool) -> S:
-    """A new `kind` with its starting values."""
-    return typing.cast(S, _blank(kind).copy()[0]) if as_record else kind()
+def allocate(kind: type[S], as_record: bool) -> Sequence[S]:
+    """A new `kind` with its starting values, as the only item: Numba takes that far faster than a bare record."""
+    return typing.cast(Sequence[S], _blank(kind).copy()) if as_record else [kind()]
 
 
 @functools.cache

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from fpf_attitude import so3
 from fpf_attitude.core import vec3
@@ -69,8 +70,9 @@ class State(Struct):
     acceleration: Array = zeros(3) + math.nan
 
 
-def process(state: State, storage: Array, markov: Array, inputs: Array, outputs: Array) -> int:
+def process(states: Sequence[State], storage: Array, markov: Array, inputs: Array, outputs: Array) -> int:
     """Take the rows in order. Returns how many are done: fewer than all if the next needs a restart."""
+    state = states[0]
     for row in range(len(inputs)):
         sample = inputs[row]
         _offer_field(state, sample)

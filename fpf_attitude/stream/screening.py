@@ -1,4 +1,4 @@
-"""Readings into SI units and the gyro's axes, refusing those that no sensor could give."""
+"""Readings into SI units and the frame's axes, refusing those that no sensor could give."""
 
 from __future__ import annotations
 
@@ -20,8 +20,8 @@ _SMALLEST_FULL_SCALE = 0.97 * _FULL_SCALES[0]
 
 
 class Screen(Struct):
-    gyro_scale: float
     gyro_range: float
+    gyro_matrix: Array = zeros(3, 3)
     accel_matrix: Array = zeros(3, 3)
     mag_matrix: Array = zeros(3, 3)
     mag_offset: Array = zeros(3)
@@ -32,7 +32,7 @@ class Screen(Struct):
 
 
 def configure(screen: Screen, settings: Settings) -> None:
-    screen.gyro_scale = GYRO_UNITS[settings.gyro_unit]
+    screen.gyro_matrix[:] = axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit]
     screen.gyro_range = settings.gyro_range
     screen.accel_matrix[:] = axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit]
     screen.mag_matrix[:] = axes_matrix(settings.mag_axes) @ np.reshape(settings.mag_soft_iron, (3, 3))
@@ -48,7 +48,7 @@ def _bounded(v: Vec) -> bool:
 @kernel
 def gyro(screen: Screen, health: Health, reading: Vec) -> tuple[Vec, bool]:
     if _bounded(reading):
-        rate = vec3.scale(reading, screen.gyro_scale)
+        rate = vec3.transform(screen.gyro_matrix, reading)
         if vec3.dot(rate, rate) < MAX_RATE**2:
             return rate, True
     note(health, Event.GYRO_REFUSED.value, 0.0)
