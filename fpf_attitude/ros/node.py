@@ -30,7 +30,7 @@ from fpf_attitude.ros.messages import nanoseconds_of, xyz_of
 from fpf_attitude.ros.outputs import Outputs
 from fpf_attitude.ros.parameter_files import addressed_nodes, default_node_name, describe_ignored
 from fpf_attitude.ros.spinning import SpinningNode
-from fpf_attitude.ros.transforms import HAS_TF, follow_static_frames
+from fpf_attitude.ros.transforms import HAS_TF, StaticListener
 from fpf_attitude.samples import Status, stamp_seconds
 from fpf_attitude.settings import Settings
 
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 _REPORT_PERIOD = 1.0  # s
 _SILENCE = 1.9  # s without an IMU message, before the node says so
-_STATIC_FRAMES_HEAD_START = 0.5  # s for /tf_static to arrive before the first transform is sent
+_STATIC_FRAMES_HEAD_START = 0.5  # s to discover /tf_static's publishers before the first sample
 
 
 class AttitudeNode(SpinningNode):
@@ -63,7 +63,7 @@ class AttitudeNode(SpinningNode):
         self._mag_to_imu: np.ndarray | None = None  # None where the field needs no turning
         self._unjoined_mag_frame = ""
         self._early_fields: collections.deque[MagneticField] = collections.deque(maxlen=topics.QUEUE_DEPTH)
-        self._static_frames = follow_static_frames(self, self._refresh_frames)
+        self._static = StaticListener(self, self._refresh_frames)
         sensors_due = time.monotonic() + _STATIC_FRAMES_HEAD_START
 
         declare_settings(self, settings)
@@ -110,7 +110,7 @@ class AttitudeNode(SpinningNode):
             arrival=stamp_seconds(self.get_clock().now().nanoseconds),
         )
         if self._frames and Status.STARTED in self._estimator.status:
-            self._outputs.publish(message, self._frames)
+            self._outputs.publish(message, self._frames, with_tf=self._static.is_settled())
             self._markers.publish_if_due(header.stamp, self._frames)
 
     def _on_mag(self, message: MagneticField) -> None:
@@ -131,9 +131,7 @@ class AttitudeNode(SpinningNode):
     def _refresh_frames(self) -> None:
         if self._imu_frame_id is not None:
             settings = self._estimator.settings
-            self._frames = OutputFrames(
-                self._node_settings, settings, self._static_frames, self._imu_frame_id
-            )
+            self._frames = OutputFrames(self._node_settings, settings, self._static.tree, self._imu_frame_id)
             self._mag_frame_id = None
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:

@@ -54,7 +54,7 @@ class Outputs:
         self._angles_publisher = advertise(self._angles, topics.ANGLES) if debugging else None
         self._broadcast = create_broadcaster(node) if node_settings.publish_tf and HAS_TF else None
 
-    def publish(self, raw: Imu, frames: OutputFrames) -> None:
+    def publish(self, raw: Imu, frames: OutputFrames, with_tf: bool) -> None:
         stamp, quat_wxyz = raw.header.stamp, self._estimator.quat_wxyz
         orientation = frames.orientation_xyzw(quat_wxyz)
         covariance = frames.covariance(self._estimator.covariance)
@@ -75,7 +75,7 @@ class Outputs:
         )
         self._imu_publisher.publish(imu)
 
-        if self._broadcast and stamp.sec - self._last_second < _TF_CACHE_SECONDS:
+        if self._broadcast and with_tf and stamp.sec - self._last_second < _TF_CACHE_SECONDS:
             link = self._transform
             link.header.stamp, link.header.frame_id = stamp, frames.tf_parent
             link.child_frame_id = frames.tf_child

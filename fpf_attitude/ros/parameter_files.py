@@ -9,8 +9,9 @@ from pathlib import Path
 
 from fpf_attitude.parameters import nodes_in_file
 
-NODE_NAME = "fpf_attitude"
+_NODE_NAME = "fpf_attitude"
 _REPLACED_NODE = "imu_filter_madgwick"
+_OUR_NAMES = (_NODE_NAME, _REPLACED_NODE, "imu_filter")  # the last is from its launch file
 
 
 def addressed_nodes(arguments: Sequence[str]) -> dict[str, list[str]]:
@@ -21,18 +22,27 @@ def addressed_nodes(arguments: Sequence[str]) -> dict[str, list[str]]:
 
 def default_node_name(files: dict[str, list[str]]) -> str:
     """Given a file written for the node that it replaces, the node takes that name, so the file holds."""
-    names = {node.rpartition("/")[2] for nodes in files.values() for node in nodes}
-    return _REPLACED_NODE if _REPLACED_NODE in names and NODE_NAME not in names else NODE_NAME
+    names = {_base_name(node) for nodes in files.values() for node in nodes}
+    return _REPLACED_NODE if _REPLACED_NODE in names and _NODE_NAME not in names else _NODE_NAME
 
 
 def describe_ignored(files: dict[str, list[str]], full_name: str) -> list[str]:
-    """A line for each file that holds nothing for the node."""
-    return [
-        f"{path} is ignored: it has parameters for {', '.join(nodes)}, but this node is {full_name}. "
-        f"Head its section with /**/{full_name.rpartition('/')[2]}."
-        for path, nodes in files.items()
-        if nodes and not any(_matches(node, full_name) for node in nodes)
-    ]
+    """A line for each file whose parameters seem meant for the node, but miss it."""
+    name, lines = _base_name(full_name), []
+    for path, nodes in files.items():
+        matching = [node for node in nodes if _matches(node, full_name)]
+        # Beside a wildcard's section, those of unrelated nodes are no sign of a mistake.
+        missed = [node for node in nodes if not matching or _base_name(node) in (name, *_OUR_NAMES)]
+        if missed and name not in map(_base_name, matching):
+            lines.append(
+                f"{path}: the parameters for {', '.join(missed)} are ignored, as this node is {full_name}. "
+                f"Head their section with /**/{name}."
+            )
+    return lines
+
+
+def _base_name(node: str) -> str:
+    return node.rpartition("/")[2]
 
 
 def _matches(pattern: str, full_name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -18,22 +19,37 @@ except ImportError:
     TFMessage = None
 
 HAS_TF = TFMessage is not None
+_LONGEST_DELIVERY = 3.5  # s: Fast DDS offers a latched message again every 3 s
 
 
-def follow_static_frames(node: Any, on_change: Callable[[], None]) -> StaticFrames:
-    """A tree that keeps up with /tf_static."""
-    tree = StaticFrames()
+class StaticListener:
+    """Keeps `tree` up with /tf_static."""
 
-    def add(message: Any) -> None:
+    def __init__(self, node: Any, on_change: Callable[[], None]) -> None:
+        self.tree = StaticFrames()
+        self._node, self._on_change = node, on_change
+        self._topic = node.resolve_topic_name("/tf_static")
+        self._heard = 0
+        self._deadline: float | None = None
+        self._settled = not HAS_TF
+        if HAS_TF:
+            latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            node.create_subscription(TFMessage, "/tf_static", self._add, latched)
+
+    def is_settled(self) -> bool:
+        """False at first, while a publisher is known but unheard: it may yet give our frame a parent."""
+        if not self._settled:
+            self._deadline = self._deadline or time.monotonic() + _LONGEST_DELIVERY
+            all_heard = self._heard >= self._node.count_publishers(self._topic)
+            self._settled = all_heard or time.monotonic() > self._deadline
+        return self._settled
+
+    def _add(self, message: Any) -> None:
+        self._heard += 1
         for link in message.transforms:
             w, x, y, z = wxyz_of(link.transform.rotation)
-            tree.add(link.header.frame_id, link.child_frame_id, (x, y, z, w))
-        on_change()
-
-    if HAS_TF:
-        latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        node.create_subscription(TFMessage, "/tf_static", add, latched)
-    return tree
+            self.tree.add(link.header.frame_id, link.child_frame_id, (x, y, z, w))
+        self._on_change()
 
 
 def create_broadcaster(node: Any) -> Callable[[TransformStamped], None]:

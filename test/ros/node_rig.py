@@ -104,12 +104,15 @@ class Rig(contextlib.ExitStack):
             self._executor.spin_once(timeout_sec=0.05)
         return result
 
-    def mount(self, parent, child, rotation):
+    def mount(self, parent, child, rotation, publisher=None):
         link = TransformStamped(child_frame_id=child)
         link.header.frame_id = parent
         set_xyzw(link.transform.rotation, rotation.as_quat().tolist())
+        (publisher or self.static_publisher()).publish(TFMessage(transforms=[link]))
+
+    def static_publisher(self):
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.node.create_publisher(TFMessage, "tf_static", latched).publish(TFMessage(transforms=[link]))
+        return self.node.create_publisher(TFMessage, "tf_static", latched)
 
     def send(
         self, gyro=(0, 0, 0), accel=GRAVITY, field=FIELD, stamp=None, frame="imu", mag_frame=None, mag_lag=0

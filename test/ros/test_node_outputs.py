@@ -99,6 +99,18 @@ def test_a_frame_with_a_static_parent_never_gets_a_second(start):
     rig.says("does not join the magnetometer's frame 'loose' to 'imu'")
 
 
+def test_tf_waits_for_a_static_publisher_that_is_slow_to_deliver(start):
+    rig = start()
+    publisher = rig.static_publisher()
+    rig.wait(publisher.get_subscription_count)
+    rig.report()
+    rig.feed(5)
+    rig.mount("base_link", "imu", MOUNTING, publisher)
+    rig.says("'imu_attitude' is broadcast instead")
+    rig.feed(5)
+    assert [link.child_frame_id for link in rig.transforms(5)] == ["imu_attitude"] * 5
+
+
 def test_base_frame_gives_the_bases_attitude_once_the_mounting_is_known(start):
     rig = start(base_frame="base_link", world_frame="ned")
     enu_to_ned = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])

@@ -30,7 +30,7 @@ def test_madgwicks_file_holds_and_another_nodes_is_reported(start, tmp_path):
     rig = start("--params-file", str(kept), "--params-file", str(stray))
     rig.feed(3)
     rig.assert_outputs_agree("map", "imu")
-    report = rig.says(f"{stray} is ignored: it has parameters for /imu_filter")
+    report = rig.says(f"{stray}: the parameters for /imu_filter are ignored")
     assert str(kept) not in report["message"]
 
 
