@@ -60,9 +60,8 @@ def start_nodes(context: LaunchContext) -> list[Node]:
     if is_true("rviz"):
         layout = Path(FindPackageShare(PACKAGE).perform(context), "config", "fpf.rviz")
         arguments = ["-d", str(layout), *(fixed_frame_flag(file) if given["params_file"] else [])]
-        nodes.append(
-            Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
-        )
+        rviz = Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
+        nodes.insert(0, rviz)  # if it is not installed, launch aborts and orphans what it has started
     return nodes
 
 
