@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from fpf_attitude.settings import Settings
 
 _log = logging.getLogger("fpf_attitude")
 _OUR_NODE = ("fpf_attitude", "*", "**")
+_OWN_FORMAT = re.compile(rb"#.*fpf-attitude.*format_version: (\d+)")  # in a comment, which ROS allows
 _BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
     ("false", "no", "off", "n"), False
 )
@@ -53,6 +55,8 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
 
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """The values for `fpf_attitude` and the wildcards; failing those, for the file's only node."""
+    if (stated := _OWN_FORMAT.match(path.read_bytes())) and stated[1] != b"1":
+        raise InputError(f"{path}: comes from a newer fpf-attitude; upgrade, or run calibrate again")
     sections = _read_sections(path)
     if not sections:
         raise InputError(f"{path}: no parameters; put them under 'fpf_attitude:' and then 'ros__parameters:'")

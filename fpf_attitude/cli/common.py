@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import logging
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -85,4 +86,5 @@ def chunks_with_progress(recording: Recording) -> Iterator[Chunk]:
 def print_findings(name: str, findings: Iterable[Finding]) -> None:
     for finding in findings:
         level = logging.INFO if finding.level == "info" else logging.WARNING
-        logging.getLogger("fpf_attitude").log(level, "%s: %s", name, finding.message)
+        message = re.sub(r"(?<!-p )\b(?=\w+:=)", "-p ", finding.message)  # a cure as it is typed here
+        logging.getLogger("fpf_attitude").log(level, "%s: %s", name, message)

@@ -75,10 +75,10 @@ def command(
         drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
         offsets = _OFFSETS if "all" in align else align
         evaluations = _evaluate(recordings, names, parameters, reference, offsets, jobs)
-        _print(evaluations)
         for path, render in outputs.items():
             text = render(evaluations, _given(parameters))
             drafts[path].write_text(text, encoding="utf-8", errors="replace")
+    _print(evaluations)
     click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import logging
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -49,6 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     logger, handler = logging.getLogger("fpf_attitude"), _AboveProgressBar()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
+    # Leave by an exception, so that half-written output is removed.
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         sys.exit(_group.main(arguments, prog_name="fpf-attitude", standalone_mode=False) or 0)
     except click.Abort:
@@ -62,6 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     finally:
         logger.removeHandler(handler)
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _fail(message: str) -> NoReturn:

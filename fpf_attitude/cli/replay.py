@@ -20,7 +20,7 @@ from fpf_attitude.cli.common import (
 )
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
-from fpf_attitude.evaluation.verdict import require_estimate
+from fpf_attitude.evaluation.verdict import final_findings
 from fpf_attitude.node_settings import NodeSettings
 from fpf_attitude.output_frames import OutputFrames
 from fpf_attitude.parameters import Parameters
@@ -29,6 +29,7 @@ from fpf_attitude.recordings.atomic import atomic_output
 from fpf_attitude.recordings.bag_writer import BAG_SUFFIXES, bag_writer
 from fpf_attitude.recordings.estimate_bag import node_topics, write_estimates
 from fpf_attitude.recordings.estimate_text import CSV_HEADER, csv_rows, tum_rows
+from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.samples import Result
 from fpf_attitude.settings import Settings
 
@@ -50,7 +51,7 @@ _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
 def command(path: Path, output: Path, parameters: Parameters, read_options: ReadOptions) -> None:
     """Run a filter over a recording, as the node would, and write its estimates."""
     suffix = output.suffix.lower()
-    if suffix not in (*_TEXT_SUFFIXES, *BAG_SUFFIXES):
+    if suffix not in (*_TEXT_SUFFIXES, *BAG_SUFFIXES) or output.name == "-":
         raise InputError(
             f"{output}: end the name with .csv, .tum, .mcap or .db3, or with no suffix for a bag folder"
         )
@@ -72,8 +73,8 @@ def command(path: Path, output: Path, parameters: Parameters, read_options: Read
             for chunk in chunks_with_progress(recording):
                 write(chunk, estimator.process(chunk.samples))
                 count += len(chunk.stamps_ns)
-        require_estimate(estimator, str(path))
-    print_findings(str(path), estimator.findings())
+        findings = final_findings(estimator, str(path))
+    print_findings(str(path), findings)
     click.echo(f"Wrote {output}: {count} samples through {estimator.settings.filter}", err=True)
 
 
@@ -89,11 +90,10 @@ def _writer(
 
     def as_text(chunk: Chunk, result: Result) -> bytes:
         xyzw = frames.orientation_xyzw(result.quat_wxyz)
+        stamps = clock(chunk.stamps_ns, chunk.arrival_ns)
         if suffix != ".csv":
-            return tum_rows(chunk.stamps_ns, xyzw)
-        return csv_rows(
-            chunk.stamps_ns, xyzw, frames.covariance(result.covariance), result.gyro_bias, result.status
-        )
+            return tum_rows(stamps, xyzw)
+        return csv_rows(stamps, xyzw, frames.covariance(result.covariance), result.gyro_bias, result.status)
 
     with draft.open("wb") as file:
         file.write(CSV_HEADER if suffix == ".csv" else b"")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -97,7 +98,7 @@ def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
     if evaluation.hint():
         yield f'<p class="say warning">{escape(evaluation.hint())}</p>'
     for finding in evaluation.findings():
-        yield f'<p class="say {finding.level}">{escape(finding.message)}</p>'
+        yield f'<p class="say {finding.level}">{_with_code(finding.message)}</p>'
     yield from (_quiet(f"{trial.name}: {note}") for note in trial.notes)
 
     against = {
@@ -135,7 +136,7 @@ def _details(name: str, traces: Traces, duration: float, against: str | None) ->
         "Error" if against == "reference" else f"Difference from {against}" if against else "Uncertainty"
     )
     yield _key([*([("c0", subject.lower())] if against else []), ("band", "the filter's ±3σ")])
-    for axis, direction in enumerate(("world x (tilt)", "world y (tilt)", "world z (heading)")):
+    for axis, direction in enumerate(("world x: tilt", "world y: tilt", "world z: heading")):
         error, band = traces.errors[axis], traces.three_sigma[axis]
         reach = 1.3 * max(usual_size(error, 0.99), usual_size(band, 0.8), 0.01)
         title = f"{subject} about {direction} (°)"
@@ -159,6 +160,10 @@ def _table(table: Table) -> str:
 
     rows = [row(table[0], "th"), *(row(cells, "td") for cells in table[1:])]
     return f'<div class="scroll"><table>{"".join(rows)}</table></div>'
+
+
+def _with_code(text: str) -> str:
+    return re.sub("`([^`]*)`", r"<code>\1</code>", escape(text))
 
 
 def _quiet(text: str) -> str:

@@ -14,7 +14,7 @@ from fpf_attitude.estimator import Estimator
 from fpf_attitude.evaluation import alignment, metrics
 from fpf_attitude.evaluation.traces import Traces, make_traces
 from fpf_attitude.evaluation.trial import Trial
-from fpf_attitude.evaluation.verdict import require_estimate
+from fpf_attitude.evaluation.verdict import final_findings
 from fpf_attitude.findings import Finding
 from fpf_attitude.node_settings import NodeSettings
 from fpf_attitude.output_frames import OutputFrames
@@ -51,14 +51,14 @@ def run_task(task: Task) -> Run:
     started = time.process_time()
     result = estimator.process(trial.samples)
     figures = {"microseconds_per_sample": (time.process_time() - started) * 1e6 / len(trial.elapsed)}
-    require_estimate(estimator, trial.name)
+    findings = final_findings(estimator, trial.name)
     # The reference is of the IMU's own frame, in the world that the node would publish in.
     frames = OutputFrames(
         dataclasses.replace(task.node, base_frame=""), estimator.settings, StaticFrames(), ""
     )
     quat_wxyz = np.roll(frames.orientation_xyzw(result.quat_wxyz), 1, axis=1)
     result = dataclasses.replace(result, quat_wxyz=quat_wxyz, covariance=frames.covariance(result.covariance))
-    run = Run(estimator.settings.filter, estimator.findings(), figures)
+    run = Run(estimator.settings.filter, findings, figures)
     if trial.reference_wxyz is None or trial.scored is None:
         return dataclasses.replace(run, result=result)
     return _score(run, result, trial.elapsed, trial.reference_wxyz, trial.scored, task.align)

@@ -1,4 +1,4 @@
-"""Whether a finished run gave an estimate that is worth keeping."""
+"""What to say of a finished run, and whether its estimate is worth keeping."""
 
 from __future__ import annotations
 
@@ -6,10 +6,13 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
+from fpf_attitude.findings import Finding
+
+_WRONG_UNITS = ("accel_in_g", "gyro_in_degrees")
 
 
-def require_estimate(estimator: Estimator, name: str) -> None:
-    """Refuse, with the cause, a recording that gives no attitude at all."""
+def final_findings(estimator: Estimator, name: str) -> list[Finding]:
+    """The findings worth reading. A recording that gives no attitude at all is refused, with the cause."""
     findings = estimator.findings()
     if weightless := [finding for finding in findings if finding.code == "no_gravity" and finding.active]:
         raise InputError(f"{name}: tilt cannot be had from this recording.\n{weightless[0].message}")
@@ -18,3 +21,5 @@ def require_estimate(estimator: Estimator, name: str) -> None:
             findings[0].message if findings else "Check that the acceleration is raw, with gravity left in."
         )
         raise InputError(f"{name}: no sample was usable to start from.\n{cause}")
+    # A wrong unit brings a crowd of other findings, which all go once it is mended.
+    return [finding for finding in findings if finding.code in _WRONG_UNITS] or findings

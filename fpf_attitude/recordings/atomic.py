@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -26,5 +27,12 @@ def atomic_output(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         raise InputError(f"{path}: cannot write there ({error.strerror}); name another output") from None
     with staging:
         draft = Path(staging.name, path.name)
-        yield draft
+        try:
+            yield draft
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise InputError(
+                f"{path}: cannot be written ({error.strerror}); make room, or write elsewhere"
+            ) from None
         draft.replace(target)

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 import shutil
 import tempfile
@@ -17,7 +18,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.bag_file import DAMAGE, ZSTD_MAGIC, BagFile, Batch, decompress, decompress_file
 from fpf_attitude.recordings.mcap_file import McapFile
 from fpf_attitude.recordings.ros1_file import Ros1File
-from fpf_attitude.recordings.sqlite_file import SqliteFile, write_ahead_log
+from fpf_attitude.recordings.sqlite_file import SqliteFile, torn_bytes, write_ahead_log
 
 _FORMATS = (McapFile, SqliteFile, Ros1File)
 _NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.zst|\.active)?", re.IGNORECASE)
@@ -59,14 +60,19 @@ class Bag:
                 yield messages, (done + progress) / len(self._files)
 
     def _open(self, path: Path) -> BagFile | None:
+        original = path
         if _head(path).startswith(ZSTD_MAGIC):
-            packed, path = path, self._scratch_path(path.stem)
-            if not decompress_file(packed, path):
-                self._warn(f"{packed.name} is truncated or damaged; using what can be unpacked")
+            path = self._scratch_path(path.stem)
+            if not decompress_file(original, path):
+                self._warn(f"{original.name} is truncated or damaged; using what can be unpacked")
         elif log := write_ahead_log(path):  # SQLite reads the log only by writing, so it gets a copy
             shutil.copyfile(log, self._scratch_path(log.name))
             path = shutil.copyfile(path, self._scratch_path(path.name))
         kind = _format(path)
+        if kind is SqliteFile and (torn := torn_bytes(path)):
+            if path == original:
+                path = shutil.copyfile(path, self._scratch_path(path.name))
+            os.truncate(path, path.stat().st_size - torn)
         return kind(path, self._warn) if kind else None
 
     def _scratch_path(self, name: str) -> Path:

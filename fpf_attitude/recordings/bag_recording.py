@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -93,15 +94,16 @@ class BagRecording(Recording):
     def _read(self) -> Iterator[Chunk]:
         topics = [self._imu_topic, *filter(None, [self._mag_topic])]
         for messages, progress in _gathered(self._bag.batches(topics)):
-            is_imu = np.array([message[1] == self._imu_topic for message in messages], bool)
-            imu, imu_rows = self._decode(self._imu_topic, messages, is_imu)
+            times, names, payloads = (list(map(operator.itemgetter(part), messages)) for part in range(3))
+            is_imu = np.array(names, object) == self._imu_topic
+            imu, imu_rows = self._decode(self._imu_topic, payloads, is_imu)
             mag_stamps, field, mag_rows = np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros(0, int)
             if self._mag_topic:
-                mag, mag_rows = self._decode(self._mag_topic, messages, ~is_imu)
+                mag, mag_rows = self._decode(self._mag_topic, payloads, ~is_imu)
                 mag_stamps, field = mag.stamps_ns, self._in_imu_axes(mag)
             if any(frame != self.frame_id for frame, _ in imu.frames):
                 self.warn(f"{self._imu_topic} changes its frame_id; all of it is taken as '{self.frame_id}'")
-            arrival = np.array([message[0] for message in messages], np.uint64).astype(np.int64)[imu_rows]
+            arrival = np.fromiter(times, np.uint64, len(times)).astype(np.int64)[imu_rows]
             samples = Samples(
                 t=np.asarray(stamp_seconds(imu.stamps_ns)),
                 gyro=self._in_si("gyro", imu.values["gyro"].copy()),
@@ -114,9 +116,9 @@ class BagRecording(Recording):
             covariances = np.stack([imu.values["gyro_covariance"], imu.values["accel_covariance"]], axis=1)
             yield Chunk(samples, imu.stamps_ns, mag_stamps, arrival, progress, covariances)
 
-    def _decode(self, topic: str, messages: list[Message], chosen: np.ndarray) -> tuple[Decoded, np.ndarray]:
+    def _decode(self, topic: str, payloads: list[bytes], chosen: np.ndarray) -> tuple[Decoded, np.ndarray]:
         """The chosen messages, and their places among all."""
-        payloads = [message[2] for message in itertools.compress(messages, chosen.tolist())]
+        payloads = list(itertools.compress(payloads, chosen.tolist()))
         decoded = decode(self._bag.types[topic], payloads, self._bag.ros1)
         if not decoded.whole.all():
             self.warn(f"some messages on {topic} are damaged, and are left out")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.choosing import listed, same_topic
-from fpf_attitude.recordings.column_names import PENALTIES, ColumnName, split_words
+from fpf_attitude.recordings.column_names import NOT_MEASURED, PENALTIES, ColumnName, split_words
 from fpf_attitude.recordings.table import Table
 from fpf_attitude.recordings.units import SENSOR_UNITS
 
@@ -70,6 +70,8 @@ def find_channels(table: Table, file: str) -> list[Channel]:
             by_axis[table.names[index].axis].append(index)
         axes, first = "".join(sorted(by_axis)), table.names[indexes[0]]
         is_quaternion = axes == "wxyz" or (axes == "0123" and _QUATERNION_WORDS.intersection(first.words))
+        if is_quaternion and NOT_MEASURED.intersection(first.words + context):
+            continue
         if is_quaternion or axes in ("xyz", "012", "123"):
             # The same names twice over are two channels.
             for columns in zip(*(by_axis[axis] for axis in axes), strict=False):

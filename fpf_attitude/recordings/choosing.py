@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
-_TRUTH = re.compile(
-    r"truth|true|(?<![a-z])(gt|ref)(?![a-z])|reference|mocap|vicon|optitrack|qualisys|vrpn", re.I
-)
+# Best first: a data set's truth is in the IMU's frame, where its raw motion capture seldom is.
+_TRUTH = (r"truth|true|(?<![a-z])(gt|ref)(?![a-z])|reference", r"mocap|vicon|optitrack|qualisys|vrpn")
 
 
 def same_topic(first: str, second: str) -> bool:
@@ -25,8 +24,9 @@ def preferred_mag(topics: Sequence[str], imu_topic: str) -> list[str]:
     return beside or _by_name(topics, ["imu/mag"]) or list(topics)
 
 
-def named_as_truth(names: Iterable[str]) -> list[str]:
-    return [name for name in names if _TRUTH.search(name)]
+def named_as_truth(names: Collection[str]) -> list[str]:
+    matches = ([name for name in names if re.search(words, name, re.IGNORECASE)] for words in _TRUTH)
+    return next(filter(None, matches), [])
 
 
 def _exactly(topics: Sequence[str], name: str) -> list[str]:

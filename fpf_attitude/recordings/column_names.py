@@ -14,8 +14,8 @@ def _words(text: str) -> frozenset[str]:
 
 
 _SENSOR_WORDS = {
-    "gyro": _words("gyroscope gyrometer gyros gyro gyr angular angvel omega rate rates as"),
-    "accel": _words("accelerometer acceleration accels accel accl acce acc gforce gf"),
+    "gyro": _words("gyroscope gyrometer gyros gyro gyr angular angvel omega ω rate rates as"),
+    "accel": _words("accelerometer acceleration accels accel accl acce acc ac gforce gf"),
     "mag": _words("magnetometer magnetic magneto magnet magn mag compass"),
     "gravity": _words("gravity grav"),
 }
@@ -25,9 +25,9 @@ TIME_WORDS = _words(
 )
 COUNTER_WORDS = _words("counter count cnt index idx seq sequence sample packet frame")
 # Columns that are about a reading, or derived from one, and are not the reading.
-NOT_A_READING = _words(
-    "bias offset covariance cov std stddev variance var error err drift noise delta dt integral inc "
-    "relative earth world global clipping twist cmd setpoint target accuracy interval period"
+NOT_MEASURED = _words("covariance cov std stddev variance var error err delta inc cmd setpoint target")
+NOT_A_READING = NOT_MEASURED | _words(
+    "bias offset drift noise dt integral relative earth world global clipping twist accuracy interval period"
 )
 # Among several columns for one sensor, the lowest sum wins.
 PENALTIES = {
@@ -36,9 +36,10 @@ PENALTIES = {
     **dict.fromkeys(["linear", "lin", "user", "free", "high", "highg"], 2),
 }
 _FILLERS = _words("axis value values element field vector data sensor")
+_QUALIFIERS = _FILLERS.union(PENALTIES, ["calibrated", "cal"])
 _OTHER_WORDS = _words(
-    "quaternion quat orientation attitude rotation motion velocity vel imu fine calibrated cal "
-    "seconds secs sec millis micros nanos ms us ns yaw"
+    "quaternion quat orientation attitude rotation motion velocity vel imu fine "
+    "seconds secs sec millis micros nanos ms us ns yaw ang dps g ut"
 )
 _VOCABULARY = sorted(
     set().union(
@@ -46,14 +47,14 @@ _VOCABULARY = sorted(
         TIME_WORDS,
         COUNTER_WORDS,
         NOT_A_READING,
-        PENALTIES,
-        _FILLERS,
+        _QUALIFIERS,
         _OTHER_WORDS,
         "wxyz",
     ),
     key=lambda word: (-len(word), word),
 )
 _BRACKETS = re.compile(r"[(\[{<]((?:[^()\[\]{}<>]|\([^()]*\))*)[)\]}>]")
+_RUNS = re.compile(r"\d+|[A-Za-zµμºÀ-ÖØ-öø-ɏ]+|[^\W\d_A-Za-z]+|°")  # digits, Latin letters, other scripts
 _TOPIC = re.compile(r"(/.*)[/.]\w+[/.][wxyz]", re.IGNORECASE)
 
 
@@ -72,20 +73,23 @@ class ColumnName:
             return None
         if named := sensor_named(words):
             return named
-        by_unit = next((sensor for sensor in SENSOR_UNITS if self._measures(sensor)), None)
+        by_letter = next((_SENSOR_LETTERS[word] for word in words if word in _SENSOR_LETTERS), None)
+        fitting = [sensor for sensor in SENSOR_UNITS if self._measures(sensor)]  # G is g, or gauss
+        by_unit = by_letter if by_letter in fitting else next(iter(fitting), None)
         if by_unit in ("gyro", "accel") and words[:1] == ("b",):  # a bias, as in b_w_x
             return None
         if _FILLERS.issuperset(words):
             context += split_words(self.topic)
             return None if NOT_A_READING.intersection(context) else sensor_named(context) or by_unit
-        return by_unit or next((_SENSOR_LETTERS[word] for word in words if word in _SENSOR_LETTERS), None)
+        return by_unit or by_letter
 
     def unit(self, quantity: str) -> str | None:
         """The unit in brackets, or else in the name's last words, as in `gyro_x_deg_s`."""
         if self.bracketed and (unit := unit_named(self.bracketed, quantity)):
             return unit
         first = 0 if quantity == "time" else 1  # `millis` is a name and a unit at once
-        endings = ("".join(self.words[start:]) for start in range(first, len(self.words)))
+        words = [*self.words[:1], *(word for word in self.words[1:] if word not in _QUALIFIERS)]
+        endings = ("".join(words[start:]) for start in range(first, len(words)))
         if ending := next(filter(None, (unit_named(text, quantity) for text in endings)), None):
             return ending
         return "g" if quantity == "accel" and {"gforce", "gf"}.intersection(self.words) else None
@@ -117,7 +121,7 @@ def parse_name(text: str) -> ColumnName:
 def split_words(text: str) -> tuple[str, ...]:
     """Lower-case words, parted at punctuation and digits, and between known words in any letter case."""
     words: list[str] = []
-    for run in re.findall(r"\d+|[^\W\d_]+|°", text.replace("²", "2")):
+    for run in _RUNS.findall(text.replace("²", "2")):
         if known := _known_words(run.lower()):
             words += known
             continue
@@ -146,4 +150,6 @@ def sensor_named(words: tuple[str, ...]) -> str | None:
     named = [sensor for word in words for sensor, known in _SENSOR_WORDS.items() if word in known]
     if "accel" in named and "gravity" in named:  # "acceleration including gravity"
         return "accel"
+    if not named and "ang" in words and not {"vel", "velocity"}.isdisjoint(words):
+        return "gyro"
     return named[-1] if named else None

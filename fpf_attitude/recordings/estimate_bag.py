@@ -65,7 +65,7 @@ def _readings(
     """The rate without its bias, and the acceleration. One that was refused goes out as absent."""
     gyro_scale, accel_scale = GYRO_UNITS[settings.gyro_unit], ACCEL_UNITS[settings.accel_unit]
     with np.errstate(all="ignore"):
-        rate = chunk.samples.gyro[rows] * gyro_scale
+        rate = chunk.samples.gyro[rows] @ axes_matrix(settings.gyro_axes).T * gyro_scale
         force = chunk.samples.accel[rows] @ axes_matrix(settings.accel_axes).T * accel_scale
         speed, size = np.linalg.norm(rate, axis=1), np.linalg.norm(force, axis=1)
         sensors = (
@@ -82,8 +82,10 @@ def _readings(
     )
     fields = {}
     for place, (name, values, usable, scale) in enumerate(sensors):
-        distinct, which = np.unique(given[:, place], axis=0, return_inverse=True)  # nearly always just one
-        covariances = np.reshape([frames.body_covariance(nine, scale) for nine in distinct], (-1, 9))
+        changes = np.diff(given[:, place], axis=0, prepend=np.nan).any(axis=1)  # nearly always just the first
+        distinct = np.reshape(
+            [frames.body_covariance(nine, scale) for nine in given[changes, place]], (-1, 9)
+        )
         fields[name] = np.where(usable[:, None], values, 0.0)
-        fields[f"{name}_covariance"] = np.where(usable[:, None], covariances[which.ravel()], ABSENT)
+        fields[f"{name}_covariance"] = np.where(usable[:, None], distinct[np.cumsum(changes) - 1], ABSENT)
     return fields

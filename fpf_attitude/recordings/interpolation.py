@@ -36,9 +36,8 @@ def compose(left_wxyz: np.ndarray, right_wxyz: np.ndarray) -> np.ndarray:
 
 def clock(stamps: np.ndarray, arrival: np.ndarray | None) -> np.ndarray:
     """The stamps, unless they mostly stand still and there are times of arrival."""
-    if arrival is not None and len(stamps) > 1 and np.mean(np.diff(stamps) != 0) < 0.02:
-        return arrival
-    return stamps
+    frozen = np.mean(np.diff(stamps) != 0) < 0.02 if len(stamps) > 1 else not stamps.any()
+    return arrival if frozen and arrival is not None else stamps
 
 
 def interpolate(track_t: np.ndarray, track_wxyz: np.ndarray, t: np.ndarray) -> np.ndarray:

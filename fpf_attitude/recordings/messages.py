@@ -97,7 +97,9 @@ def decode(msgtype: str, payloads: Sequence[bytes], ros1: bool) -> Decoded:
                 stamps[found] = (
                     seconds.astype(np.int64) * 10**9 + group[:, 8:12].copy().view(order + "u4")[:, 0]
                 )
-                doubles = group[:, start : start + layout.doubles.itemsize].copy().view(order + "f8")
+                doubles = np.ndarray(
+                    (len(group), layout.doubles.itemsize // 8), order + "f8", group, start, (size, 8)
+                )
                 values.view("<f8").reshape(count, -1)[found] = doubles
                 whole[found] = True
                 frames.setdefault(frame, np.zeros(count, bool))[found] = True

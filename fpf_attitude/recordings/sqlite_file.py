@@ -11,7 +11,7 @@ from pathlib import Path
 import apsw
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
-from fpf_attitude.recordings.bag_file import BagFile, Batch, Message, canonical_type
+from fpf_attitude.recordings.bag_file import DAMAGE, BagFile, Batch, Message, canonical_type
 from fpf_attitude.recordings.recording import CHUNK_ROWS
 
 
@@ -39,7 +39,8 @@ class SqliteFile(BagFile):
         messages = self._messages(topics) if self._intact else (m for m in self._salvage() if m[1] in topics)
         while batch := list(itertools.islice(messages, CHUNK_ROWS)):
             done += len(batch)
-            yield batch, done / total
+            # A damaged row can hold a value of any type.
+            yield [m for m in batch if type(m[2]) is bytes and type(m[0]) is int and m[0] >= 0], done / total
 
     def _read_index(self) -> bool:
         reader = Sqlite3Reader(self.path)
@@ -62,7 +63,7 @@ class SqliteFile(BagFile):
                     [c for c in reader.connections if c.topic in topics]
                 ):
                     yield time, each.topic, payload
-            except apsw.Error:
+            except (apsw.Error, *DAMAGE):
                 self._warn_damaged("among its messages")
 
     def _salvage(self) -> Iterator[Message]:
@@ -79,10 +80,18 @@ class SqliteFile(BagFile):
                     "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
                 ):
                     row += 1
-                    if key in names and isinstance(payload, bytes) and isinstance(time, int):
+                    if key in names:
                         yield time, names[key], payload
-            except sqlite3.DatabaseError:
+            except (sqlite3.DatabaseError, *DAMAGE):
                 self._warn_damaged(f"after message {row}")
+
+
+def torn_bytes(path: Path) -> int:
+    """The length of a last page that was cut short. SQLite would read zeros in its place as data."""
+    with path.open("rb") as file:
+        file.seek(len(SqliteFile.magic))
+        page_size = int.from_bytes(file.read(2), "big")
+    return path.stat().st_size % (page_size if page_size > 1 else 65536)
 
 
 def write_ahead_log(path: Path) -> Path | None:

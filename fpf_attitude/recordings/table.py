@@ -28,7 +28,7 @@ LONGEST_LINE = 100_000  # characters
 HEAD_LINES = 500  # the header must be among these, which also settle the format
 _BLOCK_CELLS = 250_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENT = re.compile(r"\s*(#(?!N/A)|%|//)+\s*")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")  # but not a spreadsheet's #REF!
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -177,7 +177,8 @@ class Table:
         return InputError(f"{self.path}, line {line}: {problem}")
 
     def wrong_width(self, line: int, row: list[str]) -> InputError:
-        hint = " (decimal commas need semicolons between the cells)" if len(row) > len(self.names) else ""
+        split_numbers = len(row) > len(self.names) and self._delimiter == ","
+        hint = " (decimal commas need semicolons between the cells)" if split_numbers else ""
         problem = (
             f"has {len(row)} cells under {len(self.names)} column names; correct or remove the row{hint}"
         )
@@ -231,9 +232,9 @@ class Table:
         """The number of lines before the data, and the names of the columns: empty if there are none."""
         data = [n for n, row in enumerate(rows) if _is_data(lines[n], row) and sum(map(is_number, row)) >= 3]
         if not data:
-            raise InputError(
-                f"{self.path}: no rows of readings in its first {len(lines)} lines; is it an IMU log?"
-            )
+            where = f" in its first {HEAD_LINES} lines" if len(lines) == HEAD_LINES else ""
+            problem = f"has no rows of readings{where}" if lines else "is empty"
+            raise InputError(f"{self.path}: {problem}; give a log with a time, a gyro and an accelerometer")
         width = statistics.mode(len(_trimmed(rows[n])) for n in data)
         # A title may hold numbers too, but is not as wide as the table.
         first = next(n for n in data if len(rows[n]) >= width)
@@ -247,11 +248,11 @@ class Table:
             if not wide:
                 return first, [""] * width
             named = wide[-1]
-        header = texts[named]
+        header = _under_groups(texts.get(named - 1, []), texts[named])
         for n in range(named + 1, first):
             if _is_row_of_units(units := texts.get(n, [])):
                 pairs = itertools.zip_longest(header, units, fillvalue="")
-                header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+                header = [f"{name} [{unit.strip('[]')}]" if unit else name for name, unit in pairs]
                 named = n
         return named + 1, header
 
@@ -278,6 +279,13 @@ def _split(line: str, delimiter: str) -> list[str]:
     return line.rstrip("\n").split(delimiter)
 
 
+def _under_groups(above: list[str], header: list[str]) -> list[str]:
+    """Join a header that repeats a bare X, Y, Z with the row above it, which names each run of columns."""
+    if [cell.lower() for cell in header].count("x") < 2 or sum(map(bool, above)) < 2:
+        return header
+    return [f"{' '.join(_trimmed(above[:n])[-1:])} {name}".strip() for n, name in enumerate(header, 1)]
+
+
 def _trimmed(row: list[str]) -> list[str]:
     return row[: max((n for n, cell in enumerate(row, 1) if cell.strip()), default=0)]
 
@@ -288,9 +296,8 @@ def _is_data(line: str, row: list[str]) -> bool:
 
 def _numbers_in_a_row(lines: list[str], delimiter: str) -> int:
     last = [line for line in lines if line.strip()][-21:]
-    return sum(
-        is_number(cell) and " " not in cell.strip() for line in last for cell in _split(line, delimiter)
-    )
+    rows = (_split(line, delimiter) for line in last if not _COMMENT.match(line))
+    return max((sum(is_number(cell) and len(cell.split()) == 1 for cell in row) for row in rows), default=0)
 
 
 def _is_row_of_units(cells: list[str]) -> bool:

@@ -13,7 +13,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import cells
 from fpf_attitude.recordings.column_names import COUNTER_WORDS, NOT_A_READING, TIME_WORDS, ColumnName
 from fpf_attitude.recordings.recording import ReadOptions, to_nanoseconds
-from fpf_attitude.recordings.table import Rows
+from fpf_attitude.recordings.table import Rows, Table
 from fpf_attitude.recordings.units import TIME_UNITS
 from fpf_attitude.samples import stamp_seconds
 
@@ -21,7 +21,8 @@ PLAUSIBLE_RATES = (1.5, 8500.0)  # Hz
 _EPOCH = (9e8, 4e9)  # s: from 1998 to 2096
 _DAY_NS = 86400 * 10**9
 _FINE_TICK_NS = 100_000  # of a column named "sample time fine"
-_HEADER_STAMP = re.compile(r"(.*?)header[/._]stamp([/._](secs?))?", re.IGNORECASE)
+_LONG_UNITS = re.compile(r"min(ute)?s?|h|hrs?|hours?|d|days?", re.IGNORECASE)
+_HEADER_STAMP = re.compile(r"(.*?)header[/._]stamp([/._]secs?)?", re.IGNORECASE)
 _STATED_RATE = re.compile(
     r"(?:(?:sampl\w*|update|output|data)[ _]?(?:rate|freq\w*)|^\W*(?:rate|frequency|fs|odr))"
     r"(?:\W*hz)?[^\w\n]*(\d+(?:[.,]\d+)?)\W*?(khz)?",
@@ -50,8 +51,9 @@ def find_clock(head: Rows, reading: ColumnName, options: ReadOptions, known_unit
     if options.time_column:
         return _column_clock(head, table.index_of(options.time_column, "--time-column"), options, known_units)
     stamps = {n: match for n, name in enumerate(table.names) if (match := _HEADER_STAMP.fullmatch(name.text))}
-    others = [n for n, name in enumerate(table.names) if _is_time(name) and "header" not in name.words]
-    others = [n for n in others if _is_readable(head.column(n))]
+    named = [n for n, name in enumerate(table.names) if _is_time(name) and "header" not in name.words]
+    fractions = {_nanoseconds_of(table, n) for n in named}
+    others = [n for n in named if n not in fractions and _is_readable(head.column(n))]
     # The finest column wins: one that has whole seconds, or just the date, is no use.
     best = max(
         others, key=lambda n: (len(set(head.column(n))), cells.is_number(head.column(n)[0]), -n), default=None
@@ -60,13 +62,19 @@ def find_clock(head: Rows, reading: ColumnName, options: ReadOptions, known_unit
     rate = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else 0.0
     for index, match in stamps.items():
         if reading.text.startswith(match[1]) and _is_readable(head.column(index)):
-            clock = _column_clock(head, index, options, known_units, split=bool(match[2]))
+            clock = _column_clock(head, index, options, known_units)
             arrival = None if best is None else _column_clock(head, best, ReadOptions(), known_units)
             return dataclasses.replace(clock, arrival=arrival)
     if best is not None:
         return _column_clock(head, best, options, known_units, stated_rate=rate)
     if rate:
         return _counting_clock(head, rate)
+    if named:
+        raise table.error_at(
+            head.lines[0],
+            f"{head.column(named[0])[0][:40]!r} in column '{table.names[named[0]].text}' is neither a "
+            "number nor a date like 2024-03-05 14:07:01.25; correct the column, or give --sample-rate",
+        )
     raise InputError(
         f"{table.path}: no column gives the time; name one with --time-column, or give --sample-rate\n"
         + table.list_columns()
@@ -92,17 +100,20 @@ def _column_clock(
     index: int,
     options: ReadOptions,
     known_units: dict[str, str],
-    *,
-    split: bool = False,
     stated_rate: float = 0.0,
 ) -> Clock:
     name = head.table.names[index]
     if any(map(cells.is_moment, head.column(index)[:5])):
         return _date_clock(head, index, options)
-    if split:
-        return _split_clock(head, index)
+    if (fraction := _nanoseconds_of(head.table, index)) is not None:
+        return _split_clock(head, index, fraction)
     unit, reason = options.time_unit or name.unit("time"), ""
-    if unit is None and name.words[-1:] == ("fine",):
+    if unit is None and _LONG_UNITS.fullmatch(name.bracketed):
+        raise InputError(
+            f"{head.table.path}: column '{name.text}' is not in s, ms, us or ns; "
+            "convert it, or give --sample-rate"
+        )
+    if unit is None and name.words[-1:] == ("fine",) and _counts_fine_ticks(head, index):
         return Clock(
             lambda: lambda rows: _numeric_times(rows, index, _FINE_TICK_NS), f"'{name.text}' in 0.1 ms"
         )
@@ -111,6 +122,12 @@ def _column_clock(
         known_units[name.text], reason = unit, " (by its values; --time-unit overrides that)"
     tick = TIME_UNITS[unit]
     return Clock(lambda: lambda rows: _numeric_times(rows, index, tick), f"'{name.text}' in {unit}{reason}")
+
+
+def _counts_fine_ticks(head: Rows, index: int) -> bool:
+    """Some devices give the same name to a count of microseconds."""
+    steps = np.diff(head.numbers([index])[:, 0])
+    return not steps.size or np.median(steps) * _FINE_TICK_NS < 1e9 / PLAUSIBLE_RATES[0]
 
 
 def _infer_unit(head: Rows, index: int, stated_rate: float) -> str:
@@ -159,18 +176,22 @@ def _seconds(stamps: np.ndarray, usable: np.ndarray) -> np.ndarray:
     return np.where(usable, np.where(np.abs(stamps) < 2**53, stamps / 1e9, stamp_seconds(stamps)), np.nan)
 
 
-def _split_clock(head: Rows, index: int) -> Clock:
-    """`header/stamp/sec` with `header/stamp/nanosec`."""
-    names = [name.text for name in head.table.names]
-    stem = re.escape(re.sub(r"secs?$", "", names[index], flags=re.IGNORECASE))
-    rest = [n for n, name in enumerate(names) if re.fullmatch(stem + "(nano|n)secs?", name, re.IGNORECASE)]
+def _nanoseconds_of(table: Table, index: int) -> int | None:
+    """The column that completes one of whole seconds, as `stamp/nanosec` does `stamp/sec`."""
+    names = [name.text.lower() for name in table.names]
+    if not (seconds := re.fullmatch(r"(.*)(secs?|seconds)", names[index])):
+        return None
+    pattern = re.escape(seconds[1]) + "(nano|n)_?(secs?|seconds)"
+    return next((n for n, name in enumerate(names) if re.fullmatch(pattern, name)), None)
 
+
+def _split_clock(head: Rows, index: int, fraction: int) -> Clock:
     def times(rows: Rows) -> Times:
         seconds, stamps = _numeric_times(rows, index, TIME_UNITS["s"])
-        stamps = stamps + (_numeric_times(rows, rest[0], 1)[1] if rest else 0)
+        stamps = stamps + _numeric_times(rows, fraction, 1)[1]
         return _seconds(stamps, np.isfinite(seconds)), stamps
 
-    return Clock(lambda: times, f"'{names[index]}' and its nanoseconds")
+    return Clock(lambda: times, f"'{head.table.names[index].text}' and its nanoseconds")
 
 
 def _date_clock(head: Rows, index: int, options: ReadOptions) -> Clock:

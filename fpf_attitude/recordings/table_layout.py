@@ -27,7 +27,12 @@ class TableLayout:
             channel for file, table in self.tables.items() for channel in find_channels(table, file)
         ]
 
-        self.gyro = self._required("gyro", options.imu_topic, preferred_imu)
+        with_accel = {channel.topic for channel in self._of("accel")}  # a Twist has rates too
+        self.gyro = self._required(
+            "gyro",
+            options.imu_topic,
+            lambda topics: preferred_imu([topic for topic in topics if topic in with_accel] or topics),
+        )
         own_topic = self.gyro.topic
         self.accel = self._required(
             "accel", None, lambda topics: [own_topic] if own_topic in topics else topics
@@ -35,6 +40,8 @@ class TableLayout:
         self.mag = None
         if not options.skips_mag:
             self.mag = self._choose("mag", options.mag_topic, lambda topics: preferred_mag(topics, own_topic))
+            if self.mag is None:
+                self._note_partial_field()
         gravities = self._of("gravity")
         self.gravity = gravities[0] if len(gravities) == 1 and not options.accel_columns else None
 
@@ -42,7 +49,17 @@ class TableLayout:
         if choice:
             return channels_named(choice, "--reference", "quaternion", self.tables, self._found)
         found = self._of("quaternion")
-        return [channel for channel in found if named_as_truth([channel.label])] or found
+        truths = named_as_truth([channel.label for channel in found])
+        return [channel for channel in found if channel.label in truths] or found
+
+    def _note_partial_field(self) -> None:
+        for table in self.tables.values():
+            if names := [
+                name.text for name in table.names if name.axis.isalpha() and name.sensor(()) == "mag"
+            ]:
+                self._note(
+                    f"{listed(names)}: not one x, y and z, so no field is read; name them with --mag-columns"
+                )
 
     def _of(self, quantity: str) -> list[Channel]:
         return [channel for channel in self._found if channel.quantity == quantity]

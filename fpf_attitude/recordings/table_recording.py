@@ -65,7 +65,9 @@ class TableRecording(Recording):
         self._accel = self._required(layout.accel, options.accel_unit)
         self._mag = self._source(layout.mag) if layout.mag else None
         sources = {"gyro": self._gyro, "accel": self._accel, "field": self._mag}
-        self.converted |= {name for name in _SI if (source := sources[name]) and source.units}
+        self.converted |= {
+            name for name in _SI if (source := sources[name]) and set(source.units or ()) - {_SI[name]}
+        }
         if options.sample_rate and any(
             s and s.channel.table is not layout.gyro.table for s in sources.values()
         ):

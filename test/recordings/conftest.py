@@ -1,0 +1,32 @@
+import dataclasses
+
+import pytest
+
+from fpf_attitude.cli.main import main
+
+
+@dataclasses.dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    def refusal(self):
+        """The error's text, once it is known to have the promised form."""
+        assert self.status == 2
+        text = self.err[self.err.index("error: ") :]
+        assert len(text.splitlines()) <= 2
+        return text
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `fpf-attitude` in the test's own folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit_info:
+            main(list(map(str, arguments)))
+        return Outcome(exit_info.value.code, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,205 @@
+import contextlib
+import shutil
+import sqlite3
+
+import numpy as np
+import pytest
+from recording_kit import LONG, SHORT, START_NS, Messages, assert_holds, load, stamps_of, storage_file
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.recordings import bag_recording, open_recording
+
+FORMS = [
+    *((False, "MCAP", compression) for compression in (None, "FILE", "MESSAGE", "STORAGE")),
+    *((False, "SQLITE3", compression) for compression in (None, "FILE", "MESSAGE")),
+    *((True, "", compression) for compression in (None, "BZ2", "LZ4")),
+]
+every_form = pytest.mark.parametrize(("ros1", "storage", "compression"), FORMS)
+
+
+@every_form
+def test_every_storage_gives_the_messages_as_folder_or_bare_file(tmp_path, ros1, storage, compression):
+    bag = Messages(ros1).add_sensors(SHORT).write(tmp_path / "run.bag", storage, compression)
+    bare = tmp_path / "alone" / storage_file(bag).name
+    bare.parent.mkdir()
+    shutil.copy(storage_file(bag), bare)
+    for path in (bag, bare, bare.parent):
+        recording = open_recording(path)
+        chunk = recording.load()
+        assert_holds(chunk, SHORT)
+        assert chunk.stamps_ns.tolist() == stamps_of(SHORT).tolist()
+        assert chunk.arrival_ns.tolist() == (stamps_of(SHORT) + 2000).tolist()
+        assert chunk.samples.mag_before.tolist() == list(range(len(SHORT.t)))
+        assert recording.notes == ["IMU from /imu/data_raw, field from /imu/mag"]
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_split_bag_is_read_in_the_order_of_its_numbers(tmp_path, storage):
+    rows, folder = Messages().add_sensors(SHORT).rows, tmp_path / "split"
+    folder.mkdir()
+    for number in range(12):
+        part = Messages()
+        part.rows = rows[10 * number : 10 * number + 10]
+        file = storage_file(part.write(tmp_path / f"run_{number}", storage))
+        file.rename(folder / file.name)
+    assert_holds(load(folder), SHORT)
+
+
+def test_the_order_of_the_two_streams_survives_small_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(bag_recording, "CHUNK_ROWS", 7)
+    recording = open_recording(Messages().add_sensors(SHORT).write(tmp_path / "run"))
+    assert max(len(chunk.stamps_ns) for chunk in recording.chunks()) == 7
+    assert_holds(recording.load(), SHORT)
+    assert recording.load().samples.mag_before.tolist() == list(range(len(SHORT.t)))
+
+
+def write_old_sqlite(path, journal="DELETE"):
+    """The schema of Foxy, with no message definitions, and a topic of a type that nobody knows."""
+    database = sqlite3.connect(path)
+    database.executescript(
+        f"PRAGMA journal_mode={journal};"
+        "CREATE TABLE topics(id INTEGER PRIMARY KEY, name TEXT, type TEXT, serialization_format TEXT, "
+        "offered_qos_profiles TEXT);"
+        "CREATE TABLE messages(id INTEGER PRIMARY KEY, topic_id INTEGER, timestamp INTEGER, data BLOB);"
+    )
+    rows = [*Messages().add_sensors(SHORT).serialised(), ("/arm", "acme_msgs/msg/Arm", START_NS, b"\xff")]
+    topics = list(dict.fromkeys(row[:2] for row in rows))
+    for key, topic in enumerate(topics):
+        database.execute("INSERT INTO topics VALUES (?, ?, ?, 'cdr', '')", (key, *topic))
+    for row in rows:
+        database.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", (topics.index(row[:2]), *row[2:]))
+    database.commit()
+    return contextlib.closing(database)
+
+
+def test_an_old_bag_with_an_unknown_type_is_read(tmp_path):
+    with write_old_sqlite(tmp_path / "old #1.db3"):
+        pass
+    assert_holds(load(tmp_path), SHORT)
+
+
+def test_a_killed_recorders_log_is_read_and_left_alone(tmp_path):
+    killed = tmp_path / "killed"
+    killed.mkdir()
+    with write_old_sqlite(tmp_path / "run.db3", journal="WAL"):
+        for name in ("run.db3", "run.db3-wal"):
+            shutil.copy(tmp_path / name, killed)
+    before = {file: file.read_bytes() for file in killed.iterdir()}
+    assert_holds(load(killed), SHORT)
+    assert {file: file.read_bytes() for file in killed.iterdir()} == before
+
+
+@every_form
+def test_a_truncated_bag_gives_its_beginning_with_a_warning(tmp_path, ros1, storage, compression):
+    bag = Messages(ros1).add_sensors(LONG).write(tmp_path / "run.bag", storage, compression)
+    content = storage_file(bag).read_bytes()
+    storage_file(bag).write_bytes(content[: len(content) * 2 // 3])
+    recording = open_recording(bag)
+    gyro = recording.load().samples.gyro
+    assert 0.4 * len(LONG.t) < len(gyro) < len(LONG.t)
+    np.testing.assert_array_equal(gyro, LONG.gyro[: len(gyro)])
+    assert any("truncated" in note for note in recording.notes)
+
+
+@every_form
+def test_damage_anywhere_gives_samples_or_a_clear_error(tmp_path, ros1, storage, compression):
+    file = storage_file(Messages(ros1).add_sensors(SHORT).write(tmp_path / "run.bag", storage, compression))
+    content, random, read = file.read_bytes(), np.random.default_rng(1), 0
+    for _ in range(30):
+        damaged, place = bytearray(content), random.integers(len(content))
+        size = random.choice([1, 8, 200])
+        damaged[place : place + size] = (random.bytes(size), bytes(size), b"")[random.integers(3)]
+        file.write_bytes(damaged[: random.choice([place, len(content), len(content)])])
+        try:
+            assert 0 < len(load(file).stamps_ns) <= len(SHORT.t)
+            read += 1
+        except InputError as error:
+            assert file.name in str(error)
+    assert read or compression == "FILE"
+
+
+@pytest.mark.parametrize(
+    ("topics", "chosen"),
+    [
+        (["/camera/imu", "/imu/data", "/imu/data_raw"], "/imu/data_raw"),
+        (["/camera/imu", "/robot/imu/data"], "/robot/imu/data"),
+        (["/camera/imu", "/imu"], "/imu"),
+        (["/xsens"], "/xsens"),
+    ],
+)
+def test_standard_names_win(tmp_path, topics, chosen):
+    messages = Messages()
+    for topic in topics:
+        messages.add_sensors(SHORT if topic == chosen else SHORT[:5], imu=topic, mag=None)
+    assert_holds(load(messages.write(tmp_path / "run")), SHORT, with_mag=False)
+
+
+def test_ambiguous_topics_are_listed_with_the_flag_that_picks_one(tmp_path):
+    messages = Messages().add_sensors(SHORT, "/left/imu", "/left/mag")
+    bag = messages.add_sensors(SHORT[:5], "/right/imu", "/right/mag").write(tmp_path / "run")
+    with pytest.raises(InputError, match="--imu-topic: /left/imu, /right/imu"):
+        load(bag)
+    with pytest.raises(InputError, match=r"no Imu messages on /up.*/left/imu, /right/imu"):
+        load(bag, imu_topic="/up")
+    assert_holds(load(bag, imu_topic="left/imu"), SHORT)
+    assert_holds(load(bag, imu_topic="left/imu", mag_topic="none"), SHORT, with_mag=False)
+
+
+def test_a_bag_without_an_imu_lists_what_it_has(tmp_path):
+    bag = Messages().add_attitudes("/pose", "pose", stamps_of(SHORT), SHORT.truth).write(tmp_path / "run")
+    with pytest.raises(InputError, match=r"no sensor_msgs/Imu.*\nIts topics are: /pose"):
+        load(bag)
+
+
+def test_the_field_is_turned_into_the_imus_frame(tmp_path):
+    mounting = Rotation.from_euler("xyz", [10, 20, 90], degrees=True)
+    messages = Messages().add_sensors(SHORT, mag_frame="compass")
+    unjoined = open_recording(messages.write(tmp_path / "unjoined"))
+    assert_holds(unjoined.load(), SHORT)
+    assert "/tf_static does not join" in unjoined.notes[-1]
+    messages.add("/tf_static", START_NS, messages.transforms(0, "imu_link", "compass", mounting.as_quat()))
+    field = load(messages.write(tmp_path / "joined")).samples.mag
+    np.testing.assert_allclose(field, mounting.apply(SHORT.mag), atol=1e-15)
+
+
+@pytest.mark.parametrize("ros1", [False, True])
+@pytest.mark.parametrize("kind", ["pose", "pose_covariance", "odometry", "imu", "tf"])
+def test_each_kind_of_reference_is_found(tmp_path, kind, ros1):
+    messages = Messages(ros1).add_sensors(SHORT)
+    messages.add_attitudes("/tf" if kind == "tf" else "/other", kind, stamps_of(SHORT), SHORT.truth)
+    reference = open_recording(messages.write(tmp_path / "run.bag")).reference()
+    np.testing.assert_allclose(reference.t, stamps_of(SHORT) / 1e9, rtol=0, atol=1e-6)
+    assert degrees_apart(reference, SHORT.truth) < 1e-6
+
+
+@pytest.mark.parametrize(("kind", "topic", "choice"), [("odometry", "/odom", None), ("tf", "/tf", "tf:base")])
+def test_a_reference_of_the_base_is_turned_by_the_mounting(tmp_path, kind, topic, choice):
+    mounting = Rotation.from_euler("xyz", [180, 0, 30], degrees=True)
+    messages = Messages().add_sensors(SHORT)
+    messages.add_attitudes(topic, kind, stamps_of(SHORT), SHORT.truth * mounting.inv(), child="base")
+    messages.add("/tf_static", START_NS, messages.transforms(0, "base", "imu_link", mounting.as_quat()))
+    assert (
+        degrees_apart(open_recording(messages.write(tmp_path / "run")).reference(choice), SHORT.truth) < 1e-6
+    )
+
+
+def test_among_references_a_truth_wins_or_else_the_user_picks(tmp_path):
+    messages = Messages().add_sensors(SHORT)
+    for topic in ("/odom", "/slam"):
+        messages.add_attitudes(topic, "pose", stamps_of(SHORT), SHORT.truth)
+    recording = open_recording(messages.write(tmp_path / "two"))
+    with pytest.raises(InputError, match="--reference: /odom, /slam"):
+        recording.reference()
+    with pytest.raises(InputError, match="takes one of: /odom, /slam"):
+        recording.reference("/nothing")
+    assert recording.reference("slam").name == "/slam"
+    for topic in ("/vicon/body", "/ground_truth"):
+        messages.add_attitudes(topic, "pose", stamps_of(SHORT), SHORT.truth)
+        assert open_recording(messages.write(tmp_path / topic[-4:])).reference().name == topic
+
+
+def degrees_apart(reference, rotations):
+    return np.degrees(
+        (Rotation.from_quat(np.roll(reference.quat_wxyz, -1, 1)) * rotations.inv()).magnitude().max()
+    )
