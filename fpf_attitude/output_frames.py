@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.settings import STANDARD_GRAVITY, Settings
+from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings, axes_matrix
 from fpf_attitude.static_frames import StaticFrames, clean_frame
 
 # A pose holds no position. Zero would claim a perfect one, so its variance says "unknown" instead.
@@ -49,6 +49,15 @@ class OutputFrames:
         self._attitude = (enu_to_world * basis * body_to_imu).as_quat()
         self._turns_world = enu_to_world.magnitude() > 0
         self._turns_body = body_to_imu.magnitude() > 0
+        raw_to_body = {
+            "gyro": self._body.T @ axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit],
+            "accel": self._body.T @ axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit],
+        }
+        self._covariance_maps = {  # only for the sensors whose readings change
+            sensor: np.kron(matrix, matrix)
+            for sensor, matrix in raw_to_body.items()
+            if not np.array_equal(matrix, np.eye(3))
+        }
 
     def orientation_xyzw(self, quat_wxyz: np.ndarray) -> np.ndarray:
         return quat_wxyz.dot(self._attitude)
@@ -65,6 +74,12 @@ class OutputFrames:
     def body_vector(self, vector: np.ndarray) -> np.ndarray:
         """A vector in the IMU's axes, in `body_frame`'s."""
         return vector.dot(self._body) if self._turns_body else vector
+
+    def reading_covariance(self, sensor: str, covariance: np.ndarray) -> np.ndarray:
+        """The driver's nine entries for "gyro" or "accel", in the units and axes that are published."""
+        if sensor not in self._covariance_maps or covariance[0] < 0:  # -1 marks an absent reading
+            return covariance
+        return self._covariance_maps[sensor].dot(covariance)
 
     def body_covariance(self, covariance: np.ndarray, scale: float = 1.0) -> np.ndarray:
         """An Imu message's nine covariance entries, for a reading multiplied by `scale`."""
@@ -104,4 +119,6 @@ def _enu_to_world(node: NodeSettings, settings: Settings) -> Rotation:
     knows_north = settings.use_mag or any(settings.initial_orientation_wxyz)
     yaw = -math.pi / 2 if knows_north and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
-    return Rotation.from_euler("zxz", [yaw, roll, node.yaw_offset - node.declination])
+    # Not `from_euler`, whose quaternion's sign differs between SciPy's releases.
+    turn = Rotation.from_rotvec
+    return turn([0, 0, node.yaw_offset - node.declination]) * turn([roll, 0, 0]) * turn([0, 0, yaw])

@@ -39,8 +39,19 @@ def test_attitude_and_covariance_follow_world_yaw_and_mounting(world):
     errors = np.random.default_rng(0).normal(size=(50, 3)) * [1, 2, 3]
     np.testing.assert_allclose(output.covariance(np.cov(errors.T)), np.cov(turn @ errors.T), atol=1e-12)
     np.testing.assert_allclose(output.body_vector(errors), MOUNTING.apply(errors), atol=1e-12)
-    in_body = output.body_covariance(np.cov(errors.T).ravel(), scale=2.0)
-    np.testing.assert_allclose(in_body, np.cov(MOUNTING.apply(2 * errors).T).ravel(), atol=1e-12)
+
+
+def test_the_drivers_covariances_follow_their_readings():
+    tree = StaticFrames()
+    tree.add("base", "imu", MOUNTING.as_quat())
+    settings = Settings(gyro_unit="deg/s", accel_axes="y,-z,x")
+    output = OutputFrames(NodeSettings(base_frame="base"), settings, tree, "imu")
+    raw = np.random.default_rng(0).normal(size=(50, 3)) * [1, 2, 3]
+    for sensor, in_imu in (("gyro", np.radians(raw)), ("accel", raw[:, [1, 2, 0]] * [1, -1, 1])):
+        published = output.reading_covariance(sensor, np.cov(raw.T).ravel())
+        np.testing.assert_allclose(published, np.cov(MOUNTING.apply(in_imu).T).ravel(), atol=1e-12)
+    absent = np.array([-1.0] + [0.0] * 8)
+    assert np.array_equal(output.reading_covariance("gyro", absent), absent)
 
 
 def test_defaults_change_nothing_but_the_order():

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseStamped
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
@@ -30,9 +31,17 @@ class _Observer(Node):
         self.truths: dict[int, tuple[float, ...]] = {}
         self.estimates: dict[int, tuple[tuple[float, ...], np.ndarray]] = {}
         self.clouds: dict[int, np.ndarray] = {}
-        self.create_subscription(PoseStamped, topics.TRUTH, self._on_truth, topics.QUEUE_DEPTH)
         self.create_subscription(Imu, topics.IMU_OUTPUT, self._on_estimate, topics.QUEUE_DEPTH)
         self.create_subscription(PoseArray, topics.PARTICLES, self._on_cloud, topics.QUEUE_DEPTH)
+        self.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, self._on_report, 1)
+        self._truth_subscription = None
+
+    def _on_report(self, _message: DiagnosticArray) -> None:
+        """Once the node is known to reach us, subscribing to the truth sets the simulated IMU going."""
+        if self._truth_subscription is None:
+            self._truth_subscription = self.create_subscription(
+                PoseStamped, topics.TRUTH, self._on_truth, topics.QUEUE_DEPTH
+            )
 
     def _on_truth(self, message: PoseStamped) -> None:
         self.truths[nanoseconds_of(message.header.stamp)] = wxyz_of(message.pose.orientation)
@@ -82,8 +91,8 @@ def run_demo(
     keep_ros_private()
     with ros_session():
         observer = _Observer()
-        # The simulated IMU waits for the node to subscribe, so no sample is lost while that compiles.
-        with running(SIMULATED_IMU) as imu, running([*NODE, *ros_arguments(parameters)]) as node:
+        patient_imu = [*SIMULATED_IMU, *ros_arguments({"wait_for_truth_subscriber": True})]
+        with running(patient_imu) as imu, running([*NODE, *ros_arguments(parameters)]) as node:
             for second in range(1, seconds + 1):
                 observer.follow(second, [imu, node])
                 every_second(observer.so_far())

@@ -11,6 +11,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from fpf_attitude.findings import Finding
+from fpf_attitude.ros import topics
 from fpf_attitude.samples import Status
 
 if TYPE_CHECKING:
@@ -31,10 +32,10 @@ class Diagnostics:
     def __init__(self, node: Any, estimator: Estimator) -> None:
         self._node = node
         self._estimator = estimator
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._logged_at: dict[str, float] = {}
 
-    def report(self, of_node: Iterable[Finding], lost_messages: int, hardware_id: str) -> None:
+    def report(self, of_node: Iterable[Finding], counts: dict[str, int], hardware_id: str) -> None:
         # A fault that came and went between two reports is still told, once.
         of_estimator = [
             each for each in self._estimator.findings() if each.active or each.code not in self._logged_at
@@ -44,7 +45,7 @@ class Diagnostics:
             self._log(finding)
 
         faults = [each.message for each in findings if each.level != "info"]
-        values = self._measurements() | {"lost_messages": str(lost_messages)}
+        values = self._measurements() | {name: str(count) for name, count in counts.items()}
         values |= {f"finding.{each.code}": each.message for each in findings}
         status = DiagnosticStatus(
             level=_LEVELS[findings[0].level if findings else "info"],

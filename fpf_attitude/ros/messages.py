@@ -5,9 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from fpf_attitude.samples import stamp_seconds
+
 
 def nanoseconds_of(stamp: Any) -> int:
     return stamp.sec * 1_000_000_000 + stamp.nanosec
+
+
+def seconds_of(stamp: Any) -> float:
+    return float(stamp_seconds(nanoseconds_of(stamp)))
 
 
 def set_stamp(stamp: Any, nanoseconds: int) -> None:

@@ -26,12 +26,12 @@ from fpf_attitude.ros.declaring import declare_settings, given_parameters
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
 from fpf_attitude.ros.losses import Losses
 from fpf_attitude.ros.markers import Markers
-from fpf_attitude.ros.messages import nanoseconds_of, xyz_of
+from fpf_attitude.ros.messages import seconds_of, xyz_of
 from fpf_attitude.ros.outputs import Outputs
 from fpf_attitude.ros.parameter_files import addressed_nodes, default_node_name, describe_ignored
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.transforms import HAS_TF, StaticListener
-from fpf_attitude.samples import Status, stamp_seconds
+from fpf_attitude.samples import Status
 from fpf_attitude.settings import Settings
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 _REPORT_PERIOD = 1.0  # s
 _SILENCE = 1.9  # s without an IMU message, before the node says so
+_SILENCE_OF_NEW_DRIVER = 4.9  # s
 _STATIC_FRAMES_HEAD_START = 0.5  # s to discover /tf_static's publishers before the first sample
 
 
@@ -104,10 +105,10 @@ class AttitudeNode(SpinningNode):
             while self._early_fields:
                 self._on_mag(self._early_fields.popleft())
         self._estimator.update(
-            stamp_seconds(nanoseconds_of(header.stamp)),
+            seconds_of(header.stamp),
             xyz_of(message.angular_velocity),
             xyz_of(message.linear_acceleration),
-            arrival=stamp_seconds(self.get_clock().now().nanoseconds),
+            arrival=self.get_clock().now().nanoseconds / 1e9,
         )
         if self._frames and Status.STARTED in self._estimator.status:
             self._outputs.publish(message, self._frames, with_tf=self._static.is_settled())
@@ -126,7 +127,7 @@ class AttitudeNode(SpinningNode):
         if self._mag_to_imu is not None:
             with np.errstate(invalid="ignore", over="ignore"):  # the estimator refuses and counts those
                 field = self._mag_to_imu.dot(field).tolist()
-        self._estimator.update_mag(stamp_seconds(nanoseconds_of(message.header.stamp)), field)
+        self._estimator.update_mag(seconds_of(message.header.stamp), field)
 
     def _refresh_frames(self) -> None:
         if self._imu_frame_id is not None:
@@ -157,13 +158,18 @@ class AttitudeNode(SpinningNode):
 
     def _report(self) -> None:
         publishers = self.count_publishers(self._input_topic)
-        findings = [*self._findings(), *self._losses.review(self._estimator.statistics(), publishers)]
-        self._diagnostics.report(findings, self._losses.total, self._frames.imu_frame if self._frames else "")
+        findings = [
+            *self._findings(publishers),
+            *self._losses.review(self._estimator.statistics(), publishers),
+        ]
+        counts = {"imu_publishers": publishers, "lost_messages": self._losses.total}
+        self._diagnostics.report(findings, counts, self._frames.imu_frame if self._frames else "")
 
-    def _findings(self) -> Iterator[Finding]:
+    def _findings(self, publishers: int) -> Iterator[Finding]:
         """What only the node can know."""
         silent_for = time.monotonic() - self._heard_at
-        if silent_for > _SILENCE:
+        driver_is_starting = publishers and self._frames is None
+        if silent_for > (_SILENCE_OF_NEW_DRIVER if driver_is_starting else _SILENCE):
             text = describe_silence(self, silent_for, self._input_topic, self._output_topic)
             yield Finding("no_imu", "error", text)
         if self._ignored_files:

@@ -14,7 +14,6 @@ from fpf_attitude.output_frames import UNKNOWN_POSITION_VARIANCE, OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_xyz, set_xyzw
 from fpf_attitude.ros.transforms import HAS_TF, create_broadcaster
-from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator
@@ -29,8 +28,6 @@ class Outputs:
 
     def __init__(self, node: Any, node_settings: NodeSettings, estimator: Estimator) -> None:
         self._estimator = estimator
-        self._rate_scale = GYRO_UNITS[estimator.settings.gyro_unit]
-        self._acceleration_scale = ACCEL_UNITS[estimator.settings.accel_unit]
         self._last_second = math.inf
 
         self._imu = Imu()
@@ -66,12 +63,12 @@ class Outputs:
         imu.angular_velocity_covariance = _fill_reading(
             imu.angular_velocity,
             frames.body_vector(self._estimator.rate),
-            frames.body_covariance(raw.angular_velocity_covariance, self._rate_scale),
+            frames.reading_covariance("gyro", raw.angular_velocity_covariance),
         )
         imu.linear_acceleration_covariance = _fill_reading(
             imu.linear_acceleration,
             frames.acceleration(self._estimator.acceleration, quat_wxyz),
-            frames.body_covariance(raw.linear_acceleration_covariance, self._acceleration_scale),
+            frames.reading_covariance("accel", raw.linear_acceleration_covariance),
         )
         self._imu_publisher.publish(imu)
 

@@ -20,7 +20,8 @@ from fpf_attitude.ros.session import ros_session
 if TYPE_CHECKING:
     from fpf_attitude.recordings import Chunk
 
-MATCHING_TIME = 0.5  # s for a subscriber that we have discovered to discover us in turn
+MATCHING_TIME = 1.5  # s for a subscriber that we have discovered to discover us in turn, with one retry
+_DELIVERY_TIME = 0.5  # s
 _LONGEST_PAUSE = 5.0  # s; a longer step is a jump of the clock, and is not waited for
 _LONGEST_CATCH_UP = 0.1  # s; after a longer stall, a burst would overflow the subscribers' queues
 
@@ -67,7 +68,7 @@ def play(chunks: Iterable[Chunk], frame_id: str, namespace: str, speed: float, w
         pace = _Pace(speed)
         for chunk in chunks:
             yield from _publish_chunk(publisher, chunk, pace)
-        time.sleep(MATCHING_TIME)  # a publisher that ends takes its undelivered messages with it
+        time.sleep(_DELIVERY_TIME)  # a publisher that ends takes its undelivered messages with it
         node.destroy_node()
 
 

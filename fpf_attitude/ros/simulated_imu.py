@@ -28,6 +28,7 @@ class SimulatedImu(SpinningNode):
         self._truth_publisher = self.create_publisher(PoseStamped, topics.TRUTH, topics.QUEUE_DEPTH)
         self._truth = PoseStamped()
         self._truth.header.frame_id = NodeSettings().fixed_frame
+        self._awaits_observer = self.declare_parameter("wait_for_truth_subscriber", False).value
         self._start: float | None = None  # on the steady clock; the motion waits for its first subscriber
         self._start_stamp_ns = 0
         self._sent = 0
@@ -35,7 +36,8 @@ class SimulatedImu(SpinningNode):
 
     def _publish_what_is_due(self) -> None:
         if self._start is None:
-            if self._sensors.has_subscriber():
+            observed = self._truth_publisher.get_subscription_count() or not self._awaits_observer
+            if observed and self._sensors.has_subscriber():
                 self._start = time.monotonic() + MATCHING_TIME
                 self._start_stamp_ns = self.get_clock().now().nanoseconds + int(MATCHING_TIME * 1e9)
             return

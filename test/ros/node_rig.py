@@ -81,9 +81,9 @@ class Rig(contextlib.ExitStack):
 
     def __enter__(self):
         try:
-            # A report heard after the subscription is seen shows that discovery has gone both ways.
+            # Discovery has to go both ways, for the inputs and for the outputs.
             self.wait(self._imu.get_subscription_count, LONGEST_START)
-            self.report()
+            self.report(lambda values: values["imu_publishers"] == "1")
         except BaseException:
             self.close()
             raise

@@ -64,7 +64,7 @@ def test_the_demo_converges_and_draws(ros, tmp_path):
     answered, sent = re.search(r"Answered (\d+) of (\d+)", ended.stdout).groups()
     assert answered == sent and int(sent) >= 500
     assert float(re.search(r"first estimate was (\d+)°", ended.stdout)[1]) > 60
-    assert float(re.search(r"RMSE ([\d.]+)°", ended.stdout)[1]) < 3
+    assert float(re.findall(r"error +([\d.]+)°", ended.stdout)[-1]) < 3
     assert (tmp_path / "fpf_demo.png").read_bytes().startswith(b"\x89PNG")
 
 
