@@ -8,13 +8,12 @@ import numpy as np
 from scipy import optimize, signal
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.recordings.interpolation import compose, interpolate, is_attitude, to_rotation
+from fpf_attitude.recordings.interpolation import between, error_of, interpolate, is_attitude, to_rotation
 
 _GRID = 0.02  # s
 _WINDOW = 5  # grid steps over which a turn is measured, to average out the reference's noise
 _MOST_GRID_POINTS = 2_000_000
 _LEAST_CORRELATION = 0.7
-_CONJUGATE = (1.0, -1.0, -1.0, -1.0)
 _UP = (0.0, 0.0, 1.0)
 
 
@@ -41,7 +40,7 @@ def time_offset(
         return np.linalg.norm(at[_WINDOW:] - at[:-_WINDOW], axis=1)
 
     track = interpolate(reference_t, reference_wxyz, reference_grid)
-    steps = compose(track[:-_WINDOW] * _CONJUGATE, track[_WINDOW:])
+    steps = between(track[:-_WINDOW], track[_WINDOW:])
     reference_turns = 2 * np.arctan2(np.linalg.norm(steps[:, 1:], axis=1), np.abs(steps[:, 0]))
     correlations = _sliding_correlation(gyro_turns(own_grid), reference_turns)
     if correlations.max() < _LEAST_CORRELATION:
@@ -80,7 +79,7 @@ def mounting(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> tuple[Rot
 
 def yaw_offset(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> float:
     """The turn about the world's z that brings the reference nearest to the estimate."""
-    error = compose(estimate_wxyz, reference_wxyz * _CONJUGATE)
+    error = error_of(estimate_wxyz, reference_wxyz)
     return float(np.angle(np.nansum((error[:, 0] + 1j * error[:, 3]) ** 2)))
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fpf_attitude.recordings.interpolation import is_attitude, to_rotation
+from fpf_attitude.recordings.interpolation import error_of
 
 NEES_3_SIGMA = 14.16  # chi-square with three degrees of freedom, at 99.73%
 CONVERGED_DEGREES = 5.0
@@ -25,17 +25,15 @@ class Errors:
 
 
 def attitude_errors(estimate_wxyz: np.ndarray, truth_wxyz: np.ndarray) -> Errors:
-    known = is_attitude(estimate_wxyz) & is_attitude(truth_wxyz)
-    quat, vector = np.full((len(known), 4), np.nan), np.full((len(known), 3), np.nan)
-    if known.any():
-        error = to_rotation(estimate_wxyz[known]) * to_rotation(truth_wxyz[known]).inv()
-        quat[known], vector[known] = error.as_quat(), error.as_rotvec()
-    x, y, z, w = np.abs(quat.T)
+    quat = error_of(estimate_wxyz, truth_wxyz)
+    w, x, y, z = np.abs(quat.T)
+    half_sine = np.sqrt(x * x + y * y + z * z)
+    total = 2 * np.arctan2(half_sine, w)
     return Errors(
-        total=np.linalg.norm(vector, axis=1),
+        total=total,
         heading=2 * np.arctan2(z, w),
         inclination=2 * np.arctan2(np.hypot(x, y), np.hypot(w, z)),
-        vector=vector,
+        vector=quat[:, 1:] * np.copysign(total / np.maximum(half_sine, 1e-300), quat[:, 0])[:, None],
     )
 
 

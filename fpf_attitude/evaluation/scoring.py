@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import time
 from collections.abc import Collection, Sequence
@@ -67,18 +68,15 @@ def run_task(task: Task) -> Run:
 def compare(trial: Trial, runs: Sequence[Run]) -> list[Run]:
     """With no reference: how far each filter is from each other one, and in detail from the first."""
     results = {run.filter: run.result for run in runs if run.result}
-    compared = []
+    differences: dict[str, dict[str, Any]] = {name: {} for name in results}
+    for one, other in itertools.combinations(results, 2):
+        errors = metrics.attitude_errors(results[one].quat_wxyz, results[other].quat_wxyz)
+        differences[one][other] = differences[other][one] = _rmse_figures(errors, slice(None))
+    compared, first = [], results[runs[0].filter].quat_wxyz
     for run in runs:
         own = results[run.filter]
-        errors = {
-            name: metrics.attitude_errors(own.quat_wxyz, other.quat_wxyz) for name, other in results.items()
-        }
-        differences = {
-            name: _rmse_figures(each, slice(None)) for name, each in errors.items() if name != run.filter
-        }
-        first = runs[0].filter
-        traces = make_traces(trial.elapsed, own, results[first].quat_wxyz, errors[first])
-        figures = run.figures | {"difference_from": differences}
+        traces = make_traces(trial.elapsed, own, first, metrics.attitude_errors(own.quat_wxyz, first))
+        figures = run.figures | {"difference_from": differences[run.filter]}
         compared.append(dataclasses.replace(run, figures=figures, traces=traces, result=None))
     return compared
 

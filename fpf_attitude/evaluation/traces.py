@@ -52,11 +52,15 @@ def make_traces(elapsed: np.ndarray, result: Result, reference_wxyz: np.ndarray,
     lowest = np.where(np.nansum(np.cos(angles), axis=0) < 0, 0.0, -np.pi)
     spans = (Status.REST, Status.MAG_DISTURBED, Status.ACCEL_DISTURBED, Status.RECOVERING)
     return Traces(
-        angles=by_axis((angles - lowest) % (2 * np.pi) + lowest),
-        reference_angles=by_axis((reference_angles - lowest) % (2 * np.pi) + lowest),
+        angles=by_axis(_wrapped(angles, lowest)),
+        reference_angles=by_axis(_wrapped(reference_angles, lowest)),
         errors=by_axis(errors.vector),
         total_error=thin(np.degrees(errors.total)),
         three_sigma=by_axis(3 * np.sqrt(np.abs(np.diagonal(result.covariance, axis1=1, axis2=2)))),
         bias=by_axis(result.gyro_bias),
         spans={flag: thin((result.status & flag.value > 0) * 1.0) for flag in spans},
     )
+
+
+def _wrapped(angles: np.ndarray, lowest: np.ndarray) -> np.ndarray:
+    return angles - 2 * np.pi * np.floor((angles - lowest) / (2 * np.pi))

@@ -1,14 +1,17 @@
-"""An attitude track at other times than its own."""
+"""Attitude tracks with gaps: their products, and their values at other times than their own."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from fpf_attitude import so3
+
 # A step is a gap if it is longer than both of these.
 GAP_STEPS = 3.5  # times the track's median step
 GAP_SECONDS = 0.05
 _SAME_TIME = 1e-6  # s
+_CONJUGATE = (1.0, -1.0, -1.0, -1.0)
 
 
 def is_attitude(quat: np.ndarray) -> np.ndarray:
@@ -28,10 +31,20 @@ def to_wxyz(rotation: Rotation) -> np.ndarray:
 def compose(left_wxyz: np.ndarray, right_wxyz: np.ndarray) -> np.ndarray:
     """The product of two tracks, or of a track and one rotation, with NaN in the gaps of either."""
     left, right = np.broadcast_arrays(np.atleast_2d(left_wxyz), np.atleast_2d(right_wxyz))
-    product, known = np.full(left.shape, np.nan), is_attitude(left) & is_attitude(right)
-    if known.any():
-        product[known] = to_wxyz(to_rotation(left[known]) * to_rotation(right[known]))
-    return product
+    with np.errstate(all="ignore"):
+        product = np.array(so3.multiply(tuple(left.T), tuple(right.T)))
+        product /= np.where(is_attitude(left) & is_attitude(right), np.linalg.norm(product, axis=0), np.nan)
+    return product.T
+
+
+def between(start_wxyz: np.ndarray, end_wxyz: np.ndarray) -> np.ndarray:
+    """The turn from one track to the other, about the body's axes."""
+    return compose(start_wxyz * _CONJUGATE, end_wxyz)
+
+
+def error_of(estimate_wxyz: np.ndarray, truth_wxyz: np.ndarray) -> np.ndarray:
+    """estimate * inverse(truth): the same turn from the truth, about the world's axes."""
+    return compose(estimate_wxyz, truth_wxyz * _CONJUGATE)
 
 
 def clock(stamps: np.ndarray, arrival: np.ndarray | None) -> np.ndarray:
@@ -56,9 +69,9 @@ def interpolate(track_t: np.ndarray, track_wxyz: np.ndarray, t: np.ndarray) -> n
     inside = bridged[before] & (t >= times[0]) & (t <= times[-1])
     if inside.any():
         first = before[inside]
-        start, share = to_rotation(quats[first]), (t[inside] - times[first]) / steps[first]
-        turn = (start.inv() * to_rotation(quats[first + 1])).as_rotvec()
-        result[inside] = to_wxyz(start * Rotation.from_rotvec(turn * share[:, None]))
+        start, share = quats[first], (t[inside] - times[first]) / steps[first]
+        turn = to_rotation(between(start, quats[first + 1])).as_rotvec()
+        result[inside] = compose(start, to_wxyz(Rotation.from_rotvec(turn * share[:, None])))
     for neighbour in (before, before + 1):  # the samples on the edge of a gap are still good
         coincide = ~inside & valid[neighbour] & (np.abs(times[neighbour] - t) < _SAME_TIME)
         result[coincide] = quats[neighbour[coincide]]

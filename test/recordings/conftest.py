@@ -2,6 +2,7 @@ import dataclasses
 
 import pytest
 
+from fpf_attitude import Estimator
 from fpf_attitude.cli.main import main
 
 
@@ -23,6 +24,7 @@ class Outcome:
 def cli(capsys, tmp_path, monkeypatch):
     """Runs `fpf-attitude` in the test's own folder."""
     monkeypatch.chdir(tmp_path)
+    Estimator()  # so that no command warns that it is compiling
 
     def run(*arguments):
         with pytest.raises(SystemExit) as exit_info:

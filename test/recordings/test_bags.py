@@ -152,6 +152,17 @@ def test_a_bag_without_an_imu_lists_what_it_has(tmp_path):
         load(bag)
 
 
+def test_an_older_drivers_field_is_a_bare_vector(tmp_path):
+    messages = Messages(ros1=True).add_sensors(SHORT, mag=None)
+    for stamp, field in zip(stamps_of(SHORT), SHORT.mag, strict=True):
+        vector = messages.make(
+            "geometry_msgs/Vector3Stamped", messages.header(stamp, ""), messages.vector(field)
+        )
+        messages.add("/imu/mag", stamp, vector)
+    messages.write(tmp_path / "run.bag.active")
+    assert_holds(load(tmp_path), SHORT)
+
+
 def test_the_field_is_turned_into_the_imus_frame(tmp_path):
     mounting = Rotation.from_euler("xyz", [10, 20, 90], degrees=True)
     messages = Messages().add_sensors(SHORT, mag_frame="compass")
@@ -173,7 +184,10 @@ def test_each_kind_of_reference_is_found(tmp_path, kind, ros1):
     assert degrees_apart(reference, SHORT.truth) < 1e-6
 
 
-@pytest.mark.parametrize(("kind", "topic", "choice"), [("odometry", "/odom", None), ("tf", "/tf", "tf:base")])
+@pytest.mark.parametrize(
+    ("kind", "topic", "choice"),
+    [("odometry", "/odom", None), ("tf", "/tf", "tf:base"), ("tf", "/tf", "tf:world:base")],
+)
 def test_a_reference_of_the_base_is_turned_by_the_mounting(tmp_path, kind, topic, choice):
     mounting = Rotation.from_euler("xyz", [180, 0, 30], degrees=True)
     messages = Messages().add_sensors(SHORT)

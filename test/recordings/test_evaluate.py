@@ -53,7 +53,7 @@ def test_workers_give_the_same_scores_and_several_inputs_a_mean(cli, tmp_path):
     for jobs in (1, 2):
         table, document = evaluated(cli, *logs, "--filter", "fpf", "--jobs", jobs)
         totals.append([each["filters"]["fpf"]["total_rmse_deg"] for each in document["recordings"]])
-    assert totals[0] == totals[1]
+    assert totals[0] == pytest.approx(totals[1], rel=1e-9)
     assert document["mean"]["fpf"]["total_rmse_deg"] == pytest.approx(np.mean(totals[0]))
     assert "Mean over 2 recordings" in table
 

@@ -14,6 +14,7 @@ def test_the_error_splits_into_heading_and_inclination():
     truth = Rotation.random(50, random_state=0)
     estimate = Rotation.from_euler("ZX", [0.3, 0.1]) * truth
     errors = metrics.attitude_errors(-to_wxyz(estimate), to_wxyz(truth))
+    np.testing.assert_allclose(errors.vector, (estimate * truth.inv()).as_rotvec(), atol=1e-12)
     np.testing.assert_allclose(errors.heading, 0.3)
     np.testing.assert_allclose(errors.inclination, 0.1)
     np.testing.assert_allclose(errors.total, 2 * np.arccos(np.cos(0.15) * np.cos(0.05)))

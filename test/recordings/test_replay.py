@@ -22,6 +22,7 @@ from scipy.spatial.transform import Rotation
 from synthetic import after_rest, sense, tumbling
 
 import fpf_attitude
+from fpf_attitude.cli.main import COMMANDS
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import table
 from fpf_attitude.recordings.atomic import atomic_output
@@ -227,3 +228,9 @@ def test_every_shared_recording_replays_with_no_flags(cli, shared_data):
             assert "remove gravity" in outcome.refusal()
         else:
             assert outcome.status == 0, outcome.err
+
+
+def test_the_help_describes_every_command(cli):
+    text = cli("--help").out
+    assert all(f"\n  {name} " in text for name in COMMANDS)
+    assert "No such command" in cli("repaly").refusal()

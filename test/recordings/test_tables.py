@@ -148,7 +148,8 @@ def test_a_euroc_folder_gives_its_imu_and_its_truth(tmp_path):
     saved(tmp_path / "mav0/cam0/data.csv", "#timestamp [ns],filename\n1,1.png\n")
     for path in (file, tmp_path):
         assert_holds(load(path), SHORT, with_mag=False)
-    np.testing.assert_array_equal(open_recording(tmp_path).reference().quat_wxyz, WXYZ)
+    for choice, expected in ((None, WXYZ), ("mav0/vicon0/data.csv", XYZW)):
+        np.testing.assert_array_equal(open_recording(tmp_path).reference(choice).quat_wxyz, expected)
 
 
 def test_files_with_their_own_times_are_brought_to_the_gyros(tmp_path, monkeypatch):
