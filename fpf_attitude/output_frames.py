@@ -46,7 +46,8 @@ class OutputFrames:
         self._body = body_to_imu.as_matrix()
         # q -> world * q * mounting is linear in q; its rows are the images of 1, i, j and k.
         basis = Rotation.from_quat(np.eye(4)[:, _TO_XYZW])
-        self._attitude = (enu_to_world * basis * body_to_imu).as_quat()
+        sign = math.copysign(1.0, body_to_imu.as_quat()[3])  # an old SciPy negates w when it inverts
+        self._attitude = sign * (enu_to_world * basis * body_to_imu).as_quat()
         self._turns_world = enu_to_world.magnitude() > 0
         self._turns_body = body_to_imu.magnitude() > 0
         raw_to_body = {
@@ -119,6 +120,4 @@ def _enu_to_world(node: NodeSettings, settings: Settings) -> Rotation:
     knows_north = settings.use_mag or any(settings.initial_orientation_wxyz)
     yaw = -math.pi / 2 if knows_north and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
-    # Not `from_euler`, whose quaternion's sign differs between SciPy's releases.
-    turn = Rotation.from_rotvec
-    return turn([0, 0, node.yaw_offset - node.declination]) * turn([roll, 0, 0]) * turn([0, 0, yaw])
+    return Rotation.from_euler("zxz", [yaw, roll, node.yaw_offset - node.declination])
