@@ -18,7 +18,7 @@ ATTITUDE = 3  # a deviation is three attitude coordinates, then the ordinary sta
 HEADING = 2
 MAX_STATES = 11
 MAX_DIMENSION = ATTITUDE + MAX_STATES
-MAX_ROWS = 8  # scalar observations in one cycle
+MAX_ROWS = 6  # scalar observations in one cycle
 MAX_BASIS = 9
 NO_COMPONENT = -1
 

@@ -63,7 +63,10 @@ def _flow(belief: Belief, cloud: Cloud, markov: Array) -> None:
     rows.count = _attitude_rows(belief)
     remaining = 1.0
     for _ in range(substeps.limit(belief)):
-        if remaining < substeps.DONE or (method.filter == FPF and _is_tight(cloud)):
+        if remaining < substeps.DONE:
+            break
+        # Two particles that are each θ from the mean are |Rⁱ − Rʲ|² = 4 θ² apart.
+        if method.filter == FPF and particles.mean_squared_distance(cloud.quat) < 4.0 * TIGHT**2:
             break
         stiffness = _innovate(belief, cloud)
         if by_kernel:
@@ -87,16 +90,6 @@ def _attitude_rows(belief: Belief) -> int:
     ):
         count += 1
     return count
-
-
-@kernel
-def _is_tight(cloud: Cloud) -> bool:
-    """Judged from |mean R|², which does not depend on where the cloud is."""
-    total = 0.0
-    for row in range(4):
-        for col in range(4):
-            total += (linalg.inner(cloud.quat[row], cloud.quat[col]) / cloud.quat.shape[1]) ** 2
-    return 2.0 * (1.0 - total) < TIGHT**2
 
 
 @kernel

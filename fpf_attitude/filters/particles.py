@@ -23,7 +23,7 @@ def draw(belief: Belief, cloud: Cloud, stddev: Array, uniform: bool, seed: int) 
     from_seed = np.random.default_rng(seed)
     belief.random_state[:] = from_seed.integers(1, min(_MODULI), 2)
     size, count = belief.dimension, cloud.quat.shape[1]
-    draws = from_seed.standard_normal((size, count))
+    draws: Array = from_seed.standard_normal((size, count))
     if not belief.method.random_diffusion:
         # Mirrored pairs, whitened: even a small cloud then has the prior's moments up to the third.
         half = count // 2
@@ -89,8 +89,18 @@ def take_mean(belief: Belief, cloud: Cloud) -> None:
 
 
 @kernel
+def mean_squared_distance(quats: Array) -> float:
+    """The mean of |Rⁱ − Rʲ|² over all pairs, at a cost linear in N."""
+    total = 0.0
+    for row in range(4):
+        for col in range(4):
+            total += (linalg.inner(quats[row], quats[col]) / quats.shape[1]) ** 2
+    return 8.0 * (1.0 - total)
+
+
+@kernel
 def spread(belief: Belief, cloud: Cloud) -> None:
-    """Widen the cloud's covariance by the motion's noise, with no random draws: z ← chol(P + Q) chol(P)⁻¹ z."""
+    """Widen the cloud by the motion's noise, with no random draws: z ← chol(P + Q) chol(P)⁻¹ z."""
     size, before, after, deviation = belief.dimension, belief.work.first, belief.work.second, cloud.deviation
     whitened = cloud.scratch
     take_covariance(belief, cloud)

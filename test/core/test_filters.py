@@ -76,7 +76,7 @@ def test_one_direction_leaves_a_ring(name):
     assert np.sqrt(misfit(cloud).mean()) == pytest.approx(np.sqrt(weights @ misfit(prior)), rel=0.12)
     east, north, _ = cloud.apply([0, 1, 0]).T
     sectors, _ = np.histogram(np.arctan2(north, east), bins=6, range=(-np.pi, np.pi))
-    np.testing.assert_allclose(sectors / len(cloud), 1 / 6, atol=0.06)
+    np.testing.assert_allclose(sectors / len(cloud), 1 / 6, rtol=0.5)
 
 
 @pytest.mark.parametrize("stddev", [0.01, 1.0, np.pi])

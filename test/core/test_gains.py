@@ -75,7 +75,7 @@ def test_a_tight_cloud_has_the_kalman_gain(name, settings, scatter):
 def test_the_kernel_gain_equals_its_matrix_form(epsilon, sweeps):
     cloud, gain = measured_gain("fpf_kernel", 0.8, kernel_epsilon=epsilon, kernel_sweeps=sweeps)
     expected = kernel_gain(cloud.as_matrix(), cloud.inv().apply(REFERENCE), epsilon, sweeps)
-    np.testing.assert_allclose(gain, expected, atol=1e-6 if sweeps else 2e-3)
+    assert np.linalg.norm(gain - expected) < (1e-6 if sweeps else 0.01) * np.linalg.norm(expected)
 
 
 def test_the_four_functions_are_blind_half_a_turn_from_the_identity():

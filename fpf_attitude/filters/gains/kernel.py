@@ -9,6 +9,7 @@ from fpf_attitude.core import linalg, vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array
 from fpf_attitude.filters.belief import MAX_ROWS, Belief
+from fpf_attitude.filters.particles import mean_squared_distance
 from fpf_attitude.filters.points import Cloud
 
 SETTLED = 1e-3  # a sweep that changes Φ by less than this fraction is the last
@@ -53,21 +54,27 @@ def control(belief: Belief, cloud: Cloud, markov: Array) -> None:
 
 
 @kernel
+def _decay(x: float) -> float:
+    """exp(−x) for x ≥ 0, to 1e-10. Unlike `math.exp` it runs in SIMD."""
+    y = -min(x, 60.0) / 256.0
+    value = 1.0 + y * (1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y / 120))))
+    for _ in range(8):
+        value *= value
+    return value
+
+
+@kernel
 def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) -> float:
     """Fill the paper's T, and return the ε used: unless one is given, a quarter of the mean |Rⁱ − Rʲ|²."""
-    count, total = quats.shape[1], 0.0
-    for i in range(count):
-        own, distances = so3.column(quats, i), markov[i]
-        for j in range(i):
-            distances[j] = 8.0 * (1.0 - so3.dot(own, so3.column(quats, j)) ** 2)
-            total += distances[j]
+    count = quats.shape[1]
     if epsilon == 0.0:
         # Below 1e-13 distances are rounding. Above the cap a kernel would blur a ring into a ball.
-        epsilon = min(max(0.5 * total / (count * count), 1e-13), WIDEST * count ** (-2.0 / 3.0))
+        epsilon = min(max(0.25 * mean_squared_distance(quats), 1e-13), WIDEST * count ** (-2.0 / 3.0))
+    steepness = 2.0 / epsilon  # |Rⁱ − Rʲ|² = 8 (1 − (qᵢ·qⱼ)²)
     for i in range(count):
-        markov[i, i] = 1.0
-        for j in range(i):
-            markov[i, j] = markov[j, i] = math.exp(-0.25 / epsilon * markov[i, j])
+        own, closeness = so3.column(quats, i), markov[i]
+        for j in range(count):
+            closeness[j] = _decay(steepness * abs(1.0 - so3.dot(own, so3.column(quats, j)) ** 2))
 
     linalg.fill(weights, 0.0)
     for i in range(count):
@@ -83,17 +90,30 @@ def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) ->
 
 
 @kernel
+def _average(markov: Array, values: Array, averages: Array) -> None:
+    """T applied to all six rows of `values` in one pass, as reading T is most of the cost."""
+    for i in range(len(markov)):
+        first = second = vec3.ZERO
+        for j in range(len(markov)):
+            first = vec3.add(first, (values[0, j], values[1, j], values[2, j]), markov[i, j])
+            second = vec3.add(second, (values[3, j], values[4, j], values[5, j]), markov[i, j])
+        vec3.set_column(averages, i, first)
+        vec3.set_column(averages[3:], i, second)
+
+
+@kernel
 def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, tau: float) -> None:
     method, rows, swept = belief.method, belief.observations.count, cloud.scratch
     if not method.kernel_warm_start:
         linalg.clear(cloud.potential)
-    for _ in range(method.kernel_sweeps if method.kernel_sweeps else MAX_SWEEPS):
-        for i in range(len(markov)):
-            for row in range(rows):
-                swept[row, i] = linalg.inner(markov[i], cloud.potential[row]) + tau * cloud.predicted[row, i]
+        linalg.clear(swept)
+    for sweep in range(method.kernel_sweeps if method.kernel_sweeps else MAX_SWEEPS):
+        if sweep > 0 or method.kernel_warm_start:
+            _average(markov, cloud.potential, swept)
         change = magnitude = 0.0
         for row in range(rows):
             potential = cloud.potential[row]
+            linalg.add_scaled(swept[row], cloud.predicted[row], tau)
             linalg.remove_mean(swept[row])
             linalg.add_scaled(potential, swept[row], -1.0)
             change += linalg.inner(potential, potential)
