@@ -17,19 +17,21 @@ from fpf_attitude.core.structs import allocate
 from fpf_attitude.errors import InputError
 from fpf_attitude.filters import cycle, points
 from fpf_attitude.findings import Finding, describe
-from fpf_attitude.models import ideal, imu
+from fpf_attitude.models import ideal
+from fpf_attitude.models.imu import model as imu
 from fpf_attitude.options import describe_unknown, options_of
 from fpf_attitude.samples import Result, Samples, Status
 from fpf_attitude.settings import Settings
-from fpf_attitude.stream import loop, screening
+from fpf_attitude.stream import loop, rows, screening
 from fpf_attitude.stream.health import Event
+from fpf_attitude.stream.state import Run, State
 
 _BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
-_GYRO, _ACCEL, _MAG = (slice(first, first + 3) for first in (loop.GYRO, loop.ACCEL, loop.MAG))
+_GYRO, _ACCEL, _MAG = (slice(first, first + 3) for first in (rows.GYRO, rows.ACCEL, rows.MAG))
 _QUAT, _COVARIANCE, _BIAS = (
-    slice(loop.QUAT, loop.COVARIANCE),
-    slice(loop.COVARIANCE, loop.BIAS),
-    slice(loop.BIAS, loop.STATUS),
+    slice(rows.QUAT, rows.COVARIANCE),
+    slice(rows.COVARIANCE, rows.BIAS),
+    slice(rows.BIAS, rows.STATUS),
 )
 _COUNTED = {
     "refused_stamps": Event.STAMP_REFUSED,
@@ -62,15 +64,15 @@ def estimate(
     if mag is not None:
         columns.append((_MAG, _as_floats("mag", mag, shape)))
     estimator = Estimator(filter, **settings)
-    outputs = np.empty((len(stamps), loop.OUTPUT_WIDTH))
+    outputs = np.empty((len(stamps), rows.OUTPUT_WIDTH))
     inputs = _blank_inputs(min(len(stamps), _BLOCK))
     for first in range(0, len(stamps), _BLOCK):
-        rows = slice(first, first + _BLOCK)
-        block = inputs[: len(outputs[rows])]
-        block[:, loop.STAMP] = stamps[rows]
+        chosen = slice(first, first + _BLOCK)
+        block = inputs[: len(outputs[chosen])]
+        block[:, rows.STAMP] = stamps[chosen]
         for where, readings in columns:
-            block[:, where] = readings[rows]
-        estimator._run(block, outputs[rows])
+            block[:, where] = readings[chosen]
+        estimator._run(block, outputs[chosen])
     return _as_result(outputs)
 
 
@@ -81,8 +83,8 @@ class Estimator:
         self._settings = Settings.from_mapping({"filter": filter, **settings})
         self._process = _entry_point()
         self._inputs, self._mag_inputs = _blank_inputs(1), _blank_inputs(1)
-        self._mag_inputs[0, loop.HAS_IMU] = 0.0
-        self._outputs = np.empty((1, loop.OUTPUT_WIDTH))
+        self._mag_inputs[0, rows.HAS_IMU] = 0.0
+        self._outputs = np.empty((1, rows.OUTPUT_WIDTH))
         # Views made once, because `update` is judged in microseconds.
         self._row, self._quat = self._inputs[0], self._outputs[0, _QUAT]
         self._gyro, self._accel, self._mag = self._row[_GYRO], self._row[_ACCEL], self._row[_MAG]
@@ -91,7 +93,7 @@ class Estimator:
     def reset(self) -> None:
         """Forget everything but the settings."""
         settings = self._settings
-        self._states = allocate(loop.State, compiler.compiling())
+        self._states = allocate(State, compiler.compiling())
         state = self._state = self._states[0]
         state.is_ideal = settings.model == "ideal"
         state.use_mag = settings.use_mag
@@ -99,7 +101,7 @@ class Estimator:
         state.clock.constant_dt = settings.constant_dt
         screening.configure(state.screen, settings)
         self._outputs[:] = math.nan
-        self._outputs[0, loop.STATUS] = 0
+        self._outputs[0, rows.STATUS] = 0
         self._restart()
 
     def retune(self, **settings: Any) -> None:
@@ -118,14 +120,15 @@ class Estimator:
         try:
             if len(gyro) != 3 or len(accel) != 3 or (mag is not None and len(mag) != 3):
                 raise ValueError("wrong length")
-            self._row[loop.STAMP] = t
-            self._row[loop.ARRIVAL] = math.nan if arrival is None else arrival
+            self._row[rows.STAMP] = t
+            self._row[rows.ARRIVAL] = math.nan if arrival is None else arrival
             self._gyro[...] = gyro
             self._accel[...] = accel
             self._mag[...] = math.nan if mag is None else mag
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(
-                f"t must be a number, and gyro, accel and mag three numbers each; got {t!r}, {gyro!r}, {accel!r}, {mag!r}"
+                "t must be a number, and gyro, accel and mag three numbers each; "
+                f"got {t!r}, {gyro!r}, {accel!r}, {mag!r}"
             ) from error
         if not self._process(self._states, self._storage, self._markov, self._inputs, self._outputs):
             self._restart()
@@ -135,7 +138,7 @@ class Estimator:
         """Take a field sample with a stamp of its own. It counts once the IMU's stamps pass it."""
         try:
             x, y, z = mag
-            self._mag_inputs[0, loop.STAMP] = t
+            self._mag_inputs[0, rows.STAMP] = t
             self._mag_inputs[0, _MAG] = x, y, z
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
@@ -146,20 +149,20 @@ class Estimator:
         count, mag_count = len(samples.t), len(samples.mag_t)
         inputs = _blank_inputs(count + mag_count)
         mag_rows = np.asarray(samples.mag_before, dtype=np.intp) + np.arange(mag_count)
-        inputs[mag_rows, loop.HAS_IMU] = 0.0
-        inputs[mag_rows, loop.STAMP] = samples.mag_t
+        inputs[mag_rows, rows.HAS_IMU] = 0.0
+        inputs[mag_rows, rows.STAMP] = samples.mag_t
         inputs[mag_rows, _MAG] = samples.mag
-        rows = np.flatnonzero(inputs[:, loop.HAS_IMU])
-        inputs[rows, loop.STAMP] = samples.t
-        inputs[rows, _GYRO] = samples.gyro
-        inputs[rows, _ACCEL] = samples.accel
+        chosen = np.flatnonzero(inputs[:, rows.HAS_IMU])
+        inputs[chosen, rows.STAMP] = samples.t
+        inputs[chosen, _GYRO] = samples.gyro
+        inputs[chosen, _ACCEL] = samples.accel
         if samples.arrival is not None:
-            inputs[rows, loop.ARRIVAL] = samples.arrival
-        outputs = np.empty((len(inputs), loop.OUTPUT_WIDTH))
+            inputs[chosen, rows.ARRIVAL] = samples.arrival
+        outputs = np.empty((len(inputs), rows.OUTPUT_WIDTH))
         self._run(inputs, outputs)
         if count:
-            self._outputs[0] = outputs[rows[-1]]
-        return _as_result(outputs[rows])
+            self._outputs[0] = outputs[chosen[-1]]
+        return _as_result(outputs[chosen])
 
     @property
     def settings(self) -> Settings:
@@ -181,7 +184,7 @@ class Estimator:
 
     @property
     def status(self) -> Status:
-        return Status(int(self._outputs[0, loop.STATUS]))
+        return Status(int(self._outputs[0, rows.STATUS]))
 
     @property
     def rate(self) -> np.ndarray:
@@ -233,7 +236,7 @@ class Estimator:
     def _restart(self) -> None:
         """Begin a new estimate; the tallies and the last output stay."""
         state, settings = self._state, self._settings
-        state.run = allocate(loop.Run, compiler.compiling())[0]
+        state.run = allocate(Run, compiler.compiling())[0]
         state.clock.running = False
         self._rate, self._acceleration = state.rate, state.acceleration
         self._configure_models()
@@ -254,13 +257,13 @@ class Estimator:
 @functools.cache
 def _entry_point() -> Callable[..., int]:
     matrix = np.empty((2, 2))
-    states = allocate(loop.State, compiler.compiling())
+    states = allocate(State, compiler.compiling())
     return compiler.compile_entry(loop.process, states, matrix, matrix, matrix, matrix)
 
 
 def _blank_inputs(count: int) -> np.ndarray:
-    inputs = np.full((count, loop.INPUT_WIDTH), math.nan)
-    inputs[:, loop.HAS_IMU] = 1.0
+    inputs = np.full((count, rows.INPUT_WIDTH), math.nan)
+    inputs[:, rows.HAS_IMU] = 1.0
     return inputs
 
 
@@ -281,5 +284,5 @@ def _as_result(outputs: np.ndarray) -> Result:
         outputs[:, _QUAT],
         outputs[:, _COVARIANCE].reshape(-1, 3, 3),
         outputs[:, _BIAS],
-        outputs[:, loop.STATUS].astype(np.int64),
+        outputs[:, rows.STATUS].astype(np.int64),
     )

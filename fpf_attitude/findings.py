@@ -22,8 +22,8 @@ class Finding:
 _TEXTS: dict[Event, tuple[str, str]] = {
     Event.NO_GRAVITY: (
         "error",
-        "The acceleration is only {detail:.2g} m/s², where gravity alone gives 9.8: the driver seems to remove "
-        "gravity, or the sensor is dead. Use the raw acceleration, with gravity left in.",
+        "The acceleration is only {detail:.2g} m/s², where gravity alone gives 9.8: the driver seems to "
+        "remove gravity, or the sensor is dead. Use the raw acceleration, with gravity left in.",
     ),
     Event.ACCEL_IN_G: (
         "error",
@@ -36,7 +36,8 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.STAMPS_FROZEN: (
         "warning",
-        "The IMU's stamps do not advance, so {detail}. Have the driver stamp its messages, or set constant_dt.",
+        "The IMU's stamps do not advance, so {detail}. Have the driver stamp its messages, "
+        "or set constant_dt.",
     ),
     Event.STAMP_REFUSED: (
         "warning",
@@ -65,7 +66,8 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.MAG_REFUSED: (
         "warning",
-        "Skipped {count} magnetometer reading(s) that were zero, not finite or absurdly large. Check the driver.",
+        "Skipped {count} magnetometer reading(s) that were zero, not finite or absurdly large. "
+        "Check the driver.",
     ),
     Event.CLIPPED: (
         "warning",
@@ -79,8 +81,8 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.MAG_STAMP_OFFSET: (
         "warning",
-        "The magnetometer's stamps are {detail:+.1f} s off the IMU's, so its samples are used as they arrive. "
-        "Stamp both from one clock.",
+        "The magnetometer's stamps are {detail:+.1f} s off the IMU's, so its samples are used as they "
+        "arrive. Stamp both from one clock.",
     ),
     Event.MAG_UNCALIBRATED: (
         "warning",
@@ -94,7 +96,8 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.MAG_VERTICAL: (
         "warning",
-        "The magnetic field is parallel to gravity, so it gives no heading. Check mag_axes and the calibration.",
+        "The magnetic field is parallel to gravity, so it gives no heading. "
+        "Check mag_axes and the calibration.",
     ),
     Event.FIELD_ADOPTED: (
         "info",
@@ -108,7 +111,8 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.DIVERGED: (
         "error",
-        "The filter overflowed and started again {count} time(s). Check the noise settings and fixed_substeps.",
+        "The filter overflowed and started again {count} time(s). "
+        "Check the noise settings and fixed_substeps.",
     ),
 }
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import enum
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,6 @@ class Result:
     status: np.ndarray  # (n,) Status bits
 
 
-def stamp_seconds(nanoseconds: int | np.ndarray) -> float | np.ndarray:
+def stamp_seconds(nanoseconds: int | np.ndarray) -> Any:
     """Stamps as the estimator takes them. The node and replay share this, so that they round alike."""
     return nanoseconds // 1_000_000_000 + nanoseconds % 1_000_000_000 * 1e-9

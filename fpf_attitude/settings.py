@@ -20,7 +20,7 @@ ACCEL_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY}
 
 # Settings declared with a default of None take it from here.
 MODEL_DEFAULTS: dict[str, dict[str, float]] = {
-    "imu": {"particles": 32, "gyro_noise_density": 3e-4},
+    "imu": {"particles": 32, "gyro_noise_density": 0.00015},
     "ideal": {"particles": 200, "gyro_noise_density": 0.008727},
 }
 # A cloud needs more particles than the model has states, or its covariance is singular.
@@ -58,15 +58,15 @@ class Settings:
         None, "White noise of the gyro.", kind=float, unit="rad/s/√Hz", limits=(0.0, 1.0), live=True
     )
     gyro_bias_walk: float = option(
-        1e-4, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
+        0.0002, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
     )
     accel_noise_density: float = option(
-        0.015, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
+        0.01, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
     )
-    heading_noise_density: float = option(
-        0.04,
-        "Noise of the heading from an undisturbed field; raise it to trust the magnetometer less.",
-        unit="rad/√Hz",
+    field_noise_density: float = option(
+        0.01,
+        "Noise of the field, as a share of its strength; raise it to trust the magnetometer less.",
+        unit="1/√Hz",
         limits=(1e-5, 10.0),
         live=True,
     )

@@ -39,7 +39,7 @@ def compiling() -> bool:
     except ImportError as error:
         _log.warning("Numba is not available (%s): same estimates, but far slower. Install numba.", error)
         return False
-    return not numba.config.DISABLE_JIT
+    return not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def compile_entry(entry: Function, *arguments: Any) -> Function:

@@ -22,7 +22,7 @@ class Struct:
     """
 
     def __init__(self) -> None:
-        for name, kind in _fields(type(self)).items():
+        for name, kind in _fields(typing.cast(type, type(self))).items():
             if kind is Array:
                 setattr(self, name, getattr(self, name).copy())
             elif not hasattr(self, name):
@@ -38,8 +38,9 @@ def identity_quat() -> Array:
 
 
 def allocate(kind: type[S], as_record: bool) -> Sequence[S]:
-    """A new `kind` with its starting values, as the only item: Numba takes that far faster than a bare record."""
-    return typing.cast(Sequence[S], _blank(kind).copy()) if as_record else [kind()]
+    """A new `kind` as the only item, which Numba unpacks far faster than a bare record."""
+    blank: Any = _blank(typing.cast(type, kind))
+    return blank.copy() if as_record else [kind()]
 
 
 @functools.cache

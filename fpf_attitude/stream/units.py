@@ -7,7 +7,7 @@ import math
 from fpf_attitude.core import vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.models.strapdown import Window
+from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.stream.health import Event, Health, note
 
 MEMORY = 3.0  # s: longer than any free fall

@@ -25,12 +25,11 @@ class Window(Struct):
     accel_duration: float
     accel: Array = zeros(3)  # body frame
     force: Array = zeros(3)  # level frame
-    force_sum: Array = zeros(3)  # ∫ force dt
+    force_sum: Array = zeros(3)  # the integral of `force` itself
     accel_norm: float
     field_count: int
     mag: Array = zeros(3)  # body frame
     field: Array = zeros(3)  # level frame
-    field_axes: Array = zeros(3, 3)  # row j is what a hard-iron offset on axis j adds to `field`
     field_lag: Array = zeros(3)  # what a second of delay adds to `field`
     field_blur: float  # rad turned between the stamps of the field and of the gyro
 
@@ -50,6 +49,16 @@ class Strapdown(Struct):
 @kernel
 def attitude(strapdown: Strapdown) -> Quat:
     return so3.multiply(so3.load(strapdown.heading_quat), so3.load(strapdown.level))
+
+
+@kernel
+def has_force(window: Window) -> bool:
+    return window.accel_duration > 0.5 * window.duration
+
+
+@kernel
+def mean_force(window: Window) -> Vec:
+    return vec3.scale(vec3.load(window.force), 1.0 / window.accel_duration)
 
 
 @kernel
@@ -88,19 +97,16 @@ def add_field(strapdown: Strapdown, mag: Vec, age: float, delay: float) -> None:
     """A field sample stamped `age` before the latest gyro sample, and measured `delay` before its stamp."""
     window, rate = strapdown.window, vec3.load(strapdown.rate)
     then = so3.multiply(so3.load(strapdown.level), so3.exp(vec3.scale(rate, -(age + delay))))
-    axes, lag = so3.columns(then), vec3.cross(rate, mag)
     window.field_count += 1
     window.field_blur += vec3.norm(rate) * abs(age)
     vec3.accumulate(window.mag, mag, 1.0)
-    for axis in range(3):
-        vec3.accumulate(window.field, axes[axis], mag[axis])
-        vec3.accumulate(window.field_lag, axes[axis], lag[axis])
-        vec3.accumulate(window.field_axes[axis], axes[axis], 1.0)
+    vec3.accumulate(window.field, so3.rotate(then, mag), 1.0)
+    vec3.accumulate(window.field_lag, so3.rotate(then, vec3.cross(rate, mag)), 1.0)
 
 
 @kernel
 def resume(strapdown: Strapdown, corrected: Quat, level_turn: Quat) -> None:
-    """Go on from the filter's attitude with an empty window. `level_turn` moved the level frame's contents."""
+    """Go on from the filter's attitude with an empty window. `level_turn` was a turn of alignment."""
     turned = so3.multiply(level_turn, so3.load(strapdown.level))
     strapdown.heading = so3.twist(so3.multiply(corrected, so3.inverse(turned)))
     heading = so3.about_z(strapdown.heading)
@@ -110,10 +116,8 @@ def resume(strapdown: Strapdown, corrected: Quat, level_turn: Quat) -> None:
     so3.store(strapdown.level_at_start, level)
 
     window = strapdown.window
-    window.duration = window.squared_rate = window.accel_duration = window.accel_norm = window.field_blur = (
-        0.0
-    )
-    window.field_count = 0
+    window.duration = window.squared_rate = window.accel_duration = window.accel_norm = 0.0
+    window.field_blur, window.field_count = 0.0, 0
     for total in (
         window.gyro,
         window.accel,
@@ -124,5 +128,5 @@ def resume(strapdown: Strapdown, corrected: Quat, level_turn: Quat) -> None:
         window.field_lag,
     ):
         vec3.store(total, vec3.ZERO)
-    for axes in (window.axes, window.swept, window.field_axes):
+    for axes in (window.axes, window.swept):
         linalg.clear(axes)

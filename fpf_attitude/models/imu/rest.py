@@ -9,18 +9,18 @@ from fpf_attitude.core import vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array, Struct, zeros
 from fpf_attitude.core.vec3 import Vec
-from fpf_attitude.models.strapdown import Window
+from fpf_attitude.models.imu.strapdown import Window
 
 SMOOTHING = 0.5  # s
 STEADY_TIME = 1.5  # s
 GYRO_BAND = math.radians(1.0)  # rad/s about the smoothed rate
+GYRO_DRIFT = math.radians(0.25)  # rad/s beyond the noise, since the steadiness began
 ACCEL_BAND = 0.3  # m/s² about the smoothed acceleration
 ACCEL_DRIFT = 0.15  # m/s² since the steadiness began: a slow tilt
 SLOWEST_TURN = math.radians(0.1)  # rad/s: a slower turn passes for bias
 FIELD_RESOLUTION = math.radians(0.25)  # rad/s: the field can vouch for rest once it is this sure
-PLAUSIBLE_BIAS = math.radians(
-    2.0
-)  # rad/s: after LONG_STEADY, a rate below this is bias, whatever we believed
+PLAUSIBLE_BIAS = math.radians(2.0)  # rad/s: after LONG_STEADY, less than this is bias whatever we believed
+LONG_TREND = 20  # windows: a passing magnet can cancel a turn for a moment, but not for this long
 LONG_STEADY = 15.0  # s
 
 
@@ -39,6 +39,7 @@ class RestMonitor(Struct):
     gyro: Array = zeros(3)  # smoothed
     accel: Array = zeros(3)
     gyro_variance: float
+    first_gyro: Array = zeros(3)
     first_accel: Array = zeros(3)
     first_mag: Array = zeros(3)
     steady_for: float
@@ -56,15 +57,19 @@ def update(
     accel = vec3.scale(vec3.load(window.accel), 1.0 / window.duration)
     gyro_change = vec3.norm(vec3.subtract(gyro, vec3.load(rest.gyro)))
     accel_change = vec3.norm(vec3.subtract(accel, vec3.load(rest.accel)))
+    noise = math.sqrt(rest.gyro_variance)
     rest.steady_for += window.duration
     fraction = min(window.duration / min(SMOOTHING, rest.steady_for + window.duration), 1.0)
     vec3.follow(rest.gyro, gyro, fraction)
     vec3.follow(rest.accel, accel, fraction)
-    rest.gyro_variance += fraction * (gyro_change**2 - rest.gyro_variance)
+    rest.gyro_variance += fraction * (min(gyro_change, GYRO_BAND) ** 2 - rest.gyro_variance)
     if rest.steady_for < SMOOTHING:
         vec3.store(rest.first_accel, vec3.load(rest.accel))
+        vec3.store(rest.first_gyro, vec3.load(rest.gyro))
     drift = vec3.norm(vec3.subtract(vec3.load(rest.accel), vec3.load(rest.first_accel)))
-    if gyro_change > GYRO_BAND or accel_change > ACCEL_BAND or drift > ACCEL_DRIFT:
+    gyro_drift = vec3.norm(vec3.subtract(vec3.load(rest.gyro), vec3.load(rest.first_gyro)))
+    turning = gyro_change > min(GYRO_BAND, GYRO_DRIFT + 3.0 * noise) or gyro_drift > GYRO_DRIFT + 1.5 * noise
+    if turning or accel_change > ACCEL_BAND or drift > ACCEL_DRIFT:
         rest.steady_for = 0.0
         vec3.store(rest.gyro, gyro)
         vec3.store(rest.accel, accel)
@@ -76,14 +81,15 @@ def update(
     rest.resting = rest.heading_fixed = False
     if rest.steady_for < STEADY_TIME:
         return
-    # Gravity cannot show a steady turn about the vertical. The field can; failing that, the bias's prior must.
+    # Gravity cannot show a steady turn about the vertical. The field can; or else the bias's prior must.
     turn_rate = abs(vec3.dot(vec3.subtract(vec3.load(rest.gyro), bias), up))
     plausible = turn_rate < 3.0 * bias_stddev + 2.0 * SLOWEST_TURN
     plausible |= rest.steady_for > LONG_STEADY and turn_rate < PLAUSIBLE_BIAS
     if rest.trend.count > 4:
         field_rate, resolution = _slope(rest.trend)
         sure = resolution < FIELD_RESOLUTION
-        rest.resting = (plausible or sure) and field_rate < max(3.0 * resolution, SLOWEST_TURN)
+        plausible |= sure and rest.trend.count > LONG_TREND
+        rest.resting = plausible and field_rate < max(3.0 * resolution, SLOWEST_TURN)
         rest.heading_fixed = rest.resting and sure
     else:
         rest.resting = rest.heading_fixed = plausible

@@ -1,0 +1,168 @@
+"""Judging the magnetic field: is it the Earth's, a disturbance, or a new field to steer by?"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude import so3
+from fpf_attitude.core import vec3
+from fpf_attitude.core.compiler import kernel
+from fpf_attitude.core.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.core.vec3 import Vec
+from fpf_attitude.models.imu.tuning import Tuning
+from fpf_attitude.so3 import Quat
+
+STEEPEST_DIP = math.radians(86.0)  # nearer the vertical, the field has no heading to give
+REJECTED = 8.0  # doubt
+MAX_AZIMUTH_DOUBT = 4.8  # less than that, or a wrong heading would shut out the field that can mend it
+MAX_DOUBT = 100.0  # so that the memory of any spike fades within seconds
+REFERENCE_MEMORY = 60.0  # s
+PROVING_TURN = 1.0  # rad: a magnet fixed to the body cannot look steady through this
+PROVING_TIME = 3.0  # s, to replace a reference that never proved itself
+REPLACING_TIME = 20.0  # s, to replace one that did
+CANDIDATE_SMOOTHING = 3.0  # s
+
+
+class Candidate(Struct):
+    """The field as it has been lately, and how long and through what turn it has held."""
+
+    field: Array = zeros(3)
+    norm: float
+    dip: float
+    steady_for: float
+    first_attitude: Array = identity_quat()
+    turned: bool
+
+
+class FieldMonitor(Struct):
+    known: bool  # there is a reference
+    proved: bool
+    norm: float
+    dip: float
+    evidence: float  # s of agreeing field behind the reference
+    unlike: float  # squared distance of norm and dip from the reference, in tolerances
+    doubt: float  # the same with the azimuth, and with its peaks held
+    usual_doubt: float
+    surprise: float  # doubt over the usual: in a quiet field, it shows a magnet long before the doubt does
+    contradiction: float
+    vertical: bool
+    disturbed: bool
+    rejected_for: float
+    adoptions: int
+    candidate: Candidate
+
+
+@kernel
+def azimuth(field: Vec) -> float:
+    """The turn about z that points the field north."""
+    return math.atan2(field[0], field[1])
+
+
+@kernel
+def has_heading(field: Vec) -> bool:
+    return math.hypot(field[0], field[1]) > math.cos(STEEPEST_DIP) * vec3.norm(field)
+
+
+@kernel
+def horizontal_share(monitor: FieldMonitor) -> float:
+    return math.cos(min(abs(monitor.dip), STEEPEST_DIP))
+
+
+@kernel
+def swing(monitor: FieldMonitor, tilt_variance: float) -> float:
+    """The variance of the azimuth: an error in tilt swings it by tan(dip) times as much."""
+    return (1.0 / horizontal_share(monitor) ** 2 - 1.0) * tilt_variance
+
+
+@kernel
+def _dip(field: Vec) -> float:
+    return math.atan2(-field[2], math.hypot(field[0], field[1]))
+
+
+@kernel
+def adopt(monitor: FieldMonitor, field: Vec, tuning: Tuning) -> None:
+    monitor.known, monitor.disturbed, monitor.vertical = True, False, not has_heading(field)
+    monitor.norm, monitor.dip = max(vec3.norm(field), 1e-30), _dip(field)
+    monitor.evidence = monitor.doubt = monitor.surprise = monitor.contradiction = monitor.rejected_for = 0.0
+    monitor.usual_doubt = tuning.first_usual
+
+
+@kernel
+def judge(
+    monitor: FieldMonitor,
+    field: Vec,
+    level: Quat,
+    elapsed: float,
+    heading_error: float,
+    heading_variance: float,
+    tilt_variance: float,
+    tuning: Tuning,
+) -> bool:
+    """Update the verdict on `field`, in the level frame. True if the heading must now be taken afresh."""
+    norm, dip, candidate = max(vec3.norm(field), 1e-30), _dip(field), monitor.candidate
+    dip_variance = tuning.dip_tolerance**2 + 4.0 * tilt_variance
+    azimuth_variance = tuning.azimuth_tolerance**2 + 4.0 * (heading_variance + swing(monitor, tilt_variance))
+    monitor.unlike = ((norm / monitor.norm - 1.0) / tuning.norm_tolerance) ** 2
+    monitor.unlike += (dip - monitor.dip) ** 2 / dip_variance
+    _weigh(
+        monitor, monitor.unlike + min(heading_error**2 / azimuth_variance, MAX_AZIMUTH_DOUBT), elapsed, tuning
+    )
+    monitor.vertical = not has_heading(field)
+    _follow(candidate, field, norm, dip, level, elapsed, dip_variance, tuning)
+
+    # The reference field, pointing elsewhere: the further off, the sooner it must be we who are wrong.
+    if monitor.unlike < 1.5 and abs(heading_error) > 0.5:
+        monitor.contradiction += elapsed * heading_error**2
+    else:
+        monitor.contradiction -= min(elapsed, 1.0) * monitor.contradiction
+    lasted = min(candidate.steady_for, monitor.rejected_for)
+    replaced = candidate.turned and lasted > (REPLACING_TIME if monitor.proved else PROVING_TIME)
+    if replaced or monitor.contradiction > tuning.contradiction:
+        adopt(monitor, vec3.load(candidate.field), tuning)
+        monitor.proved |= replaced
+        monitor.adoptions += 1
+        return True
+    if not monitor.disturbed:
+        monitor.evidence = min(monitor.evidence + elapsed, REFERENCE_MEMORY)
+        fraction = elapsed / (monitor.evidence + tuning.align_time)
+        monitor.norm += fraction * (norm - monitor.norm)
+        monitor.dip += fraction * (dip - monitor.dip)
+        monitor.proved |= candidate.turned and candidate.steady_for > PROVING_TIME
+    return False
+
+
+@kernel
+def _weigh(monitor: FieldMonitor, doubt: float, elapsed: float, tuning: Tuning) -> None:
+    surprise = min(doubt / monitor.usual_doubt, 1e3)
+    monitor.doubt = max(min(doubt, MAX_DOUBT), monitor.doubt * math.exp(-elapsed / tuning.doubt_memory))
+    monitor.surprise = max(surprise, monitor.surprise * math.exp(-elapsed / tuning.surprise_memory))
+    usual = min(doubt, tuning.usual_growth * monitor.usual_doubt, REJECTED) + tuning.usual_floor
+    monitor.usual_doubt += min(elapsed / tuning.usual_memory, 1.0) * (usual - monitor.usual_doubt)
+    monitor.disturbed = monitor.doubt > REJECTED
+    monitor.rejected_for = monitor.rejected_for + elapsed if monitor.disturbed else 0.0
+
+
+@kernel
+def _follow(
+    candidate: Candidate,
+    field: Vec,
+    norm: float,
+    dip: float,
+    level: Quat,
+    elapsed: float,
+    dip_variance: float,
+    tuning: Tuning,
+) -> None:
+    moved = vec3.angle(field, vec3.load(candidate.field))
+    change = ((candidate.norm / norm - 1.0) / tuning.norm_tolerance) ** 2
+    change += max((dip - candidate.dip) ** 2, 0.25 * moved**2) / dip_variance
+    if change > 3.0:
+        candidate.steady_for = 0.0
+        candidate.turned = False
+        so3.store(candidate.first_attitude, level)
+    candidate.steady_for += elapsed
+    fraction = elapsed / candidate.steady_for
+    candidate.norm += fraction * (norm - candidate.norm)
+    candidate.dip += fraction * (dip - candidate.dip)
+    vec3.follow(candidate.field, field, min(max(fraction, elapsed / CANDIDATE_SMOOTHING), 1.0))
+    candidate.turned |= abs(so3.dot(level, so3.load(candidate.first_attitude))) < math.cos(0.5 * PROVING_TURN)

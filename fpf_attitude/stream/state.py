@@ -1,0 +1,51 @@
+"""Everything that the estimator remembers, apart from its particles."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.core.structs import Array, Struct, zeros
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.models.ideal import IdealModel
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.stream.clock import Clock
+from fpf_attitude.stream.field_queue import FieldQueue
+from fpf_attitude.stream.health import Health
+from fpf_attitude.stream.rows import (
+    INPUT_WIDTH,
+)
+from fpf_attitude.stream.screening import Screen
+from fpf_attitude.stream.units import UnitMonitor
+
+
+class Run(Struct):
+    """What a restart begins afresh."""
+
+    started: bool
+    belief: Belief
+    imu: ImuModel
+    ideal: IdealModel
+    first_sample: Array = zeros(INPUT_WIDTH) + math.nan
+    like_first_sample: bool
+    waiting: float  # s for which the gyro has been unusable
+    clipped_rotation: float
+
+
+class State(Struct):
+    is_ideal: bool
+    use_mag: bool
+    attitude_given: bool
+    screen: Screen
+    clock: Clock
+    health: Health
+    queue: FieldQueue
+    units: UnitMonitor
+    run: Run
+    gyro_usable: bool
+    accel_usable: bool
+    status: int
+    covariance: Array = zeros(3, 3) + math.nan
+    quat: Array = zeros(4) + math.nan
+    bias: Array = zeros(3) + math.nan
+    rate: Array = zeros(3) + math.nan
+    acceleration: Array = zeros(3) + math.nan
