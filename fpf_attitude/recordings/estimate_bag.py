@@ -69,22 +69,17 @@ def _readings(
         force = chunk.samples.accel[rows] @ axes_matrix(settings.accel_axes).T * accel_scale
         speed, size = np.linalg.norm(rate, axis=1), np.linalg.norm(force, axis=1)
         sensors = (
-            ("gyro", frames.body_vector(rate - result.gyro_bias[rows]), speed < MAX_RATE, gyro_scale),
-            (
-                "accel",
-                frames.acceleration(force, result.quat_wxyz[rows]),
-                (size > 0) & (size < MAX_ACCEL),
-                accel_scale,
-            ),
+            ("gyro", frames.body_vector(rate - result.gyro_bias[rows]), speed < MAX_RATE),
+            ("accel", frames.acceleration(force, result.quat_wxyz[rows]), (size > 0) & (size < MAX_ACCEL)),
         )
     given = (
         np.zeros((len(rows), 2, 9)) if chunk.reading_covariances is None else chunk.reading_covariances[rows]
     )
     fields = {}
-    for place, (name, values, usable, scale) in enumerate(sensors):
+    for place, (name, values, usable) in enumerate(sensors):
         changes = np.diff(given[:, place], axis=0, prepend=np.nan).any(axis=1)  # nearly always just the first
         distinct = np.reshape(
-            [frames.body_covariance(nine, scale) for nine in given[changes, place]], (-1, 9)
+            [frames.reading_covariance(name, nine) for nine in given[changes, place]], (-1, 9)
         )
         fields[name] = np.where(usable[:, None], values, 0.0)
         fields[f"{name}_covariance"] = np.where(usable[:, None], distinct[np.cumsum(changes) - 1], ABSENT)

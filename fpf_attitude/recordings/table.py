@@ -297,7 +297,12 @@ def _is_data(line: str, row: list[str]) -> bool:
 def _numbers_in_a_row(lines: list[str], delimiter: str) -> int:
     last = [line for line in lines if line.strip()][-21:]
     rows = (_split(line, delimiter) for line in last if not _COMMENT.match(line))
-    return max((sum(is_number(cell) and len(cell.split()) == 1 for cell in row) for row in rows), default=0)
+    return max((sum(map(_is_one_number, row)) for row in rows), default=0)
+
+
+def _is_one_number(cell: str) -> bool:
+    """A no-break space only parts thousands; a plain one, or a tab, may be the true delimiter."""
+    return is_number(cell) and not re.search(r"[ \t]", cell.strip())
 
 
 def _is_row_of_units(cells: list[str]) -> bool:

@@ -152,4 +152,4 @@ def test_the_xsens_log_is_scored_against_its_own_quaternion(cli, shared_data):
     log = shared_data / "logs/xsens_mt/data_xsens.txt"
     document = evaluated(cli, log, "--filter", "fpf")[1]
     assert document["recordings"][0]["scored_samples"] == 953
-    assert document["mean"]["fpf"]["inclination_rmse_deg"] < 10
+    assert document["mean"]["fpf"]["inclination_rmse_deg"] < 4

@@ -117,6 +117,14 @@ def test_a_bag_holds_the_nodes_topics(cli, bag, tmp_path, name):
     assert imus[-1].angular_velocity_covariance[::4].tolist() == [1, 2, 3]
 
 
+def test_a_bags_rates_and_their_covariance_follow_gyro_axes(cli, bag, tmp_path):
+    cli("replay", bag, "-o", "out.mcap", "-p", "gyro_axes:=z,x,-y")
+    first = read_with_rosbags(tmp_path / "out.mcap")["/imu/data"][0]
+    rate, (x, y, z) = first.angular_velocity, SHORT.gyro[0]
+    assert (rate.x, rate.y, rate.z) == pytest.approx((z, x, -y), abs=1e-3)
+    assert first.angular_velocity_covariance[::4].tolist() == [3, 1, 2]
+
+
 def test_base_frame_uses_the_bags_static_transforms(cli, tmp_path):
     mounting, messages = Rotation.from_euler("x", 90, degrees=True), Messages().add_sensors(SHORT)
     messages.add("/tf_static", START_NS, messages.transforms(0, "base", "imu_link", mounting.as_quat()))

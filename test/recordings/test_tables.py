@@ -180,6 +180,16 @@ def test_a_header_may_take_two_rows(tmp_path, header):
     assert_holds(load(saved(tmp_path / "log.csv", text)), SHORT, with_mag=False)
 
 
+def test_thousands_may_be_parted_by_no_break_spaces(tmp_path):
+    times = [f"{ns:,}".replace(",", "\N{NO-BREAK SPACE}") for ns in stamps_of(SHORT)]
+    field = [",".join(f"{value}\N{NO-BREAK SPACE}000" for value in (1, 2, 3))] * len(times)
+    starts = map(",".join, zip(times, field, strict=True))
+    text = table_text("t," + xyz("m#", "g#", "a#"), starts, SHORT.gyro, SHORT.accel)
+    chunk = load(saved(tmp_path / "log.csv", text))
+    assert chunk.stamps_ns.tolist() == stamps_of(SHORT).tolist()
+    assert chunk.samples.mag[0].tolist() == [1000, 2000, 3000]
+
+
 def test_flags_override_the_header(tmp_path):
     text = table_text("n," + xyz("gyro # (rad/s)", "u#"), ROWS, SHORT.accel / G, SHORT.gyro / DEG)
     flags = {"gyro_columns": "ux,UY,7", "accel_columns": "2,3,4", "gyro_unit": "deg/s", "accel_unit": "g"}
