@@ -82,12 +82,6 @@ class OutputFrames:
             return covariance
         return self._covariance_maps[sensor].dot(covariance)
 
-    def body_covariance(self, covariance: np.ndarray, scale: float = 1.0) -> np.ndarray:
-        """An Imu message's nine covariance entries, for a reading multiplied by `scale`."""
-        if covariance[0] < 0 or not (self._turns_body or scale != 1.0):  # -1 marks an absent reading
-            return covariance
-        return (scale**2 * self._body.T @ covariance.reshape(3, 3) @ self._body).ravel()
-
     def acceleration(self, acceleration: np.ndarray, quat_wxyz: np.ndarray) -> np.ndarray:
         if self._node.remove_gravity_vector:
             w, x, y, z = quat_wxyz.T

@@ -25,8 +25,10 @@ SOURCED, WHEELS, NO_ROS = "the sourced ROS 2", "ROS 2 Jazzy wheels", "no ROS 2"
 
 def choose_ros() -> str:
     if os.environ.get("ROS_DISTRO"):
-        if subprocess.run([sys.executable, "-c", "import rclpy.node"], capture_output=True).returncode:
+        trial = subprocess.run([sys.executable, "-c", "import rclpy.node"], capture_output=True, text=True)
+        if trial.returncode:
             sys.exit(
+                f"{trial.stderr[-600:]}\n"
                 f"ROS 2 {os.environ['ROS_DISTRO']} is sourced, but {sys.executable} cannot import rclpy. "
                 "Name the Python that it was built for, as in `make setup PYTHON=/usr/bin/python3`."
             )
