@@ -1,0 +1,66 @@
+"""`fpf-attitude check`: say what is wrong with a recording."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+
+import click
+
+from fpf_attitude.cli.common import PATH, chunks_with_progress, input_options, parameter_options
+from fpf_attitude.errors import InputError
+from fpf_attitude.inspection.checkup import check_recording
+from fpf_attitude.inspection.verdict import Verdict
+from fpf_attitude.parameters import Parameters
+from fpf_attitude.recordings import ReadOptions, open_recording
+from fpf_attitude.recordings.recording import join_chunks
+from fpf_attitude.settings import Settings
+
+_COLOURS = {"error": "red", "warning": "yellow", "info": "blue", "ok": "green"}
+_MARGIN = 9
+
+
+@click.command("check")
+@click.argument("path", metavar="RECORDING", type=PATH)
+@parameter_options
+@input_options
+def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> int:
+    """Say what is wrong with a recording, and how to mend it.
+
+    Tests units, gravity, stamps, gaps, clipping, the magnetometer's calibration and the sensors' axes.
+    The exit status is 1 if it finds an error, and 0 if at most warnings.
+    """
+    recording = open_recording(path, read_options)
+    samples = join_chunks(list(chunks_with_progress(recording))).samples
+    try:
+        verdicts = check_recording(samples, Settings.from_mapping(recording.settings(parameters.estimator)))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    click.echo(f"{path}: {len(samples.t):,} IMU and {len(samples.mag):,} magnetometer samples")
+    for verdict in sorted(verdicts, key=lambda verdict: list(_COLOURS).index(verdict.level)):
+        _print(verdict)
+    levels = [verdict.level for verdict in verdicts]
+    click.echo(f"{levels.count('error')} error(s), {levels.count('warning')} warning(s).")
+    cures = {name: value for verdict in verdicts for name, value in verdict.cure.items()}
+    if cures:
+        # A unit that the reader converts is overridden by its flag; the setting would be ignored.
+        flags = [
+            f"--{name.replace('_', '-')} {value}"
+            if name.removesuffix("_unit") in recording.converted
+            else f"-p {name}:={value}"
+            for name, value in cures.items()
+        ]
+        click.echo(f"To mend it, add: {' '.join(flags)}")
+    return int("error" in levels)
+
+
+def _print(verdict: Verdict) -> None:
+    lines = [verdict.message]
+    if sys.stdout.isatty():  # in a pipe, a finding stays on one line for grep
+        width = max(shutil.get_terminal_size().columns - _MARGIN, 30)
+        lines = textwrap.wrap(verdict.message, width, break_on_hyphens=False)
+    label = click.style(verdict.level.ljust(_MARGIN), _COLOURS[verdict.level])
+    click.echo(label + ("\n" + " " * _MARGIN).join(lines))

@@ -1,0 +1,1 @@
+"""What a whole recording shows about its sensor: faults, and a calibration."""

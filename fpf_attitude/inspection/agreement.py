@@ -1,0 +1,98 @@
+"""How well gravity and the field turn as the gyro says, for every order and sign of their axes.
+
+Turned by the integrated gyro, a vector that is fixed in the world stays put. What is left of its
+movement over short windows is the misfit. That cannot tell v from −v, so 24 rotations cover all 48 cases.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude.inspection.readings import Readings
+from fpf_attitude.settings import STANDARD_GRAVITY
+
+_STEP = 0.01  # s
+_STEPS = 500  # in a window: long enough for a hand's accelerations to cancel, short enough for the gyro
+_WINDOWS = 80
+_FEWEST_WINDOWS = 10
+_FIELD_STRIDE = 25
+_FLOOR = 0.005  # of the vector's length: a smaller misfit means nothing
+
+
+def axis_rotations() -> np.ndarray:
+    """The 24 right-handed orders and signs of three axes, the identity first."""
+    orders, signs = itertools.permutations(np.eye(3)), list(itertools.product((1, -1), repeat=3))
+    matrices = np.array([np.multiply(order, sign) for order in orders for sign in signs])
+    return matrices[np.linalg.det(matrices) > 0]
+
+
+class Windows:
+    """Short stretches of a recording, taken where the sensor turns. Arrays are (window, step, ...)."""
+
+    def __init__(self, readings: Readings) -> None:
+        times = readings.times_spread_over_turning(_WINDOWS)[:, None] + _STEP * np.arange(_STEPS + 1)
+        times -= _STEP * _STEPS / 2
+        first, last = np.interp(times[:, [0, -1]], readings.t, readings.stretch, np.nan, np.nan).T
+        times = times[first == last]
+        self._turns = np.diff(readings.integral(readings.gyro, times), axis=1)
+        self._gravity = np.diff(readings.integral(readings.accel, times), axis=1) / (_STEP * STANDARD_GRAVITY)
+        self._field = readings.field_at(times[:, 1::_FIELD_STRIDE])
+
+    def misfits(self, gyro_scale: float) -> dict[str, np.ndarray]:
+        """For "accel" and "mag", if there is enough of each: the misfit under each of `axis_rotations`."""
+        if len(self._turns) < _FEWEST_WINDOWS:
+            return {}
+        attitude = self._integrate(gyro_scale)
+        drift = np.cumsum(attitude, axis=1) * _STEP  # times a gyro bias, gives the attitude's error
+        misfits = {"accel": self._gravity_misfits(attitude, drift)}
+        known = np.isfinite(self._field).all(axis=(1, 2))
+        if np.count_nonzero(known) >= _FEWEST_WINDOWS:
+            field = self._field[known] / np.median(np.linalg.norm(self._field[known], axis=2))
+            misfits["mag"] = _field_misfits(
+                field, *(part[known, ::_FIELD_STRIDE] for part in (attitude, drift))
+            )
+        return misfits
+
+    def _integrate(self, gyro_scale: float) -> np.ndarray:
+        turns = Rotation.from_rotvec(gyro_scale * self._turns.reshape(-1, 3)).as_matrix()
+        attitude = turns.reshape(-1, _STEPS, 3, 3)
+        for step in range(1, _STEPS):
+            attitude[:, step] = attitude[:, step - 1] @ attitude[:, step]
+        return attitude
+
+    def _gravity_misfits(self, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
+        # Three overlapping smooth means, in which back-and-forth acceleration cancels.
+        bell = np.hanning(_STEPS // 2)
+        weights = (
+            np.array([np.pad(bell, (k * _STEPS // 4, (2 - k) * _STEPS // 4)) for k in range(3)]) / bell.sum()
+        )
+        products = np.einsum("ks,wsij,wsl->wkijl", weights, attitude, self._gravity, optimize=True)
+        drift = np.einsum("ks,wsij->wkij", weights, drift)
+        misfits = []
+        for rotation in axis_rotations():
+            fixed = np.einsum("wkijl,jl->wki", products, rotation)
+            # Wrong axes can also average a vector away, which leaves it steady but short.
+            shortfall = np.maximum(1 - np.linalg.norm(fixed, axis=2).mean(axis=1), 0)
+            misfits.append(np.mean(np.hypot(_movement(fixed, drift, []), shortfall)))
+        return np.array(misfits)
+
+
+def _field_misfits(field: np.ndarray, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    fixed = (np.einsum("wkij,wkj->wki", attitude, field @ rotation.T) for rotation in axis_rotations())
+    # The attitude's columns are what a hard-iron offset would add.
+    return np.array([np.mean(_movement(vectors, drift, [attitude])) for vectors in fixed])
+
+
+def _movement(vectors: np.ndarray, drift: np.ndarray, unknowns: list[np.ndarray]) -> np.ndarray:
+    """Each window's RMS movement, less what one gyro bias and the other unknowns explain."""
+    from_bias = np.cross(vectors.mean(axis=1)[:, None, :, None], drift, axis=2)
+    columns = np.concatenate([vectors[..., None], from_bias, *unknowns], axis=3)
+    columns = (columns - columns.mean(axis=1, keepdims=True)).reshape(-1, columns.shape[3])
+    movement, design = columns[:, 0], columns[:, 1:]
+    # By the normal equations: this runs a thousand times, and a tall SVD costs far more.
+    moments = design.T @ columns
+    left = movement - design @ np.linalg.lstsq(moments[:, 1:], moments[:, 0], rcond=1e-12)[0]
+    return np.sqrt(3 * np.mean(left.reshape(len(vectors), -1) ** 2, axis=1) + _FLOOR**2)

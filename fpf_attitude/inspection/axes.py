@@ -1,0 +1,146 @@
+"""Tests of the sensors' axes against one another."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+
+import numpy as np
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.inspection.agreement import Windows, axis_rotations
+from fpf_attitude.inspection.iron import fit_iron
+from fpf_attitude.inspection.readings import Readings
+from fpf_attitude.inspection.verdict import Verdict
+from fpf_attitude.settings import STANDARD_GRAVITY, Settings, axes_matrix
+
+_SENSORS = {"accel": "accelerometer", "mag": "magnetometer"}
+# Ratios of misfits. On sound recordings, no wrong axes were seen to fit more than 1.35 times better.
+_CLEARLY_BETTER = 1.7
+_AS_GOOD = 1.3
+_WORST_GRAVITY_MISFIT = 0.2  # beyond it, gravity is lost in acceleration or clipping
+_MOST_CANDIDATES = 4  # a level turn leaves the four quarter turns about the vertical
+_HOW_TO_MOVE = "Record some slow turns about each of the three axes"
+
+
+@dataclasses.dataclass(frozen=True)
+class _Choice:
+    misfits: np.ndarray  # for each of `axis_rotations`
+
+    @property
+    def candidates(self) -> np.ndarray:
+        """Indices of the rotations that fit about as well as any, the best first."""
+        order = np.argsort(self.misfits)
+        return order[self.misfits[order] < _AS_GOOD * self.misfits.min()]
+
+    @property
+    def disagrees(self) -> bool:
+        return self.misfits[0] > _CLEARLY_BETTER * self.misfits.min()
+
+
+def axes_text(matrix: np.ndarray) -> str:
+    """The inverse of `axes_matrix`."""
+    return ",".join("-" * int(row.sum() < 0) + "xyz"[np.argmax(np.abs(row))] for row in matrix)
+
+
+def check_gyro_axes(readings: Readings, settings: Settings, witnesses: list[str]) -> Verdict | None:
+    """Blame the gyro if it is mirrored, or if the other two agree with each other against it."""
+    direct, mirrored = (_choices(readings, settings, sign) for sign in (1, -1))
+    names = [name for name in direct if name in witnesses]
+    if not names:
+        return None
+    gains = [direct[name].misfits.min() / mirrored[name].misfits.min() for name in names]
+    if max(gains) > _CLEARLY_BETTER and min(gains) > 1 / _AS_GOOD:
+        cause, sign, choices = "mirror those of the other sensors", -1, mirrored
+    elif len(names) == 2 and all(0 not in direct[name].candidates for name in names):
+        cause, sign, choices = "differ from those of the other two sensors, which agree", 1, direct
+        if not any(choice.disagrees for choice in direct.values()):
+            return None
+    else:
+        return None
+    shared = set.intersection(*(set(choices[name].candidates) for name in names))
+    if len(shared) != 1:
+        return None
+    axes = axes_text(sign * axis_rotations()[shared.pop()].T @ axes_matrix(settings.gyro_axes))
+    return Verdict(
+        "gyro_axes", "error", f"The gyro's axes {cause}. Set gyro_axes:={axes}.", {"gyro_axes": axes}
+    )
+
+
+def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
+    """Compare "accel" or "mag" with the gyro."""
+    choices, setting = _choices(readings, settings, 1), f"{sensor}_axes"
+    subject, choice = f"The {_SENSORS[sensor]}'s axes", choices.get(sensor)
+    is_blind = choice is None or (sensor == "accel" and choice.misfits.min() > _WORST_GRAVITY_MISFIT)
+    if choice is None or is_blind or not (choice.disagrees or list(choice.candidates) == [0]):
+        return Verdict(setting, "info", f"{subject} cannot be confirmed from this motion. {_HOW_TO_MOVE}.")
+    if not choice.disagrees:
+        return Verdict(setting, "ok", f"{subject} agree with the gyro's.")
+
+    has_sound_field = "mag" in choices and not choices["mag"].disagrees
+    cures = [
+        _upright(readings, settings, sensor, rotation, has_sound_field)
+        @ axes_matrix(getattr(settings, setting))
+        for rotation in axis_rotations()[choice.candidates[:_MOST_CANDIDATES]]
+    ]
+    if len(cures) > 1:
+        message = (
+            f"{subject} disagree with the gyro's, but this motion fits several values of {setting}, such as "
+            f"{' and '.join(map(axes_text, cures))}. {_HOW_TO_MOVE}, and check again."
+        )
+        return Verdict(setting, "error", message)
+    other_case = "south of the magnetic equator" if sensor == "mag" else "if the upward axis then reads -9.81"
+    axes, opposite = axes_text(cures[0]), axes_text(-cures[0])
+    message = f"{subject} disagree with the gyro's. Set {setting}:={axes} ({other_case}, use {opposite})."
+    return Verdict(setting, "error", message, {setting: axes})
+
+
+def check_signs(readings: Readings, settings: Settings) -> Verdict | None:
+    """A sensor with all three signs reversed turns as a sound one does, so this can only be a hint."""
+    accel_axes, mag_axes = (
+        axes_text(-axes_matrix(axes)) for axes in (settings.accel_axes, settings.mag_axes)
+    )
+    if np.median(readings.accel[:, 2]) < -0.8 * STANDARD_GRAVITY:
+        message = (
+            "The accelerometer's z reads about -9.8 m/s². That is right if z points down. If z points up, "
+            f"the driver reports gravity with the wrong sign: set accel_axes:={accel_axes}."
+        )
+        return Verdict("signs", "info", message)
+    if _upward_field(readings.accel, readings, settings, axes_matrix(settings.mag_axes)) > 0:
+        message = (
+            "The field points above the horizon. That is right south of the magnetic equator. North of it, "
+            f"calibrate the magnetometer, and if this stays, set mag_axes:={mag_axes}."
+        )
+        return Verdict("signs", "info", message)
+    return None
+
+
+def _choices(readings: Readings, settings: Settings, gyro_sign: int) -> dict[str, _Choice]:
+    aligned = dataclasses.replace(readings, mag=readings.mag @ axes_matrix(settings.mag_axes).T)
+    return {name: _Choice(misfits) for name, misfits in Windows(aligned).misfits(gyro_sign).items()}
+
+
+def _upright(
+    readings: Readings, settings: Settings, sensor: str, rotation: np.ndarray, has_sound_field: bool
+) -> np.ndarray:
+    """The rotation or its negative, which fit alike: the one with the field down, or else with z up."""
+    mag_axes = axes_matrix(settings.mag_axes)
+    if sensor == "mag":
+        inverted = _upward_field(readings.accel, readings, settings, rotation @ mag_axes)
+    elif has_sound_field:
+        inverted = _upward_field(readings.accel @ rotation.T, readings, settings, mag_axes)
+    else:
+        inverted = -np.median(readings.accel @ rotation[2])
+    return -rotation if inverted > 0 else rotation
+
+
+def _upward_field(accel: np.ndarray, readings: Readings, settings: Settings, mag_axes: np.ndarray) -> float:
+    """The typical product of the field with the acceleration; NaN with no field."""
+    field = readings.field_at(readings.t)
+    known = np.isfinite(field[:, 0])
+    offset = np.array([settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z])
+    with contextlib.suppress(InputError):  # a large offset could reverse the sign
+        offset = fit_iron(readings, settings).offset
+    products = np.sum(accel * ((field - offset) @ mag_axes.T), axis=1)[known]
+    return float(np.median(products)) if known.any() else math.nan
