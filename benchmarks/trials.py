@@ -77,7 +77,16 @@ def _vqf(trial: Trial, use_mag: bool) -> np.ndarray:
 def _imufusion(trial: Trial, use_mag: bool) -> np.ndarray:
     """With the settings of its advanced example."""
     rate, ahrs, bias = 1 / trial.period, imufusion.Ahrs(), imufusion.Bias()
-    ahrs.set_settings(imufusion.AhrsSettings(rate, imufusion.CONVENTION_ENU, 0.5, 2000, 10, 10, 5))
+    settings = imufusion.AhrsSettings(
+        sample_rate=rate,
+        gain=0.5,
+        gyroscope_range=2000,
+        acceleration_rejection=10,
+        magnetic_rejection=10,
+        rejection_timeout=5,
+    )
+    settings.convention = imufusion.CONVENTION_ENU  # the constructor ignores it
+    ahrs.set_settings(settings)
     bias.set_settings(imufusion.BiasSettings(sample_rate=rate))
     quats = []
     for gyro, accel, mag in zip(
