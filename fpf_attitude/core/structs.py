@@ -33,6 +33,13 @@ def zeros(*shape: int) -> Array:
     return np.zeros(shape)
 
 
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """A matrix that starts on a cache line, so that SIMD loads do not straddle two."""
+    spare = np.zeros(rows * columns + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + rows * columns].reshape(rows, columns)
+
+
 def identity_quat() -> Array:
     return np.array([1.0, 0.0, 0.0, 0.0])
 

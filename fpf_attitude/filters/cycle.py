@@ -9,7 +9,7 @@ import numpy as np
 from fpf_attitude import so3
 from fpf_attitude.core import linalg, vec3
 from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
+from fpf_attitude.core.structs import Array, aligned_zeros
 from fpf_attitude.filters import ekf, fpf, particles, points, substeps, ukf
 from fpf_attitude.filters.belief import (
     ATTITUDE,
@@ -46,11 +46,11 @@ def start(belief: Belief, settings: Settings, stddev: Array) -> tuple[Array, Arr
     belief.attitude_covariance[:] = belief.covariance[:ATTITUDE, :ATTITUDE]
 
     count = settings.particles if has_particles(belief) else 2 * size
-    storage = np.zeros((points.STORAGE_ROWS, count))
+    storage = aligned_zeros(points.STORAGE_ROWS, count)
     if has_particles(belief):
         particles.draw(belief, points.cloud_in(storage), stddev, uniform, settings.seed)
     by_kernel = method.filter == FPF_KERNEL or (method.filter == FPF and count <= fpf.MAX_KERNEL_PARTICLES)
-    return storage, np.zeros((count, count) if by_kernel else (0, 0))
+    return storage, aligned_zeros(count * by_kernel, count)
 
 
 @kernel
