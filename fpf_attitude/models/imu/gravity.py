@@ -15,7 +15,8 @@ SMOOTHING = 1.5  # s
 LOST_ANGLE = math.radians(15.0)
 LOST_TIME = 2.0  # s
 GRAVITY_MEMORY = 20.0  # s
-PATIENCE_WITH_TRAVEL = 3.0  # times as long; no vehicle accelerates for ever
+LENGTH_RESOLUTION = 0.03  # m/s²
+MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
 
 
 class GravityMonitor(Struct):
@@ -58,10 +59,12 @@ def lasting_lean(
         monitor.first_direction = direction
     one_way = math.cos(direction - monitor.first_direction) > 0.5
     if one_way and lean > allowed**2 + (2.0 * STANDARD_GRAVITY) ** 2 * tilt_variance:
-        monitor.leaning += elapsed / (tuning.resting_lean_time if resting else tuning.moving_lean_time)
+        share = elapsed / (tuning.resting_lean_time if resting else tuning.moving_lean_time)
+        monitor.leaning += share
         halfway = monitor.gravity + 0.25 * lean / STANDARD_GRAVITY
-        monitor.lengthening += elapsed * (vec3.norm(vec3.load(monitor.force)) - halfway)
-        if monitor.leaning < (PATIENCE_WITH_TRAVEL if monitor.lengthening > 0.0 else 1.0):
+        monitor.lengthening += share * (vec3.norm(vec3.load(monitor.force)) - halfway)
+        like_travel = max(monitor.lengthening, 0.0) / (monitor.leaning * LENGTH_RESOLUTION)
+        if monitor.leaning < min(1.0 + like_travel, MOST_PATIENCE):
             return 0.0
     else:
         lean = 0.0

@@ -29,24 +29,19 @@ UNTESTED_BIAS = 0.03  # rad/s: until there is evidence, a steady rate is likelie
 
 
 class BlindAxis(Struct):
-    """The axis that was vertical at the start. A wide prior there lets any small misfit pass for bias."""
+    """The axis that has been vertical so far. Nothing shows its bias, and any misfit could pass for one."""
 
-    axis: Array = zeros(3)
-    up: Array = zeros(3)  # smoothed
+    total: Array = zeros(3)  # the integral of the vertical
+    up: Array = zeros(3)  # the vertical, smoothed
+    first_bias: Array = zeros(3)
+    begun: bool
     observable: bool
     rested: bool
 
 
 @kernel
-def begin(blind: BlindAxis, belief: Belief, up: Vec, tuning: Tuning) -> None:
-    widen(belief, BIAS, 3, tuning.level_bias**2)
-    widen_along(belief, BIAS, up, -(tuning.level_bias**2))
-    vec3.store(blind.axis, up)
-    vec3.store(blind.up, up)
-
-
-@kernel
 def plan_rotation(strapdown: Strapdown, belief: Belief, tuning: Tuning) -> None:
+    vec3.store(belief.motion.offset[BIAS - ATTITUDE :], vec3.ZERO)
     motion, window, back = belief.motion, strapdown.window, so3.inverse(so3.load(strapdown.level_at_start))
     so3.store(motion.rotation, so3.multiply(back, so3.load(strapdown.level)))
     for axis in range(3):
@@ -89,14 +84,24 @@ def observe_at_rest(
 
 
 @kernel
-def open_blind_axis(
+def guard_blind_axis(
     blind: BlindAxis, belief: Belief, up: Vec, has_heading: bool, elapsed: float, tuning: Tuning
 ) -> None:
-    """Allow a large bias about it once the field can show one, or the body has tipped so that gravity can."""
+    """Hold its bias at the first guess until rest, the field, or tipping the body over can reveal it."""
     if blind.observable:
         return
-    axis = vec3.load(blind.axis)
+    vec3.accumulate(blind.total, up, elapsed)
+    axis = vec3.unit(vec3.load(blind.total))
+    if not blind.begun:
+        blind.begun = True
+        vec3.store(blind.up, axis)
+        widen(belief, BIAS, 3, tuning.level_bias**2)
+        widen_along(belief, BIAS, axis, -(tuning.level_bias**2))
     vec3.follow(blind.up, up, min(elapsed / UP_SMOOTHING, 1.0))
     blind.observable = has_heading or abs(vec3.dot(axis, vec3.load(blind.up))) < TIPPED
-    if blind.observable and not blind.rested:
+    if blind.rested:
+        return
+    if blind.observable:
         widen_along(belief, BIAS, axis, tuning.vertical_bias**2)
+    learnt = vec3.subtract(vec3.load(belief.states[BIAS - ATTITUDE :]), vec3.load(blind.first_bias))
+    vec3.store(belief.motion.offset[BIAS - ATTITUDE :], vec3.scale(axis, -vec3.dot(axis, learnt)))

@@ -54,7 +54,9 @@ def configure(model: ImuModel, settings: Settings) -> None:
 def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     """Set the mean of the ordinary states, and return the standard deviation of every coordinate."""
     tuning = model.tuning
-    belief.states[BIAS - ATTITUDE : SCALE - ATTITUDE] = settings.initial_gyro_bias
+    belief.states[BIAS - ATTITUDE : SCALE - ATTITUDE] = model.blind_axis.first_bias[:] = (
+        settings.initial_gyro_bias
+    )
     stddev = np.empty(DIMENSION)
     stddev[:ATTITUDE] = settings.initial_stddev if any(settings.initial_orientation_wxyz) else 1e-3
     stddev[BIAS:SCALE] = tuning.blind_bias
@@ -71,7 +73,6 @@ def begin(model: ImuModel, belief: Belief, accel: Vec, mag: Vec, given: bool) ->
     for index in range(DIMENSION - ATTITUDE):
         belief.motion.transition[index, index] = 1.0
     vec3.store(belief.motion.direction, vec3.UP)
-    gyro.begin(model.blind_axis, belief, vec3.unit(accel), model.tuning)
     _restart_monitors(model)
     model.compass.north_known = given
     if not given:
@@ -159,7 +160,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec, tilt_variance: float) -> No
     travel.plan_velocity(model.travel, model.strapdown, belief, tuning)
     if resting:
         gyro.observe_at_rest(model.blind_axis, model.rest, model.strapdown, belief, up, tuning)
-    gyro.open_blind_axis(model.blind_axis, belief, up, compass.in_use(model.compass), elapsed, tuning)
+    gyro.guard_blind_axis(model.blind_axis, belief, up, compass.in_use(model.compass), elapsed, tuning)
 
 
 @kernel

@@ -20,7 +20,7 @@ ACCEL_DRIFT = 0.15  # m/s² since the steadiness began: a slow tilt
 SLOWEST_TURN = math.radians(0.1)  # rad/s: a slower turn passes for bias
 FIELD_RESOLUTION = math.radians(0.25)  # rad/s: the field can vouch for rest once it is this sure
 PLAUSIBLE_BIAS = math.radians(2.0)  # rad/s: after LONG_STEADY, less than this is bias whatever we believed
-LONG_TREND = 20  # windows: a passing magnet can cancel a turn for a moment, but not for this long
+VOUCHING_TIME = 2.0  # s: a passing magnet can cancel a turn for a moment, but not for this long
 LONG_STEADY = 15.0  # s
 
 
@@ -33,6 +33,7 @@ class Trend(Struct):
     time_time: float
     time_angle: float
     angle_angle: float
+    vouched_for: float
 
 
 class RestMonitor(Struct):
@@ -88,8 +89,9 @@ def update(
     if rest.trend.count > 4:
         field_rate, resolution = _slope(rest.trend)
         sure = resolution < FIELD_RESOLUTION
-        plausible |= sure and rest.trend.count > LONG_TREND
-        rest.resting = plausible and field_rate < max(3.0 * resolution, SLOWEST_TURN)
+        unmoved = field_rate < max(3.0 * resolution, SLOWEST_TURN)
+        rest.trend.vouched_for = rest.trend.vouched_for + window.duration if sure and unmoved else 0.0
+        rest.resting = unmoved and (plausible or rest.trend.vouched_for > VOUCHING_TIME)
         rest.heading_fixed = rest.resting and sure
     else:
         rest.resting = rest.heading_fixed = plausible
@@ -100,6 +102,7 @@ def _extend_trend(rest: RestMonitor, mag: Vec, up: Vec) -> None:
     trend = rest.trend
     if trend.count == 0:
         vec3.store(rest.first_mag, mag)
+        trend.vouched_for = 0.0
         trend.time = trend.angle = trend.time_time = trend.time_angle = trend.angle_angle = 0.0
     time, angle = rest.steady_for, so3.angle_about(up, vec3.load(rest.first_mag), mag)
     trend.count += 1

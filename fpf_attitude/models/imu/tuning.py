@@ -61,7 +61,7 @@ class Tuning(Struct):
     misfit_heading: float = 0.05  # 1/√s
     misfit_bias: float = 0.005  # 1/s/√s
 
-    norm_tolerance: float = 0.06  # of the field's strength
+    norm_tolerance: float = 0.07  # of the field's strength
     dip_tolerance: float = 0.14  # rad
     azimuth_tolerance: float = 0.06  # rad
     doubt_memory: float = 0.6  # s
@@ -74,5 +74,5 @@ class Tuning(Struct):
     surprise_scale: float = 2.3  # times the usual doubt, which doubles the field's variance
     contradiction: float = 11.0  # rad² s of an undisturbed field pointing elsewhere, before it is believed
 
-    tilt_floor: float = 0.002  # rad added to the reported covariance, for what averaging cannot remove
-    heading_floor: float = 0.005
+    tilt_floor: float = 0.003  # rad added to the reported covariance, for what averaging cannot remove
+    heading_floor: float = 0.01
