@@ -53,6 +53,8 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
     from numba.core import event
     from numba.extending import register_jitable
 
+    from fpf_attitude.core.linking import callee_options
+
     class Announcer(event.Listener):
         def on_start(self, started: Any) -> None:
             if started.data["dispatcher"] is dispatcher:
@@ -62,7 +64,7 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
             """Required by Numba; the first estimate shows that it has ended."""
 
     for function in _kernels - _registered:
-        register_jitable(**_OPTIONS)(function)
+        register_jitable(**_OPTIONS, **callee_options())(function)
         _registered.add(function)
     # Numba watches only the entry's own file for changes, so its cache is named after them all.
     entry.__qualname__ = f"{entry.__name__}_{_source_digest()}"
