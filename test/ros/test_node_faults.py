@@ -105,6 +105,24 @@ def test_bad_readings_go_out_as_absent_and_are_counted(rig):
     rig.report(lambda values: values["refused_gyro"] == values["refused_accel"] == "1")
 
 
+def test_without_gravity_nothing_is_published_and_the_cause_is_told(rig):
+    for _ in range(150):
+        rig.send(accel=(0.01, 0, -0.02))
+    assert rig.says("the driver seems to remove gravity")["level"] == ERROR
+    assert not rig.heard["imu/data"] and not rig.heard["tf"]
+
+
+def test_a_looping_bag_is_answered_alike_both_times(rig):
+    first = rig.next_stamp
+    for _ in range(2):
+        rig.next_stamp = first
+        rig.feed(1, gyro=(0, 0, 0.1), field=None)
+        rig.feed(199, gyro=(0, 0, 0.5), field=None)
+    attitudes = [wxyz_of(each.orientation) for each in rig.heard["imu/data"]]
+    np.testing.assert_allclose(attitudes[200:], attitudes[:200], atol=1e-9)
+    rig.says("Time jumped back")
+
+
 def test_one_wild_stamp_is_answered_but_kept_off_tf(rig):
     rig.feed(10)
     wild = rig.next_stamp + 2 * 10**17

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude.errors import InputError
 from fpf_attitude.evaluation.motions import ROTOR_DRAG, SCENARIOS
 from fpf_attitude.evaluation.simulator import CONSUMER, EARTH_FIELD, PERFECT, simulate
+from fpf_attitude.recordings import open_recording
 
 GRAVITY = np.array([0, 0, 9.80665])
 
@@ -120,3 +121,13 @@ def test_the_seed_decides_everything():
 def test_bad_arguments_are_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
         simulate(*arguments)
+
+
+@pytest.mark.parametrize("name", ["car.mcap", "car.csv"])
+def test_the_command_writes_a_recording_with_its_truth(cli, name):
+    assert cli("simulate", "car", "-o", name, "--rate", 30, "--duration", 10, "--seed", 2).status == 0
+    recording, run = open_recording(name), simulate("car", 30, 10, 2)
+    samples = recording.load().samples
+    for field in ("t", "gyro", "accel", "mag"):
+        np.testing.assert_allclose(getattr(samples, field), getattr(run, field), rtol=1e-7)
+    np.testing.assert_allclose(recording.reference().quat_wxyz, run.quat_wxyz, atol=1e-9)

@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+from recordings.conftest import cli  # noqa: F401
+
+from fpf_attitude.recordings.sensor_writer import write_recording
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes a synthetic stream as a recording in the test's own folder."""
+
+    def write(stream, name="in.mcap"):
+        truth = np.roll(stream.truth.as_quat(), 1, axis=1)
+        write_recording(tmp_path / name, stream.t, stream.gyro, stream.accel, stream.mag, truth)
+        return tmp_path / name
+
+    return write
