@@ -1,0 +1,44 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from fpf_attitude.stream.health import Event
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", read(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def test_the_settings_page_is_current():
+    generator = runpy.run_path(str(ROOT / "tools" / "settings_page.py"))
+    assert read(generator["PAGE"]) == generator["page"](), "run tools/settings_page.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", read(page)):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+def test_troubleshooting_names_every_finding():
+    text = read(ROOT / "docs" / "troubleshooting.md")
+    assert [event.name for event in Event if f"`{event.name.lower()}`" not in text] == []
+
+
+def test_the_python_example_runs():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", read(ROOT / "docs" / "python.md"), re.DOTALL)[1], names)
+    assert names["estimator"].quat_wxyz == pytest.approx(names["result"].quat_wxyz[-1])
+    assert names["estimator"].quat_wxyz == pytest.approx([1, 0, 0, 0], abs=1e-3)
