@@ -40,7 +40,10 @@ def table(owner: type) -> Iterator[str]:
 
 def page() -> str:
     lines = [INTRODUCTION]
-    for title, owner in (("The estimator", Settings), ("The outputs of the node and of `replay`", NodeSettings)):
+    for title, owner in (
+        ("The estimator", Settings),
+        ("The outputs of the node and of `replay`", NodeSettings),
+    ):
         lines += [f"## {title}\n", *table(owner), ""]
     return "\n".join(lines)
 

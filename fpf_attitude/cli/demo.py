@@ -13,13 +13,7 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude.cli.common import PATH, filter_option, parameter_options
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.evaluation.convergence import Convergence, draw_convergence
-from fpf_attitude.evaluation.metrics import (
-    CONVERGED_DEGREES,
-    convergence_time,
-    coverage,
-    nees,
-    rmse,
-)
+from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, convergence_time, coverage, nees, rmse
 from fpf_attitude.parameters import Parameters
 from fpf_attitude.recordings.atomic import atomic_output
 from fpf_attitude.recordings.interpolation import to_rotation

@@ -20,7 +20,7 @@ from fpf_attitude.cli.common import (
 )
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
-from fpf_attitude.evaluation.verdict import final_findings
+from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.node_settings import NodeSettings
 from fpf_attitude.output_frames import OutputFrames
 from fpf_attitude.parameters import Parameters

@@ -13,9 +13,9 @@ import numpy as np
 
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.evaluation import alignment, metrics
+from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.evaluation.traces import Traces, make_traces
 from fpf_attitude.evaluation.trial import Trial
-from fpf_attitude.evaluation.verdict import final_findings
 from fpf_attitude.findings import Finding
 from fpf_attitude.node_settings import NodeSettings
 from fpf_attitude.output_frames import OutputFrames

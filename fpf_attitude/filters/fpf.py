@@ -7,14 +7,7 @@ from fpf_attitude.core import linalg, vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array
 from fpf_attitude.filters import particles, points, substeps
-from fpf_attitude.filters.belief import (
-    ATTITUDE,
-    FPF,
-    FPF_KERNEL,
-    HEADING,
-    NO_COMPONENT,
-    Belief,
-)
+from fpf_attitude.filters.belief import ATTITUDE, FPF, FPF_KERNEL, HEADING, NO_COMPONENT, Belief
 from fpf_attitude.filters.gains import constant, galerkin
 from fpf_attitude.filters.gains import kernel as kernel_gain
 from fpf_attitude.filters.points import Cloud

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 
 @dataclasses.dataclass(frozen=True)
@@ -12,4 +13,4 @@ class Verdict:
     code: str
     level: str  # "ok", "info", "warning" or "error"
     message: str
-    cure: dict[str, str] = dataclasses.field(default_factory=dict)
+    cure: dict[str, Any] = dataclasses.field(default_factory=dict)

@@ -1,8 +1,7 @@
-"""One text table: its encoding, delimiter and header, and its rows in blocks."""
+"""One text table: its delimiter and header, and its rows in blocks."""
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import csv
 import dataclasses
@@ -22,6 +21,7 @@ from fpf_attitude.recordings.cells import is_missing, is_moment, is_number, plai
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.column_names import ColumnName, parse_name
 from fpf_attitude.recordings.recording import CHUNK_ROWS
+from fpf_attitude.recordings.text_encoding import detect_encoding
 from fpf_attitude.recordings.units import SENSOR_UNITS, unit_named
 
 LONGEST_LINE = 100_000  # characters
@@ -29,13 +29,6 @@ HEAD_LINES = 500  # the header must be among these, which also settle the format
 _BLOCK_CELLS = 250_000
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")  # but not a spreadsheet's #REF!
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = ("cp1252", "cp850", "mac_roman", "gbk", "shift_jis", "cp949")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,7 +91,7 @@ class Table:
     def __init__(self, path: Path, encoding: str | None, note: Callable[[str], None]) -> None:
         self.path = path
         self._note = note
-        self._encoding = self._detect_encoding(encoding)
+        self._encoding = detect_encoding(path, encoding, note)
         with self._open() as file:
             lines = list(itertools.islice(self._lines(file), HEAD_LINES))
         self._delimiter = max(_DELIMITERS, key=lambda delimiter: _numbers_in_a_row(lines, delimiter))
@@ -195,38 +188,6 @@ class Table:
             if len(line.rstrip("\n")) > LONGEST_LINE:
                 raise self.error_at(number, f"is over {LONGEST_LINE} characters long; export fewer columns")
             yield line.strip("\ufeff\0\x1a") or "\n"
-
-    def _detect_encoding(self, given: str | None) -> str:
-        with self.path.open("rb") as file:
-            head = file.read(1 << 16)
-        if given:
-            try:
-                head.decode(given, errors="replace")
-            except (LookupError, UnicodeError):
-                raise InputError(
-                    f"--encoding: {given!r} is not a text encoding; try cp1252 or utf-16"
-                ) from None
-            return given
-        for mark, encoding in _BYTE_ORDER_MARKS.items():
-            if head.startswith(mark):
-                return encoding
-        for start, encoding in enumerate(("utf-16-be", "utf-16-le")):
-            if head[start::2].count(0) > len(head) / 4 and 0 not in head[1 - start :: 2][:64]:
-                return encoding
-        if head.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-            raise InputError(f"{self.path}: is an archive or a workbook; unpack it, or save it as CSV")
-        if b"\0" in head.rstrip(b"\0")[:1024]:
-            raise InputError(
-                f"{self.path}: is not a bag, a text table, .mat or .npz; export it as one of those"
-            )
-        if "\ufffd" not in head.decode(errors="replace").rstrip("\ufffd"):
-            return "utf-8"
-        # Only the units' signs matter, so the right code page is the one that shows most of them.
-        page = max(
-            _CODE_PAGES, key=lambda name: len(re.findall("[µμ°²]", head.decode(name, errors="replace")))
-        )
-        self._note(f"{self.path.name} is not UTF-8, and is read as {page}; --encoding overrides that")
-        return page
 
     def _find_header(self, lines: list[str], rows: list[list[str]]) -> tuple[int, list[str]]:
         """The number of lines before the data, and the names of the columns: empty if there are none."""

@@ -15,15 +15,7 @@ from fpf_attitude.models.imu import model as imu
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.stream import clock, field_queue, reporting, screening, units
 from fpf_attitude.stream.health import Event, note
-from fpf_attitude.stream.rows import (
-    ACCEL,
-    ARRIVAL,
-    GYRO,
-    HAS_IMU,
-    INPUT_WIDTH,
-    MAG,
-    STAMP,
-)
+from fpf_attitude.stream.rows import ACCEL, ARRIVAL, GYRO, HAS_IMU, INPUT_WIDTH, MAG, STAMP
 from fpf_attitude.stream.state import State
 
 WEAKEST_GRAVITY = 0.5  # m/s²: too little to start from, in any unit

@@ -13,12 +13,7 @@ from fpf_attitude.models.imu import model as imu
 from fpf_attitude.samples import Status
 from fpf_attitude.stream.clock import UNKNOWN_RATE
 from fpf_attitude.stream.health import Event, measure_mag_rate, note
-from fpf_attitude.stream.rows import (
-    BIAS,
-    COVARIANCE,
-    QUAT,
-    STATUS,
-)
+from fpf_attitude.stream.rows import BIAS, COVARIANCE, QUAT, STATUS
 from fpf_attitude.stream.state import State
 
 MAG_PATIENCE = 2.0  # s

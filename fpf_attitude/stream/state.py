@@ -11,9 +11,7 @@ from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
 from fpf_attitude.stream.health import Health
-from fpf_attitude.stream.rows import (
-    INPUT_WIDTH,
-)
+from fpf_attitude.stream.rows import INPUT_WIDTH
 from fpf_attitude.stream.screening import Screen
 from fpf_attitude.stream.units import UnitMonitor
 

@@ -3,16 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from recording_kit import (
-    PLAIN_HEADER,
-    SHORT,
-    assert_holds,
-    load,
-    plain_text,
-    saved,
-    stamps_of,
-    table_text,
-)
+from recording_kit import PLAIN_HEADER, SHORT, assert_holds, load, plain_text, saved, stamps_of, table_text
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import open_recording, table
