@@ -19,7 +19,7 @@ The defaults are meant to need no tuning. A setting has the same name everywhere
 
 | Where | How |
 |---|---|
-| The node | `--ros-args -p use_mag:=false`, or a parameter file such as [`config/fpf.yaml`](../config/fpf.yaml) |
+| The node | `--ros-args -p use_mag:=false`, or a file such as [`config/fpf.yaml`](../config/fpf.yaml) |
 | The commands | `-p use_mag:=false`, or `--params-file` |
 | Python | `estimate(t, gyro, accel, use_mag=False)`; only the estimator's settings |
 
