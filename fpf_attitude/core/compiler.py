@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import gc
 import hashlib
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -73,9 +75,20 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
     except RuntimeError:
         _log.warning("No folder can hold compiled code, so every start compiles. Set NUMBA_CACHE_DIR.")
         dispatcher = numba.njit(**_OPTIONS)(entry)
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", Announcer()), _rare_garbage_collection():
         compiled: Function = dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
     return compiled
+
+
+@contextlib.contextmanager
+def _rare_garbage_collection() -> Iterator[None]:
+    """Numba makes millions of objects, and searching them for cycles is a tenth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _source_digest() -> str:
