@@ -85,6 +85,8 @@ def _run_estimator(checkup: _Checkup, is_sound: bool) -> Iterator[Verdict]:
     if not findings.keys() & {"stamps_frozen", "stamp_refused", "gap", "restart"}:
         yield _describe_stamps(estimator.statistics())
 
+    if findings.keys() & {"gap", "clipped"}:  # which explain it
+        findings.pop("recovery", None)
     settled = {verdict.code for verdict in checkup.verdicts if verdict.level != "info"}
     for code, finding in findings.items():
         if _SETTLED_BY.get(code) in settled or (code in _SYMPTOMS and not is_sound):

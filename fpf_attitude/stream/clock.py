@@ -99,9 +99,9 @@ def _step(clock: Clock, health: Health, stamp: float, arrival: float) -> float:
     follows = clock.suspects > 0 and 0.0 < stamp - clock.suspect < 2.0 * LONGEST_PERIOD
     clock.suspects = clock.suspects + 1 if follows else 1
     clock.suspect = stamp
-    if dt > 0.0 and follows:
-        clock.ahead, clock.repeats = 0.0, 0
-        return dt
-    if dt < 0.0 and clock.suspects >= STEPS_UNTIL_RESTART:
-        return RESTART
-    return REFUSE
+    if not (follows if dt > 0.0 else clock.suspects >= STEPS_UNTIL_RESTART):
+        return REFUSE
+    # The jump is real, so the stamps that were held back were no fault of the driver's.
+    health.count[Event.STAMP_REFUSED.value] -= clock.suspects - 1
+    clock.ahead, clock.repeats, clock.suspects = 0.0, 0, 0
+    return dt if dt > 0.0 else RESTART
