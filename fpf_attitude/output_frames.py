@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from fpf_attitude import so3
 from fpf_attitude.node_settings import NodeSettings
 from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings, axes_matrix
 from fpf_attitude.static_frames import StaticFrames, clean_frame
@@ -38,18 +38,17 @@ class OutputFrames:
                 f"/tf_static does not join base_frame '{self.body_frame}' to '{self.imu_frame}', so the "
                 "attitude is the IMU's own; publish the mounting, or clear base_frame"
             )
-            self.body_frame, body_to_imu = self.imu_frame, Rotation.identity()
+            self.body_frame, body_to_imu = self.imu_frame, so3.IDENTITY
         self.tf_parent, self.tf_child = self._name_transform(mounting_is_missing)
 
         enu_to_world = _enu_to_world(node, settings)
-        self._world = enu_to_world.as_matrix()
-        self._body = body_to_imu.as_matrix()
+        self._world = so3.matrix(enu_to_world)
+        self._body = so3.matrix(body_to_imu)
         # q -> world * q * mounting is linear in q; its rows are the images of 1, i, j and k.
-        basis = Rotation.from_quat(np.eye(4)[:, _TO_XYZW])
-        sign = math.copysign(1.0, body_to_imu.as_quat()[3])  # an old SciPy negates w when it inverts
-        self._attitude = sign * (enu_to_world * basis * body_to_imu).as_quat()
-        self._turns_world = enu_to_world.magnitude() > 0
-        self._turns_body = body_to_imu.magnitude() > 0
+        images = so3.multiply(enu_to_world, so3.multiply(so3.load(np.eye(4)), body_to_imu))
+        self._attitude = math.copysign(1.0, body_to_imu[0]) * np.transpose(images)[:, _TO_XYZW]
+        self._turns_world = any(enu_to_world[1:])
+        self._turns_body = any(body_to_imu[1:])
         raw_to_body = {
             "gyro": self._body.T @ axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit],
             "accel": self._body.T @ axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit],
@@ -92,7 +91,7 @@ class OutputFrames:
     def mag_to_imu(self, mag_frame_id: str) -> np.ndarray | None:
         """The matrix that takes the field into the IMU's axes; None if /tf_static does not give one."""
         rotation = self._tree.rotation(self.imu_frame, clean_frame(mag_frame_id, self.imu_frame))
-        return None if rotation is None else rotation.as_matrix()
+        return None if rotation is None else so3.matrix(rotation)
 
     def _name_transform(self, mounting_is_missing: bool) -> tuple[str, str]:
         parent, child = self.fixed_frame, self.body_frame
@@ -109,9 +108,10 @@ class OutputFrames:
         return parent, free
 
 
-def _enu_to_world(node: NodeSettings, settings: Settings) -> Rotation:
+def _enu_to_world(node: NodeSettings, settings: Settings) -> so3.Quat:
     # With nothing to say where north is, yaw starts at 0 whichever axes are chosen.
     knows_north = settings.use_mag or any(settings.initial_orientation_wxyz)
     yaw = -math.pi / 2 if knows_north and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
-    return Rotation.from_euler("zxz", [yaw, roll, node.yaw_offset - node.declination])
+    to_axes = so3.multiply(so3.exp((roll, 0.0, 0.0)), so3.about_z(yaw))
+    return so3.multiply(so3.about_z(node.yaw_offset - node.declination), to_axes)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from fpf_attitude.core import vec3
 from fpf_attitude.core.compiler import kernel
 from fpf_attitude.core.structs import Array
@@ -25,13 +27,13 @@ def store(array: Array, q: Quat) -> None:
 
 
 @kernel
-def column(matrix: Array, index: int) -> Quat:
-    return (matrix[0, index], matrix[1, index], matrix[2, index], matrix[3, index])
+def column(array: Array, index: int) -> Quat:
+    return (array[0, index], array[1, index], array[2, index], array[3, index])
 
 
 @kernel
-def set_column(matrix: Array, index: int, q: Quat) -> None:
-    matrix[0, index], matrix[1, index], matrix[2, index], matrix[3, index] = q
+def set_column(array: Array, index: int, q: Quat) -> None:
+    array[0, index], array[1, index], array[2, index], array[3, index] = q
 
 
 @kernel
@@ -85,6 +87,11 @@ def columns(q: Quat) -> tuple[Vec, Vec, Vec]:
         (2.0 * (x * y - w * z), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z + w * x)),
         (2.0 * (x * z + w * y), 2.0 * (y * z - w * x), 1.0 - 2.0 * (x * x + y * y)),
     )
+
+
+def matrix(q: Quat) -> Array:
+    """R, for code outside the kernels."""
+    return np.transpose(columns(q))
 
 
 @kernel

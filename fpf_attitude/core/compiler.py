@@ -75,14 +75,14 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
     except RuntimeError:
         _log.warning("No folder can hold compiled code, so every start compiles. Set NUMBA_CACHE_DIR.")
         dispatcher = numba.njit(**_OPTIONS)(entry)
-    with event.install_listener("numba:compile", Announcer()), _rare_garbage_collection():
+    with event.install_listener("numba:compile", Announcer()), rare_garbage_collection():
         compiled: Function = dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
     return compiled
 
 
 @contextlib.contextmanager
-def _rare_garbage_collection() -> Iterator[None]:
-    """Numba makes millions of objects, and searching them for cycles is a tenth of its time."""
+def rare_garbage_collection() -> Iterator[None]:
+    """Loading and compiling make millions of objects; searching them for cycles is a tenth of the time."""
     usual = gc.get_threshold()
     gc.set_threshold(50_000, 20, 100)
     try:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fpf_attitude import so3
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.bag import Bag
 from fpf_attitude.recordings.bag_file import Batch, Message
@@ -138,7 +139,7 @@ class BagRecording(Recording):
                 )
             else:
                 with np.errstate(all="ignore"):
-                    field[rows] = field[rows] @ rotation.as_matrix().T
+                    field[rows] = field[rows] @ so3.matrix(rotation).T
         return field
 
 

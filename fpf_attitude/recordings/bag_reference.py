@@ -13,7 +13,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.bag import Bag
 from fpf_attitude.recordings.bag_file import DAMAGE
 from fpf_attitude.recordings.choosing import listed, named_as_truth, same_topic
-from fpf_attitude.recordings.interpolation import clock, compose, interpolate, is_attitude, to_wxyz
+from fpf_attitude.recordings.interpolation import clock, compose, interpolate, is_attitude
 from fpf_attitude.recordings.messages import IMU, LAYOUTS, TF, decode, typestore
 from fpf_attitude.recordings.recording import Recording, Reference
 from fpf_attitude.samples import stamp_seconds
@@ -148,7 +148,7 @@ class BagReferences:
             )
             return reference
         self._recording.note(f"the reference is turned from '{frame}' to '{self._imu_frame}' by /tf_static")
-        return dataclasses.replace(reference, quat_wxyz=compose(reference.quat_wxyz, to_wxyz(mounting)))
+        return dataclasses.replace(reference, quat_wxyz=compose(reference.quat_wxyz, np.array(mounting)))
 
 
 def _track(link: list[Transform]) -> tuple[np.ndarray, np.ndarray]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import os
 import signal
 import sys
 from collections.abc import Callable
 
+from fpf_attitude.core.compiler import rare_garbage_collection
 from fpf_attitude.errors import InputError
 from fpf_attitude.ros import require_ros
 
@@ -32,7 +34,9 @@ def _run(module: str, node_class: str) -> None:
         from fpf_attitude.ros.session import ros_session
 
         with ros_session(sys.argv):
-            node = getattr(importlib.import_module(f"fpf_attitude.ros.{module}"), node_class)()
+            with rare_garbage_collection():
+                node = getattr(importlib.import_module(f"fpf_attitude.ros.{module}"), node_class)()
+            gc.freeze()  # or a full collection would search all of that, and hold up the messages
             _on_stop(node.stop)
             node.run()
             _on_stop(None)

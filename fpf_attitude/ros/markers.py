@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, PoseArray
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from fpf_attitude import so3
 from fpf_attitude.output_frames import OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_xyz, set_xyzw
@@ -55,7 +55,7 @@ class Markers:
             marker = _marker(header, name, Marker.ARROW, (0.02, 0.05, 0.1), colour)
             length = math.hypot(*reading)
             if 0 < length < math.inf:
-                tip = Rotation.from_quat(orientation).apply(frames.body_vector(reading / length))
+                tip = so3.matrix(so3.load(np.roll(orientation, 1))) @ frames.body_vector(reading / length)
                 marker.points = [Point(), Point()]
                 set_xyz(marker.points[1], (_ARROW_LENGTH * tip).tolist())
             else:
