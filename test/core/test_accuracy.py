@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import vqf
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import Estimator, estimate
@@ -32,6 +31,7 @@ def score(quats, truth):
 
 
 def peer(t, *sensors):
+    vqf = pytest.importorskip("vqf", reason="needs the peer, vqf")
     return vqf.VQF(np.mean(np.diff(t))).updateBatch(*map(np.ascontiguousarray, sensors))
 
 
