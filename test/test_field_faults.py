@@ -88,7 +88,7 @@ def test_every_gyro_sample_is_used_beside_a_slow_magnetometer(name):
     stream.mag[np.arange(4000) % 40 != 0] = np.nan
     run = Run(stream, name)
     assert (run.counts["imu_samples"], run.counts["mag_samples"]) == (4000, 100)
-    assert np.count_nonzero(stream.gyro[:, 2]) == 100  # all the turning is in one sample of each 40
+    assert np.sum(np.abs(stream.gyro[:, 2]) > 1e-9) == 100  # all the turning is in one sample of each 40
     assert run.error.max() < 0.3
 
 
