@@ -23,8 +23,8 @@ def simulate_lap() -> Simulation:
 class SimulatedImu(SpinningNode):
     def __init__(self) -> None:
         super().__init__("fpf_simulated_imu")
+        self._sensors = SensorPublisher(self, "imu_link")  # first, so that the node sees a driver coming
         self._lap = simulate_lap()
-        self._sensors = SensorPublisher(self, "imu_link")
         self._truth_publisher = self.create_publisher(PoseStamped, topics.TRUTH, topics.QUEUE_DEPTH)
         self._truth = PoseStamped()
         self._truth.header.frame_id = NodeSettings().fixed_frame
