@@ -12,17 +12,41 @@ from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
 from fpf_attitude.ros.messages import wxyz_of, xyz_of
+from fpf_attitude.ros.processes import NODE
 
 WARN, ERROR = 1, 2
+
+# Holds only the node's own thread. SIGSTOP would halt DDS too, whose transport may then drop everything.
+STALL_ON_SIGNAL = """
+import signal, time
+released = []
+def hold(*_):
+    print("stalled", flush=True)
+    while not released:
+        time.sleep(0.01)
+signal.signal(signal.SIGUSR1, hold)
+signal.signal(signal.SIGUSR2, lambda *_: released.append(True))
+"""
+
+
+@pytest.fixture
+def stallable(start):
+    python, flag, code = NODE
+    rig = start(command=(python, flag, STALL_ON_SIGNAL + code))
+    rig.feed(5)
+    rig.report(lambda values: values["mag_samples"] != "0")  # so both inputs are connected
+    rig.reset()
+    return rig
 
 
 @contextlib.contextmanager
 def stalled(rig):
-    rig.process.send_signal(signal.SIGSTOP)
+    rig.process.send_signal(signal.SIGUSR1)
     try:
+        rig.wait(lambda: "stalled" in rig.log)
         yield
     finally:
-        rig.process.send_signal(signal.SIGCONT)
+        rig.process.send_signal(signal.SIGUSR2)
 
 
 def test_silence_and_a_misspelt_parameter_are_told_even_with_a_stopped_clock(start):
@@ -79,7 +103,8 @@ def test_a_slow_magnetometer_holds_up_no_imu_message(rig):
     assert int(after["mag_samples"]) == int(before["mag_samples"]) + 5
 
 
-def test_a_backlog_is_taken_in_its_order_of_arrival(rig):
+def test_a_backlog_is_taken_in_its_order_of_arrival(stallable):
+    rig = stallable
     t, gyro = np.arange(150) / 50, np.tile((0, 0, 0.5), (150, 1))
     field = Rotation.from_rotvec(1.1 * gyro * t[:, None]).inv().apply(FIELD)
     field[np.arange(150) % 5 != 0] = np.nan
@@ -133,7 +158,8 @@ def test_one_wild_stamp_is_answered_but_kept_off_tf(rig):
     assert stamps_of(rig.transforms(20)) == answered
 
 
-def test_after_a_stall_the_node_is_current_and_reports_the_loss(rig):
+def test_after_a_stall_the_node_is_current_and_reports_the_loss(stallable):
+    rig = stallable
     rig.feed(100)
     with stalled(rig):
         for _ in range(1000):
