@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import gc
 import hashlib
 import inspect
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
+
+from fpf_attitude.core.garbage import rare_garbage_collection
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,19 +80,9 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
     return compiled
 
 
-@contextlib.contextmanager
-def rare_garbage_collection() -> Iterator[None]:
-    """Loading and compiling make millions of objects; searching them for cycles is a tenth of the time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(50_000, 20, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-
-
 def _source_digest() -> str:
     digest = hashlib.sha256()
-    for path in sorted({inspect.getfile(function) for function in _kernels} | {__file__}):
+    builders = {__file__, str(Path(__file__).with_name("linking.py"))}
+    for path in sorted({inspect.getfile(function) for function in _kernels} | builders):
         digest.update(Path(path).read_bytes())
     return digest.hexdigest()[:12]

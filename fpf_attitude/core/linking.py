@@ -1,7 +1,7 @@
 """Halving the first compilation: kernels are optimised once, inside the entry point that calls them.
 
 Left alone, Numba optimises every kernel together with all that it calls, and makes machine code of it that
-never runs. Preventing that takes private hooks, so any Numba but the releases tried is left alone.
+never runs. Preventing that takes private hooks, so only releases between the two tried use it.
 """
 
 from __future__ import annotations

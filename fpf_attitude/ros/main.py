@@ -9,7 +9,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from fpf_attitude.core.compiler import rare_garbage_collection
+from fpf_attitude.core.garbage import rare_garbage_collection
 from fpf_attitude.errors import InputError
 from fpf_attitude.ros import require_ros
 
