@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import click
 import numpy as np
 from tqdm import tqdm
+from trials import print_table
 
 from fpf_attitude import Estimator
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees, rmse
@@ -24,6 +25,15 @@ from fpf_attitude.settings import FILTERS
 EPOCH = 1.7e9  # s: stamps as large as a robot's, which leaves them a resolution of 0.2 µs
 PERIODS = 6
 MOST_GROWTH = 1.25  # of any period's RMSE over the first's
+COLUMNS = (
+    "Filter",
+    "Total (°)",
+    "Inclination (°)",
+    "Inside 3σ",
+    "Least eigenvalue (rad²)",
+    "Norm error",
+    "Holds",
+)
 
 
 def laps(lap: Simulation, rate: float, count: int) -> Iterator[Samples]:
@@ -39,7 +49,7 @@ def laps(lap: Simulation, rate: float, count: int) -> Iterator[Samples]:
         yield Samples(t, lap.gyro + drift + gyro, lap.accel + accel, t, lap.mag + mag, rows)
 
 
-def endure(name: str, lap: Simulation, rate: float, laps_per_period: int) -> bool:
+def endure(name: str, lap: Simulation, rate: float, laps_per_period: int) -> list[str]:
     estimator, figures = Estimator(name), []
     count = 1 + PERIODS * laps_per_period
     for samples in tqdm(laps(lap, rate, count), name, count, leave=False, disable=None):
@@ -61,8 +71,7 @@ def endure(name: str, lap: Simulation, rate: float, laps_per_period: int) -> boo
         f"{norm_error.max():.0e}",
         "yes" if holds else "NO",
     ]
-    print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
-    return bool(holds)
+    return [f"`{name}`", *cells]
 
 
 @click.command(help=__doc__)
@@ -77,13 +86,10 @@ def main(hours: float, rate: int, scenario: str, filters: tuple[str, ...]) -> No
     lap = simulate(scenario, rate, errors=constant_errors)
     lap_hours = len(lap.t) / rate / 3600
     laps_per_period = math.ceil(hours / PERIODS / lap_hours - 1e-9)
-    print(f"{scenario} at {rate} Hz: RMSE in {PERIODS} periods of {laps_per_period * lap_hours:.3g} h\n")
-    print(
-        "| Filter | Total (°) | Inclination (°) | Inside 3σ | Least eigenvalue (rad²) | Norm error | Holds |"
-    )
-    print("|---" * 7 + "|")
-    verdicts = [endure(name, lap, rate, laps_per_period) for name in filters]
-    sys.exit(not all(verdicts))
+    rows = [endure(name, lap, rate, laps_per_period) for name in filters]
+    title = f"{scenario} at {rate} Hz: RMSE in {PERIODS} periods of {laps_per_period * lap_hours:.3g} h"
+    print_table(title, COLUMNS, rows)
+    sys.exit(any(row[-1] != "yes" for row in rows))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,11 @@
+import dataclasses
 import os
 from pathlib import Path
 
 import pytest
+
+from fpf_attitude import Estimator
+from fpf_attitude.cli.main import main
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +15,31 @@ def shared_data():
         pytest.skip("set FPF_ATTITUDE_DATA to the folder of recordings")
     assert Path(folder).is_dir(), f"FPF_ATTITUDE_DATA names no folder: {folder}"
     return Path(folder)
+
+
+@dataclasses.dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    def refusal(self):
+        """The error's text, once it is known to have the promised form."""
+        assert self.status == 2
+        text = self.err[self.err.index("error: ") :]
+        assert len(text.splitlines()) <= 2
+        return text
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `fpf-attitude` in the test's own folder."""
+    monkeypatch.chdir(tmp_path)
+    Estimator()  # so that no command warns that it is compiling
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit_info:
+            main(list(map(str, arguments)))
+        return Outcome(exit_info.value.code, *capsys.readouterr())
+
+    return run

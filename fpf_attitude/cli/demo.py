@@ -16,7 +16,7 @@ from fpf_attitude.evaluation.convergence import Convergence, draw_convergence
 from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, convergence_time, coverage, nees, rmse
 from fpf_attitude.parameters import Parameters
 from fpf_attitude.recordings.atomic import atomic_output
-from fpf_attitude.recordings.interpolation import to_rotation
+from fpf_attitude.recordings.interpolation import to_rotation, to_wxyz
 from fpf_attitude.ros import require_ros
 from fpf_attitude.settings import Settings
 
@@ -55,7 +55,7 @@ def command(output: Path, duration: int, parameters: Parameters) -> None:
 
 
 def _wrong_start(truth_wxyz: np.ndarray) -> dict[str, Any]:
-    start_wxyz = np.roll((_WRONG_BY * to_rotation(truth_wxyz)).as_quat(), 1).tolist()
+    start_wxyz = to_wxyz(_WRONG_BY * to_rotation(truth_wxyz)).tolist()
     return {"initial_orientation_wxyz": start_wxyz, "initial_stddev": 1.0, "particles": 200}
 
 

@@ -40,7 +40,7 @@ def test_products_and_actions():
         np.testing.assert_allclose(so3.multiply(wxyz(a), so3.inverse(wxyz(a))), so3.IDENTITY, atol=1e-15)
         np.testing.assert_allclose(so3.rotate(wxyz(a), tuple(vector)), a.apply(vector), atol=1e-14)
         np.testing.assert_allclose(so3.unrotate(wxyz(a), tuple(vector)), a.inv().apply(vector), atol=1e-14)
-        np.testing.assert_allclose(np.transpose(so3.columns(wxyz(a))), a.as_matrix(), atol=1e-14)
+        np.testing.assert_allclose(so3.matrix(wxyz(a)), a.as_matrix(), atol=1e-14)
 
 
 def test_modified_rodrigues_parameters():

@@ -1,7 +1,6 @@
-import numpy as np
 import pytest
-from recordings.conftest import cli  # noqa: F401
 
+from fpf_attitude.recordings.interpolation import to_wxyz
 from fpf_attitude.recordings.sensor_writer import write_recording
 
 
@@ -10,7 +9,7 @@ def save(tmp_path):
     """Writes a synthetic stream as a recording in the test's own folder."""
 
     def write(stream, name="in.mcap"):
-        truth = np.roll(stream.truth.as_quat(), 1, axis=1)
+        truth = to_wxyz(stream.truth)
         write_recording(tmp_path / name, stream.t, stream.gyro, stream.accel, stream.mag, truth)
         return tmp_path / name
 

@@ -7,12 +7,13 @@ from scipy.spatial.transform import Rotation
 
 from fpf_attitude.evaluation.study import Study, run_study
 from fpf_attitude.evaluation.study_problem import SCENARIOS, draw_runs, wahba_reference
+from fpf_attitude.recordings.interpolation import to_rotation
 
 REFERENCES = np.array([[0, 0, -1], [math.sqrt(0.5), 0, math.sqrt(0.5)]])
 
 
 def rotation(quat_wxyz):
-    return Rotation.from_quat(np.roll(quat_wxyz, -1, axis=-1).reshape(-1, 4))
+    return to_rotation(quat_wxyz.reshape(-1, 4))
 
 
 def ratios(**choices):
