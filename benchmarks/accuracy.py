@@ -10,8 +10,8 @@ from trials import PEERS, Trial, attitudes, data_option, print_table, recorded, 
 
 from fpf_attitude import estimate
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees, rmse
-from fpf_attitude.evaluation.motions import SCENARIOS
-from fpf_attitude.settings import FILTERS
+from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.simulation.motions import SCENARIOS
 
 RATES = (30, 100, 1000)
 SEEDS = range(100, 103)  # none was used in tuning

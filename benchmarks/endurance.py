@@ -17,10 +17,10 @@ from trials import print_table
 
 from fpf_attitude import Estimator
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees, rmse
-from fpf_attitude.evaluation.motions import SCENARIOS
-from fpf_attitude.evaluation.simulator import CONSUMER, Simulation, simulate
-from fpf_attitude.samples import Samples
-from fpf_attitude.settings import FILTERS
+from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.simulation.motions import SCENARIOS
+from fpf_attitude.simulation.sensors import CONSUMER, Simulation, simulate
+from fpf_attitude.stream.samples import Samples
 
 EPOCH = 1.7e9  # s: stamps as large as a robot's, which leaves them a resolution of 0.2 µs
 PERIODS = 6

@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 from node_driver import MAG_RATE, Driver, Traffic, cpu_seconds
 
-from fpf_attitude.ros.processes import NODE, keep_ros_private, node_without
+from fpf_attitude.ros.demo.processes import NODE, keep_ros_private, node_without
 from fpf_attitude.ros.session import ros_session
 
 RELAY = (sys.executable, str(Path(__file__).with_name("node_relay.py")))

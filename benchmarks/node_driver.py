@@ -17,10 +17,10 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from fpf_attitude.evaluation.simulator import simulate
 from fpf_attitude.ros import topics
-from fpf_attitude.ros.player import SensorPublisher
-from fpf_attitude.ros.processes import ros_arguments, running
+from fpf_attitude.ros.demo.player import SensorPublisher
+from fpf_attitude.ros.demo.processes import ros_arguments, running
+from fpf_attitude.simulation.sensors import simulate
 
 MAG_RATE = 100  # Hz
 

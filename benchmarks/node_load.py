@@ -3,7 +3,7 @@
 import click
 from node_driver import Driver, Traffic, resident_megabytes
 
-from fpf_attitude.ros.processes import NODE, keep_ros_private
+from fpf_attitude.ros.demo.processes import NODE, keep_ros_private
 from fpf_attitude.ros.session import ros_session
 
 STAGES = 10

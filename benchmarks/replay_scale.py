@@ -42,9 +42,9 @@ def write_bag(path: Path, hours: float) -> None:
     """One simulated lap, over and over."""
     import numpy as np
 
-    from fpf_attitude.evaluation.simulator import simulate
-    from fpf_attitude.recordings.bag_writer import bag_writer
-    from fpf_attitude.recordings.messages import ABSENT, IMU, MAGNETIC_FIELD, encode
+    from fpf_attitude.recordings.bags.messages import ABSENT, IMU, MAGNETIC_FIELD, encode
+    from fpf_attitude.recordings.writers.bag import bag_writer
+    from fpf_attitude.simulation.sensors import simulate
 
     lap, count = simulate("handheld", RATE), round(hours * 3600 * RATE)
     with bag_writer(path, {"/imu/mag": MAGNETIC_FIELD, "/imu/data_raw": IMU}) as write_rows:

@@ -19,14 +19,14 @@ from scipy.spatial.transform import Rotation
 from trials import Trial, attitudes, print_table, simulated
 
 from fpf_attitude import Estimator, estimate
-from fpf_attitude.core.compiler import compile_entry
-from fpf_attitude.core.structs import allocate
 from fpf_attitude.filters import cycle, points
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.gains import kernel
-from fpf_attitude.settings import FILTERS, Settings
+from fpf_attitude.jit.compiler import compile_entry
+from fpf_attitude.jit.structs import allocate
+from fpf_attitude.settings.estimator import FILTERS, Settings
 
-sys.path.append(str(Path(__file__).parents[1] / "test" / "core"))
+sys.path.append(str(Path(__file__).parents[1] / "test" / "filters"))
 from numpy_gain import kernel_gain
 
 RATES = (100, 200, 1000)

@@ -12,9 +12,9 @@ import numpy as np
 import vqf
 
 from fpf_attitude import estimate
-from fpf_attitude.evaluation.simulator import simulate
 from fpf_attitude.recordings import open_recording
-from fpf_attitude.settings import STANDARD_GRAVITY
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+from fpf_attitude.simulation.sensors import simulate
 
 data_option = click.option(
     "--data",

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fpf_attitude.errors import InputError
     from fpf_attitude.estimator import Estimator, estimate
-    from fpf_attitude.findings import Finding
-    from fpf_attitude.samples import Result, Status
+    from fpf_attitude.stream.findings import Finding
+    from fpf_attitude.stream.samples import Result, Status
 
 __all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate"]
 
 _HOMES = {
     "Estimator": "estimator",
-    "Finding": "findings",
+    "Finding": "stream.findings",
     "InputError": "errors",
-    "Result": "samples",
-    "Status": "samples",
+    "Result": "stream.samples",
+    "Status": "stream.samples",
     "estimate": "estimator",
 }
 

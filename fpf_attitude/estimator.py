@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpf_attitude import so3
-from fpf_attitude.core import compiler
-from fpf_attitude.core.structs import allocate
 from fpf_attitude.errors import InputError
 from fpf_attitude.filters import cycle, points
-from fpf_attitude.findings import Finding, describe
+from fpf_attitude.jit import compiler
+from fpf_attitude.jit.structs import allocate
+from fpf_attitude.maths import so3
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
-from fpf_attitude.options import describe_unknown, options_of
-from fpf_attitude.samples import Result, Samples, Status
-from fpf_attitude.settings import Settings
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.options import describe_unknown, options_of
 from fpf_attitude.stream import loop, rows, screening
+from fpf_attitude.stream.findings import Finding, describe
 from fpf_attitude.stream.health import Event
+from fpf_attitude.stream.samples import Result, Samples, Status
 from fpf_attitude.stream.state import Run, State
 
 _BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks

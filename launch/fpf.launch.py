@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.parameters import read_parameter_file
+from fpf_attitude.settings.parameter_files import read_parameter_file
 from launch import LaunchContext, LaunchDescription
 
 PACKAGE = "fpf_attitude"

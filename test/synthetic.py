@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.samples import Samples
+from fpf_attitude.stream.samples import Samples
 
 GRAVITY = np.array([0, 0, 9.81])
 FIELD = np.array([0, 20e-6, -40e-6])

@@ -5,9 +5,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.options import options_of
-from fpf_attitude.settings import MODEL_DEFAULTS, Settings
+from fpf_attitude.settings.estimator import MODEL_DEFAULTS, Settings
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.settings.options import options_of
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 INTRODUCTION = """\

@@ -12,14 +12,14 @@ import numpy as np
 from fpf_attitude.cli.common import PATH, chunks_with_progress, input_options, parameter_options
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.errors import InputError
-from fpf_attitude.inspection.calibration import calibrate, parameter_file_text
-from fpf_attitude.inspection.iron import IronFit
-from fpf_attitude.inspection.rest import GyroAtRest
-from fpf_attitude.parameters import Parameters
+from fpf_attitude.inspection.calibration.iron import IronFit
+from fpf_attitude.inspection.calibration.rest import GyroAtRest
+from fpf_attitude.inspection.calibration.sensor import calibrate, parameter_file_text
 from fpf_attitude.recordings import ReadOptions, open_recording
-from fpf_attitude.recordings.atomic import atomic_output
 from fpf_attitude.recordings.recording import join_chunks
-from fpf_attitude.settings import Settings
+from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.parameter_files import Parameters
 
 _KINDS = {
     "full": "hard and soft iron",
@@ -56,7 +56,9 @@ def command(
             parameter_file_text(calibration, given)
         )
         if plot and calibration.iron:
-            from fpf_attitude.inspection.field_figure import draw_field  # Matplotlib is slow to load
+            from fpf_attitude.inspection.calibration.field_figure import (
+                draw_field,  # Matplotlib is slow to load
+            )
 
             draw_field(calibration.iron).savefig(outputs.enter_context(atomic_output(plot, inputs)))
         elif plot:

@@ -13,10 +13,10 @@ from fpf_attitude.cli.common import PATH, chunks_with_progress, input_options, p
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.verdict import Verdict
-from fpf_attitude.parameters import Parameters
 from fpf_attitude.recordings import ReadOptions, open_recording
 from fpf_attitude.recordings.recording import join_chunks
-from fpf_attitude.settings import Settings
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.parameter_files import Parameters
 
 _COLOURS = {"error": "red", "warning": "yellow", "info": "blue", "ok": "green"}
 _MARGIN = 9

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING, Any
 import click
 from tqdm import tqdm
 
-from fpf_attitude.parameters import load_parameters
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.units import TIME_UNITS
-from fpf_attitude.settings import ACCEL_UNITS, FILTERS, GYRO_UNITS
+from fpf_attitude.settings.estimator import ACCEL_UNITS, FILTERS, GYRO_UNITS
+from fpf_attitude.settings.parameter_files import load_parameters
 
 if TYPE_CHECKING:
-    from fpf_attitude.findings import Finding
+    from fpf_attitude.stream.findings import Finding
 
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)

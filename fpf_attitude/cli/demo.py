@@ -12,13 +12,13 @@ from scipy.spatial.transform import Rotation
 
 from fpf_attitude.cli.common import PATH, filter_option, parameter_options
 from fpf_attitude.cli.pictures import check_picture
-from fpf_attitude.evaluation.convergence import Convergence, draw_convergence
 from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, convergence_time, coverage, nees, rmse
-from fpf_attitude.parameters import Parameters
-from fpf_attitude.recordings.atomic import atomic_output
 from fpf_attitude.recordings.interpolation import to_rotation, to_wxyz
+from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.ros import require_ros
-from fpf_attitude.settings import Settings
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.parameter_files import Parameters
+from fpf_attitude.study.convergence import Convergence, draw_convergence
 
 _WRONG_BY = Rotation.from_rotvec(np.radians([80.0, 0.0, 90.0]))
 
@@ -41,8 +41,8 @@ _WRONG_BY = Rotation.from_rotvec(np.radians([80.0, 0.0, 90.0]))
 def command(output: Path, duration: int, parameters: Parameters) -> None:
     """Run the real node on a simulated IMU, from a wrong start, and show its error."""
     require_ros()
-    from fpf_attitude.ros.demo import run_demo
-    from fpf_attitude.ros.simulated_imu import simulate_lap
+    from fpf_attitude.ros.demo.run import run_demo
+    from fpf_attitude.ros.demo.simulated_imu import simulate_lap
 
     settings = _wrong_start(simulate_lap().quat_wxyz[0]) | parameters.estimator
     filter_name = Settings.from_mapping(settings).filter

@@ -16,15 +16,15 @@ from fpf_attitude.cli.common import PATH, input_options, parameter_options, prin
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.evaluation.parallel import map_on_cores
-from fpf_attitude.evaluation.report import as_html
+from fpf_attitude.evaluation.report.page import as_html
+from fpf_attitude.evaluation.report.tables import Evaluation, as_json, as_text, mean_scores, score_table
 from fpf_attitude.evaluation.scoring import Task, compare, run_task
-from fpf_attitude.evaluation.summary import Evaluation, as_json, as_text, mean_scores, score_table
 from fpf_attitude.evaluation.trial import load_trial
-from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.parameters import Parameters
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
-from fpf_attitude.recordings.atomic import atomic_output
-from fpf_attitude.settings import FILTERS
+from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.settings.parameter_files import Parameters
 
 _OFFSETS = ("time", "yaw", "mounting")
 

@@ -9,10 +9,10 @@ import click
 from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH, input_options
-from fpf_attitude.options import Option
+from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.recordings import ReadOptions, open_recording
 from fpf_attitude.ros import require_ros
-from fpf_attitude.static_frames import clean_frame
+from fpf_attitude.settings.options import Option
 
 
 @click.command("play")
@@ -28,7 +28,7 @@ def command(path: Path, speed: float, namespace: str, wait: float, read_options:
     Option(float, "", limits=(0.001, 1000)).check("--speed", speed)
     Option(float, "", limits=(0, 86400)).check("--wait", wait)
     require_ros()
-    from fpf_attitude.ros.player import play
+    from fpf_attitude.ros.demo.player import play
 
     recording = open_recording(path, read_options)
     rest = recording.chunks()

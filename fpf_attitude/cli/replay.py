@@ -21,17 +21,17 @@ from fpf_attitude.cli.common import (
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.evaluation.final_findings import final_findings
-from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.output_frames import OutputFrames
-from fpf_attitude.parameters import Parameters
+from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.recordings import Chunk, ReadOptions, open_recording
-from fpf_attitude.recordings.atomic import atomic_output
-from fpf_attitude.recordings.bag_writer import BAG_SUFFIXES, bag_writer
-from fpf_attitude.recordings.estimate_bag import node_topics, write_estimates
-from fpf_attitude.recordings.estimate_text import CSV_HEADER, csv_rows, tum_rows
 from fpf_attitude.recordings.interpolation import clock
-from fpf_attitude.samples import Result
-from fpf_attitude.settings import Settings
+from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
+from fpf_attitude.recordings.writers.estimate_bag import node_topics, write_estimates
+from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER, csv_rows, tum_rows
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.settings.parameter_files import Parameters
+from fpf_attitude.stream.samples import Result
 
 _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
 

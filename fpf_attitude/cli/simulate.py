@@ -7,9 +7,9 @@ from pathlib import Path
 import click
 
 from fpf_attitude.cli.common import PATH
-from fpf_attitude.evaluation.motions import SCENARIOS
-from fpf_attitude.evaluation.simulator import CONSUMER, PERFECT, simulate
-from fpf_attitude.recordings.sensor_writer import write_recording
+from fpf_attitude.recordings.writers.sensors import write_recording
+from fpf_attitude.simulation.motions import SCENARIOS
+from fpf_attitude.simulation.sensors import CONSUMER, PERFECT, simulate
 
 
 @click.command("simulate")

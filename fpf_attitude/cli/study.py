@@ -10,10 +10,10 @@ from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH
 from fpf_attitude.cli.pictures import check_picture
-from fpf_attitude.evaluation.study import PAPER_FILTERS, Curve, Study, run_study, to_json
-from fpf_attitude.evaluation.study_problem import SCENARIOS
-from fpf_attitude.recordings.atomic import atomic_output
-from fpf_attitude.settings import FILTERS
+from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.study.monte_carlo import PAPER_FILTERS, Curve, Study, run_study, to_json
+from fpf_attitude.study.problem import SCENARIOS
 
 
 def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> list[int]:
@@ -76,7 +76,7 @@ def command(
     jobs: int | None,
 ) -> None:
     """Reproduce the paper's Monte Carlo study, as a table, a figure and JSON."""
-    from fpf_attitude.evaluation.study_figure import draw_study  # Matplotlib would slow every --help
+    from fpf_attitude.study.figure import draw_study  # Matplotlib would slow every --help
 
     json_path = json_path or output.with_suffix(".json")
     if json_path.resolve() == output.resolve():

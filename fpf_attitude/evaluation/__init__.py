@@ -1,1 +1,1 @@
-"""Scoring estimates, and simulating data to score them on."""
+"""Scoring estimates against a reference."""

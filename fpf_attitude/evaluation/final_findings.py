@@ -6,7 +6,7 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
-from fpf_attitude.findings import Finding
+from fpf_attitude.stream.findings import Finding
 
 _WRONG_UNITS = ("accel_in_g", "gyro_in_degrees")
 

@@ -14,15 +14,15 @@ import numpy as np
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.evaluation import alignment, metrics
 from fpf_attitude.evaluation.final_findings import final_findings
-from fpf_attitude.evaluation.traces import Traces, make_traces
+from fpf_attitude.evaluation.report.traces import Traces, make_traces
 from fpf_attitude.evaluation.trial import Trial
-from fpf_attitude.findings import Finding
-from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.output_frames import OutputFrames
-from fpf_attitude.recordings.estimate_text import roll_pitch_yaw
+from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.recordings.interpolation import compose, to_wxyz
-from fpf_attitude.samples import Result
-from fpf_attitude.static_frames import StaticFrames
+from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.stream.findings import Finding
+from fpf_attitude.stream.samples import Result
 
 _WORTH_A_HINT = math.radians(10.0)
 

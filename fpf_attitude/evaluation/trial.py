@@ -11,7 +11,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.evaluation.alignment import time_offset
 from fpf_attitude.recordings import Recording
 from fpf_attitude.recordings.interpolation import clock, interpolate, is_attitude
-from fpf_attitude.samples import Samples
+from fpf_attitude.stream.samples import Samples
 
 _LONGEST_STEP = 60.0  # s; a longer one is a jump of the clock
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, identity_quat, zeros
-from fpf_attitude.core.vec3 import Vec
-from fpf_attitude.settings import FILTERS
-from fpf_attitude.so3 import Quat
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.settings.estimator import FILTERS
 
 FPF, FPF_KERNEL, FPF_GALERKIN, IEKF, MEKF, UKF = map(
     FILTERS.index, ("fpf", "fpf_kernel", "fpf_galerkin", "iekf", "mekf", "ukf")

@@ -6,10 +6,6 @@ import math
 
 import numpy as np
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, aligned_zeros
 from fpf_attitude.filters import ekf, fpf, particles, points, substeps, ukf
 from fpf_attitude.filters.belief import (
     ATTITUDE,
@@ -22,7 +18,10 @@ from fpf_attitude.filters.belief import (
     add_noise,
     error_axes,
 )
-from fpf_attitude.settings import FILTERS, Settings
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, aligned_zeros
+from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.settings.estimator import FILTERS, Settings
 
 _UNIFORM_STDDEV = math.sqrt((math.pi**2 / 3 + 2) / 3)  # of each axis of a uniformly drawn rotation vector
 

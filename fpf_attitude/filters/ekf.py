@@ -6,9 +6,6 @@ mekf   R = R̂ δR(a)        about the body's, in modified Rodrigues parameters
 
 from __future__ import annotations
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
 from fpf_attitude.filters.belief import (
     ATTITUDE,
     IEKF,
@@ -18,6 +15,8 @@ from fpf_attitude.filters.belief import (
     error_axes,
     narrowed,
 )
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import linalg, so3, vec3
 
 
 @kernel

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
 from fpf_attitude.filters import particles, points, substeps
 from fpf_attitude.filters.belief import ATTITUDE, FPF, FPF_KERNEL, HEADING, NO_COMPONENT, Belief
 from fpf_attitude.filters.gains import constant, galerkin
 from fpf_attitude.filters.gains import kernel as kernel_gain
 from fpf_attitude.filters.points import Cloud
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import linalg, so3, vec3
 
 TIGHT = 0.15  # rad, RMS: within this spread every gain is the constant gain
 MAX_KERNEL_PARTICLES = 500  # beyond it `fpf` takes the Galerkin gain, whose cost is linear in N

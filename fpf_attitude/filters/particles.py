@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
 from fpf_attitude.filters.belief import Belief, add_noise
 from fpf_attitude.filters.points import Cloud, centre_states, take_covariance
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import linalg, so3, vec3
 
 # L'Ecuyer's combined generator: its products fit 64 bits, so compiled and plain code draw alike.
 _MODULI = (2147483563, 2147483399)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
 from fpf_attitude.filters.belief import ATTITUDE, MAX_DIMENSION, MAX_ROWS, NO_COMPONENT, Belief, advance_mean
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import linalg, so3, vec3
 
 _QUAT = MAX_DIMENSION
 _PREDICTED = _QUAT + 4

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from fpf_attitude.core.compiler import kernel
 from fpf_attitude.filters.belief import Belief
+from fpf_attitude.jit.compiler import kernel
 
 MAX_MOVE = 0.15  # rad in one sub-step
 MAX_CONTRACTION = 0.3  # of step × var(h) / R in one sub-step

@@ -7,13 +7,12 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
 from fpf_attitude.filters import points
 from fpf_attitude.filters.belief import Belief, narrowed
 from fpf_attitude.filters.gains import constant
 from fpf_attitude.filters.points import Cloud
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import linalg, so3, vec3
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.inspection.readings import Readings
-from fpf_attitude.settings import STANDARD_GRAVITY
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 _STEP = 0.01  # s
 _STEPS = 500  # in a window: long enough for a hand's accelerations to cancel, short enough for the gyro

@@ -10,10 +10,10 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.agreement import Windows, axis_rotations
-from fpf_attitude.inspection.iron import fit_iron
+from fpf_attitude.inspection.calibration.iron import fit_iron
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.inspection.verdict import Verdict
-from fpf_attitude.settings import STANDARD_GRAVITY, Settings, axes_matrix
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
 
 _SENSORS = {"accel": "accelerometer", "mag": "magnetometer"}
 # Ratios of misfits. On sound recordings, no wrong axes were seen to fit more than 1.35 times better.

@@ -9,12 +9,12 @@ import numpy as np
 
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
-from fpf_attitude.inspection.iron import check_iron
+from fpf_attitude.inspection.calibration.iron import check_iron
 from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
 from fpf_attitude.inspection.verdict import Verdict
-from fpf_attitude.samples import Samples, Status
-from fpf_attitude.settings import Settings
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.stream.samples import Samples, Status
 
 # The estimator guesses these from the last few seconds. A test of the whole recording knows better.
 _SETTLED_BY = {

@@ -7,8 +7,8 @@ import dataclasses
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.samples import Samples
-from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
+from fpf_attitude.stream.samples import Samples
 
 _LONGEST_STEP = 0.5  # s; beyond it, nothing is known of the motion in between
 _LARGEST_VALUE = 1e9

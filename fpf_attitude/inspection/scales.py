@@ -10,7 +10,7 @@ import numpy as np
 from fpf_attitude.inspection.agreement import Windows
 from fpf_attitude.inspection.readings import Blocks, Readings, spans
 from fpf_attitude.inspection.verdict import Verdict
-from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings
 
 _DEGREE = math.pi / 180
 # What a gyro's readings may need multiplying by: a unit, or a range that the driver has wrong.

@@ -6,13 +6,12 @@ import math
 
 import numpy as np
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import ATTITUDE, Belief, observe_direction, widen
-from fpf_attitude.settings import Settings
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.settings.estimator import Settings
 
 
 class IdealModel(Struct):

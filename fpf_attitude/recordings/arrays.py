@@ -17,7 +17,7 @@ from fpf_attitude.recordings.recording import (
     to_nanoseconds,
 )
 from fpf_attitude.recordings.units import SENSOR_UNITS, TIME_UNITS
-from fpf_attitude.samples import Samples
+from fpf_attitude.stream.samples import Samples
 
 _NAMES = {
     "gyro": ("gyro", "imu_gyr"),

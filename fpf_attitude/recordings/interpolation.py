@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude import so3
+from fpf_attitude.maths import so3
 
 # A step is a gap if it is longer than both of these.
 GAP_STEPS = 3.5  # times the track's median step

@@ -11,9 +11,9 @@ from fpf_attitude.recordings.recording import ReadOptions, Recording
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     # The readers are imported here, so that using the types of this package does not need rosbags.
     from fpf_attitude.recordings.arrays import ArrayRecording
-    from fpf_attitude.recordings.bag import bag_files
-    from fpf_attitude.recordings.bag_recording import BagRecording
-    from fpf_attitude.recordings.table_recording import TableRecording
+    from fpf_attitude.recordings.bags.bag import bag_files
+    from fpf_attitude.recordings.bags.recording import BagRecording
+    from fpf_attitude.recordings.tables.recording import TableRecording
 
     path, options = Path(path), options or ReadOptions()
     if not path.exists():

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.recordings.units import SENSOR_UNITS
-from fpf_attitude.samples import Samples
-from fpf_attitude.static_frames import StaticFrames
+from fpf_attitude.stream.samples import Samples
 
 CHUNK_ROWS = 8192
 

@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 
-from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY
 
 TIME_UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}  # in nanoseconds
 

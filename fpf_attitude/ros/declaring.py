@@ -6,7 +6,7 @@ from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
-from fpf_attitude.options import Option, options_of
+from fpf_attitude.settings.options import Option, options_of
 
 
 def given_parameters(node: Any) -> dict[str, Any]:

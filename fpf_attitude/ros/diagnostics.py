@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from fpf_attitude.findings import Finding
 from fpf_attitude.ros import topics
-from fpf_attitude.samples import Status
+from fpf_attitude.stream.findings import Finding
+from fpf_attitude.stream.samples import Status
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator

@@ -9,8 +9,8 @@ import signal
 import sys
 from collections.abc import Callable
 
-from fpf_attitude.core.garbage import rare_garbage_collection
 from fpf_attitude.errors import InputError
+from fpf_attitude.jit.garbage import rare_garbage_collection
 from fpf_attitude.ros import require_ros
 
 
@@ -21,7 +21,7 @@ def main() -> None:
 
 def simulated_imu() -> None:
     """`fpf_simulated_imu`"""
-    _run("simulated_imu", "SimulatedImu")
+    _run("demo.simulated_imu", "SimulatedImu")
 
 
 def _run(module: str, node_class: str) -> None:

@@ -11,11 +11,11 @@ from geometry_msgs.msg import Point, Pose, PoseArray
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from fpf_attitude import so3
-from fpf_attitude.output_frames import OutputFrames
+from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.maths import so3
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_xyz, set_xyzw
-from fpf_attitude.samples import Status
+from fpf_attitude.stream.samples import Status
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator

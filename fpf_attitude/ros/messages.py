@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from fpf_attitude.samples import stamp_seconds
+from fpf_attitude.stream.samples import stamp_seconds
 
 
 def nanoseconds_of(stamp: Any) -> int:

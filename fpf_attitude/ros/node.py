@@ -17,10 +17,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from std_srvs.srv import Trigger
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.findings import Finding
-from fpf_attitude.node_settings import sort_parameters
-from fpf_attitude.options import options_of
-from fpf_attitude.output_frames import OutputFrames
+from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.declaring import declare_settings, given_parameters
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
@@ -31,8 +28,11 @@ from fpf_attitude.ros.outputs import Outputs
 from fpf_attitude.ros.parameter_files import addressed_nodes, default_node_name, describe_ignored
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.transforms import HAS_TF, StaticListener
-from fpf_attitude.samples import Status
-from fpf_attitude.settings import Settings
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.node import sort_parameters
+from fpf_attitude.settings.options import options_of
+from fpf_attitude.stream.findings import Finding
+from fpf_attitude.stream.samples import Status
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator

@@ -9,11 +9,11 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Vector3Stamped
 from sensor_msgs.msg import Imu
 
-from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.output_frames import UNKNOWN_POSITION_VARIANCE, OutputFrames
+from fpf_attitude.frames.output import UNKNOWN_POSITION_VARIANCE, OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_xyz, set_xyzw
 from fpf_attitude.ros.transforms import HAS_TF, create_broadcaster
+from fpf_attitude.settings.node import NodeSettings
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator

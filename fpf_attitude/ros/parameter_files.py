@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from fpf_attitude.parameters import nodes_in_file
+from fpf_attitude.settings.parameter_files import nodes_in_file
 
 _NODE_NAME = "fpf_attitude"
 _REPLACED_NODE = "imu_filter_madgwick"

@@ -9,9 +9,9 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.ros.messages import wxyz_of
 from fpf_attitude.ros.topics import QUEUE_DEPTH
-from fpf_attitude.static_frames import StaticFrames
 
 try:
     from tf2_msgs.msg import TFMessage

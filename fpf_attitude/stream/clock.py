@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Struct
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
 from fpf_attitude.stream.health import Event, Health, note
 
 REFUSE = -1.0

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import enum
 
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
 
 
 class Event(enum.IntEnum):

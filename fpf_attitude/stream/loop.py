@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters import cycle
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
 from fpf_attitude.models.imu import strapdown

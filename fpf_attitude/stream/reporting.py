@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu import compass, strapdown
 from fpf_attitude.models.imu import model as imu
-from fpf_attitude.samples import Status
 from fpf_attitude.stream.clock import UNKNOWN_RATE
 from fpf_attitude.stream.health import Event, measure_mag_rate, note
 from fpf_attitude.stream.rows import BIAS, COVARIANCE, QUAT, STATUS
+from fpf_attitude.stream.samples import Status
 from fpf_attitude.stream.state import State
 
 MAG_PATIENCE = 2.0  # s

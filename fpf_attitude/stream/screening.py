@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.core.vec3 import Vec
-from fpf_attitude.settings import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
 from fpf_attitude.stream.health import Event, Health, note
 
 MAX_RATE = 125.0  # rad/s: the widest MEMS range, 4000°/s, on all three axes

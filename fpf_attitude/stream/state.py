@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.core.structs import Array, Struct, zeros
 from fpf_attitude.filters.belief import Belief
+from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.models.ideal import IdealModel
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.stream.clock import Clock

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.stream.health import Event, Health, note
 

@@ -8,7 +8,8 @@ from recording_kit import LONG, SHORT, START_NS, Messages, assert_holds, load, s
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings import bag_recording, open_recording
+from fpf_attitude.recordings import open_recording
+from fpf_attitude.recordings.bags import recording as bag_recording
 
 FORMS = [
     *((False, "MCAP", compression) for compression in (None, "FILE", "MESSAGE", "STORAGE")),

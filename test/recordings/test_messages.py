@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from recording_kit import Messages
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.recordings.estimate_text import csv_rows, roll_pitch_yaw
-from fpf_attitude.recordings.messages import IMU, LAYOUTS, ODOMETRY, TF, decode, encode, typestore
+from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, ODOMETRY, TF, decode, encode, typestore
+from fpf_attitude.recordings.writers.estimate_text import csv_rows, roll_pitch_yaw
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 frames = st.text("abc_/é", max_size=12)

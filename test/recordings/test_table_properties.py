@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from recording_kit import SHORT, assert_holds, load, plain_text, saved, table_text
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings import cells, open_recording
+from fpf_attitude.recordings import open_recording
+from fpf_attitude.recordings.tables import cells
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 FEW = SHORT[:12]

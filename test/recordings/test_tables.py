@@ -6,7 +6,8 @@ import pytest
 from recording_kit import PLAIN_HEADER, SHORT, assert_holds, load, plain_text, saved, stamps_of, table_text
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings import open_recording, table
+from fpf_attitude.recordings import open_recording
+from fpf_attitude.recordings.tables import table
 
 DEG, G, UT = np.pi / 180, 9.80665, 1e-6
 ROWS = np.arange(len(SHORT.t))

@@ -8,7 +8,7 @@ import pytest
 @pytest.fixture(scope="session")
 def ros(tmp_path_factory):
     pytest.importorskip("rclpy", reason="needs ROS 2")
-    from fpf_attitude.ros.processes import keep_ros_private
+    from fpf_attitude.ros.demo.processes import keep_ros_private
     from fpf_attitude.ros.session import ros_session
 
     with mock.patch.dict(os.environ, ROS_LOG_DIR=str(tmp_path_factory.mktemp("ros_log"))):

@@ -26,8 +26,8 @@ try:
 except ImportError as missing:
     pytest.skip(f"needs ROS 2: {missing}", allow_module_level=True)
 
+from fpf_attitude.ros.demo.processes import NODE, ros_arguments, running
 from fpf_attitude.ros.messages import nanoseconds_of, set_stamp, set_xyz, set_xyzw
-from fpf_attitude.ros.processes import NODE, ros_arguments, running
 
 GRAVITY = (0.0, 0.0, 9.81)
 FIELD = (0.0, 20e-6, -40e-6)

@@ -8,7 +8,7 @@ import time
 import pytest
 from node_rig import LONGEST_START, Imu, rclpy
 
-from fpf_attitude.ros.processes import running
+from fpf_attitude.ros.demo.processes import running
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from node_rig import FIELD, GRAVITY, Imu, QoSProfile, degrees_between, rotation_
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
+from fpf_attitude.ros.demo.processes import NODE
 from fpf_attitude.ros.messages import wxyz_of, xyz_of
-from fpf_attitude.ros.processes import NODE
 
 WARN, ERROR = 1, 2
 

@@ -10,11 +10,11 @@ from node_rig import FIELD, GRAVITY, rotation_of
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
-from fpf_attitude.node_settings import NodeSettings
-from fpf_attitude.options import options_of
-from fpf_attitude.parameters import read_parameter_file
-from fpf_attitude.ros.processes import NODE, node_without
-from fpf_attitude.settings import Settings
+from fpf_attitude.ros.demo.processes import NODE, node_without
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.settings.options import options_of
+from fpf_attitude.settings.parameter_files import read_parameter_file
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "fpf.yaml"
 

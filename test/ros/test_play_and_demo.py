@@ -10,10 +10,10 @@ from node_rig import LONGEST_START, stamps_of
 from scipy.io import loadmat, savemat
 
 from fpf_attitude.evaluation.metrics import attitude_errors, rmse
-from fpf_attitude.evaluation.simulator import simulate
-from fpf_attitude.recordings.sensor_writer import write_recording
+from fpf_attitude.recordings.writers.sensors import write_recording
+from fpf_attitude.ros.demo.processes import running
 from fpf_attitude.ros.messages import wxyz_of
-from fpf_attitude.ros.processes import running
+from fpf_attitude.simulation.sensors import simulate
 
 COMMAND = (sys.executable, "-m", "fpf_attitude.cli")
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.core import linalg
-from fpf_attitude.core.compiler import kernel
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.points import Cloud, measure
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import linalg
 
 
 @kernel

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import MAX_BASIS, Belief
 from fpf_attitude.filters.points import Cloud
-from fpf_attitude.so3 import Quat
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
 
 # A tends to rank 3 as the cloud tightens. The ridge then leaves just the constant gain.
 RIDGE = 1e-3

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array
 from fpf_attitude.filters.belief import MAX_ROWS, Belief
 from fpf_attitude.filters.particles import mean_squared_distance
 from fpf_attitude.filters.points import Cloud
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import linalg, so3, vec3
 
 SETTLED = 1e-3  # a sweep that changes Φ by less than this fraction is the last
 MAX_SWEEPS = 60

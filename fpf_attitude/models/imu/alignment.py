@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, identity_quat, zeros
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import HEADING, Belief, widen
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import field, magnetometer
 from fpf_attitude.models.imu.compass import MAX_SETTLING, Compass
 from fpf_attitude.models.imu.layout import TILT

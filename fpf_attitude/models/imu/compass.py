@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Struct
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief, observe_heading, widen, widen_along
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.maths import so3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import field, magnetometer
 from fpf_attitude.models.imu.field import FieldMonitor
 from fpf_attitude.models.imu.layout import BIAS, FIELD_OFFSET

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, identity_quat, zeros
-from fpf_attitude.core.vec3 import Vec
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.tuning import Tuning
-from fpf_attitude.so3 import Quat
 
 STEEPEST_DIP = math.radians(86.0)  # nearer the vertical, the field has no heading to give
 REJECTED = 8.0  # doubt

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.core.vec3 import Vec
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.tuning import Tuning
-from fpf_attitude.settings import STANDARD_GRAVITY
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 SMOOTHING = 1.5  # s
 LOST_ANGLE = math.radians(15.0)

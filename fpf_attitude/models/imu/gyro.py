@@ -4,11 +4,6 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import (
     ATTITUDE,
     Belief,
@@ -17,6 +12,10 @@ from fpf_attitude.filters.belief import (
     widen,
     widen_along,
 )
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.layout import BIAS, SCALE, TILT
 from fpf_attitude.models.imu.rest import RestMonitor
 from fpf_attitude.models.imu.strapdown import Strapdown

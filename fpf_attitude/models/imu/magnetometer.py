@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.core.vec3 import Vec
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import linalg, vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.strapdown import Window
 
 FIELD = 3  # rows: what an offset on each axis adds, then the field, then what a delay adds

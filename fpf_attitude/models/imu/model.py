@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief, observe_direction, widen
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import alignment, compass, gravity, gyro, rest, strapdown, travel
 from fpf_attitude.models.imu.alignment import Alignment
 from fpf_attitude.models.imu.compass import Compass
@@ -22,7 +21,7 @@ from fpf_attitude.models.imu.rest import RestMonitor
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.models.imu.travel import TravelMonitor
 from fpf_attitude.models.imu.tuning import Tuning
-from fpf_attitude.settings import STANDARD_GRAVITY, Settings
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
 
 # A little under 0.2 s, so that rounding in the stamps cannot move a cycle by a sample.
 CYCLE = 0.1987

@@ -6,12 +6,11 @@ So a sample costs the same whatever the filter, and a change of heading cannot l
 
 from __future__ import annotations
 
-from fpf_attitude import so3
-from fpf_attitude.core import linalg, vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, identity_quat, zeros
-from fpf_attitude.core.vec3 import Vec
-from fpf_attitude.so3 import Quat
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
 
 
 class Window(Struct):

@@ -8,16 +8,15 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude import so3
-from fpf_attitude.core import vec3
-from fpf_attitude.core.compiler import kernel
-from fpf_attitude.core.structs import Array, Struct, zeros
-from fpf_attitude.core.vec3 import Vec
 from fpf_attitude.filters.belief import ATTITUDE, Belief, observe_state, widen
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.layout import CRUISE, SWAY
 from fpf_attitude.models.imu.strapdown import Strapdown, Window, mean_force
 from fpf_attitude.models.imu.tuning import Tuning
-from fpf_attitude.settings import STANDARD_GRAVITY
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FORGOTTEN = 1e-3  # not zero: the particles' deviations would vanish, and could not be spread again
 BRISK = 6.0  # (m/s²)²: beyond it the cruise's variance grows only in proportion

@@ -1,6 +1,6 @@
 """The noise and time constants of the `imu` model. docs/model.md says how they were chosen."""
 
-from fpf_attitude.core.structs import Struct
+from fpf_attitude.jit.structs import Struct
 
 
 class Tuning(Struct):

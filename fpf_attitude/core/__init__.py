@@ -1,1 +1,0 @@
-"""What the kernels stand on: compilation, named state, small vectors and matrices."""

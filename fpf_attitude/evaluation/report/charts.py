@@ -1,0 +1,104 @@
+"""Charts over time, as SVG that the report's style sheet colours."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from fpf_attitude.evaluation.report.traces import COLUMNS, Trace
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 14, 22, 20  # margins
+_HEIGHT = 110
+
+
+def chart(
+    title: str,
+    duration: float,
+    lines: Mapping[str, Trace],
+    *,
+    spans: Mapping[str, Trace] | None = None,
+    band: Trace | None = None,
+    limits: tuple[float, float] | None = None,
+    height: int = _HEIGHT,
+) -> str:
+    """`lines` and `spans` are keyed by CSS class; `band` is drawn on both sides of zero."""
+    low, high = limits or _extent(list(lines.values()))
+
+    def y(values: np.ndarray) -> np.ndarray:
+        return np.clip(np.rint((high - values) / (high - low) * height), -2, height + 2)
+
+    plot = [_span(name, trace, height) for name, trace in (spans or {}).items()]
+    if band is not None:
+        plot.append(f'<path class="band" d="{_area(band.columns, y(band.high), y(-band.high))}"/>')
+    labels = []
+    for tick in _ticks(low, high, 4):
+        level = (high - tick) / (high - low) * height
+        plot.append(f'<path class="grid" d="M0 {level:.1f}H{COLUMNS}"/>')
+        labels.append(f'<text class="y" x="-6" y="{level + 4:.1f}">{tick:g}</text>')
+    for tick in _ticks(0.0, duration, 10) if duration else []:
+        labels.append(
+            f'<text class="t" x="{tick / duration * COLUMNS:.1f}" y="{height + 14}">{tick:g} s</text>'
+        )
+    for name, trace in lines.items():
+        plot.append(f'<path class="line {name}" d="{_line(trace.columns, y(trace.low), y(trace.high))}"/>')
+    box = f"{-_LEFT} {-_TOP} {_LEFT + COLUMNS + _RIGHT} {_TOP + height + _BOTTOM}"
+    return (
+        f'<svg viewBox="{box}" role="img" aria-label="{html.escape(title)}">'
+        f'<text class="title" y="-7">{html.escape(title)}</text>'
+        f'<svg width="{COLUMNS}" height="{height}">{"".join(plot)}</svg>'
+        f'<rect class="frame" width="{COLUMNS}" height="{height}"/>{"".join(labels)}</svg>'
+    )
+
+
+def usual_size(trace: Trace, share: float) -> float:
+    """The magnitude that this share of the trace stays under, so that a brief peak does not set the scale."""
+    sizes = np.fmax(np.abs(trace.low), np.abs(trace.high))
+    return float(np.quantile(sizes[np.isfinite(sizes)], share)) if np.isfinite(sizes).any() else 0.0
+
+
+def _extent(traces: Sequence[Trace]) -> tuple[float, float]:
+    values = np.concatenate([part for trace in traces for part in (trace.low, trace.high)])
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    margin = max(0.06 * np.ptp(values), 0.01)
+    return values.min() - margin, values.max() + margin
+
+
+def _ticks(low: float, high: float, about: int) -> list[float]:
+    power = 10 ** math.floor(math.log10((high - low) / about))
+    step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= 1.4 * about)
+    return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+
+
+def _stretches(present: np.ndarray) -> list[slice]:
+    edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+    return list(map(slice, edges[::2], edges[1::2]))
+
+
+def _path(x: np.ndarray, y: np.ndarray) -> str:
+    steps = np.diff(np.column_stack([x, y]).astype(int), axis=0)
+    moves = " ".join(map(str, steps[steps.any(axis=1)].ravel().tolist())).replace(" -", "-")
+    return f"M{x[0]:.0f} {y[0]:.0f}l{moves or '0 0'}"
+
+
+def _line(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:
+    """Through both extremes of each column, in the direction that the curve is going."""
+    rising = np.diff(low + high, prepend=np.nan) < 0
+    ends = np.column_stack([np.where(rising, low, high), np.where(rising, high, low)])
+    return "".join(_path(np.repeat(x[part], 2), ends[part].ravel()) for part in _stretches(np.isfinite(low)))
+
+
+def _area(x: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> str:
+    return "".join(
+        _path(np.concatenate([x[part], x[part][::-1]]), np.concatenate([upper[part], lower[part][::-1]]))
+        + "z"
+        for part in _stretches(np.isfinite(upper))
+    )
+
+
+def _span(name: str, trace: Trace, height: int) -> str:
+    ends = [(trace.columns[part][0], trace.columns[part][-1] + 1) for part in _stretches(trace.high > 0)]
+    boxes = "".join(f"M{start} 0H{end}V{height}H{start}z" for start, end in ends)
+    return f'<path class="span {name}" d="{boxes}"/>' if boxes else ""

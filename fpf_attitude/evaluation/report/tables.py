@@ -1,0 +1,142 @@
+"""An evaluation's figures, as tables to read and as JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fpf_attitude.evaluation.scoring import Run
+from fpf_attitude.evaluation.trial import Trial
+from fpf_attitude.stream.findings import Finding
+
+# Key, heading, format. A table has the columns that its first row has figures for.
+_SCORES = (
+    ("total_rmse_deg", "total °", "{:.2f}"),
+    ("heading_rmse_deg", "heading °", "{:.2f}"),
+    ("inclination_rmse_deg", "inclination °", "{:.2f}"),
+    ("convergence_time_s", "converged s", "{:.2f}"),
+    ("coverage_3_sigma", "inside 3σ", "{:.1%}"),
+    ("microseconds_per_sample", "µs/sample", "{:.2f}"),
+)
+_OFFSETS = (("yaw_offset_deg", "yaw offset °", "{:+.2f}"), ("mounting_rpy_deg", "mounting rpy °", "{:+.2f}"))
+
+Table = list[list[str]]  # the headings, then the rows
+
+
+@dataclasses.dataclass(frozen=True)
+class Evaluation:
+    """All the filters on one trial."""
+
+    trial: Trial
+    runs: Sequence[Run]
+
+    def caption(self) -> str:
+        trial = self.trial
+        size = f"{len(trial.elapsed)} samples over {trial.elapsed[-1]:.1f} s."
+        if trial.scored is None:
+            rest = (
+                "so the filters are compared with one another: each figure is an RMS difference, not an error"
+            )
+            return f"{size} There is no reference, {rest if len(self.runs) > 1 else 'so nothing is scored'}."
+        offset = (
+            ""
+            if trial.time_offset is None
+            else f" Time offset: {trial.time_offset:+.4f} s, added to its times."
+        )
+        return f"{size} RMSE against {trial.reference_name}, on {trial.scored.sum()} of them.{offset}"
+
+    def table(self) -> Table:
+        if self.trial.scored is not None:
+            return score_table({run.filter: run.figures for run in self.runs})
+        names = [run.filter for run in self.runs] if len(self.runs) > 1 else []
+        rows = [["filter", *(f"{name} °" for name in names), "µs/sample"]]
+        for run in self.runs:
+            apart = {name: each["total_rmse_deg"] for name, each in run.figures["difference_from"].items()}
+            figures = [*(apart.get(name, math.nan) for name in names), run.figures["microseconds_per_sample"]]
+            rows.append([run.filter, *(_formatted(figure, "{:.2f}") for figure in figures)])
+        return rows
+
+    def hint(self) -> str:
+        return self.runs[0].hint
+
+    def findings(self) -> list[Finding]:
+        """Each kind once, in the words of the first filter that found it."""
+        by_code: dict[str, Finding] = {}
+        for run in self.runs:
+            for finding in run.findings:
+                by_code.setdefault(finding.code, finding)
+        return list(by_code.values())
+
+
+def score_table(figures: Mapping[str, Mapping[str, Any]]) -> Table:
+    first = next(iter(figures.values()))
+    columns = [column for column in _SCORES + _OFFSETS if column[0] in first]
+    rows = [
+        [name, *(_formatted(row.get(key, math.nan), form) for key, _, form in columns)]
+        for name, row in figures.items()
+    ]
+    return [["filter", *(heading for _, heading, _ in columns)], *rows]
+
+
+def mean_scores(evaluations: Sequence[Evaluation]) -> tuple[int, dict[str, dict[str, float]]]:
+    """The number of trials that have a reference, and each filter's mean figures over them."""
+    scored = [evaluation.runs for evaluation in evaluations if evaluation.trial.scored is not None]
+    return len(scored), {
+        runs[0].filter: {key: sum(run.figures[key] for run in runs) / len(runs) for key, _, _ in _SCORES}
+        for runs in zip(*scored, strict=True)
+    }
+
+
+def as_text(table: Table) -> str:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in table
+    )
+
+
+def as_json(evaluations: Sequence[Evaluation], parameters: Mapping[str, Any]) -> str:
+    recordings = [
+        {
+            "path": each.trial.name,
+            "samples": len(each.trial.elapsed),
+            "duration_s": float(each.trial.elapsed[-1]),
+            "reference": each.trial.reference_name,
+            "scored_samples": 0 if each.trial.scored is None else int(each.trial.scored.sum()),
+            "time_offset_s": each.trial.time_offset,
+            "notes": [*each.trial.notes, *filter(None, [each.hint()])],
+            "filters": {
+                run.filter: run.figures
+                | {
+                    "findings": [
+                        {"code": f.code, "level": f.level, "message": f.message} for f in run.findings
+                    ]
+                }
+                for run in each.runs
+            },
+        }
+        for each in evaluations
+    ]
+    document = {
+        "format_version": 1,
+        "parameters": dict(parameters),
+        "recordings": recordings,
+        "mean": mean_scores(evaluations)[1],
+    }
+    return json.dumps(_with_nulls(document), indent=2, allow_nan=False) + "\n"
+
+
+def _formatted(value: float | list[float], form: str) -> str:
+    if isinstance(value, list):
+        return " ".join(_formatted(item, form) for item in value)
+    return form.format(value) if math.isfinite(value) else "-"
+
+
+def _with_nulls(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _with_nulls(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_nulls, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

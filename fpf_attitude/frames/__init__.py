@@ -1,0 +1,1 @@
+"""The static frames of a robot, and those of the outputs."""

@@ -1,0 +1,117 @@
+"""From the estimator's attitude (sensor to ENU) to the one that is published.
+
+The node and `replay` share this. Every conversion takes one sample or a stack of them.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fpf_attitude.frames.static import StaticFrames, clean_frame
+from fpf_attitude.maths import so3
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings, axes_matrix
+from fpf_attitude.settings.node import NodeSettings
+
+# A pose holds no position. Zero would claim a perfect one, so its variance says "unknown" instead.
+UNKNOWN_POSITION_VARIANCE = 1e6
+
+_TO_XYZW = [1, 2, 3, 0]
+
+
+class OutputFrames:
+    """The frames and conversions for one IMU frame. Build it anew when any argument changes."""
+
+    def __init__(self, node: NodeSettings, settings: Settings, tree: StaticFrames, imu_frame_id: str) -> None:
+        self._node = node
+        self._tree = tree
+        self.imu_frame = clean_frame(imu_frame_id)
+        self.fixed_frame = node.fixed_frame
+        self.notices: list[str] = []  # where the output is not what was asked for, and why
+
+        self.body_frame = node.base_frame or self.imu_frame  # whose attitude is published
+        body_to_imu = tree.rotation(self.imu_frame, self.body_frame)
+        mounting_is_missing = body_to_imu is None
+        if body_to_imu is None:
+            self.notices.append(
+                f"/tf_static does not join base_frame '{self.body_frame}' to '{self.imu_frame}', so the "
+                "attitude is the IMU's own; publish the mounting, or clear base_frame"
+            )
+            self.body_frame, body_to_imu = self.imu_frame, so3.IDENTITY
+        self.tf_parent, self.tf_child = self._name_transform(mounting_is_missing)
+
+        enu_to_world = _enu_to_world(node, settings)
+        self._world = so3.matrix(enu_to_world)
+        self._body = so3.matrix(body_to_imu)
+        # q -> world * q * mounting is linear in q; its rows are the images of 1, i, j and k.
+        images = so3.multiply(enu_to_world, so3.multiply(so3.load(np.eye(4)), body_to_imu))
+        self._attitude = math.copysign(1.0, body_to_imu[0]) * np.transpose(images)[:, _TO_XYZW]
+        self._turns_world = any(enu_to_world[1:])
+        self._turns_body = any(body_to_imu[1:])
+        raw_to_body = {
+            "gyro": self._body.T @ axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit],
+            "accel": self._body.T @ axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit],
+        }
+        self._covariance_maps = {  # only for the sensors whose readings change
+            sensor: np.kron(matrix, matrix)
+            for sensor, matrix in raw_to_body.items()
+            if not np.array_equal(matrix, np.eye(3))
+        }
+
+    def orientation_xyzw(self, quat_wxyz: np.ndarray) -> np.ndarray:
+        return quat_wxyz.dot(self._attitude)
+
+    def transform_xyzw(self, orientation_xyzw: np.ndarray) -> np.ndarray:
+        """The rotation from `tf_child` to `tf_parent`."""
+        return orientation_xyzw * (-1.0, -1.0, -1.0, 1.0) if self._node.reverse_tf else orientation_xyzw
+
+    def covariance(self, covariance: np.ndarray) -> np.ndarray:
+        if self._node.orientation_stddev:
+            return np.broadcast_to(self._node.orientation_stddev**2 * np.eye(3), covariance.shape)
+        return self._world @ covariance @ self._world.T if self._turns_world else covariance
+
+    def body_vector(self, vector: np.ndarray) -> np.ndarray:
+        """A vector in the IMU's axes, in `body_frame`'s."""
+        return vector.dot(self._body) if self._turns_body else vector
+
+    def reading_covariance(self, sensor: str, covariance: np.ndarray) -> np.ndarray:
+        """The driver's nine entries for "gyro" or "accel", in the units and axes that are published."""
+        if sensor not in self._covariance_maps or covariance[0] < 0:  # -1 marks an absent reading
+            return covariance
+        return self._covariance_maps[sensor].dot(covariance)
+
+    def acceleration(self, acceleration: np.ndarray, quat_wxyz: np.ndarray) -> np.ndarray:
+        if self._node.remove_gravity_vector:
+            w, x, y, z = quat_wxyz.T
+            up = np.array([2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)]).T
+            acceleration = acceleration - STANDARD_GRAVITY * up
+        return self.body_vector(acceleration)
+
+    def mag_to_imu(self, mag_frame_id: str) -> np.ndarray | None:
+        """The matrix that takes the field into the IMU's axes; None if /tf_static does not give one."""
+        rotation = self._tree.rotation(self.imu_frame, clean_frame(mag_frame_id, self.imu_frame))
+        return None if rotation is None else so3.matrix(rotation)
+
+    def _name_transform(self, mounting_is_missing: bool) -> tuple[str, str]:
+        parent, child = self.fixed_frame, self.body_frame
+        if self._node.reverse_tf:
+            parent, child = child, parent
+        elif mounting_is_missing:  # the mounting may yet come, and give the IMU's frame its parent
+            child += "_attitude"
+        free = self._tree.free_child(parent, child)
+        if free != child and self._node.publish_tf:
+            self.notices.append(
+                f"'{child}' already has its place in the tree and cannot take '{parent}' as a parent, so "
+                f"'{free}' is broadcast instead; set base_frame to the tree's root, or publish_tf to false"
+            )
+        return parent, free
+
+
+def _enu_to_world(node: NodeSettings, settings: Settings) -> so3.Quat:
+    # With nothing to say where north is, yaw starts at 0 whichever axes are chosen.
+    knows_north = settings.use_mag or any(settings.initial_orientation_wxyz)
+    yaw = -math.pi / 2 if knows_north and node.world_frame != "enu" else 0.0
+    roll = math.pi if node.world_frame == "ned" else 0.0
+    to_axes = so3.multiply(so3.exp((roll, 0.0, 0.0)), so3.about_z(yaw))
+    return so3.multiply(so3.about_z(node.yaw_offset - node.declination), to_axes)

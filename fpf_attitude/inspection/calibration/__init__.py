@@ -1,0 +1,1 @@
+"""Fitting a sensor's calibration to a whole recording."""

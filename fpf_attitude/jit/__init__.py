@@ -1,0 +1,1 @@
+"""Compiling kernels, and the named state that they work on."""

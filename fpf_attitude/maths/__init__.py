@@ -1,0 +1,1 @@
+"""Rotations, three-vectors and small matrices."""

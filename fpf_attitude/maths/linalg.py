@@ -1,0 +1,84 @@
+"""Small dense algebra that allocates nothing and calls no BLAS, so it stays on one thread."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+
+
+@kernel
+def clear(matrix: Array) -> None:
+    for row in range(matrix.shape[0]):
+        for col in range(matrix.shape[1]):
+            matrix[row, col] = 0.0
+
+
+@kernel
+def cholesky(matrix: Array, lower: Array, size: int) -> None:
+    """Factor the leading block as L Lᵀ. `lower` may be `matrix`; its upper triangle is left as it is."""
+    for col in range(size):
+        pivot = matrix[col, col]
+        # Rounding can push the pivot of a nearly singular matrix below zero.
+        floor = 1e-14 * abs(pivot) + 1e-100
+        for k in range(col):
+            pivot -= lower[col, k] * lower[col, k]
+        lower[col, col] = math.sqrt(max(pivot, floor))
+        inverse = 1.0 / lower[col, col]
+        for row in range(col + 1, size):
+            total = matrix[row, col]
+            for k in range(col):
+                total -= lower[row, k] * lower[col, k]
+            lower[row, col] = total * inverse
+
+
+@kernel
+def solve(lower: Array, vector: Array, size: int) -> None:
+    """Replace `vector` by the x of L Lᵀ x = vector."""
+    for row in range(size):
+        for k in range(row):
+            vector[row] -= lower[row, k] * vector[k]
+        vector[row] /= lower[row, row]
+    for row in range(size - 1, -1, -1):
+        for k in range(row + 1, size):
+            vector[row] -= lower[k, row] * vector[k]
+        vector[row] /= lower[row, row]
+
+
+@kernel
+def fill(values: Array, value: float) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
+@kernel
+def add_scaled(target: Array, source: Array, weight: float) -> None:
+    for i in range(len(target)):
+        target[i] += weight * source[i]
+
+
+@kernel
+def set_scaled(target: Array, source: Array, weight: float) -> None:
+    for i in range(len(target)):
+        target[i] = weight * source[i]
+
+
+@kernel
+def inner(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def remove_mean(values: Array) -> float:
+    """Subtract the mean, and return it."""
+    mean = 0.0
+    for i in range(len(values)):
+        mean += values[i]
+    mean /= len(values)
+    for i in range(len(values)):
+        values[i] -= mean
+    return mean

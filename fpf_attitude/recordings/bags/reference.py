@@ -1,0 +1,156 @@
+"""The attitudes in a bag that an estimate can be scored against."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from rosbags.serde import SerdeError
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.frames.static import clean_frame
+from fpf_attitude.recordings.bags.bag import Bag
+from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, TF, decode, typestore
+from fpf_attitude.recordings.bags.storage import DAMAGE
+from fpf_attitude.recordings.choosing import listed, named_as_truth, same_topic
+from fpf_attitude.recordings.interpolation import clock, compose, interpolate, is_attitude
+from fpf_attitude.recordings.recording import Recording, Reference
+from fpf_attitude.stream.samples import stamp_seconds
+
+
+@dataclasses.dataclass(frozen=True)
+class Transform:
+    parent: str
+    child: str
+    t: float
+    arrival: float
+    xyzw: tuple[float, float, float, float]
+
+
+def read_transforms(bag: Bag, name: str) -> Iterator[Transform]:
+    """Everything on `tf` or `tf_static`, in any namespace."""
+    topics = [topic for topic, kind in bag.types.items() if kind == TF and topic.rpartition("/")[2] == name]
+    if not topics:
+        return
+    store = typestore(bag.ros1)
+    deserialize = store.deserialize_ros1 if bag.ros1 else store.deserialize_cdr
+    for messages, _ in bag.batches(topics):
+        for time, _, payload in messages:
+            try:
+                transforms = deserialize(payload, TF).transforms
+            except (*DAMAGE, SerdeError, AssertionError):
+                continue
+            for each in transforms:
+                stamp, q = each.header.stamp, each.transform.rotation
+                parent, child = clean_frame(each.header.frame_id, ""), clean_frame(each.child_frame_id, "")
+                t, arrival = stamp_seconds(stamp.sec * 10**9 + stamp.nanosec), stamp_seconds(time)
+                yield Transform(parent, child, float(t), float(arrival), (q.x, q.y, q.z, q.w))
+
+
+class BagReferences:
+    def __init__(self, recording: Recording, bag: Bag, static: Sequence[Transform]) -> None:
+        self._recording, self._bag = recording, bag
+        self._static = {transform.child: transform for transform in static}
+        self._imu_frame = clean_frame(recording.frame_id)
+
+    def read(self, choice: str | None) -> Reference | None:
+        """`choice` is a topic, a TF frame, or `tf:PARENT:CHILD`."""
+        topics = [
+            topic
+            for topic, kind in self._bag.types.items()
+            if kind in LAYOUTS and "xyzw" in (LAYOUTS[kind].doubles.names or ())
+        ]
+        named = [topic for topic in topics if choice and same_topic(topic, choice)]
+        tracks = {topic: track for topic in named or topics if (track := self._read_topic(topic))}
+        if named and not tracks:
+            raise InputError(
+                f"{self._recording.path}: {choice} carries no orientation; name another --reference"
+            )
+        if choice and not named:
+            return self._from_tf(choice, list(tracks))
+        best = named_as_truth(tracks) or list(tracks)
+        if len(best) > 1:
+            raise InputError(
+                f"{self._recording.path}: several topics could be the reference; pick one (or none) "
+                f"with --reference: {listed(list(tracks))}"
+            )
+        return self._mounted(*tracks[best[0]]) if best else self._from_tf(None, [])
+
+    def _read_topic(self, topic: str) -> tuple[Reference, str] | None:
+        """The topic's attitudes, with the frame that they are of, if its messages say."""
+        kind, frame = self._bag.types[topic], ""
+        stamps, arrivals, quats = [], [], []
+        for messages, _ in self._bag.batches([topic]):
+            decoded = decode(kind, [payload for _, _, payload in messages], self._bag.ros1)
+            quat = np.roll(decoded.values["xyzw"], 1, axis=1)
+            if kind == IMU:
+                quat[decoded.values["covariance"][:, 0] == -1] = np.nan
+            if decoded.frames and (kind == IMU or LAYOUTS[kind].strings == 2):
+                frame = decoded.frames[0][0]
+            stamps.append(stamp_seconds(decoded.stamps_ns))
+            arrivals.append(np.array([stamp_seconds(time) for time, _, _ in messages])[decoded.whole])
+            quats.append(quat)
+        quat = np.concatenate(quats) if quats else np.zeros((0, 4))
+        # A raw Imu that is left as constructed holds the identity.
+        if not is_attitude(quat).any() or (kind == IMU and (quat == (1, 0, 0, 0)).all()):
+            return None
+        return Reference(topic, clock(np.concatenate(stamps), np.concatenate(arrivals)), quat), frame
+
+    def _from_tf(self, choice: str | None, topics: list[str]) -> Reference | None:
+        moving: dict[str, list[Transform]] = collections.defaultdict(list)
+        for transform in read_transforms(self._bag, "tf"):
+            moving[transform.child].append(transform)
+        if choice is None:
+            own = [self._imu_frame] if self._chain(self._imu_frame, "", moving) else []
+            frames = named_as_truth(moving) or own
+            if len(frames) != 1:
+                if moving:
+                    self._recording.note(f"--reference can name a TF frame: {listed(sorted(moving))}")
+                return None
+            choice = frames[0]
+        root, _, frame = (clean_frame(part, "") for part in choice.removeprefix("tf:").rpartition(":"))
+        chain = self._chain(frame, root, moving)
+        if not chain:
+            raise InputError(
+                f"{self._recording.path}: '{choice}' is no topic with an attitude, and no moving TF frame\n"
+                f"--reference takes one of: {listed([*topics, *(f'tf:{name}' for name in sorted(moving))])}"
+            )
+        tracks = [_track(link) for link in chain]
+        t = max((times for times, _ in tracks), key=len)
+        quat = np.array([1.0, 0.0, 0.0, 0.0])
+        for times, quats in tracks:
+            constant = (quats == quats[0]).all() and times is not t
+            quat = compose(quats[0] if constant else interpolate(times, quats, t), quat)
+        return self._mounted(Reference(f"tf:{chain[-1][0].parent}:{frame}", t, quat), frame)
+
+    def _chain(self, frame: str, root: str, moving: dict[str, list[Transform]]) -> list[list[Transform]]:
+        """The links from `frame` up to `root`, or to the top of its tree; none unless one of them moves."""
+        links: dict[str, list[Transform]] = {}
+        while frame != root and frame not in links and (frame in moving or frame in self._static):
+            history = moving.get(frame) or [self._static[frame]]
+            links[frame] = [transform for transform in history if transform.parent == history[0].parent]
+            frame = history[0].parent
+        moves = any(link[0].xyzw != each.xyzw for link in links.values() for each in link)
+        return list(links.values()) if moves and root in ("", frame) else []
+
+    def _mounted(self, reference: Reference, frame: str) -> Reference:
+        """The attitude of the IMU, given that of another frame on the same body."""
+        frame = clean_frame(frame, self._imu_frame)
+        if frame == self._imu_frame:
+            return reference
+        mounting = self._recording.static_frames.rotation(frame, self._imu_frame)
+        if mounting is None:
+            self._recording.note(
+                f"the reference is the attitude of '{frame}', which /tf_static does not join to "
+                f"'{self._imu_frame}'; if their axes differ, add --align mounting"
+            )
+            return reference
+        self._recording.note(f"the reference is turned from '{frame}' to '{self._imu_frame}' by /tf_static")
+        return dataclasses.replace(reference, quat_wxyz=compose(reference.quat_wxyz, np.array(mounting)))
+
+
+def _track(link: list[Transform]) -> tuple[np.ndarray, np.ndarray]:
+    t = clock(np.array([each.t for each in link]), np.array([each.arrival for each in link]))
+    return t, np.roll([each.xyzw for each in link], 1, axis=1)

@@ -1,0 +1,1 @@
+"""The player, the simulated IMU, and their processes."""

@@ -1,0 +1,53 @@
+"""`fpf_simulated_imu`: a hand-held sensor and its true attitude, for people with no hardware."""
+
+from __future__ import annotations
+
+import time
+
+from geometry_msgs.msg import PoseStamped
+
+from fpf_attitude.ros import topics
+from fpf_attitude.ros.demo.player import MATCHING_TIME, SensorPublisher
+from fpf_attitude.ros.messages import set_stamp, set_xyzw
+from fpf_attitude.ros.spinning import SpinningNode
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.simulation.sensors import Simulation, simulate
+
+_RATE = 100  # Hz
+
+
+def simulate_lap() -> Simulation:
+    return simulate("handheld", rate=_RATE)
+
+
+class SimulatedImu(SpinningNode):
+    def __init__(self) -> None:
+        super().__init__("fpf_simulated_imu")
+        self._sensors = SensorPublisher(self, "imu_link")  # first, so that the node sees a driver coming
+        self._lap = simulate_lap()
+        self._truth_publisher = self.create_publisher(PoseStamped, topics.TRUTH, topics.QUEUE_DEPTH)
+        self._truth = PoseStamped()
+        self._truth.header.frame_id = NodeSettings().fixed_frame
+        self._awaits_observer = self.declare_parameter("wait_for_truth_subscriber", False).value
+        self._start: float | None = None  # on the steady clock; the motion waits for its first subscriber
+        self._start_stamp_ns = 0
+        self._sent = 0
+        self.create_steady_timer(1 / _RATE, self._publish_what_is_due)
+
+    def _publish_what_is_due(self) -> None:
+        if self._start is None:
+            observed = self._truth_publisher.get_subscription_count() or not self._awaits_observer
+            if observed and self._sensors.has_subscriber():
+                self._start = time.monotonic() + MATCHING_TIME
+                self._start_stamp_ns = self.get_clock().now().nanoseconds + int(MATCHING_TIME * 1e9)
+            return
+        while self._start + self._sent / _RATE <= time.monotonic():
+            lap, row = self._lap, self._sent % len(self._lap.t)
+            stamp_ns = self._start_stamp_ns + self._sent * 10**9 // _RATE
+            w, x, y, z = lap.quat_wxyz[row].tolist()
+            set_stamp(self._truth.header.stamp, stamp_ns)
+            set_xyzw(self._truth.pose.orientation, (x, y, z, w))
+            self._truth_publisher.publish(self._truth)
+            self._sensors.publish_mag(stamp_ns, lap.mag[row].tolist())
+            self._sensors.publish_imu(stamp_ns, lap.gyro[row].tolist(), lap.accel[row].tolist())
+            self._sent += 1

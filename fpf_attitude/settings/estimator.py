@@ -1,0 +1,169 @@
+"""Every setting of the estimator, once: the source of the ROS parameters and of the docs."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.settings.options import check_options, describe_unknown, option, options_of
+
+FILTERS = ("fpf", "fpf_kernel", "fpf_galerkin", "iekf", "mekf", "ukf")
+STANDARD_GRAVITY = 9.80665
+GYRO_UNITS = {"rad/s": 1.0, "deg/s": math.pi / 180}
+ACCEL_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY}
+
+# Settings declared with a default of None take it from here.
+MODEL_DEFAULTS: dict[str, dict[str, float]] = {
+    "imu": {"particles": 32, "gyro_noise_density": 0.00015},
+    "ideal": {"particles": 200, "gyro_noise_density": 0.008727},
+}
+# A cloud needs more particles than the model has states, or its covariance is singular.
+_FEWEST_IMU_PARTICLES = 24
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Checked settings. Build them with `from_mapping` to get a hint for a misspelt name."""
+
+    filter: str = option("fpf", "The filter to run.", choices=FILTERS)
+    model: str = option(
+        "imu",
+        "`imu` for real sensors; `ideal` is the paper's, whose accel and mag are noisy directions.",
+        choices=tuple(MODEL_DEFAULTS),
+    )
+    particles: int = option(
+        None, "Size of the cloud; the `imu` model needs at least 24.", kind=int, limits=(8, 5000)
+    )
+    seed: int = option(0, "The same seed and input give the same output.", limits=(0, 2**32 - 1))
+    use_mag: bool = option(True, "Take the heading from the magnetometer.")
+
+    initial_orientation_wxyz: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0, 0.0),
+        "Attitude to start from, in ENU; all zeros takes it from the first usable sample.",
+    )
+    initial_stddev: float = option(
+        0.5,
+        "Uncertainty of `initial_orientation_wxyz` about each axis; from π up, any attitude is as likely.",
+        unit="rad",
+        limits=(1e-6, 10.0),
+    )
+
+    gyro_noise_density: float = option(
+        None, "White noise of the gyro.", kind=float, unit="rad/s/√Hz", limits=(0.0, 1.0), live=True
+    )
+    gyro_bias_walk: float = option(
+        0.0002, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
+    )
+    accel_noise_density: float = option(
+        0.01, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
+    )
+    field_noise_density: float = option(
+        0.01,
+        "Noise of the field, as a share of its strength; raise it to trust the magnetometer less.",
+        unit="1/√Hz",
+        limits=(1e-5, 10.0),
+        live=True,
+    )
+
+    gyro_unit: str = option("rad/s", "Unit of the incoming rates.", choices=tuple(GYRO_UNITS))
+    accel_unit: str = option("m/s^2", "Unit of the incoming accelerations.", choices=tuple(ACCEL_UNITS))
+    gyro_axes: str = option(
+        "x,y,z", "The gyro's axes that lie along the frame's x, y and z, such as `y,x,-z`."
+    )
+    accel_axes: str = option("x,y,z", "The same for the accelerometer.")
+    mag_axes: str = option("x,y,z", "The same for the magnetometer, applied after its calibration.")
+    gyro_range: float = option(
+        0.0, "Rate at which the gyro clips; 0 detects it.", unit="rad/s", limits=(0.0, 1000.0)
+    )
+    constant_dt: float = option(0.0, "Time between samples; 0 uses the stamps.", unit="s", limits=(0.0, 1.0))
+    initial_gyro_bias: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0), "Gyro bias to start from.", unit="rad/s", limits=(-1.0, 1.0)
+    )
+    mag_bias_x: float = option(0.0, "Hard-iron offset, subtracted from the field's x.", unit="T")
+    mag_bias_y: float = option(0.0, "Hard-iron offset, subtracted from the field's y.", unit="T")
+    mag_bias_z: float = option(0.0, "Hard-iron offset, subtracted from the field's z.", unit="T")
+    mag_soft_iron: tuple[float, ...] = option(
+        (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0),
+        "Matrix, row by row, that multiplies the field once the offset is subtracted.",
+        limits=(-100.0, 100.0),
+    )
+
+    direction_noise_density: float = option(
+        0.01745, "`ideal` model: noise of each direction.", unit="1/√Hz", limits=(1e-6, 10.0), live=True
+    )
+    gravity_reference: tuple[float, ...] = option(
+        (0.0, 0.0, -1.0), "`ideal` model: the world vector that accel measures.", limits=(-1e3, 1e3)
+    )
+    magnetic_reference: tuple[float, ...] = option(
+        (math.sqrt(0.5), 0.0, math.sqrt(0.5)),
+        "`ideal` model: the world vector that mag measures.",
+        limits=(-1e3, 1e3),
+    )
+
+    diffusion: str = option(
+        "deterministic",
+        "How process noise spreads the cloud; `random` draws it, as the paper does.",
+        choices=("deterministic", "random"),
+    )
+    galerkin_basis: str = option(
+        "matrix",
+        "`matrix` is the nine entries of R; `quaternion` is the paper's four functions.",
+        choices=("matrix", "quaternion"),
+    )
+    kernel_epsilon: float = option(
+        0.0, "Kernel bandwidth ε; 0 takes it from the cloud's spread.", limits=(0.0, 100.0)
+    )
+    kernel_sweeps: int = option(
+        0, "Fixed-point sweeps for each kernel gain; 0 sweeps until it settles.", limits=(0, 1000)
+    )
+    kernel_warm_start: bool = option(False, "Start the sweeps from the previous solution.")
+    fixed_substeps: int = option(
+        0,
+        "The paper's schedule: split each of the first three updates into this many equal steps, "
+        "and no later one. 0 adapts the steps.",
+        limits=(0, 1000),
+    )
+
+    def __post_init__(self) -> None:
+        model = options_of(self)["model"].check("model", self.model)
+        for name, default in MODEL_DEFAULTS[model].items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, default)
+        check_options(self)
+        if model == "imu" and self.particles < _FEWEST_IMU_PARTICLES:
+            raise InputError(
+                f"particles must be at least {_FEWEST_IMU_PARTICLES} for the imu model, not {self.particles}"
+            )
+        for name in ("gyro_axes", "accel_axes", "mag_axes"):
+            axes_matrix(getattr(self, name), name)
+        for name in ("gravity_reference", "magnetic_reference"):
+            if math.hypot(*getattr(self, name)) < 1e-9:
+                raise InputError(f"{name} must not be a zero vector")
+        if np.linalg.det(np.reshape(self.mag_soft_iron, (3, 3))) < 1e-6:
+            raise InputError("mag_soft_iron must have a positive determinant; use mag_axes to mirror an axis")
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Settings:
+        known = options_of(cls)
+        for name in values:
+            if name not in known:
+                raise InputError(describe_unknown(name, known))
+        return cls(**values)
+
+
+def axes_matrix(axes: str, name: str = "axes") -> np.ndarray:
+    """The signed permutation written as `y,x,-z`: new x is old y, new y is old x, new z is old -z."""
+    parts = axes.lower().replace(" ", "").split(",")
+    well_formed = all(re.fullmatch(r"[+-]?[xyz]", part) for part in parts)
+    if not well_formed or sorted(part[-1] for part in parts) != ["x", "y", "z"]:
+        raise InputError(f"{name} must name x, y and z once each, such as 'y,x,-z', not {axes!r}")
+    matrix = np.zeros((3, 3))
+    for row, part in enumerate(parts):
+        matrix[row, "xyz".index(part[-1])] = -1.0 if part[0] == "-" else 1.0
+    return matrix

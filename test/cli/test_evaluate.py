@@ -1,0 +1,155 @@
+import json
+import os
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from recording_kit import LONG, PLAIN_HEADER, START_NS, Messages, plain_text, saved, table_text
+from scipy.spatial.transform import Rotation
+from synthetic import swaying
+
+import fpf_attitude
+from fpf_attitude.settings.estimator import FILTERS
+
+
+def evaluated(cli, *arguments):
+    outcome = cli("evaluate", "--jobs", 1, *arguments)
+    assert outcome.status == 0, outcome.err
+    return outcome.out, json.loads(Path("evaluation.json").read_text())
+
+
+def log_with_truth(path, truth=LONG.truth, gap=slice(0)):
+    xyzw = truth.as_quat()
+    xyzw[gap] = np.nan
+    columns = LONG.gyro, LONG.accel, LONG.mag, xyzw
+    return saved(path, table_text(PLAIN_HEADER + ",qx,qy,qz,qw", LONG.t, *columns))
+
+
+def test_the_scores_are_those_of_the_definition(cli, tmp_path):
+    log = log_with_truth(tmp_path / "log.csv", gap=slice(500, 700))
+    table, document = evaluated(cli, log)
+    (recording,) = document["recordings"]
+    assert (document["format_version"], recording["scored_samples"]) == (1, 1800)
+    assert list(recording["filters"]) == list(FILTERS)
+    for name, figures in recording["filters"].items():
+        result = fpf_attitude.estimate(LONG.t, LONG.gyro, LONG.accel, LONG.mag, filter=name)
+        error = Rotation.from_quat(np.roll(result.quat_wxyz, -1, axis=1)) * LONG.truth.inv()
+        _, _, z, w = np.delete(error.as_quat(), slice(500, 700), axis=0).T
+        halves = {"total": np.arccos(abs(w)), "heading": np.arctan(abs(z / w))}
+        for part, half in (halves | {"inclination": np.arccos(np.hypot(w, z))}).items():
+            assert figures[f"{part}_rmse_deg"] == pytest.approx(
+                np.degrees(np.sqrt(np.mean(4 * half**2))), 1e-4
+            )
+        assert re.search(rf"^{name} +{figures['total_rmse_deg']:.2f} ", table, re.MULTILINE)
+        assert figures["microseconds_per_sample"] > 0
+
+
+def test_workers_give_the_same_scores_and_several_inputs_a_mean(cli, tmp_path):
+    turned = Rotation.from_euler("z", 4, degrees=True) * LONG.truth
+    logs = log_with_truth(tmp_path / "a.csv"), log_with_truth(tmp_path / "b.csv", turned)
+    totals = []
+    for jobs in (1, 2):
+        table, document = evaluated(cli, *logs, "--filter", "fpf", "--jobs", jobs)
+        totals.append([each["filters"]["fpf"]["total_rmse_deg"] for each in document["recordings"]])
+    assert totals[0] == pytest.approx(totals[1], rel=1e-9)
+    assert document["mean"]["fpf"]["total_rmse_deg"] == pytest.approx(np.mean(totals[0]))
+    assert "Mean over 2 recordings" in table
+
+
+def test_time_yaw_and_mounting_offsets_are_found(cli, tmp_path):
+    t = np.arange(0, 20, 1 / 30)
+    t = t[(t < 8) | (t > 10)]
+    mounting, yaw = Rotation.from_euler("xyz", [20, -35, 100], degrees=True), Rotation.from_euler("z", 0.7)
+    stamps, track = START_NS + ((t - 0.345) * 1e9).astype(np.int64), yaw.inv() * swaying(t) * mounting.inv()
+    bag = Messages().add_sensors(LONG).add_attitudes("/mocap", "pose", stamps, track).write(tmp_path / "run")
+    assert "--align mounting" in evaluated(cli, bag, "--filter", "iekf")[0]
+    (recording,) = evaluated(cli, bag, "--filter", "iekf", "--align", "all")[1]["recordings"]
+    figures = recording["filters"]["iekf"]
+    assert recording["time_offset_s"] == pytest.approx(0.345, abs=0.003)
+    assert recording["scored_samples"] == pytest.approx(1790, abs=10)
+    assert figures["yaw_offset_deg"] == pytest.approx(np.degrees(0.7), abs=1)
+    assert figures["mounting_rpy_deg"] == pytest.approx([20, -35, 100], abs=1)
+    assert figures["total_rmse_deg"] < 1
+
+
+def test_a_reference_that_points_north_gets_a_hint_that_works(cli, tmp_path):
+    log = log_with_truth(tmp_path / "log.csv", Rotation.from_euler("z", -90, degrees=True) * LONG.truth)
+    assert "-p world_frame:=nwu" in evaluated(cli, log, "--filter", "iekf")[0]
+    document = evaluated(cli, log, "--filter", "iekf", "-p", "world_frame:=nwu")[1]
+    assert document["mean"]["iekf"]["total_rmse_deg"] < 1
+    assert document["parameters"] == {"world_frame": "nwu"}
+
+
+def test_a_reference_on_another_clock_needs_aligning(cli, tmp_path):
+    stamps = (LONG.t * 1e9).astype(np.int64)
+    bag = (
+        Messages()
+        .add_sensors(LONG)
+        .add_attitudes("/pose", "pose", stamps, LONG.truth)
+        .write(tmp_path / "run")
+    )
+    assert "add --align time" in cli("evaluate", bag).refusal()
+    assert os.listdir() == ["run"]
+    assert evaluated(cli, bag, "--filter", "iekf", "--align", "time")[1]["mean"]["iekf"]["total_rmse_deg"] < 1
+
+
+def test_with_no_reference_the_filters_are_compared(cli, tmp_path):
+    log = saved(tmp_path / "log.csv", plain_text(LONG))
+    table, document = evaluated(cli, log, "--filter", "fpf", "--filter", "ukf")
+    filters = document["recordings"][0]["filters"]
+    assert "no reference" in table
+    assert 0 < filters["fpf"]["difference_from"]["ukf"]["total_rmse_deg"] < 2
+    assert "total_rmse_deg" not in filters["fpf"]
+    assert "Difference from fpf" in Path("evaluation.html").read_text()
+
+
+def test_the_report_stands_alone_and_shows_names_as_text(cli, tmp_path):
+    name = '<img src=x onerror="1">.csv'
+    evaluated(cli, log_with_truth(tmp_path / name), "--filter", "fpf")
+    tags, attributes, texts = set(), set(), []
+
+    class Page(HTMLParser):
+        def handle_starttag(self, tag, pairs):
+            tags.add(tag)
+            attributes.update(key for key, _ in pairs)
+
+        def handle_data(self, text):
+            texts.append(text)
+
+    Page().feed(Path("evaluation.html").read_text())
+    assert not {"script", "img", "link"} & tags
+    assert not {"src", "href"} & attributes
+    assert {name, "Roll (°)", "Gyro bias (°/s)", "the filter's ±3σ"} <= set(texts)
+
+
+def test_one_sample_is_enough_for_a_report(cli, tmp_path):
+    log = saved(tmp_path / "log.csv", "t,gx,gy,gz,ax,ay,az,qw,qx,qy,qz\n0,0,0,0,0,0,9.8,1,0,0,0\n")
+    document = evaluated(cli, log, "--filter", "fpf", "--align", "all")[1]
+    assert document["mean"]["fpf"]["total_rmse_deg"] < 1e-6
+
+
+def test_outputs_replace_neither_an_input_nor_each_other(cli, tmp_path):
+    log = log_with_truth(tmp_path / "log.csv")
+    assert "is an input" in cli("evaluate", log, "--json", "a.json", "--html", log).refusal()
+    assert "two files" in cli("evaluate", log, "--json", "a", "--html", "a").refusal()
+    assert os.listdir() == ["log.csv"]
+
+
+def test_simulated_bags_and_tables_score_alike(cli):
+    names = ["run.mcap", "run.csv"]
+    for name in names:
+        cli("simulate", "handheld", "--duration", 20, "--no-magnets", "-o", name)
+        assert cli("replay", name, "-o", "out.csv").status == 0
+    recordings = evaluated(cli, *names, "--filter", "iekf")[1]["recordings"]
+    of_bag, of_table = (each["filters"]["iekf"]["total_rmse_deg"] for each in recordings)
+    assert of_bag == pytest.approx(of_table, abs=1e-3)
+    assert of_bag < 5
+
+
+def test_the_xsens_log_is_scored_against_its_own_quaternion(cli, shared_data):
+    log = shared_data / "logs/xsens_mt/data_xsens.txt"
+    document = evaluated(cli, log, "--filter", "fpf")[1]
+    assert document["recordings"][0]["scored_samples"] == 953
+    assert document["mean"]["fpf"]["inclination_rmse_deg"] < 4
