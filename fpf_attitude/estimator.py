@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,17 +11,17 @@ from numpy.typing import ArrayLike
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.filters import cycle, points
-from fpf_attitude.jit import compiler
+from fpf_attitude.jit import structs
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.maths import so3
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
-from fpf_attitude.stream import loop, rows, screening
+from fpf_attitude.stream import entry, rows, screening
 from fpf_attitude.stream.findings import Finding, describe
 from fpf_attitude.stream.health import Event
-from fpf_attitude.stream.samples import Result, Samples, Status
+from fpf_attitude.stream.samples import Aid, Result, Samples, Status
 from fpf_attitude.stream.state import Run, State
 
 _BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
@@ -65,7 +63,7 @@ def estimate(
         columns.append((_MAG, _as_floats("mag", mag, shape)))
     estimator = Estimator(filter, **settings)
     outputs = np.empty((len(stamps), rows.OUTPUT_WIDTH))
-    inputs = _blank_inputs(min(len(stamps), _BLOCK))
+    inputs = rows.blank(min(len(stamps), _BLOCK))
     for first in range(0, len(stamps), _BLOCK):
         chosen = slice(first, first + _BLOCK)
         block = inputs[: len(outputs[chosen])]
@@ -81,19 +79,33 @@ class Estimator:
 
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
         self._settings = Settings.from_mapping({"filter": filter, **settings})
-        self._process = _entry_point()
-        self._inputs, self._mag_inputs = _blank_inputs(1), _blank_inputs(1)
-        self._mag_inputs[0, rows.HAS_IMU] = 0.0
+        self._allocate()
+        self.reset()
+
+    def __getstate__(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name).copy() for name in ("_outputs", "_storage", "_markov")}
+        return {"settings": self._settings, "state": structs.export(self._state, State), **arrays}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._settings = saved["settings"]
+        self._allocate()
+        self.reset()
+        structs.restore(self._state, saved["state"])
+        for name in ("_outputs", "_storage", "_markov"):
+            getattr(self, name)[...] = saved[name]
+
+    def _allocate(self) -> None:
+        self._process, self._as_records = entry.current()
+        self._inputs, self._mag_inputs = rows.blank(1), rows.blank(1, rows.FIELD)
         self._outputs = np.empty((1, rows.OUTPUT_WIDTH))
         # Views made once, because `update` is judged in microseconds.
         self._row, self._quat = self._inputs[0], self._outputs[0, _QUAT]
         self._gyro, self._accel, self._mag = self._row[_GYRO], self._row[_ACCEL], self._row[_MAG]
-        self.reset()
 
     def reset(self) -> None:
         """Forget everything but the settings."""
         settings = self._settings
-        self._states = allocate(State, compiler.compiling())
+        self._states = allocate(State, self._as_records)
         state = self._state = self._states[0]
         state.is_ideal = settings.model == "ideal"
         state.use_mag = settings.use_mag
@@ -144,23 +156,42 @@ class Estimator:
             raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
         self._process(self._states, self._storage, self._markov, self._mag_inputs, self._outputs)
 
+    def update_speed(self, t: float, speed: float) -> None:
+        """Take the vehicle's forward speed in m/s, negative when it reverses."""
+        self._update_aid(Aid.SPEED, t, speed, None, 1)
+
+    def update_gnss_velocity(self, t: float, velocity: Any, stddev: Any = None) -> None:
+        """Take a velocity in ENU, in m/s. Its up may be NaN."""
+        self._update_aid(Aid.GNSS_VELOCITY, t, velocity, stddev, 3)
+
+    def update_gnss_fix(self, t: float, fix: Any, stddev: Any = None) -> None:
+        """Take latitude and longitude in degrees, and height in m. `stddev` is in m: east, north and up."""
+        self._update_aid(Aid.GNSS_FIX, t, fix, stddev, 3)
+
+    def update_heading(self, t: float, yaw: float, stddev: float) -> None:
+        """Take the vehicle's yaw in ENU, in rad."""
+        self._update_aid(Aid.HEADING, t, yaw, stddev, 1)
+
+    def _update_aid(self, kind: Aid, t: float, value: Any, stddev: Any, size: int) -> None:
+        inputs = rows.blank(1, rows.FIRST_AID + kind)
+        try:
+            inputs[0, rows.STAMP] = float(t)
+            inputs[0, rows.VALUE : rows.VALUE + size] = [float(x) for x in np.reshape(value, size)]
+            inputs[0, rows.STDDEV : rows.STDDEV + size] = math.nan if stddev is None else stddev
+        except (TypeError, ValueError, OverflowError) as error:
+            amount = "a number" if size == 1 else "three numbers"
+            raise InputError(
+                f"t must be a number, and {kind.name.lower()} and its stddev {amount}; "
+                f"got {t!r}, {value!r}, {stddev!r}"
+            ) from error
+        self._process(self._states, self._storage, self._markov, inputs, self._outputs)
+
     def process(self, samples: Samples) -> Result:
         """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
-        count, mag_count = len(samples.t), len(samples.mag_t)
-        inputs = _blank_inputs(count + mag_count)
-        mag_rows = np.asarray(samples.mag_before, dtype=np.intp) + np.arange(mag_count)
-        inputs[mag_rows, rows.HAS_IMU] = 0.0
-        inputs[mag_rows, rows.STAMP] = samples.mag_t
-        inputs[mag_rows, _MAG] = samples.mag
-        chosen = np.flatnonzero(inputs[:, rows.HAS_IMU])
-        inputs[chosen, rows.STAMP] = samples.t
-        inputs[chosen, _GYRO] = samples.gyro
-        inputs[chosen, _ACCEL] = samples.accel
-        if samples.arrival is not None:
-            inputs[chosen, rows.ARRIVAL] = samples.arrival
+        inputs, chosen = rows.pack(samples)
         outputs = np.empty((len(inputs), rows.OUTPUT_WIDTH))
         self._run(inputs, outputs)
-        if count:
+        if len(chosen):
             self._outputs[0] = outputs[chosen[-1]]
         return _as_result(outputs[chosen])
 
@@ -222,6 +253,7 @@ class Estimator:
             "mag_rate": float(health.mag_rate),
             "lost_samples": int(health.lost_samples),
             **{name: int(health.count[event]) for name, event in _COUNTED.items()},
+            **{f"{aid.name.lower()}_samples": int(self._state.aid_samples[aid]) for aid in Aid},
         }
 
     def findings(self) -> list[Finding]:
@@ -236,7 +268,7 @@ class Estimator:
     def _restart(self) -> None:
         """Begin a new estimate; the tallies and the last output stay."""
         state, settings = self._state, self._settings
-        state.run = allocate(Run, compiler.compiling())[0]
+        state.run = allocate(Run, self._as_records)[0]
         state.clock.running = False
         self._rate, self._acceleration = state.rate, state.acceleration
         self._configure_models()
@@ -252,19 +284,6 @@ class Estimator:
     def _configure_models(self) -> None:
         ideal.configure(self._state.run.ideal, self._settings)
         imu.configure(self._state.run.imu, self._settings)
-
-
-@functools.cache
-def _entry_point() -> Callable[..., int]:
-    matrix = np.empty((2, 2))
-    states = allocate(State, compiler.compiling())
-    return compiler.compile_entry(loop.process, states, matrix, matrix, matrix, matrix)
-
-
-def _blank_inputs(count: int) -> np.ndarray:
-    inputs = np.full((count, rows.INPUT_WIDTH), math.nan)
-    inputs[:, rows.HAS_IMU] = 1.0
-    return inputs
 
 
 def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

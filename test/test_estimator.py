@@ -1,7 +1,9 @@
 """The public API: its contract, its errors, and that every way in gives the same estimates."""
 
+import copy
 import dataclasses
 import itertools
+import pickle
 import subprocess
 import sys
 
@@ -165,3 +167,21 @@ def test_without_numba_it_says_so_once_and_gives_the_same_estimates(tmp_path):
     assert plain.stderr.count("\n") == 1 and "Numba" in plain.stderr
     compiled = [estimate(*DATA, filter=name).quat_wxyz for name in FILTERS]
     np.testing.assert_allclose(np.load(tmp_path / "out.npy"), compiled, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize(
+    "duplicate", [copy.deepcopy, lambda estimator: pickle.loads(pickle.dumps(estimator))]
+)
+def test_a_copy_is_independent_and_goes_on_identically(name, duplicate):
+    def feed(estimator, rows):
+        for sample in zip(*(column[rows] for column in DATA), strict=True):
+            estimator.update(*sample)
+        return estimator.quat_wxyz
+
+    original, whole = Estimator(name, diffusion="random"), estimate(*DATA, filter=name, diffusion="random")
+    feed(original, slice(233))
+    twin = duplicate(original)
+    np.testing.assert_array_equal(twin.quat_wxyz, whole.quat_wxyz[232])
+    for estimator in (twin, original):
+        np.testing.assert_array_equal(feed(estimator, slice(233, None)), whole.quat_wxyz[-1])

@@ -50,6 +50,29 @@ def allocate(kind: type[S], as_record: bool) -> Sequence[S]:
     return blank.copy() if as_record else [kind()]
 
 
+def export(struct: Any, kind: type) -> dict[str, Any]:
+    """A copy of every field as plain values, from either form of a `kind`."""
+    values: dict[str, Any] = {}
+    for name, field in _fields(kind).items():
+        value = getattr(struct, name)
+        if issubclass(field, Struct):
+            values[name] = export(value, field)
+        else:
+            values[name] = np.array(value) if field is Array else field(value)
+    return values
+
+
+def restore(struct: Any, values: dict[str, Any]) -> None:
+    """The inverse of `export`, into either form."""
+    for name, value in values.items():
+        if isinstance(value, dict):
+            restore(getattr(struct, name), value)
+        elif isinstance(value, Array):
+            getattr(struct, name)[...] = value
+        else:
+            setattr(struct, name, value)
+
+
 @functools.cache
 def _fields(kind: type) -> dict[str, Any]:
     return typing.get_type_hints(kind)

@@ -14,6 +14,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.settings.options import check_options, describe_unknown, option, options_of
 
 FILTERS = ("fpf", "fpf_kernel", "fpf_galerkin", "iekf", "mekf", "ukf")
+PLATFORMS = ("any", "wheeled", "multirotor")
 STANDARD_GRAVITY = 9.80665
 GYRO_UNITS = {"rad/s": 1.0, "deg/s": math.pi / 180}
 ACCEL_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY}
@@ -25,6 +26,7 @@ MODEL_DEFAULTS: dict[str, dict[str, float]] = {
 }
 # A cloud needs more particles than the model has states, or its covariance is singular.
 _FEWEST_IMU_PARTICLES = 24
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +91,7 @@ class Settings:
     mag_bias_y: float = option(0.0, "Hard-iron offset, subtracted from the field's y.", unit="T")
     mag_bias_z: float = option(0.0, "Hard-iron offset, subtracted from the field's z.", unit="T")
     mag_soft_iron: tuple[float, ...] = option(
-        (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0),
+        _IDENTITY,
         "Matrix, row by row, that multiplies the field once the offset is subtracted.",
         limits=(-100.0, 100.0),
     )
@@ -130,6 +132,32 @@ class Settings:
         limits=(0, 1000),
     )
 
+    self_calibration: bool = option(True, "Learn the sensor's errors while running.")
+    platform: str = option(
+        "any",
+        "What may be assumed of the motion. A wheel speed implies `wheeled`.",
+        choices=PLATFORMS,
+    )
+    use_wheel_speed: bool = option(False, "Read the wheels' speed.")
+    use_gnss: bool = option(False, "Read GNSS velocity or fixes. Yaw then refers to true north.")
+    use_heading: bool = option(False, "Read an outside heading, as from a two-antenna receiver.")
+    mounting_wxyz: tuple[float, ...] = option(
+        (1.0, 0.0, 0.0, 0.0),
+        "The IMU's attitude on the vehicle, whose x is forward and z up. `/tf_static` replaces it.",
+        live=True,
+    )
+    gyro_matrix: tuple[float, ...] = option(
+        _IDENTITY,
+        "Matrix, row by row, that multiplies the rate once its bias is subtracted.",
+        limits=(-2.0, 2.0),
+    )
+    accel_bias: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0), "Subtracted from the acceleration.", unit="m/s²", limits=(-5.0, 5.0)
+    )
+    accel_scale: tuple[float, ...] = option(
+        (1.0, 1.0, 1.0), "Multiplies each axis of the acceleration after that.", limits=(0.5, 2.0)
+    )
+
     def __post_init__(self) -> None:
         model = options_of(self)["model"].check("model", self.model)
         for name, default in MODEL_DEFAULTS[model].items():
@@ -142,7 +170,7 @@ class Settings:
             )
         for name in ("gyro_axes", "accel_axes", "mag_axes"):
             axes_matrix(getattr(self, name), name)
-        for name in ("gravity_reference", "magnetic_reference"):
+        for name in ("gravity_reference", "magnetic_reference", "mounting_wxyz"):
             if math.hypot(*getattr(self, name)) < 1e-9:
                 raise InputError(f"{name} must not be a zero vector")
         if np.linalg.det(np.reshape(self.mag_soft_iron, (3, 3))) < 1e-6:

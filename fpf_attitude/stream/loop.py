@@ -15,7 +15,18 @@ from fpf_attitude.models.imu import model as imu
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.stream import clock, field_queue, reporting, screening, units
 from fpf_attitude.stream.health import Event, note
-from fpf_attitude.stream.rows import ACCEL, ARRIVAL, GYRO, HAS_IMU, INPUT_WIDTH, MAG, STAMP
+from fpf_attitude.stream.rows import (
+    ACCEL,
+    ARRIVAL,
+    FIELD,
+    FIRST_AID,
+    GYRO,
+    IMU,
+    INPUT_WIDTH,
+    KIND,
+    MAG,
+    STAMP,
+)
 from fpf_attitude.stream.state import State
 
 WEAKEST_GRAVITY = 0.5  # m/s²: too little to start from, in any unit
@@ -26,8 +37,11 @@ def process(states: Sequence[State], storage: Array, markov: Array, inputs: Arra
     state = states[0]
     for row in range(len(inputs)):
         sample = inputs[row]
+        if sample[KIND] >= FIRST_AID:
+            state.aid_samples[int(sample[KIND]) - FIRST_AID] += 1
+            continue
         _offer_field(state, sample)
-        if sample[HAS_IMU] == 0.0:
+        if sample[KIND] == FIELD:
             continue
         looped = _replays_first_sample(state, sample)
         dt = (
@@ -54,7 +68,7 @@ def process(states: Sequence[State], storage: Array, markov: Array, inputs: Arra
 def _offer_field(state: State, sample: Array) -> None:
     reading = vec3.load(sample[MAG:])
     absent = math.isnan(reading[0]) and math.isnan(reading[1]) and math.isnan(reading[2])
-    if state.use_mag and not (absent and sample[HAS_IMU] != 0.0):
+    if state.use_mag and not (absent and sample[KIND] == IMU):
         state.health.mag_samples += 1
         field = screening.mag(state.screen, state.health, reading)
         if vec3.dot(field, field) > 0.0:
@@ -120,11 +134,11 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         ideal.plan(run.ideal, run.belief, dt, gyro, accel, _latest_field(state), unseen)
         return True
     _add_fields(state, dt)
+    units.see_imu(state.units, health, dt, gyro, accel)
     strapdown.integrate(run.imu.strapdown, dt, gyro, accel)
     run.imu.unseen_rotation += unseen
     if not (gap or imu.due(run.imu)):
         return False
-    units.watch(state.units, health, run.imu.strapdown.window)
     recoveries, adoptions = run.imu.recoveries, run.imu.compass.field.adoptions
     imu.plan(run.imu, run.belief)
     if run.imu.recoveries > recoveries:
@@ -177,6 +191,7 @@ def _add_fields(state: State, dt: float) -> None:
         if field_queue.is_news(
             state.queue, field, state.health.elapsed, vec3.norm(vec3.load(model.strapdown.rate))
         ):
+            units.see_field(state.units, field)
             imu.add_field(model, field, 0.0 if math.isnan(stamp) else (now - stamp) - dt)
 
 

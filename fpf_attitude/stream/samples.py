@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import enum
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,39 @@ class Status(enum.IntFlag):
     REFUSED = 64  # the sample's stamp, rate or acceleration was not usable
 
 
+class Aid(enum.IntEnum):
+    """A reading from outside the IMU. Each has up to three numbers."""
+
+    SPEED = 0  # forward, m/s
+    GNSS_VELOCITY = 1  # east, north and up, m/s; up may be NaN
+    GNSS_FIX = 2  # latitude and longitude in degrees, and height in m, which may be NaN
+    HEADING = 3  # the vehicle's yaw in ENU, rad
+
+
+@dataclasses.dataclass(frozen=True)
+class Aids:
+    """Readings of every aid, in their order of arrival."""
+
+    kind: np.ndarray  # (k,) Aid
+    t: np.ndarray  # (k,) stamps
+    value: np.ndarray  # (k, 3); what a kind does not use is NaN
+    stddev: np.ndarray  # (k, 3) in m/s, m (east, north, up) or rad; NaN where the sender gave none
+    before: np.ndarray  # (k,) never decreasing: the IMU row that arrived next, or n for none
+
+    @classmethod
+    def from_columns(cls, t: np.ndarray, columns: Mapping[Aid, np.ndarray]) -> Aids:
+        """From arrays with a row for each IMU stamp, whose first number is NaN where there is no sample."""
+        table = np.full((len(t), len(Aid), 3), np.nan)
+        for kind, values in columns.items():
+            values = values[:, None] if values.ndim == 1 else values
+            table[:, kind, : values.shape[1]] = values
+        rows, kinds = np.nonzero(~np.isnan(table[:, :, 0]))
+        return cls(kinds, t[rows], table[rows, kinds], np.full((len(rows), 3), np.nan), rows)
+
+
 @dataclasses.dataclass(frozen=True)
 class Samples:
-    """A stretch of the two streams, with the order in which they arrived. Times are in seconds."""
+    """A stretch of the streams, with the order in which they arrived. Times are in seconds."""
 
     t: np.ndarray  # (n,) stamps
     gyro: np.ndarray  # (n, 3)
@@ -32,6 +63,7 @@ class Samples:
     mag: np.ndarray  # (m, 3)
     mag_before: np.ndarray  # (m,) never decreasing: the IMU row that arrived next, or n for none
     arrival: np.ndarray | None = None  # (n,) stands in for stamps that do not advance
+    aids: Aids | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,6 +12,7 @@ from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
 from fpf_attitude.stream.health import Health
 from fpf_attitude.stream.rows import INPUT_WIDTH
+from fpf_attitude.stream.samples import Aid
 from fpf_attitude.stream.screening import Screen
 from fpf_attitude.stream.units import UnitMonitor
 
@@ -38,6 +39,7 @@ class State(Struct):
     health: Health
     queue: FieldQueue
     units: UnitMonitor
+    aid_samples: Array = zeros(len(Aid))
     run: Run
     gyro_usable: bool
     accel_usable: bool

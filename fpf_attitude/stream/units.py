@@ -7,7 +7,7 @@ import math
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
-from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.stream.health import Event, Health, note
 
 MEMORY = 3.0  # s: longer than any free fall
@@ -15,7 +15,20 @@ FASTEST_LASTING_RATE = 30.0  # rad/s
 BRISK_RATE = 3.0  # rad/s, or a gentle 3°/s
 
 
+WINDOW = 0.1987  # s
+
+
+class Window(Struct):
+    duration: float
+    accel_duration: float
+    accel_norm: float
+    gyro: Array = zeros(3)
+    accel: Array = zeros(3)
+    mag: Array = zeros(3)
+
+
 class UnitMonitor(Struct):
+    window: Window
     watched: float
     accel_norm: float
     accel_norm_squared: float
@@ -27,7 +40,28 @@ class UnitMonitor(Struct):
 
 
 @kernel
-def watch(monitor: UnitMonitor, health: Health, window: Window) -> None:
+def see_field(monitor: UnitMonitor, field: Vec) -> None:
+    vec3.accumulate(monitor.window.mag, field, 1.0)
+
+
+@kernel
+def see_imu(monitor: UnitMonitor, health: Health, dt: float, gyro: Vec, accel: Vec) -> None:
+    """One screened sample. A zero `accel` is no reading."""
+    window, magnitude = monitor.window, vec3.norm(accel)
+    window.duration += dt
+    window.accel_duration += dt * (magnitude > 0.0)
+    window.accel_norm += magnitude * dt
+    vec3.accumulate(window.gyro, gyro, dt)
+    vec3.accumulate(window.accel, accel, dt)
+    if window.duration > WINDOW:
+        _judge(monitor, health, window)
+        window.duration = window.accel_duration = window.accel_norm = 0.0
+        for total in (window.gyro, window.accel, window.mag):
+            vec3.store(total, vec3.ZERO)
+
+
+@kernel
+def _judge(monitor: UnitMonitor, health: Health, window: Window) -> None:
     monitor.watched += window.duration
     fraction = min(window.duration / min(monitor.watched, MEMORY), 1.0)
     accel_norm = window.accel_norm / window.duration
