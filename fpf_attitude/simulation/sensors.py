@@ -4,15 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.settings.options import Option
-from fpf_attitude.simulation.motions import SCENARIOS, Motion
+from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
+from fpf_attitude.simulation.imperfections import (
+    CONSUMER,
+    PERFECT,
+    UNCALIBRATED,
+    Flaws,
+    SensorErrors,
+    draw_flaws,
+)
+from fpf_attitude.simulation.motions import SCENARIOS
+from fpf_attitude.simulation.one_way import ONE_WAY_SCENARIOS
+from fpf_attitude.simulation.paths import Motion
 
+__all__ = ["ALL_SCENARIOS", "CONSUMER", "PERFECT", "UNCALIBRATED", "SensorErrors", "Simulation", "simulate"]
+
+ALL_SCENARIOS = SCENARIOS | ONE_WAY_SCENARIOS
 EARTH_FIELD = (0.0, 20e-6, -44e-6)  # T in ENU, as in central Europe
 MOST_SAMPLES = 10_000_000
 
@@ -20,24 +36,6 @@ _FINEST_RATE = 400.0  # Hz: a sample's mean is summed over steps at least this f
 _STEPS_AT_ONCE = 20_000  # bounds the working memory
 _MAGNET_FIELD = 25e-6  # T across the dipole, at its nearest
 _MAGNET_TIME = 2.5  # s in which the magnet moves by its least distance
-
-
-@dataclasses.dataclass(frozen=True)
-class SensorErrors:
-    """Standard deviations on each axis. The defaults suit a consumer MEMS unit."""
-
-    gyro_noise_density: float = 1.5e-4  # rad/s/√Hz
-    gyro_bias: float = math.radians(0.4)
-    gyro_bias_walk: float = 3e-5  # rad/s/√s
-    accel_noise_density: float = 2e-3  # m/s²/√Hz
-    accel_bias: float = 0.02  # m/s²
-    mag_noise_density: float = 4e-8  # T/√Hz
-    mag_bias: float = 2e-7  # T left after calibration
-    scale: float = 0.002  # of each sensor; cross-axis sensitivity is half of it
-
-
-CONSUMER = SensorErrors()
-PERFECT = SensorErrors(*[0.0] * len(dataclasses.fields(SensorErrors)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +49,12 @@ class Simulation:
     quat_wxyz: np.ndarray  # (n, 4) true attitude, sensor to ENU
     gyro_bias: np.ndarray  # (n, 3) true bias, rad/s
     velocity: np.ndarray  # (n, 3) true velocity in ENU, m/s
+    flaws: Flaws  # the sensor's true errors
+    # The aids that were asked for, with NaN in rows that have no reading.
+    speed: np.ndarray | None = None  # (n,) m/s
+    gnss_velocity: np.ndarray | None = None  # (n, 3) ENU, m/s
+    gnss_fix: np.ndarray | None = None  # (n, 3) latitude and longitude in degrees, height in m
+    heading: np.ndarray | None = None  # (n,) the vehicle's yaw in ENU, rad
 
 
 def simulate(
@@ -61,16 +65,28 @@ def simulate(
     *,
     errors: SensorErrors = CONSUMER,
     magnets: bool = True,
+    mounting_rpy_deg: Sequence[float] = (0.0, 0.0, 0.0),
+    wheels: Wheels | None = None,
+    gnss: Gnss | None = None,
+    heading: Heading | None = None,
 ) -> Simulation:
     """One lap of a scenario, or `duration` seconds of laps.
 
-    The seed picks the path and the sensor's errors. Only the white noise depends on the rate.
+    The seed picks the path and the sensor's errors. Only the white noise depends on the rate, and the
+    aids change nothing else. The mounting is the sensor's attitude on the vehicle.
     """
-    Option(str, "", choices=tuple(SCENARIOS)).check("scenario", scenario)
+    Option(str, "", choices=tuple(ALL_SCENARIOS)).check("scenario", scenario)
     rate = Option(float, "", limits=(1, 10_000)).check("rate", rate)
     seed = Option(int, "", limits=(0, 2**32 - 1)).check("seed", seed)
-    for_path, for_magnets, for_sensor = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(3))
-    motion = SCENARIOS[scenario](for_path)
+    mounting = Option(tuple, "", limits=(-360, 360), length=3).check("mounting", mounting_rpy_deg)
+    for_path, for_magnets, for_sensor, for_wheels, for_velocity, for_fix, for_heading = map(
+        np.random.default_rng, np.random.SeedSequence(seed).spawn(7)
+    )
+    motion = ALL_SCENARIOS[scenario](for_path)
+    if wheels and not motion.speed:
+        raise InputError(
+            f"the scenario {scenario} has no wheels to give a speed; choose another, such as car"
+        )
     seconds = Option(float, "", limits=(1 / rate, 1e6)).check(
         "duration", motion.lap if duration is None else duration
     )
@@ -82,25 +98,57 @@ def simulate(
     steps = math.ceil(_FINEST_RATE / rate)
     pieces = np.array_split(t, math.ceil(count * steps / _STEPS_AT_ONCE))
     sensed = [_sense(motion, piece, 1 / rate, steps) for piece in pieces]
-    gyro, accel, quat_xyzw, velocity = map(np.concatenate, zip(*sensed, strict=True))
+    gyro, accel, quat_xyzw, velocity, travel = map(np.concatenate, zip(*sensed, strict=True))
+    vehicle = Rotation.from_quat(quat_xyzw)
     field = np.tile(EARTH_FIELD, (count, 1))
     if magnets:
         field += _magnets_field(motion, t, for_magnets)
-    mag = Rotation.from_quat(quat_xyzw).apply(field, inverse=True)
-    exact = Simulation(t, gyro, accel, mag, np.roll(quat_xyzw, 1, axis=1), np.zeros_like(gyro), velocity)
-    return _add_errors(exact, rate, errors, for_sensor)
+    mag = vehicle.apply(field, inverse=True)
+    if any(mounting):
+        on_vehicle = Rotation.from_euler("xyz", mounting, degrees=True)
+        gyro, accel, mag = (on_vehicle.apply(values, inverse=True) for values in (gyro, accel, mag))
+        quat_xyzw = (vehicle * on_vehicle).as_quat()
+
+    flaws = draw_flaws(t, errors, for_sensor)
+    densities = errors.gyro_noise_density, errors.accel_noise_density, errors.mag_noise_density
+    gyro, accel, mag = (
+        values + for_sensor.normal(0, density * math.sqrt(rate), values.shape)
+        for values, density in zip(flaws.apply(gyro, accel, mag), densities, strict=True)
+    )
+    aids = {}
+    if wheels and motion.speed:
+        aids["speed"] = wheels.read(t, motion.speed(motion.phase(t)), for_wheels)
+    if gnss:
+        aids["gnss_velocity"] = gnss.read_velocity(
+            t, lambda at: motion.path(motion.phase(at))[1], for_velocity
+        )
+        aids["gnss_fix"] = gnss.read_fix(t, _track(t, travel, velocity), for_fix)
+    if heading:
+        aids["heading"] = heading.read(t, vehicle, for_heading)
+    return Simulation(
+        t, gyro, accel, mag, np.roll(quat_xyzw, 1, axis=1), flaws.gyro_bias, velocity, flaws, **aids
+    )
+
+
+def _track(t: np.ndarray, travel: np.ndarray, velocity: np.ndarray) -> CubicHermiteSpline:
+    """The position in ENU at any time. Every motion begins at rest, so a knot before the start is exact."""
+    position = np.cumsum(travel, axis=0)
+    return CubicHermiteSpline(
+        np.append(-1.0, t), *(np.vstack([np.zeros(3), part]) for part in (position, velocity))
+    )
 
 
 def _sense(motion: Motion, t: np.ndarray, interval: float, steps: int) -> tuple[np.ndarray, ...]:
-    """Mean rate and specific force before each stamp, and the attitude (xyzw) and velocity at it."""
+    """Mean rate and force before each stamp, attitude (xyzw) and velocity at it, and the way gone to it."""
     step = interval / steps
     fine = t[0] + np.arange(-steps, (len(t) - 1) * steps + 1) * step
-    attitude, velocity = motion.path(fine % motion.lap)
+    attitude, velocity = motion.path(motion.phase(fine))
     turn = (attitude[:-1].inv() * attitude[1:]).as_rotvec()
     midway = attitude[:-1] * Rotation.from_rotvec(turn / 2)
     force = midway.apply(np.diff(velocity, axis=0) / step + (0, 0, STANDARD_GRAVITY), inverse=True)
     gyro, accel = (values.reshape(-1, steps, 3).mean(axis=1) for values in (turn / step, force))
-    return gyro, accel, attitude[steps::steps].as_quat(), velocity[steps::steps]
+    travel = (velocity[:-1] + velocity[1:]).reshape(-1, steps, 3).sum(axis=1) * step / 2
+    return gyro, accel, attitude[steps::steps].as_quat(), velocity[steps::steps], travel
 
 
 def _magnets_field(motion: Motion, t: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -116,26 +164,3 @@ def _magnets_field(motion: Motion, t: np.ndarray, rng: np.random.Generator) -> n
         distance = np.linalg.norm(offset, axis=1, keepdims=True)
         field += (3 * offset * (offset @ moment)[:, None] / distance**2 - moment) / distance**3
     return field
-
-
-def _add_errors(exact: Simulation, rate: float, errors: SensorErrors, rng: np.random.Generator) -> Simulation:
-    gains = np.eye(3) + errors.scale * (1 + np.eye(3)) / 2 * rng.normal(size=(3, 3, 3))
-    gyro_bias, accel_bias, mag_bias = (
-        rng.normal(0, size, 3) for size in (errors.gyro_bias, errors.accel_bias, errors.mag_bias)
-    )
-    # The walk is drawn once a second, so that it is the same at every rate.
-    for_walk = np.random.default_rng(rng.integers(2**63))
-    seconds = np.arange(math.ceil(exact.t[-1]) + 1)
-    walk = for_walk.normal(0, errors.gyro_bias_walk, (len(seconds), 3)).cumsum(axis=0)
-    gyro_bias = gyro_bias + np.column_stack([np.interp(exact.t, seconds, axis) for axis in walk.T])
-
-    def noise(density: float) -> np.ndarray:
-        return rng.normal(0, density * math.sqrt(rate), exact.gyro.shape)
-
-    return dataclasses.replace(
-        exact,
-        gyro=exact.gyro @ gains[0] + gyro_bias + noise(errors.gyro_noise_density),
-        accel=exact.accel @ gains[1] + accel_bias + noise(errors.accel_noise_density),
-        mag=exact.mag @ gains[2] + mag_bias + noise(errors.mag_noise_density),
-        gyro_bias=gyro_bias,
-    )

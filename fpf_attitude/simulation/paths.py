@@ -1,0 +1,100 @@
+"""What a motion is, and the pieces that motions are built from."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+
+# Times within the lap -> the attitude (body to ENU) and the velocity in ENU.
+Path = Callable[[np.ndarray], tuple[Rotation, np.ndarray]]
+
+ROTOR_DRAG = 0.2  # 1/s: a multirotor's deceleration for each m/s of airspeed
+
+
+@dataclasses.dataclass(frozen=True)
+class Motion:
+    lap: float  # s
+    path: Path
+    magnets: tuple[float, ...]  # when in the lap a magnet is nearest, s
+    speed: Callable[[np.ndarray], np.ndarray] | None = None  # of the wheels, if it has any, m/s
+    repeats: bool = True  # or else the path goes on past `lap`, which is only its usual length
+
+    def phase(self, t: np.ndarray) -> np.ndarray:
+        """The times at which to read `path` and `speed`."""
+        return t % self.lap if self.repeats else t
+
+
+class Waves:
+    """Three smooth random signals with a given RMS and band, which repeat after `period`."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        period: float,
+        band: tuple[float, float],
+        rms: Sequence[float],
+        count: int = 5,
+    ) -> None:
+        cycles = np.geomspace(*band, count)[:, None] * rng.uniform(0.9, 1.1, (count, 3)) * period
+        self._frequency = math.tau * np.maximum(np.round(cycles), 1) / period
+        self._phase = rng.uniform(0, math.tau, (count, 3))
+        self._amplitude = np.multiply(rms, math.sqrt(2 / count))
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        return self._amplitude * np.sin(t[:, None, None] * self._frequency + self._phase).sum(axis=1)
+
+    def integral(self, t: np.ndarray) -> np.ndarray:
+        waves = np.cos(t[:, None, None] * self._frequency + self._phase) / self._frequency
+        return -self._amplitude * waves.sum(axis=1)
+
+
+class Vibration:
+    """Shaking of the sensor about and along its own axes, given as RMS rate and acceleration."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        lap: float,
+        band: tuple[float, float],
+        rate: float,
+        accel: float,
+        count: int = 5,
+    ) -> None:
+        self._rate = Waves(rng, lap, band, (rate, rate, rate / 2), count)
+        self._accel = Waves(rng, lap, band, (accel / 2, accel / 2, accel), count)
+
+    def shake(
+        self, t: np.ndarray, strength: np.ndarray, attitude: Rotation, velocity: np.ndarray
+    ) -> tuple[Rotation, np.ndarray]:
+        twist = Rotation.from_rotvec(strength[:, None] * self._rate.integral(t))
+        return attitude * twist, velocity + attitude.apply(strength[:, None] * self._accel.integral(t))
+
+
+def during(t: np.ndarray, start: float, end: float, ramp: float) -> np.ndarray:
+    """1 inside the span and 0 outside it, with two continuous derivatives."""
+    x = np.clip(np.minimum(t - start, end - t) / ramp, 0, 1)
+    return x**3 * (10 - 15 * x + 6 * x**2)
+
+
+def derivative(signal: Callable[[np.ndarray], np.ndarray], t: np.ndarray) -> np.ndarray:
+    step = 1e-3
+    return (signal(t + step) - signal(t - step)) / (2 * step)
+
+
+def about(axis: int, angle: np.ndarray) -> Rotation:
+    return Rotation.from_rotvec(np.outer(angle, np.eye(3)[axis]))
+
+
+def lean_to_fly(velocity: np.ndarray, acceleration: np.ndarray) -> Rotation:
+    """The shortest turn from z to the thrust that a multirotor needs for this flight."""
+    thrust = acceleration + ROTOR_DRAG * velocity + (0, 0, STANDARD_GRAVITY)
+    east, north, up = thrust.T
+    return Rotation.from_quat(
+        np.column_stack([-north, east, np.zeros_like(up), up + np.linalg.norm(thrust, axis=1)])
+    )
