@@ -1,5 +1,16 @@
 """The error raised for anything that the user can mend."""
 
+# What rosdep cannot give on every Ubuntu. NumPy is held, as a newer one would break Ubuntu's other packages.
+INSTALL_OPTIONAL = (
+    "PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install numba pyulog 'rosbags~=0.11.9' "
+    "numpy==$(python3 -c 'import numpy; print(numpy.__version__)')"
+)
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the cure, and is shown without a traceback."""
+
+
+def missing_package(package: str, purpose: str) -> InputError:
+    """For a feature whose optional package cannot be imported. `purpose` is like "reading a bag"."""
+    return InputError(f"{purpose} needs the package {package}. To install it, run:\n{INSTALL_OPTIONAL}")

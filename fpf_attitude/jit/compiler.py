@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-import hashlib
-import inspect
 import logging
+import pickle
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
+from fpf_attitude.errors import INSTALL_OPTIONAL
+from fpf_attitude.jit.cache import CodeCache
 from fpf_attitude.jit.garbage import rare_garbage_collection
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,6 +17,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _log = logging.getLogger("fpf_attitude")
 _kernels: set[Callable[..., Any]] = set()
 _registered: set[Callable[..., Any]] = set()
+_loaded: list[Any] = []  # an entry point does not keep its own machine code alive
 
 # Kernels never allocate, so reference counting is off. Sums may be reordered, but NaN keeps its meaning.
 _OPTIONS: dict[str, Any] = {
@@ -39,7 +40,11 @@ def compiling() -> bool:
     try:
         import numba
     except ImportError as error:
-        _log.warning("Numba is not available (%s): same estimates, but far slower. Install numba.", error)
+        _log.warning(
+            "Numba is not available (%s): same estimates, but far slower. To install it, run: %s",
+            error,
+            INSTALL_OPTIONAL,
+        )
         return False
     return not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
@@ -51,38 +56,39 @@ def compile_entry(entry: Function, *arguments: Any) -> Function:
     """
     if not compiling():
         return entry
+    code = CodeCache(entry).load()
+    if code is None:
+        _log.warning("Compiling the filters. This takes about a minute, and is cached.")
+        code = compile_code(entry, *arguments)
+    return load_code(code)
+
+
+def compile_code(entry: Callable[..., Any], *arguments: Any) -> bytes:
+    """Machine code for `load_code`, here or in another process. It is also saved in the cache."""
     import numba
-    from numba.core import event
+    from numba.core.serialize import dumps
     from numba.extending import register_jitable
 
     from fpf_attitude.jit.linking import callee_options
 
-    class Announcer(event.Listener):
-        def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"] is dispatcher:
-                _log.warning("Compiling the filters. This takes about half a minute, and is cached.")
-
-        def on_end(self, ended: Any) -> None:
-            """Required by Numba; the first estimate shows that it has ended."""
-
+    cache = CodeCache(entry)
     for function in _kernels - _registered:
         register_jitable(**_OPTIONS, **callee_options())(function)
         _registered.add(function)
-    # Numba watches only the entry's own file for changes, so its cache is named after them all.
-    entry.__qualname__ = f"{entry.__name__}_{_source_digest()}"
-    try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(entry)
-    except RuntimeError:
-        _log.warning("No folder can hold compiled code, so every start compiles. Set NUMBA_CACHE_DIR.")
-        dispatcher = numba.njit(**_OPTIONS)(entry)
-    with event.install_listener("numba:compile", Announcer()), rare_garbage_collection():
-        compiled: Function = dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
-    return compiled
+    dispatcher = numba.njit(**_OPTIONS)(entry)
+    with rare_garbage_collection():
+        dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+    (result,) = dispatcher.overloads.values()
+    code = dumps(result._reduce())
+    cache.save(code)
+    return code
 
 
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    builders = {__file__, str(Path(__file__).with_name("linking.py"))}
-    for path in sorted({inspect.getfile(function) for function in _kernels} | builders):
-        digest.update(Path(path).read_bytes())
-    return digest.hexdigest()[:12]
+def load_code(code: bytes) -> Any:
+    from numba.core.compiler import CompileResult
+    from numba.core.registry import cpu_target
+
+    with rare_garbage_collection():
+        cpu_target.target_context.refresh()
+        _loaded.append(CompileResult._rebuild(cpu_target.target_context, *pickle.loads(code)))
+    return _loaded[-1].entry_point

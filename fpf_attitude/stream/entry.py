@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fpf_attitude.jit import compiler
+from fpf_attitude.jit.cache import CodeCache
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.stream import loop
 from fpf_attitude.stream.state import State
+
+if TYPE_CHECKING:
+    from fpf_attitude.jit.background import BackgroundCompilation
 
 
 class Entry(NamedTuple):
@@ -19,10 +22,40 @@ class Entry(NamedTuple):
     takes_records: bool
 
 
-@functools.cache
+_current: Entry | None = None
+
+
 def current() -> Entry:
     """What a new estimator runs, and a copied or unpickled one."""
+    global _current
+    if _current is None:
+        _current = Entry(compiler.compile_entry(loop.process, *_example_arguments()), compiler.compiling())
+    return _current
+
+
+def compile_in_background() -> BackgroundCompilation | None:
+    """Where `current` would have to compile, let it give plain Python until another process has done so.
+
+    Returns that compilation, for the caller to start, or None if there is nothing to wait for.
+    """
+    global _current
+    if _current or not compiler.compiling() or CodeCache(loop.process).load():
+        return None
+    from fpf_attitude.jit.background import BackgroundCompilation
+
+    _current = Entry(loop.process, takes_records=False)
+    return BackgroundCompilation(_make_code, _take_compiled)
+
+
+def _make_code() -> bytes:
+    return compiler.compile_code(loop.process, *_example_arguments())
+
+
+def _take_compiled(process: Callable[..., int]) -> None:
+    global _current
+    _current = Entry(process, takes_records=True)
+
+
+def _example_arguments() -> tuple[Any, ...]:
     matrix = np.empty((2, 2))
-    states = allocate(State, compiler.compiling())
-    process = compiler.compile_entry(loop.process, states, matrix, matrix, matrix, matrix)
-    return Entry(process, compiler.compiling())
+    return allocate(State, compiler.compiling()), matrix, matrix, matrix, matrix
