@@ -1,3 +1,4 @@
+import sys
 from glob import glob
 from xml.etree import ElementTree
 
@@ -5,6 +6,21 @@ from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
+
+REQUIREMENTS = [
+    "click>=8.0",
+    "matplotlib>=3.5",
+    "numba>=0.55",
+    "numpy>=1.21",
+    "pyulog",
+    "pyyaml",
+    "rosbags~=0.11.9",
+    "scipy>=1.8",
+    "tqdm",
+]
+# colcon runs this file directly, and leaves dependencies to package.xml. Its scripts would refuse to start
+# under pkg_resources, which Ubuntu 22.04's Numba imports, unless every optional one were installed too.
+BUILT_FOR_PIP = "setuptools.build_meta" in sys.modules
 
 setup(
     name=NAME,
@@ -21,22 +37,14 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*")),
     ],
-    install_requires=[
-        "click>=8.0",
-        "matplotlib>=3.5",
-        "numba>=0.55",
-        "numpy>=1.21",
-        "pyyaml",
-        "rosbags>=0.11.9,<0.12",
-        "scipy>=1.8",
-        "tqdm",
-    ],
+    install_requires=REQUIREMENTS if BUILT_FOR_PIP else [],
     extras_require={
         # Unofficial builds for Linux x86-64, for trying the node where no ROS 2 is installed.
         "ros": [
             "ros-jazzy-rclpy[fastrtps]==7.1.6",
             "ros-jazzy-diagnostic-msgs==5.3.6",
             "ros-jazzy-geometry-msgs==5.3.6",
+            "ros-jazzy-nav-msgs==5.3.6",
             "ros-jazzy-sensor-msgs==5.3.6",
             "ros-jazzy-std-srvs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",

@@ -71,6 +71,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory; close other programs, or cut the recording into shorter parts")
     finally:
         logger.removeHandler(handler)
         signal.signal(signal.SIGTERM, previous)
