@@ -93,6 +93,23 @@ class Messages:
         twist = self.make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36))
         return self.make("nav_msgs/Odometry", header, child, pose, twist)
 
+    def twist(self, kind, stamp, linear, variance=0.0, frame="base_link"):
+        """`kind` is TwistStamped, TwistWithCovarianceStamped or Odometry."""
+        twist = self.make("geometry_msgs/Twist", self.vector(linear), self.vector((0, 0, 0.5)))
+        if kind != "TwistStamped":
+            twist = self.make("geometry_msgs/TwistWithCovariance", twist, variance * np.eye(6).ravel())
+        if kind != "Odometry":
+            return self.make(f"geometry_msgs/{kind}", self.header(stamp, frame), twist)
+        odometry = self.attitude("odometry", stamp, (0, 0, 0, 1), frame)
+        odometry.twist = twist
+        return odometry
+
+    def fix(self, stamp, position, status=0, variances=(1.0, 4.0, 9.0), known=2, frame="gps"):
+        status, covariance = self.make("sensor_msgs/NavSatStatus", status, 1), np.diag(variances).ravel()
+        return self.make(
+            "sensor_msgs/NavSatFix", self.header(stamp, frame), status, *position, covariance, known
+        )
+
     def add(self, topic, time, message):
         self.rows.append((topic, int(time), message))
         return self

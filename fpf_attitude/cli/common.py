@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import logging
 import re
@@ -14,6 +13,7 @@ import click
 from tqdm import tqdm
 
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
+from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.units import TIME_UNITS
 from fpf_attitude.settings.estimator import ACCEL_UNITS, FILTERS, GYRO_UNITS
 from fpf_attitude.settings.parameter_files import load_parameters
@@ -27,6 +27,11 @@ PATH = click.Path(path_type=Path)
 _INPUT_FLAGS: list[tuple[str, dict[str, Any], str]] = [
     ("--imu-topic", {"metavar": "TOPIC"}, "The Imu topic of a bag, or of a table exported from one."),
     ("--mag-topic", {"metavar": "TOPIC"}, "The MagneticField topic; `none` reads no field."),
+    ("--accel-topic", {"metavar": "TOPIC"}, "The accelerometer's Imu topic, if apart from the gyro's."),
+    ("--wheel-topic", {"metavar": "TOPIC"}, "Use the wheel speed in this topic, column or array."),
+    ("--gnss-fix-topic", {"metavar": "TOPIC"}, "Use these GNSS fixes, likewise; `none` leaves them out."),
+    ("--gnss-velocity-topic", {"metavar": "TOPIC"}, "Use this GNSS velocity, in ENU, likewise."),
+    ("--heading-topic", {"metavar": "TOPIC"}, "Use this outside heading, likewise."),
     ("--time-column", {"metavar": "COLUMN"}, "A table's time, by name or by number from 1."),
     ("--gyro-columns", {"metavar": "X,Y,Z"}, "The gyro's columns; in a folder, FILE or FILE:X,Y,Z."),
     ("--accel-columns", {"metavar": "X,Y,Z"}, "The accelerometer's columns, likewise."),
@@ -41,11 +46,18 @@ _INPUT_FLAGS: list[tuple[str, dict[str, Any], str]] = [
 
 
 def input_options(command: Command) -> Command:
-    """Add the flags that say how to read a recording. The command gets `read_options: ReadOptions`."""
+    """Add the flags that say how to read a recording. The command gets `read_options: ReadOptions`.
+
+    Under `parameter_options`, those also say which aids to read, and the vehicle's frame.
+    """
 
     @functools.wraps(command)
     def gather(**values: Any) -> Any:
-        given = {field.name: values.pop(field.name) for field in dataclasses.fields(ReadOptions)}
+        names = [flag[2:].replace("-", "_") for flag, _, _ in _INPUT_FLAGS]
+        given = {name: values.pop(name) for name in names}
+        if parameters := values.get("parameters"):
+            given |= {aid.setting: parameters.estimator.get(aid.setting, False) for aid in AIDS.values()}
+            given["base_frame"] = parameters.node.base_frame
         return command(read_options=ReadOptions(**given), **values)
 
     for flag, details, text in reversed(_INPUT_FLAGS):

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.aids import AIDS, aid_stream, merge_aids
+from fpf_attitude.recordings.choosing import listed
+from fpf_attitude.recordings.interpolation import is_attitude
 from fpf_attitude.recordings.recording import (
     CHUNK_ROWS,
     Chunk,
@@ -17,7 +22,7 @@ from fpf_attitude.recordings.recording import (
     to_nanoseconds,
 )
 from fpf_attitude.recordings.units import SENSOR_UNITS, TIME_UNITS
-from fpf_attitude.stream.samples import Samples
+from fpf_attitude.stream.samples import Aid, Samples
 
 _NAMES = {
     "gyro": ("gyro", "imu_gyr"),
@@ -28,9 +33,9 @@ _NAMES = {
 
 
 class ArrayRecording(Recording):
-    def __init__(self, path: Path, options: ReadOptions) -> None:
+    def __init__(self, path: Path, options: ReadOptions, arrays: Mapping[str, np.ndarray]) -> None:
         super().__init__(path, options)
-        self._arrays = _load(path)
+        self._arrays = arrays
         self._rows: int | None = None
         self._gyro = self._sensor("gyro")
         self._accel = self._sensor("accel")
@@ -39,6 +44,8 @@ class ArrayRecording(Recording):
         if mag_name == "imu_mag":
             self._mag = self._mag * SENSOR_UNITS["mag"]["uT"]
         self._t = self._times()
+        self._choose_aids()
+        self._aids = {aid: self._aid(aid, name) for aid, name in self.aid_sources.items()}
 
     def reference(self, choice: str | None = None) -> Reference | None:
         name = choice or self._find("reference")
@@ -47,12 +54,37 @@ class ArrayRecording(Recording):
         scored = self._array("movement", 1)[:, 0] > 0 if "movement" in self._arrays else None
         return Reference(name, self._t, self._array(name, 4), scored)
 
+    def orientations(self) -> list[str]:
+        shape = (self._rows, 4)
+        names = [name for name, each in self._arrays.items() if (each.shape, each.dtype.kind) == (shape, "f")]
+        return [name for name in names if is_attitude(self._arrays[name]).any()]
+
+    def _find_aid(self, aid: Aid, given: str | None) -> list[str]:
+        array = self._arrays.get(AIDS[aid].array)
+        if given:
+            return [given]
+        is_numeric = array is not None and array.dtype.kind in "fiu"
+        return [AIDS[aid].array] if array is not None and is_numeric and np.isfinite(array).any() else []
+
+    def _aid(self, aid: Aid, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Its values and their deviations, which may be one number for all."""
+        width = 3 if aid in (Aid.GNSS_FIX, Aid.GNSS_VELOCITY) else 1
+        values, stddev = self._array(name, width), self._arrays.get(f"{name}_stddev", np.array(np.nan))
+        if stddev.size != 1 or stddev.dtype.kind not in "fiu":
+            stddev = self._array(f"{name}_stddev", width if stddev.size > len(values) else 1)
+        return values, np.broadcast_to(stddev.astype(float), values.shape)
+
     def _read(self) -> Iterator[Chunk]:
         for start in range(0, len(self._t), CHUNK_ROWS):
             rows = slice(start, start + CHUNK_ROWS)
             t, mag = self._t[rows], self._mag[rows]
             stamps, with_mag = to_nanoseconds(t), np.flatnonzero(~np.isnan(mag).all(axis=1))
-            samples = Samples(t, self._gyro[rows], self._accel[rows], t[with_mag], mag[with_mag], with_mag)
+            aids = [
+                aid_stream(aid, t, values[rows], np.arange(len(t)), stddev[rows])
+                for aid, (values, stddev) in self._aids.items()
+            ]
+            fields = t[with_mag], mag[with_mag], with_mag
+            samples = Samples(t, self._gyro[rows], self._accel[rows], *fields, aids=merge_aids(aids))
             yield Chunk(samples, stamps, stamps[with_mag], progress=(start + len(t)) / len(self._t))
 
     def _find(self, role: str) -> str | None:
@@ -75,7 +107,7 @@ class ArrayRecording(Recording):
     def _array(self, name: str, width: int) -> np.ndarray:
         """The named array as (rows, width). The first one asked for sets the number of rows."""
         if name not in self._arrays:
-            raise InputError(f"{self.path}: has no array {name}; it has {', '.join(self._arrays) or 'none'}")
+            raise InputError(f"{self.path}: has no array {name}; it has {listed(list(self._arrays), 30)}")
         array = self._arrays[name]
         shaped = array.reshape(-1, 1) if width == 1 else array
         if self._rows is None and shaped.ndim:
@@ -88,15 +120,15 @@ class ArrayRecording(Recording):
         return np.ascontiguousarray(shaped, dtype=float)
 
 
-def _load(path: Path) -> dict[str, np.ndarray]:
+def load_arrays(path: Path) -> dict[str, np.ndarray]:
     with path.open("rb") as file:
         try:
             if path.suffix.lower() == ".npz":
                 wanted = np.load(file, allow_pickle=False)
                 return {name: np.asarray(wanted[name]) for name in wanted.files}
-            from scipy.io import loadmat
-
-            return {name: np.asarray(array) for name, array in loadmat(file).items() if name[0] != "_"}
+            return _load_matlab(path, file)
+        except (InputError, MemoryError):
+            raise
         except NotImplementedError:
             raise InputError(f"{path}: MATLAB's v7.3 format is not read; save it again with -v7") from None
         except Exception as error:  # the loaders have no error type of their own for a damaged file
@@ -104,3 +136,19 @@ def _load(path: Path) -> dict[str, np.ndarray]:
             raise InputError(
                 f"{path}: not a readable {path.suffix} file of numbers ({reason}); export it again"
             ) from None
+
+
+def _load_matlab(path: Path, file: BinaryIO) -> dict[str, np.ndarray]:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # SciPy calls every object None, and then warns of the repeated name
+        found = {name: array for name, array in loadmat(file).items() if name[0] != "_"}
+    objects = [name for name, array in found.items() if type(array).__name__ == "MatlabOpaque"]
+    if objects and not any(name in found for name in _NAMES["gyro"]):
+        raise InputError(
+            f"{path}: holds MATLAB objects, such as the timetables of MATLAB Mobile, which only MATLAB can "
+            "read.\nThere, write each to a CSV file with writetimetable and give their folder, or save plain "
+            "arrays named t, gyro and accel"
+        )
+    return {name: np.asarray(array) for name, array in found.items() if name not in objects}

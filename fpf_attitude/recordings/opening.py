@@ -10,7 +10,7 @@ from fpf_attitude.recordings.recording import ReadOptions, Recording
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     # The readers are imported here, so that using the types of this package does not need rosbags.
-    from fpf_attitude.recordings.arrays import ArrayRecording
+    from fpf_attitude.recordings.arrays import ArrayRecording, load_arrays
     from fpf_attitude.recordings.bags.bag import bag_files
     from fpf_attitude.recordings.bags.recording import BagRecording
     from fpf_attitude.recordings.tables.recording import TableRecording
@@ -27,5 +27,5 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     if files := bag_files(path):
         return BagRecording(path, options, files)
     if path.suffix.lower() in (".mat", ".npz") and path.is_file():
-        return ArrayRecording(path, options)
+        return ArrayRecording(path, options, load_arrays(path))
     return TableRecording(path, options)

@@ -13,15 +13,18 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.recordings.aids import AIDS, merge_aids
+from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.units import SENSOR_UNITS
-from fpf_attitude.stream.samples import Samples
+from fpf_attitude.stream.aid_messages import mounting_wxyz, vehicle_frame
+from fpf_attitude.stream.samples import Aid, Samples
 
 CHUNK_ROWS = 8192
 
 
 @dataclasses.dataclass(frozen=True)
 class ReadOptions:
-    """The input flags. None leaves the choice to the reader."""
+    """The input flags, and the settings that say what to read. None leaves the choice to the reader."""
 
     imu_topic: str | None = None
     mag_topic: str | None = None
@@ -35,6 +38,15 @@ class ReadOptions:
     sample_rate: float | None = None
     date_order: str | None = None
     encoding: str | None = None
+    accel_topic: str | None = None
+    wheel_topic: str | None = None
+    gnss_fix_topic: str | None = None
+    gnss_velocity_topic: str | None = None
+    heading_topic: str | None = None
+    use_wheel_speed: bool = False
+    use_gnss: bool = False
+    use_heading: bool = False
+    base_frame: str = ""
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 0.01 <= self.sample_rate <= 1e6:
@@ -43,6 +55,14 @@ class ReadOptions:
     @property
     def skips_mag(self) -> bool:
         return "none" in (self.mag_topic, self.mag_columns)
+
+    def source_of(self, aid: Aid) -> str | None:
+        return getattr(self, AIDS[aid].option)
+
+    def uses(self, setting: str) -> bool:
+        """Whether `use_gnss` or its like is on. Naming an aid's topic turns it on."""
+        sources = {self.source_of(aid) for aid, names in AIDS.items() if names.setting == setting}
+        return getattr(self, setting) or bool(sources - {None, "none"})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +88,7 @@ class Reference:
 
 
 class Recording(abc.ABC):
-    """An IMU stream, and a field stream in the IMU's axes. Units are SI where the file names them."""
+    """An IMU stream, a field stream in the IMU's axes, and aids. Units are SI where the file names them."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
@@ -76,6 +96,8 @@ class Recording(abc.ABC):
         self.files = [path]  # everything that is read
         self.frame_id = ""
         self.static_frames = StaticFrames()
+        self.vehicle_frame = vehicle_frame(options.base_frame)
+        self.aid_sources: dict[Aid, str] = {}  # the topic, columns or array of each aid that is read
         self.converted: set[str] = {  # the sensors whose readings the reader scales to SI
             sensor for sensor in ("gyro", "accel") if getattr(options, f"{sensor}_unit")
         }
@@ -95,14 +117,26 @@ class Recording(abc.ABC):
         return join_chunks([dataclasses.replace(chunk, reading_covariances=None) for chunk in self.chunks()])
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The estimator's settings for this recording, so that no unit is converted twice."""
+        """The estimator's settings for this recording: its aids and mounting, and no unit converted twice."""
         repeated = [f"{sensor}_unit" for sensor in sorted(self.converted) if f"{sensor}_unit" in given]
         for name in repeated:
             self.note(
                 f"{name} is ignored, as the reader converts the unit; --{name.replace('_', '-')} overrides it"
             )
         kept = {name: value for name, value in given.items() if name not in repeated}
+        kept |= {names.setting: True for names in AIDS.values() if self.options.uses(names.setting)}
+        if mounting := mounting_wxyz(self.static_frames, self.frame_id, self.vehicle_frame):
+            kept["mounting_wxyz"] = mounting
         return kept | {"use_mag": False} if self.options.skips_mag else kept
+
+    def unused_aids(self) -> dict[Aid, list[str]]:
+        """Where it holds aids that are not turned on. `AIDS` has the setting and the flag for each."""
+        idle = [aid for aid, names in AIDS.items() if not self.options.uses(names.setting)]
+        return {
+            aid: found
+            for aid in idle
+            if self.options.source_of(aid) is None and (found := self._find_aid(aid, None))
+        }
 
     def note(self, text: str, level: int = logging.INFO) -> None:
         if text not in self.notes:
@@ -117,9 +151,39 @@ class Recording(abc.ABC):
         unit = getattr(self.options, f"{sensor}_unit")
         return values * SENSOR_UNITS[sensor][unit] if unit else values
 
+    def _choose_aids(self) -> None:
+        """Fill `aid_sources`. An aid that is on but absent is no error: the node would run without it."""
+        for aid, names in AIDS.items():
+            given = self.options.source_of(aid)
+            if given == "none" or not self.options.uses(names.setting):
+                continue
+            found = self._find_aid(aid, given)
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.path}: has several sources of {names.words}; pick one (or none) "
+                    f"with {names.flag}: {listed(found)}"
+                )
+            if found:
+                self.aid_sources[aid] = found[0]
+        if self.aid_sources:
+            self.note(", ".join(f"{AIDS[aid].words} from {name}" for aid, name in self.aid_sources.items()))
+        served = {AIDS[aid].setting for aid in self.aid_sources}
+        for names in AIDS.values():
+            if self.options.uses(names.setting) and names.setting not in served:
+                served.add(names.setting)
+                self.warn(f"{names.setting} is on, but no {names.words} can be found; give {names.flag}")
+
+    @abc.abstractmethod
+    def _find_aid(self, aid: Aid, given: str | None) -> list[str]:
+        """The likeliest sources of an aid, or the one that its flag names. A wrong name is an InputError."""
+
     @abc.abstractmethod
     def reference(self, choice: str | None = None) -> Reference | None:
         """The reference that `--reference` names, or else the only one there is."""
+
+    @abc.abstractmethod
+    def orientations(self) -> list[str]:
+        """Its attitudes that could be another filter's or the device's own, as `reference` takes them."""
 
     @abc.abstractmethod
     def _read(self) -> Iterator[Chunk]: ...
@@ -135,7 +199,13 @@ def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
         dataclasses.replace(chunk.samples, mag_before=chunk.samples.mag_before + start)
         for chunk, start in zip(chunks, starts, strict=True)
     ]
-    samples = Samples(**{field.name: joined(parts, field.name) for field in dataclasses.fields(Samples)})
+    aids = [
+        dataclasses.replace(part.aids, before=part.aids.before + start)
+        for part, start in zip(parts, starts, strict=True)
+        if part.aids
+    ]
+    names = [field.name for field in dataclasses.fields(Samples) if field.name != "aids"]
+    samples = Samples(**{name: joined(parts, name) for name in names}, aids=merge_aids(aids))
     return Chunk(samples, *(joined(chunks, name) for name in ("stamps_ns", "mag_stamps_ns", "arrival_ns")))
 
 

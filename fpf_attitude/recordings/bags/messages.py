@@ -21,6 +21,9 @@ VECTOR = "geometry_msgs/msg/Vector3Stamped"
 QUATERNION = "geometry_msgs/msg/QuaternionStamped"
 TRANSFORM = "geometry_msgs/msg/TransformStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
+TWIST = "geometry_msgs/msg/TwistStamped"
+TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
+NAV_SAT_FIX = "sensor_msgs/msg/NavSatFix"
 TF = "tf2_msgs/msg/TFMessage"
 
 
@@ -30,6 +33,12 @@ class Layout:
 
     strings: int
     doubles: np.dtype
+    is_fix: bool = False  # a NavSatFix has its status before the float64s, and one byte after them
+
+    @property
+    def fields(self) -> np.dtype:
+        small = [("status", "<f8"), ("covariance_type", "<f8")] if self.is_fix else []
+        return np.dtype([*self.doubles.descr, *small])
 
 
 def _layout(strings: int, **lengths: int) -> Layout:
@@ -37,6 +46,7 @@ def _layout(strings: int, **lengths: int) -> Layout:
 
 
 _POSE = {"position": 3, "xyzw": 4}
+_TWIST = {"linear": 3, "angular": 3}
 LAYOUTS = {
     IMU: _layout(1, xyzw=4, covariance=9, gyro=3, gyro_covariance=9, accel=3, accel_covariance=9),
     MAGNETIC_FIELD: _layout(1, vector=3, covariance=9),
@@ -45,9 +55,13 @@ LAYOUTS = {
     POSE: _layout(1, **_POSE),
     POSE_WITH_COVARIANCE: _layout(1, **_POSE, covariance=36),
     TRANSFORM: _layout(2, **_POSE),
-    ODOMETRY: _layout(2, **_POSE, covariance=36, twist=42),
+    ODOMETRY: _layout(2, **_POSE, covariance=36, **_TWIST, twist_covariance=36),
+    TWIST: _layout(1, **_TWIST),
+    TWIST_WITH_COVARIANCE: _layout(1, **_TWIST, twist_covariance=36),
+    NAV_SAT_FIX: dataclasses.replace(_layout(1, position=3, covariance=9), is_fix=True),
 }
 ABSENT = (-1.0, *[0.0] * 8)  # the covariance of what an Imu message does not hold
+_SERVICE_GPS = b"\1\0"
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
 
 
@@ -77,7 +91,7 @@ class Decoded:
 def decode(msgtype: str, payloads: Sequence[bytes], ros1: bool) -> Decoded:
     layout = LAYOUTS[msgtype]
     count = len(payloads)
-    stamps, values = np.zeros(count, np.int64), np.zeros(count, layout.doubles)
+    stamps, values = np.zeros(count, np.int64), np.zeros(count, layout.fields)
     whole = np.zeros(count, bool)
     frames: dict[str, np.ndarray] = {}
     sizes = np.fromiter(map(len, payloads), np.int64, count)
@@ -100,7 +114,10 @@ def decode(msgtype: str, payloads: Sequence[bytes], ros1: bool) -> Decoded:
                 doubles = np.ndarray(
                     (len(group), layout.doubles.itemsize // 8), order + "f8", group, start, (size, 8)
                 )
-                values.view("<f8").reshape(count, -1)[found] = doubles
+                values.view("<f8").reshape(count, -1)[found, : doubles.shape[1]] = doubles
+                if layout.is_fix:
+                    values["status"][found] = group[:, shared[-1] + 1].astype(np.int8)
+                    values["covariance_type"][found] = group[:, start + layout.doubles.itemsize]
                 whole[found] = True
                 frames.setdefault(frame, np.zeros(count, bool))[found] = True
             rows, matrix = rows[~alike], matrix[~alike]
@@ -127,16 +144,20 @@ def _parse_header(payload: bytes, layout: Layout, ros1: bool) -> tuple[str, str,
             return None
         shared += range(offset, end)
         frame, offset = payload[offset + 4 : end], end
+    if layout.is_fix:  # an int8 and a uint16
+        offset += 3 if ros1 else 3 + (offset + 1) % 2
     if not ros1:
         offset += -(offset - 4) % (8 if payload[1] < 6 else 4)  # XCDR2 aligns to four bytes at most
-    if not 0 <= len(payload) - offset - layout.doubles.itemsize < 8:
+    if not 0 <= len(payload) - offset - layout.doubles.itemsize - layout.is_fix < 8:
         return None
     return order, frame.rstrip(b"\0").decode(errors="replace"), shared, offset
 
 
 def encode(msgtype: str, stamps_ns: np.ndarray, frames: Sequence[str], **fields: Any) -> list[bytes]:
     """CDR messages; a field that is not given is zero. A TFMessage gets one transform."""
-    values = np.zeros(len(stamps_ns), LAYOUTS[TRANSFORM if msgtype == TF else msgtype].doubles)
+    layout = LAYOUTS[TRANSFORM if msgtype == TF else msgtype]
+    values = np.zeros(len(stamps_ns), layout.doubles)
+    status, covariance_type = (fields.pop(name, 0) for name in ("status", "covariance_type"))
     for name, value in fields.items():
         values[name] = value
     prefix = _CDR_LITTLE_ENDIAN + (struct.pack("<I", 1) if msgtype == TF else b"")
@@ -144,9 +165,15 @@ def encode(msgtype: str, stamps_ns: np.ndarray, frames: Sequence[str], **fields:
     for frame in frames:
         text = frame.encode() + b"\0"
         names += bytes(-len(names) % 4) + struct.pack("<I", len(text)) + text
-    names += bytes(-(len(prefix) + 4 + len(names)) % 8)
-    parts = [("prefix", f"S{len(prefix)}"), ("sec", "<i4"), ("nanosec", "<u4"), ("names", f"S{len(names)}")]
-    messages = np.zeros(len(values), [*parts, ("values", values.dtype)])
-    messages["prefix"], messages["names"], messages["values"] = prefix, names, values
-    messages["sec"], messages["nanosec"] = np.divmod(stamps_ns, 10**9)
+    after = bytes(1 + (len(names) + 1) % 2) + _SERVICE_GPS if layout.is_fix else b""
+    after += bytes(-(len(prefix) + 4 + len(names + after)) % 8)
+    head = prefix + bytes(8) + names + after
+    parts = [("head", "u1", (len(head),)), ("values", values.dtype), ("tail", "u1", (int(layout.is_fix),))]
+    messages = np.zeros(len(values), parts)
+    messages["head"], messages["values"] = np.frombuffer(head, np.uint8), values
+    stamps = np.column_stack(np.divmod(stamps_ns, 10**9)).astype("<i4")
+    messages["head"][:, len(prefix) : len(prefix) + 8] = stamps.view(np.uint8)
+    if layout.is_fix:
+        messages["head"][:, len(head) - len(after)] = np.asarray(status, np.int8).view(np.uint8)
+        messages["tail"][:, 0] = covariance_type
     return list(messages.view(f"V{messages.itemsize}").tolist())

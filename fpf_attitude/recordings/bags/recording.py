@@ -1,24 +1,28 @@
-"""A bag's Imu and MagneticField messages, as the node would receive them."""
+"""A bag's messages, as the node would receive them."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.maths import so3
+from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.recordings.bags.aids import AID_TYPES, likely_topics, read_aids
 from fpf_attitude.recordings.bags.bag import Bag
-from fpf_attitude.recordings.bags.messages import IMU, MAGNETIC_FIELD, VECTOR, Decoded, decode
+from fpf_attitude.recordings.bags.messages import ODOMETRY, Decoded, decode
 from fpf_attitude.recordings.bags.reference import BagReferences, read_transforms
 from fpf_attitude.recordings.bags.storage import Batch, Message
-from fpf_attitude.recordings.choosing import listed, preferred_imu, preferred_mag, same_topic
+from fpf_attitude.recordings.bags.topics import Topics
 from fpf_attitude.recordings.recording import CHUNK_ROWS, Chunk, ReadOptions, Recording, Reference
-from fpf_attitude.stream.samples import Samples, stamp_seconds
+from fpf_attitude.stream.aid_messages import AidMessages, vehicle_frame
+from fpf_attitude.stream.joining import Accelerations
+from fpf_attitude.stream.samples import Aid, Samples, stamp_seconds
 
 
 class BagRecording(Recording):
@@ -28,82 +32,52 @@ class BagRecording(Recording):
         self._bag = Bag(files, self.warn)
         if len(files) > 1:
             self.note(f"reading {len(files)} files as one bag, from {files[0].name} to {files[-1].name}")
-        self._imu_topic = self._choose_imu()
-        self._mag_topic = None if options.skips_mag else self._choose_mag()
-        self.note(
-            f"IMU from {self._imu_topic}" + (f", field from {self._mag_topic}" if self._mag_topic else "")
-        )
+        self._topics = topics = Topics(path, self._bag)
+        self._imu_topic, self._accel_topic = topics.imu(options.imu_topic, options.accel_topic)
+        self._mag_topic = None if options.skips_mag else topics.mag(options.mag_topic, self._imu_topic)
+        sources = {
+            "gyro" if self._accel_topic else "IMU": self._imu_topic,
+            "accel": self._accel_topic,
+            "field": self._mag_topic,
+        }
+        self.note(", ".join(f"{name} from {topic}" for name, topic in sources.items() if topic))
         self._static = list(read_transforms(self._bag, "tf_static"))
         for transform in self._static:
             self.static_frames.add(transform.parent, transform.child, transform.xyzw)
-        self.frame_id = self._first_frame()
+        self.frame_id = topics.first_messages(self._imu_topic).frames[0][0]
+        self._choose_aids()
+        if (wheels := self.aid_sources.get(Aid.SPEED)) and self._bag.types[wheels] == ODOMETRY:
+            self.vehicle_frame = vehicle_frame(options.base_frame, topics.first_messages(wheels).frames[0][0])
 
     def reference(self, choice: str | None = None) -> Reference | None:
         return BagReferences(self, self._bag, self._static).read(choice)
 
-    def _choose_imu(self) -> str:
-        topics = [topic for topic, name in self._bag.types.items() if name == IMU]
-        if not topics:
-            raise InputError(
-                f"{self.path}: has no sensor_msgs/Imu messages; record the IMU's topic too\n"
-                f"Its topics are: {listed(sorted(self._bag.types))}"
-            )
-        return self._choose("Imu", topics, preferred_imu, "--imu-topic", self.options.imu_topic)
+    def orientations(self) -> list[str]:
+        return BagReferences(self, self._bag, self._static).estimates()
 
-    def _choose_mag(self) -> str | None:
-        given, types = self.options.mag_topic, self._bag.types
-        topics = [topic for topic in types if types[topic] == MAGNETIC_FIELD]
-        # Older drivers publish the field as a bare vector.
-        vectors = [topic for topic in types if types[topic] == VECTOR]
+    def _find_aid(self, aid: Aid, given: str | None) -> list[str]:
         if given:
-            topics += vectors
-        elif not topics:
-            topics = [
-                topic
-                for topic in vectors
-                if topic.rpartition("/")[2] in ("mag", "magnetic", "magnetic_field")
-            ]
-        if not topics and not given:
-            return None
-        return self._choose(
-            "MagneticField", topics, lambda found: preferred_mag(found, self._imu_topic), "--mag-topic", given
-        )
-
-    def _choose(
-        self,
-        kind: str,
-        topics: list[str],
-        prefer: Callable[[list[str]], list[str]],
-        flag: str,
-        given: str | None,
-    ) -> str:
-        found = [topic for topic in topics if same_topic(topic, given)] if given else prefer(topics)
-        if not found:
-            raise InputError(
-                f"{self.path}: no {kind} messages on {given}; {flag} takes one of: {listed(topics)}"
-            )
-        if len(found) > 1:
-            raise InputError(f"{self.path}: several {kind} topics; pick one with {flag}: {listed(topics)}")
-        return found[0]
-
-    def _first_frame(self) -> str:
-        for messages, _ in self._bag.batches([self._imu_topic]):
-            if frames := decode(IMU, [payload for _, _, payload in messages], self._bag.ros1).frames:
-                return frames[0][0]
-        raise InputError(f"{self.path}: no message on {self._imu_topic} can be read as a sensor_msgs/Imu")
+            return [self._topics.named(given, AID_TYPES[aid], AIDS[aid].flag)]
+        taken = {self._imu_topic, *map(self.options.source_of, AIDS)}
+        free = {topic: name for topic, name in self._bag.types.items() if not {topic, topic[1:]} & taken}
+        return likely_topics(aid, free)
 
     def _read(self) -> Iterator[Chunk]:
-        topics = [self._imu_topic, *filter(None, [self._mag_topic])]
-        for messages, progress in _gathered(self._bag.batches(topics)):
+        topics = [self._imu_topic, self._accel_topic, self._mag_topic, *self.aid_sources.values()]
+        rules, accelerations = AidMessages(self.static_frames, self.vehicle_frame), Accelerations()
+        for messages, progress in _gathered(self._bag.batches(set(filter(None, topics)))):
             times, names, payloads = (list(map(operator.itemgetter(part), messages)) for part in range(3))
-            is_imu = np.array(names, object) == self._imu_topic
-            imu, imu_rows = self._decode(self._imu_topic, payloads, is_imu)
+            on = functools.partial(self._decode, np.array(names, object), payloads)
+            imu, imu_rows = on(self._imu_topic)
             mag_stamps, field, mag_rows = np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros(0, int)
             if self._mag_topic:
-                mag, mag_rows = self._decode(self._mag_topic, payloads, ~is_imu)
-                mag_stamps, field = mag.stamps_ns, self._in_imu_axes(mag)
+                mag, mag_rows = on(self._mag_topic)
+                mag_stamps, field = mag.stamps_ns, self._in_imu_axes(mag, "vector")
+            if self._accel_topic:
+                self._join(accelerations, imu, imu_rows, *on(self._accel_topic))
             if any(frame != self.frame_id for frame, _ in imu.frames):
                 self.warn(f"{self._imu_topic} changes its frame_id; all of it is taken as '{self.frame_id}'")
+            aids = {aid: on(topic) for aid, topic in self.aid_sources.items()}
             arrival = np.fromiter(times, np.uint64, len(times)).astype(np.int64)[imu_rows]
             samples = Samples(
                 t=np.asarray(stamp_seconds(imu.stamps_ns)),
@@ -113,34 +87,53 @@ class BagRecording(Recording):
                 mag=field,
                 mag_before=np.searchsorted(imu_rows, mag_rows),
                 arrival=np.asarray(stamp_seconds(arrival)),
+                aids=read_aids(rules, aids, imu_rows) if aids else None,
             )
             covariances = np.stack([imu.values["gyro_covariance"], imu.values["accel_covariance"]], axis=1)
             yield Chunk(samples, imu.stamps_ns, mag_stamps, arrival, progress, covariances)
 
-    def _decode(self, topic: str, payloads: list[bytes], chosen: np.ndarray) -> tuple[Decoded, np.ndarray]:
-        """The chosen messages, and their places among all."""
+    def _decode(self, topics: np.ndarray, payloads: list[bytes], topic: str) -> tuple[Decoded, np.ndarray]:
+        """One topic's messages, and their places among all."""
+        chosen = topics == topic
         payloads = list(itertools.compress(payloads, chosen.tolist()))
         decoded = decode(self._bag.types[topic], payloads, self._bag.ros1)
         if not decoded.whole.all():
             self.warn(f"some messages on {topic} are damaged, and are left out")
         return decoded, np.flatnonzero(chosen)[decoded.whole]
 
-    def _in_imu_axes(self, mag: Decoded) -> np.ndarray:
-        field, imu_frame = mag.values["vector"].copy(), clean_frame(self.frame_id)
-        for frame, rows in mag.frames:
-            mag_frame = clean_frame(frame, imu_frame)
-            if mag_frame == imu_frame:
+    def _join(
+        self, buffer: Accelerations, gyro: Decoded, gyro_rows: np.ndarray, accel: Decoded, rows: np.ndarray
+    ) -> None:
+        """Fill in each gyro message's acceleration, from those that had arrived by then."""
+        times, values = stamp_seconds(accel.stamps_ns).tolist(), self._in_imu_axes(accel, "accel").tolist()
+        samples = zip(times, values, strict=True)
+        arrived = np.searchsorted(rows, gyro_rows).clip(min=0 if buffer else 1)  # no row starts without one
+        joined = []
+        for t, count in zip(stamp_seconds(gyro.stamps_ns).tolist(), np.diff(arrived, prepend=0), strict=True):
+            for sample in itertools.islice(samples, count):
+                buffer.add(*sample)
+            joined.append(buffer.at(t))
+        for sample in samples:
+            buffer.add(*sample)
+        gyro.values["accel"] = np.reshape(joined, (-1, 3))
+        gyro.values["accel_covariance"] = accel.values["accel_covariance"][-1] if times else 0.0
+
+    def _in_imu_axes(self, messages: Decoded, name: str) -> np.ndarray:
+        vectors, imu_frame = messages.values[name].copy(), clean_frame(self.frame_id)
+        for frame, rows in messages.frames:
+            own_frame = clean_frame(frame, imu_frame)
+            if own_frame == imu_frame:
                 continue
-            rotation = self.static_frames.rotation(imu_frame, mag_frame)
-            if rotation is None:
+            rotation = self.static_frames.rotation(imu_frame, own_frame)
+            if rotation is not None:
+                with np.errstate(all="ignore"):
+                    vectors[rows] = vectors[rows] @ so3.matrix(rotation).T
+            elif name == "vector":  # an accelerometer shares the gyro's chip, whatever its frame is called
                 self.warn(
-                    f"the field is in '{mag_frame}' and the IMU in '{imu_frame}', which /tf_static does not "
+                    f"the field is in '{own_frame}' and the IMU in '{imu_frame}', which /tf_static does not "
                     "join; their axes are taken to agree. If they do not, record /tf_static or set mag_axes"
                 )
-            else:
-                with np.errstate(all="ignore"):
-                    field[rows] = field[rows] @ so3.matrix(rotation).T
-        return field
+        return vectors
 
 
 def _gathered(batches: Iterator[Batch]) -> Iterator[Batch]:

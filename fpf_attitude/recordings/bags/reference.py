@@ -12,9 +12,9 @@ from rosbags.serde import SerdeError
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.recordings.bags.bag import Bag
-from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, TF, decode, typestore
+from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, QUATERNION, TF, decode, typestore
 from fpf_attitude.recordings.bags.storage import DAMAGE
-from fpf_attitude.recordings.choosing import listed, named_as_truth, same_topic
+from fpf_attitude.recordings.choosing import likely_headings, listed, named_as_truth, same_topic
 from fpf_attitude.recordings.interpolation import clock, compose, interpolate, is_attitude
 from fpf_attitude.recordings.recording import Recording, Reference
 from fpf_attitude.stream.samples import stamp_seconds
@@ -57,10 +57,9 @@ class BagReferences:
 
     def read(self, choice: str | None) -> Reference | None:
         """`choice` is a topic, a TF frame, or `tf:PARENT:CHILD`."""
+        # An aid in use cannot also judge the estimate, unless it is asked to.
         topics = [
-            topic
-            for topic, kind in self._bag.types.items()
-            if kind in LAYOUTS and "xyzw" in (LAYOUTS[kind].doubles.names or ())
+            each for each in self._topics() if choice or each not in self._recording.aid_sources.values()
         ]
         named = [topic for topic in topics if choice and same_topic(topic, choice)]
         tracks = {topic: track for topic in named or topics if (track := self._read_topic(topic))}
@@ -77,6 +76,20 @@ class BagReferences:
                 f"with --reference: {listed(list(tracks))}"
             )
         return self._mounted(*tracks[best[0]]) if best else self._from_tf(None, [])
+
+    def estimates(self) -> list[str]:
+        """The topics that hold an attitude filter's output. A receiver's heading has no tilt, and is none."""
+        types = self._bag.types
+        headings = [*likely_headings(list(types)), *self._recording.aid_sources.values()]
+        topics = [topic for topic in types if types[topic] in (IMU, QUATERNION) and topic not in headings]
+        return [topic for topic in topics if self._read_topic(topic)]
+
+    def _topics(self) -> list[str]:
+        return [
+            topic
+            for topic, kind in self._bag.types.items()
+            if kind in LAYOUTS and "xyzw" in (LAYOUTS[kind].doubles.names or ())
+        ]
 
     def _read_topic(self, topic: str) -> tuple[Reference, str] | None:
         """The topic's attitudes, with the frame that they are of, if its messages say."""
@@ -143,11 +156,13 @@ class BagReferences:
         mounting = self._recording.static_frames.rotation(frame, self._imu_frame)
         if mounting is None:
             self._recording.note(
-                f"the reference is the attitude of '{frame}', which /tf_static does not join to "
+                f"{reference.name} is the attitude of '{frame}', which /tf_static does not join to "
                 f"'{self._imu_frame}'; if their axes differ, add --align mounting"
             )
             return reference
-        self._recording.note(f"the reference is turned from '{frame}' to '{self._imu_frame}' by /tf_static")
+        self._recording.note(
+            f"{reference.name} is turned from '{frame}' to '{self._imu_frame}' by /tf_static"
+        )
         return dataclasses.replace(reference, quat_wxyz=compose(reference.quat_wxyz, np.array(mounting)))
 
 

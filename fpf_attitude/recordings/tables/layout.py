@@ -11,6 +11,7 @@ from fpf_attitude.recordings.choosing import listed, named_as_truth, preferred_i
 from fpf_attitude.recordings.recording import ReadOptions
 from fpf_attitude.recordings.tables.channels import Channel, channels_named, find_channels
 from fpf_attitude.recordings.tables.column_names import sensor_named, split_words
+from fpf_attitude.recordings.tables.formats import open_table
 from fpf_attitude.recordings.tables.table import Table
 from fpf_attitude.recordings.writers.estimate_text import CSV_COLUMNS
 
@@ -22,12 +23,12 @@ _SENSOR_NAMES = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer"
 class TableLayout:
     def __init__(self, path: Path, options: ReadOptions, note: Callable[[str], None]) -> None:
         self._path, self._options, self._note = path, options, note
-        self.tables = self._open_folder() if path.is_dir() else {"": Table(path, options.encoding, note)}
+        self.tables = self._open_folder() if path.is_dir() else {"": open_table(path, options.encoding, note)}
         self._found = [
             channel for file, table in self.tables.items() for channel in find_channels(table, file)
         ]
 
-        with_accel = {channel.topic for channel in self._of("accel")}  # a Twist has rates too
+        with_accel = {channel.topic for channel in self.of("accel")}  # a Twist has rates too
         self.gyro = self._required(
             "gyro",
             options.imu_topic,
@@ -42,15 +43,13 @@ class TableLayout:
             self.mag = self._choose("mag", options.mag_topic, lambda topics: preferred_mag(topics, own_topic))
             if self.mag is None:
                 self._note_partial_field()
-        gravities = self._of("gravity")
+        gravities = self.of("gravity")
         self.gravity = gravities[0] if len(gravities) == 1 and not options.accel_columns else None
 
     def quaternions(self, choice: str | None) -> list[Channel]:
         if choice:
             return channels_named(choice, "--reference", "quaternion", self.tables, self._found)
-        found = self._of("quaternion")
-        truths = named_as_truth([channel.label for channel in found])
-        return [channel for channel in found if channel.label in truths] or found
+        return best_quaternions(self._found)
 
     def _note_partial_field(self) -> None:
         for table in self.tables.values():
@@ -61,13 +60,13 @@ class TableLayout:
                     f"{listed(names)}: not one x, y and z, so no field is read; name them with --mag-columns"
                 )
 
-    def _of(self, quantity: str) -> list[Channel]:
+    def of(self, quantity: str) -> list[Channel]:
         return [channel for channel in self._found if channel.quantity == quantity]
 
     def _choose(
         self, sensor: str, topic: str | None, prefer: Callable[[list[str]], list[str]]
     ) -> Channel | None:
-        flag, channels = f"--{sensor}-columns", self._of(sensor)
+        flag, channels = f"--{sensor}-columns", self.of(sensor)
         if choice := getattr(self._options, f"{sensor}_columns"):
             channels = channels_named(choice, flag, sensor, self.tables, self._found)
         topics = list(dict.fromkeys(channel.topic for channel in channels if channel.topic))
@@ -122,7 +121,7 @@ class TableLayout:
         tables = {}
         for name in sorted(name for name in names if "/." not in f"/{name}"):
             try:
-                table = Table(self._path / name, self._options.encoding, self._note)
+                table = open_table(self._path / name, self._options.encoding, self._note)
             except InputError as error:  # notes, licences and metadata lie beside the readings
                 if sensor_named(split_words(name)):
                     self._note(f"left out: {error}")
@@ -134,6 +133,12 @@ class TableLayout:
                 f"{self._path}: holds no bag files and no tables of readings; name one recording"
             )
         return tables
+
+
+def best_quaternions(channels: Sequence[Channel]) -> list[Channel]:
+    found = [channel for channel in channels if channel.quantity == "quaternion"]
+    truths = named_as_truth([channel.label for channel in found])
+    return [channel for channel in found if channel.label in truths] or found
 
 
 def _choices(channels: Sequence[Channel]) -> str:

@@ -2,57 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.choosing import listed
-from fpf_attitude.recordings.interpolation import is_attitude
+from fpf_attitude.recordings.aids import merge_aids
 from fpf_attitude.recordings.recording import Chunk, ReadOptions, Recording, Reference
+from fpf_attitude.recordings.tables.aid_columns import AidColumns, AidReader, find_aid_columns
 from fpf_attitude.recordings.tables.channels import Channel
-from fpf_attitude.recordings.tables.clock import Clock, find_clock
 from fpf_attitude.recordings.tables.layout import TableLayout
+from fpf_attitude.recordings.tables.quaternions import only_reference, read_attitudes
 from fpf_attitude.recordings.tables.series import Follower, Series, no_series, steady_times
-from fpf_attitude.recordings.tables.table import HEAD_LINES, Rows
-from fpf_attitude.recordings.units import SENSOR_UNITS
-from fpf_attitude.stream.samples import Samples
-
-_SI = {"gyro": "rad/s", "accel": "m/s^2"}
-
-
-class _Source:
-    """A channel with its clock and its scale."""
-
-    def __init__(self, channel: Channel, head: Rows, timing: Clock, units: list[str] | None) -> None:
-        self.channel, self.head, self.clock, self.units = channel, head, timing, units
-        factors = SENSOR_UNITS.get(channel.quantity, SENSOR_UNITS["accel"])
-        self._scale = np.array([factors[unit] for unit in units]) if units else 1.0
-
-    def values(self, rows: Rows) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return rows.numbers(self.channel.indexes) * self._scale
-
-    def blocks(self) -> Iterator[Series]:
-        timer = self.clock.start()
-        for block in self.channel.table.blocks():
-            rows = block.select(block.filled(self.channel.indexes))
-            yield Series(np.array(rows.lines, int), *timer(rows), self.values(rows))
-
-    def shares_rows_with(self, other: _Source) -> bool:
-        shared = len(set(self.head.lines) & set(other.head.lines))
-        return self.channel.table is other.channel.table and shared > 0.9 * len(other.head.lines)
-
-    def typical_size(self) -> float:
-        sizes = np.abs(self.values(self.head)).max(axis=1)
-        return float(np.median(np.nan_to_num(sizes)))
-
-    def describe(self) -> str:
-        unit = self.units[0] if self.units else _SI.get(self.channel.quantity)
-        assumed = "" if self.units else " (no unit is named)"
-        return f"'{self.channel.label}'" + (f" in {unit}{assumed}" if unit else "")
+from fpf_attitude.recordings.tables.source import SI, Source, first_rows, open_source
+from fpf_attitude.recordings.tables.table import Rows
+from fpf_attitude.stream.samples import Aid, Samples
 
 
 class TableRecording(Recording):
@@ -66,7 +31,7 @@ class TableRecording(Recording):
         self._mag = self._source(layout.mag) if layout.mag else None
         sources = {"gyro": self._gyro, "accel": self._accel, "field": self._mag}
         self.converted |= {
-            name for name in _SI if (source := sources[name]) and set(source.units or ()) - {_SI[name]}
+            name for name in SI if (source := sources[name]) and set(source.units or ()) - {SI[name]}
         }
         if options.sample_rate and any(
             s and s.channel.table is not layout.gyro.table for s in sources.values()
@@ -81,37 +46,33 @@ class TableRecording(Recording):
         else:
             self._gravity = None
 
+        self._aid_columns: dict[tuple[Aid, str], AidColumns] = {}
+        self._choose_aids()
+        chosen = [self._aid_columns[key] for key in self.aid_sources.items()]
+        self._aids = [(columns, self._required(columns.channel, None)) for columns in chosen]
+        if Aid.HEADING in self.aid_sources:
+            self.note("the heading is taken as a yaw in ENU: anticlockwise from east, in rad unless named")
+
     def reference(self, choice: str | None = None) -> Reference | None:
-        found = {}
-        for channel in self._layout.quaternions(choice):
-            if source := self._source(channel):
-                series = sum(source.blocks(), no_series(4))
-                if is_attitude(series.values).any():
-                    found[channel.label] = Reference(channel.label, series.t, series.values)
-                if channel.names[0].axis == "0":
-                    self.note(f"'{channel.label}' is taken as w; --reference W,X,Y,Z overrides that")
-        if len(found) > 1:
-            raise InputError(
-                f"{self.path}: several quaternions could be the reference; pick one (or none) "
-                f"with --reference: {listed(list(found))}"
-            )
+        sources = map(self._source, self._layout.quaternions(choice))
+        found = only_reference(self.path, sources, self.note, "pick one (or none) with --reference")
         if choice and not found:
             raise InputError(f"{self.path}: {choice} holds no unit quaternions; name another --reference")
-        return next(iter(found.values()), None)
+        return found
 
-    def _source(self, channel: Channel, unit: str | None = None) -> _Source | None:
-        """None if the channel's columns are empty all the way down."""
-        for block in channel.table.blocks():
-            rows = block.select(block.filled(channel.indexes))
-            if rows.cells:
-                head = rows.select(itertools.repeat(True, HEAD_LINES))
-                timing = find_clock(head, channel.names[0], self.options, self._time_units)
-                return _Source(
-                    channel, head, timing, None if len(channel.indexes) == 4 else channel.units(unit)
-                )
-        return None
+    def orientations(self) -> list[str]:
+        return list(read_attitudes(map(self._source, self._layout.of("quaternion")), self.note))
 
-    def _required(self, channel: Channel, unit: str | None) -> _Source:
+    def _find_aid(self, aid: Aid, given: str | None) -> list[str]:
+        found = find_aid_columns(aid, self._layout.tables, given)
+        found = [each for each in found if given or first_rows(each.channel)]
+        self._aid_columns |= {(aid, each.label): each for each in found}
+        return [each.label for each in found]
+
+    def _source(self, channel: Channel, unit: str | None = None) -> Source | None:
+        return open_source(channel, self.options, self._time_units, unit)
+
+    def _required(self, channel: Channel, unit: str | None) -> Source:
         if source := self._source(channel, unit):
             return source
         raise InputError(
@@ -122,7 +83,8 @@ class TableRecording(Recording):
         gyro = self._gyro
         timer, arrival_timer = gyro.clock.start(), gyro.clock.arrival.start() if gyro.clock.arrival else None
         accelerations = [self._at_gyro_rows(source) for source in (self._accel, self._gravity) if source]
-        fields = self._fields()
+        fields = self._interleaved(self._mag)
+        aids = [(AidReader(columns), self._interleaved(source)) for columns, source in self._aids]
         columns = gyro.channel.indexes + (
             self._accel.channel.indexes if self._accel.shares_rows_with(gyro) else ()
         )
@@ -134,7 +96,8 @@ class TableRecording(Recording):
             matched |= not np.isnan(accel).all()
             mag, mag_before = fields(block, rates)
             arrival, arrival_ns = arrival_timer(rows) if arrival_timer else (None, None)
-            samples = Samples(rates.t, rates.values, accel, mag.t, mag.values, mag_before, arrival)
+            readings = merge_aids([reader.read(*taken(block, rates)) for reader, taken in aids])
+            samples = Samples(rates.t, rates.values, accel, mag.t, mag.values, mag_before, arrival, readings)
             yield Chunk(samples, rates.stamps_ns, mag.stamps_ns, arrival_ns, block.progress)
         if not matched and not self._accel.shares_rows_with(gyro):
             raise InputError(
@@ -142,34 +105,33 @@ class TableRecording(Recording):
                 "name a clock that they share with --time-column"
             )
 
-    def _at_gyro_rows(self, source: _Source) -> Callable[[Rows, Series], np.ndarray]:
+    def _at_gyro_rows(self, source: Source) -> Callable[[Rows, Series], np.ndarray]:
         if source.shares_rows_with(self._gyro):
             return lambda rows, _: source.values(rows)
         follower = Follower(source.channel, source.blocks())
         return lambda _, rates: follower.values_at(steady_times(self._gyro.channel, rates))
 
-    def _fields(self) -> Callable[[Rows, Series], tuple[Series, np.ndarray]]:
-        """For each block, its field samples, and the gyro row that each comes before."""
-        mag = self._mag
-        if mag is None:
+    def _interleaved(self, source: Source | None) -> Callable[[Rows, Series], tuple[Series, np.ndarray]]:
+        """For each block, the source's samples, and the gyro row that each comes before."""
+        if source is None:
             return lambda *_: (no_series(), np.zeros(0, int))
-        if mag.channel.table is not self._gyro.channel.table:
-            follower = Follower(mag.channel, mag.blocks())
+        if source.channel.table is not self._gyro.channel.table:
+            follower = Follower(source.channel, source.blocks())
 
             def by_time(_: Rows, rates: Series) -> tuple[Series, np.ndarray]:
                 times = steady_times(self._gyro.channel, rates)
-                field = follower.take_until(times[-1] if len(times) else -np.inf)
-                return field, np.searchsorted(times, steady_times(mag.channel, field))
+                taken = follower.take_until(times[-1] if len(times) else -np.inf)
+                return taken, np.searchsorted(times, steady_times(source.channel, taken))
 
             return by_time
-        timer = mag.clock.start()
+        timer = source.clock.start()
 
         def by_row(block: Rows, rates: Series) -> tuple[Series, np.ndarray]:
-            values = mag.values(block)
+            values = source.values(block)
             given = ~np.isnan(values).all(axis=1)
             lines = np.array(block.lines)[given]
             before = np.searchsorted(rates.lines, lines)
-            if mag.clock.description == self._gyro.clock.description and np.isin(lines, rates.lines).all():
+            if source.clock.description == self._gyro.clock.description and np.isin(lines, rates.lines).all():
                 return Series(lines, rates.t[before], rates.stamps_ns[before], values[given]), before
             return Series(lines, *timer(block.select(given)), values[given]), before
 

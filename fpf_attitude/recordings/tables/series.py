@@ -9,8 +9,7 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.tables.channels import Channel
-
-_LONGEST_BRIDGE = 0.25  # s: an acceleration further than this from the gyro's sample says nothing of it
+from fpf_attitude.stream.joining import LONGEST_BRIDGE
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Follower:
 
     def __init__(self, channel: Channel, blocks: Iterator[Series]) -> None:
         self._channel, self._blocks = channel, blocks
-        self._buffer = no_series()
+        self._buffer = no_series(len(channel.indexes))
 
     def take_until(self, t: float) -> Series:
         """The samples up to `t` that have not been taken yet."""
@@ -55,7 +54,7 @@ class Follower:
             values = np.column_stack([np.interp(t, times, column) for column in self._buffer.values.T])
         after = np.searchsorted(times, t).clip(max=len(times) - 1)
         nearest = np.minimum(np.abs(times[after] - t), np.abs(times[(after - 1).clip(min=0)] - t))
-        values[nearest > _LONGEST_BRIDGE] = np.nan
+        values[nearest > LONGEST_BRIDGE] = np.nan
         self._buffer = self._buffer[max(after[-1] - 3, 0) :]
         return values
 

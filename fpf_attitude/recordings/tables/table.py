@@ -191,7 +191,11 @@ class Table:
 
     def _find_header(self, lines: list[str], rows: list[list[str]]) -> tuple[int, list[str]]:
         """The number of lines before the data, and the names of the columns: empty if there are none."""
-        data = [n for n, row in enumerate(rows) if _is_data(lines[n], row) and sum(map(is_number, row)) >= 3]
+        counts = [
+            _is_data(line, row) * sum(map(is_number, row)) for line, row in zip(lines, rows, strict=True)
+        ]
+        least = 3 if max(counts, default=0) >= 3 else 2  # a time and a speed make a table too
+        data = [n for n, count in enumerate(counts) if count >= least]
         if not data:
             where = f" in its first {HEAD_LINES} lines" if len(lines) == HEAD_LINES else ""
             problem = f"has no rows of readings{where}" if lines else "is empty"
@@ -200,7 +204,7 @@ class Table:
         # A title may hold numbers too, but is not as wide as the table.
         first = next(n for n in data if len(rows[n]) >= width)
         texts = {n: self._header_cells(lines[n], width) for n in range(first) if n not in data}
-        wide = [n for n, cells in texts.items() if sum(map(bool, cells)) > max(2, width / 2)]
+        wide = [n for n, cells in texts.items() if sum(map(bool, cells)) > max(least - 1, width / 2)]
         wide = [n for n in wide if not any(map(is_number, texts[n]))]
         axes = {n: sum(bool(parse_name(cell).axis) for cell in cells) for n, cells in texts.items()}
         named = max(reversed(axes), key=axes.__getitem__, default=0)
