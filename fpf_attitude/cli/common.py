@@ -84,6 +84,9 @@ def parameter_options(command: Command) -> Command:
 filter_option = click.option(
     "--filter", "filter_name", type=click.Choice(FILTERS), help="Short for -p filter:=NAME."
 )
+force_option = click.option(
+    "--force", is_flag=True, help="Replace the output even if it is someone's recording."
+)
 
 
 def chunks_with_progress(recording: Recording) -> Iterator[Chunk]:

@@ -14,6 +14,7 @@ from fpf_attitude.cli.common import (
     PATH,
     chunks_with_progress,
     filter_option,
+    force_option,
     input_options,
     parameter_options,
     print_findings,
@@ -28,6 +29,7 @@ from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
 from fpf_attitude.recordings.writers.estimate_bag import node_topics, write_estimates
 from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER, csv_rows, tum_rows
+from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
@@ -45,10 +47,11 @@ _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
     type=PATH,
     help="A table (.csv), a TUM trajectory (.tum, .txt), or a ROS 2 bag (.mcap, .db3, or a new folder).",
 )
+@force_option
 @filter_option
 @parameter_options
 @input_options
-def command(path: Path, output: Path, parameters: Parameters, read_options: ReadOptions) -> None:
+def command(path: Path, output: Path, force: bool, parameters: Parameters, read_options: ReadOptions) -> None:
     """Run a filter over a recording, as the node would, and write its estimates."""
     suffix = output.suffix.lower()
     if suffix not in (*_TEXT_SUFFIXES, *BAG_SUFFIXES) or output.name == "-":
@@ -64,7 +67,8 @@ def command(path: Path, output: Path, parameters: Parameters, read_options: Read
         parameters.node if suffix in BAG_SUFFIXES else dataclasses.replace(parameters.node, publish_tf=False)
     )
     count = 0
-    with atomic_output(output, [*recording.files, *parameters.files]) as draft:
+    with atomic_output(output, [*recording.files, *parameters.files], force) as draft:
+        protect_recording(output, force)
         estimator = Estimator(**recording.settings(parameters.estimator))
         frames = OutputFrames(node, estimator.settings, recording.static_frames, recording.frame_id)
         for notice in frames.notices:

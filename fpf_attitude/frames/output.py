@@ -41,13 +41,12 @@ class OutputFrames:
             self.body_frame, body_to_imu = self.imu_frame, so3.IDENTITY
         self.tf_parent, self.tf_child = self._name_transform(mounting_is_missing)
 
-        enu_to_world = _enu_to_world(node, settings)
-        self._world = so3.matrix(enu_to_world)
+        # Each pair is for a yaw from magnetic north, and for one from true north.
+        worlds = [_enu_to_world(node, settings, declination) for declination in (node.declination, 0.0)]
+        self._worlds = [so3.matrix(world) for world in worlds]
+        self._attitudes = [_attitude_map(world, body_to_imu) for world in worlds]
+        self._turns_world = any(any(world[1:]) for world in worlds)
         self._body = so3.matrix(body_to_imu)
-        # q -> world * q * mounting is linear in q; its rows are the images of 1, i, j and k.
-        images = so3.multiply(enu_to_world, so3.multiply(so3.load(np.eye(4)), body_to_imu))
-        self._attitude = math.copysign(1.0, body_to_imu[0]) * np.transpose(images)[:, _TO_XYZW]
-        self._turns_world = any(enu_to_world[1:])
         self._turns_body = any(body_to_imu[1:])
         raw_to_body = {
             "gyro": self._body.T @ axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit],
@@ -59,17 +58,26 @@ class OutputFrames:
             if not np.array_equal(matrix, np.eye(3))
         }
 
-    def orientation_xyzw(self, quat_wxyz: np.ndarray) -> np.ndarray:
-        return quat_wxyz.dot(self._attitude)
+    def orientation_xyzw(self, quat_wxyz: np.ndarray, true_north: bool | np.ndarray = False) -> np.ndarray:
+        """`true_north`, for all samples or for each, says that the yaw needs no `declination`."""
+        if isinstance(true_north, np.ndarray):
+            return np.where(true_north[:, None], *(quat_wxyz.dot(each) for each in self._attitudes[::-1]))
+        return quat_wxyz.dot(self._attitudes[bool(true_north)])
 
     def transform_xyzw(self, orientation_xyzw: np.ndarray) -> np.ndarray:
         """The rotation from `tf_child` to `tf_parent`."""
         return orientation_xyzw * (-1.0, -1.0, -1.0, 1.0) if self._node.reverse_tf else orientation_xyzw
 
-    def covariance(self, covariance: np.ndarray) -> np.ndarray:
+    def covariance(self, covariance: np.ndarray, true_north: bool | np.ndarray = False) -> np.ndarray:
         if self._node.orientation_stddev:
             return np.broadcast_to(self._node.orientation_stddev**2 * np.eye(3), covariance.shape)
-        return self._world @ covariance @ self._world.T if self._turns_world else covariance
+        if not self._turns_world:
+            return covariance
+        if isinstance(true_north, np.ndarray):
+            world = np.where(true_north[:, None, None], *self._worlds[::-1])
+        else:
+            world = self._worlds[bool(true_north)]
+        return world @ covariance @ world.swapaxes(-1, -2)
 
     def body_vector(self, vector: np.ndarray) -> np.ndarray:
         """A vector in the IMU's axes, in `body_frame`'s."""
@@ -108,10 +116,21 @@ class OutputFrames:
         return parent, free
 
 
-def _enu_to_world(node: NodeSettings, settings: Settings) -> so3.Quat:
+def _attitude_map(enu_to_world: so3.Quat, body_to_imu: so3.Quat) -> np.ndarray:
+    """q -> world * q * mounting is linear in q; the rows are the images of 1, i, j and k."""
+    images = so3.multiply(enu_to_world, so3.multiply(so3.load(np.eye(4)), body_to_imu))
+    return math.copysign(1.0, body_to_imu[0]) * np.transpose(images)[:, _TO_XYZW]
+
+
+def _enu_to_world(node: NodeSettings, settings: Settings, declination: float) -> so3.Quat:
     # With nothing to say where north is, yaw starts at 0 whichever axes are chosen.
-    knows_north = settings.use_mag or any(settings.initial_orientation_wxyz)
+    knows_north = (
+        settings.use_mag
+        or settings.use_gnss
+        or settings.use_heading
+        or any(settings.initial_orientation_wxyz)
+    )
     yaw = -math.pi / 2 if knows_north and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
     to_axes = so3.multiply(so3.exp((roll, 0.0, 0.0)), so3.about_z(yaw))
-    return so3.multiply(so3.about_z(node.yaw_offset - node.declination), to_axes)
+    return so3.multiply(so3.about_z(node.yaw_offset - declination), to_axes)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.bags.files import bag_files, require_rosbags
 from fpf_attitude.recordings.recording import ReadOptions, Recording
 
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    # The readers are imported here, so that using the types of this package does not need rosbags.
+    # Each reader is imported here, as it needs packages that the node and the other readers do without.
     from fpf_attitude.recordings.arrays import ArrayRecording, load_arrays
-    from fpf_attitude.recordings.bags.bag import bag_files
-    from fpf_attitude.recordings.bags.recording import BagRecording
     from fpf_attitude.recordings.tables.recording import TableRecording
 
     path, options = Path(path), options or ReadOptions()
@@ -25,6 +24,9 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     if path.name == "metadata.yaml":
         path = path.parent
     if files := bag_files(path):
+        require_rosbags("reading a bag")
+        from fpf_attitude.recordings.bags.recording import BagRecording
+
         return BagRecording(path, options, files)
     if path.suffix.lower() in (".mat", ".npz") and path.is_file():
         return ArrayRecording(path, options, load_arrays(path))

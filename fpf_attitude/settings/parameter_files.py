@@ -6,23 +6,25 @@ import contextlib
 import dataclasses
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.settings import ros_yaml
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
+from fpf_attitude.settings.ros_yaml import Document, Entry, Section
 
 _log = logging.getLogger("fpf_attitude")
-_OUR_NODE = ("fpf_attitude", "*", "**")
+# Best first. The last is the name that imu_filter_madgwick's launch file gives it.
+_OUR_NAMES = ("fpf_attitude", "imu_filter_madgwick", "imu_filter")
 _OWN_FORMAT = re.compile(rb"#.*fpf-attitude.*format_version: (\d+)")  # in a comment, which ROS allows
-_BOOLEANS = dict.fromkeys(("true", "yes", "on", "y"), True) | dict.fromkeys(
-    ("false", "no", "off", "n"), False
-)
+_OPTIONS = options_of(Settings) | options_of(NodeSettings)
+_LEARNT = re.compile("bias(?!_walk)|iron|matrix|scale")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,14 +37,27 @@ class Parameters:
 
 
 def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ()) -> Parameters:
-    """Later files win over earlier ones, and assignments over all files."""
-    values: dict[str, Any] = {}
+    """Files are merged as ROS merges them, and assignments win over all files."""
+    by_heading: dict[str, dict[str, Any]] = {}
+    latest: dict[str, tuple[Path, Any]] = {}
     for path in files:
-        from_file = read_parameter_file(path)
+        sections = _read_own_sections(path)
+        for heading, section in sections.items():
+            by_heading.setdefault(heading, {}).update(section)
+        from_file = _flatten(sections)
         # As in the node, a stray name in a file is only reported: files are shared between nodes.
         for line in sort_parameters(from_file).unknown:
             _log.warning("%s: %s", path, line)
-        values |= from_file
+        latest |= {name: (path, value) for name, value in from_file.items()}
+    values = _flatten(by_heading)
+    for name, (path, value) in latest.items():
+        if name in _OPTIONS and values[name] != value:
+            _log.warning(
+                "%s: %s is overridden by an earlier file, as ROS merges sections in the order in which their "
+                "headings first appear; remove it from that file",
+                path,
+                name,
+            )
     typed = dict(map(_parse_assignment, assignments))
     if unknown := sort_parameters(typed).unknown:
         raise InputError(unknown[0])
@@ -53,50 +68,106 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
     return Parameters(parameters.estimator, parameters.node, tuple(files))
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
-    """The values for `fpf_attitude` and the wildcards; failing those, for the file's only node."""
-    if (stated := _OWN_FORMAT.match(path.read_bytes())) and stated[1] != b"1":
-        raise InputError(f"{path}: comes from a newer fpf-attitude; upgrade, or run calibrate again")
-    sections = _read_sections(path)
-    if not sections:
-        raise InputError(f"{path}: no parameters; put them under 'fpf_attitude:' and then 'ros__parameters:'")
-    ours = [(node, values) for node, values in sections if node.rpartition("/")[2] in _OUR_NODE]
-    nodes = [node for node, _ in ours or sections if "*" not in node]
-    if len(set(nodes)) > 1:
-        raise InputError(f"{path}: has parameters for {', '.join(nodes)}; keep just one, named fpf_attitude")
-    if not ours:
-        _log.info("%s: using the parameters of node %s", path, nodes[0])
+def load_calibration(path: Path, given: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
+    """The estimator's settings with those of `calibration_file`, and a warning if that cannot be used.
+
+    What the file has learnt replaces a calibration that is given. Any other setting that is given wins.
+    """
     try:
-        return {name: _convert(name, text) for _, values in ours or sections for name, text in values.items()}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        saved = sort_parameters(read_parameter_file(path)).estimator
+        for name in saved:
+            if name.endswith(("_unit", "_axes")) and given.get(name, saved[name]) != saved[name]:
+                raise InputError(f"{path}: was made with {name} {saved[name]}, which is now {given[name]}")
+        settings = saved | {
+            name: value for name, value in given.items() if not (name in saved and _LEARNT.search(name))
+        }
+        Settings.from_mapping(settings)
+    except FileNotFoundError:
+        return dict(given), None
+    except (InputError, OSError) as error:
+        return dict(given), f"calibration_file is not used, and the calibration is learnt anew: {error}"
+    return settings, None
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """The values that reach the node."""
+    return _flatten(_read_own_sections(path))
 
 
 def nodes_in_file(path: Path) -> list[str]:
-    """The names and patterns that head the file's sections; none if it is not valid YAML."""
+    """The names and patterns that head the file's sections; none if it cannot be read."""
     try:
-        return [node for node, _ in _read_sections(path)]
+        return [section.node for section in ros_yaml.parse(path.read_bytes(), path).sections]
     except InputError:
         return []
 
 
-def _read_sections(path: Path) -> list[tuple[str, dict[str, Any]]]:
+def open_document(content: bytes, path: Path) -> Document:
+    if (stated := _OWN_FORMAT.match(content)) and stated[1] != b"1":
+        raise InputError(f"{path}: comes from a newer fpf-attitude; upgrade, or run calibrate again")
+    return ros_yaml.parse(content, path)
+
+
+def own_sections(sections: Sequence[Section], path: Path, guess: bool = True) -> list[Section]:
+    """Those that reach the node under the best of its names; or as a guess, those of the only node."""
+    wildcards = [section for section in sections if section.node.endswith("*")]
+    named = ([each for each in sections if each.node.rpartition("/")[2] == name] for name in _OUR_NAMES)
+    ours = next(filter(None, named), [] if wildcards or not guess else list(sections))
+    nodes = list(dict.fromkeys(section.node for section in ours if "*" not in section.node))
+    if len(nodes) > 1 or len({section.node.rpartition("/")[2] for section in ours}) > 1:
+        names = ", ".join(dict.fromkeys(section.node for section in ours))
+        raise InputError(f"{path}: has parameters for {names}; keep just one, named fpf_attitude")
+    # With no full name to go by, the namespace is not known, and any of the patterns may be meant.
+    return [
+        section
+        for section in sections
+        if section in ours + wildcards and (not nodes or reaches(section.node, nodes[0]))
+    ]
+
+
+def reaches(pattern: str, full_name: str) -> bool:
+    """Whether a section's heading matches a node: `*` stands for one name, and `**` for any number."""
+    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
+    parts = (wildcards.get(part, re.escape(f"/{part}")) for part in pattern.split("/")[1:])
+    return re.fullmatch("".join(parts), full_name) is not None
+
+
+def _read_own_sections(path: Path) -> dict[str, dict[str, Any]]:
+    """By heading, in the order of first appearance."""
+    document = open_document(path.read_bytes(), path)
+    if not document.sections:
+        raise InputError(f"{path}: no parameters; put them under 'fpf_attitude:' and then 'ros__parameters:'")
+    ours, refusals = own_sections(document.sections, path), list(document.refusals)
+    by_heading: dict[str, dict[str, Any]] = {}
+    for section in ours:
+        values = {entry.name: _entry_value(entry, path, refusals) for entry in section.entries}
+        by_heading.setdefault(section.heading, {}).update(values)
+    if refusals:
+        _log.warning("%s: the node would refuse this file; %s", path, refusals[0])
+    if nodes := [section.node for section in ours if not section.node.endswith(("*", "/fpf_attitude"))]:
+        _log.info("%s: using the parameters of node %s", path, nodes[0])
+    for section in document.sections:
+        if section not in ours and any(entry.name in _OPTIONS for entry in section.entries):
+            _log.info("%s: the section for %s is another node's, and is passed over", path, section.node)
+    return by_heading
+
+
+def _flatten(by_heading: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {name: value for section in by_heading.values() for name, value in section.items()}
+
+
+def _entry_value(entry: Entry, path: Path, refusals: list[str]) -> Any:
+    value = ros_yaml.as_rcl_value(entry.value)
+    if entry.name not in _OPTIONS:
+        return value
+    with contextlib.suppress(InputError):
+        return _OPTIONS[entry.name].check(entry.name, value)
     try:
-        return list(_node_sections(yaml.load(path.read_bytes(), yaml.BaseLoader), ""))
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path}, line {mark.line + 1}" if mark else path
-        problem = getattr(error, "problem", "unreadable text")
-        raise InputError(f"{place}: not valid YAML ({problem}); correct it, and save it as UTF-8") from None
-
-
-def _node_sections(tree: Any, node: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    if isinstance(tree, dict):
-        for key, branch in tree.items():
-            if key == "ros__parameters":
-                yield node, branch if isinstance(branch, dict) else {}
-            else:
-                yield from _node_sections(branch, f"{node}/{key.strip('/')}")
+        meant = _convert(entry.name, ros_yaml.as_text(entry.value))
+    except InputError as error:
+        raise InputError(f"{path}, line {entry.line}: {error}") from None
+    refusals.append(f"line {entry.line}: ROS reads {entry.name} as {value!r}, which is of the wrong type")
+    return meant
 
 
 def _parse_assignment(assignment: str) -> tuple[str, Any]:
@@ -112,13 +183,13 @@ def _parse_assignment(assignment: str) -> tuple[str, Any]:
 
 def _convert(name: str, text: Any) -> Any:
     """Type a value by its parameter. YAML's own rules would take 1e-3 for text, and frame `on` for true."""
-    option = (options_of(Settings) | options_of(NodeSettings)).get(name)
+    option = _OPTIONS.get(name)
     if option is None:
         return text
     value = text
     with contextlib.suppress(ValueError, TypeError):
         if option.kind is bool:
-            value = _BOOLEANS.get(str(text).lower(), text)
+            value = ros_yaml.BOOLEANS.get(str(text).lower(), text)
         elif option.kind is tuple:
             value = [float(item) for item in (text.split(",") if isinstance(text, str) else text)]
         elif option.kind is not str:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import re
 import shutil
 import tempfile
 import weakref
@@ -15,6 +14,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.bags.files import head_of
 from fpf_attitude.recordings.bags.mcap import McapFile
 from fpf_attitude.recordings.bags.ros1 import Ros1File
 from fpf_attitude.recordings.bags.sqlite import SqliteFile, torn_bytes, write_ahead_log
@@ -28,17 +28,6 @@ from fpf_attitude.recordings.bags.storage import (
 )
 
 _FORMATS = (McapFile, SqliteFile, Ros1File)
-_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.zst|\.active)?", re.IGNORECASE)
-
-
-def bag_files(path: Path) -> list[Path]:
-    """The storage files of the bag at `path`, in order; none if it is not a bag."""
-    if not path.is_dir():
-        return [path] if _NAME.fullmatch(path.name) or _format(path) else []
-    names = {file.name for file in path.iterdir() if _NAME.fullmatch(file.name) and file.is_file()}
-    # Playing a compressed bag leaves an unpacked copy beside each file.
-    names -= {name.rpartition(".")[0] for name in names}
-    return [path / name for name in sorted(names, key=_natural_order)]
 
 
 class Bag:
@@ -68,7 +57,7 @@ class Bag:
 
     def _open(self, path: Path) -> BagFile | None:
         original = path
-        if _head(path).startswith(ZSTD_MAGIC):
+        if head_of(path).startswith(ZSTD_MAGIC):
             path = self._scratch_path(path.stem)
             if not decompress_file(original, path):
                 self._warn(f"{original.name} is truncated or damaged; using what can be unpacked")
@@ -89,19 +78,9 @@ class Bag:
         return self._scratch / name
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16)
-
-
 def _format(path: Path) -> type[BagFile] | None:
-    head = _head(path)
+    head = head_of(path)
     return next((kind for kind in _FORMATS if head.startswith(kind.magic)), None)
-
-
-def _natural_order(name: str) -> list[str]:
-    """Puts bag_9 before bag_10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
 def _unpack(payload: bytes) -> bytes:

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from rosbags.rosbag2.storage_mcap import McapReader
 
+from fpf_attitude.recordings.bags.files import MCAP_MAGIC
 from fpf_attitude.recordings.bags.storage import DAMAGE, Block, ChunkedFile, Message, decompress
 
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
@@ -22,7 +23,7 @@ _PLAIN_BLOCK_BYTES = 1 << 20
 
 
 class McapFile(ChunkedFile):
-    magic = b"\x89MCAP0\r\n"
+    magic = MCAP_MAGIC
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self._schemas: dict[int, str] = {}

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 
 from rosbags.rosbag1.reader import Reader, normalize
 
+from fpf_attitude.recordings.bags.files import ROS1_MAGIC
 from fpf_attitude.recordings.bags.storage import DAMAGE, Block, ChunkedFile, Message, decompress
 
 _MESSAGE, _CHUNK, _CONNECTION = b"\2", b"\5", b"\7"
@@ -23,7 +24,7 @@ class _ChunkIndexReader(Reader):
 
 
 class Ros1File(ChunkedFile):
-    magic = b"#ROSBAG V2.0\n"
+    magic = ROS1_MAGIC
     ros1 = True
 
     def _read_index(self) -> list[Block]:

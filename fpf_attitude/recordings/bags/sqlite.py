@@ -11,6 +11,7 @@ from pathlib import Path
 import apsw
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
+from fpf_attitude.recordings.bags.files import SQLITE_MAGIC
 from fpf_attitude.recordings.bags.storage import DAMAGE, BagFile, Batch, Message, canonical_type
 from fpf_attitude.recordings.recording import CHUNK_ROWS
 
@@ -18,7 +19,7 @@ from fpf_attitude.recordings.recording import CHUNK_ROWS
 class SqliteFile(BagFile):
     """Read by rosbags; or, where that refuses or would miss a write-ahead log, row by row while rows last."""
 
-    magic = b"SQLite format 3\0"
+    magic = SQLITE_MAGIC
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         super().__init__(path, warn)

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from rosbags.rosbag2 import StoragePlugin, Writer
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.bags.files import require_rosbags
 from fpf_attitude.recordings.bags.messages import typestore
+from fpf_attitude.recordings.writers.replacing import OWN_BAG_MARK
 
 # A name with no suffix is a bag folder, as `ros2 bag record` makes.
-BAG_SUFFIXES = {".mcap": StoragePlugin.MCAP, ".db3": StoragePlugin.SQLITE3, "": StoragePlugin.MCAP}
+BAG_SUFFIXES = {".mcap": "MCAP", ".db3": "SQLITE3", "": "MCAP"}
 
 # Takes the record times, and for each topic one message (or None) at each of them.
 WriteRows = Callable[[np.ndarray, Mapping[str, Sequence[bytes | None]]], None]
@@ -24,14 +25,18 @@ WriteRows = Callable[[np.ndarray, Mapping[str, Sequence[bytes | None]]], None]
 @contextlib.contextmanager
 def bag_writer(draft: Path, types: Mapping[str, str]) -> Iterator[WriteRows]:
     """Write a bag with these topics and types, at a path given by `atomic_output`."""
+    require_rosbags("writing a bag")
+    from rosbags.rosbag2 import StoragePlugin, Writer
+
     suffix = draft.suffix.lower()
     if suffix == ".db3" and re.search(r"[?#]|%\w\w", str(draft.parent)):  # rosbags would read it as a URI
         raise InputError(f"{draft.name}: SQLite cannot be written under a folder with ?, # or %; use .mcap")
     folder = draft.with_name("bag") if suffix else draft
     with (
         _sqlite_failures(draft.name),
-        Writer(folder, version=8, storage_plugin=BAG_SUFFIXES[suffix]) as writer,
+        Writer(folder, version=8, storage_plugin=StoragePlugin[BAG_SUFFIXES[suffix]]) as writer,
     ):
+        writer.set_custom_data(OWN_BAG_MARK, "1")
         connections = {
             topic: writer.add_connection(topic, msgtype, typestore=typestore())
             for topic, msgtype in types.items()

@@ -1,0 +1,35 @@
+"""Saving settings in a ROS parameter file."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.settings.merging import merge_parameters
+from fpf_attitude.settings.parameter_files import read_parameter_file
+
+
+def save_parameters(
+    path: Path, values: Mapping[str, Any], inputs: Iterable[Path] = (), replace_damaged: bool = False
+) -> None:
+    """Create the file, or keep all else that it holds. It is written whole or not at all.
+
+    A file that does not load is refused; or with `replace_damaged` is copied to NAME.damaged and begun anew.
+    """
+    with atomic_output(path, inputs) as draft:
+        content = path.read_bytes() if path.exists() else b""
+        try:
+            draft.write_bytes(merge_parameters(content, values, path))
+            if replace_damaged:
+                read_parameter_file(draft)
+        except InputError:
+            if not replace_damaged:
+                raise
+            draft.write_bytes(merge_parameters(b"", values, path))
+            read_parameter_file(draft)
+            copies = (path.with_name(f"{path.name}.damaged{number or ''}") for number in itertools.count())
+            next(copy for copy in copies if not copy.exists()).write_bytes(content)

@@ -1,0 +1,56 @@
+"""Telling our own earlier output, which may be replaced, from someone's recording."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from pathlib import Path
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.bags.files import require_rosbags
+from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER
+
+OWN_BAG_MARK = "fpf_attitude_output"  # a key of the custom data in a bag's metadata
+_SIMULATED_CSV = (
+    b"t (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2),mx (T),my (T),mz (T),qw,"
+)
+_ESTIMATE_TUM = re.compile(rb"-?\d+\.\d{9} 0 0 0( -?\d\.\d{12}){4}\n")
+_ESTIMATE_TOPICS = {"/imu/data", "/imu/pose", "/imu/pose_covariance", "/imu/rpy/filtered", "/tf"}
+_FIRST_SIMULATED_TOPICS = {"/imu/data_raw", "/imu/mag", "/ground_truth"}
+_END_BYTES = 1 << 22  # a bag's metadata lies this near one of its ends
+
+
+def protect_recording(output: Path, force: bool, simulated: bool = False) -> None:
+    """Refuse an output that holds data, unless `replay` wrote it; or, with `simulated`, `simulate` did."""
+    if force or not output.is_file():
+        return
+    with output.open("rb") as file:
+        head = file.read(_END_BYTES)
+        file.seek(max(file.tell(), output.stat().st_size - _END_BYTES))
+        tail = file.read()
+    if b"\0" in head[:1024]:
+        is_ours = b"rosbags" in head and _is_own_bag(output, OWN_BAG_MARK.encode() in head + tail, simulated)
+    else:
+        is_estimate = head.startswith(CSV_HEADER.rstrip()) or bool(_ESTIMATE_TUM.match(head))
+        has_readings = len(re.findall(rb"\d+", head[: 1 << 16])) >= 6
+        is_ours = is_estimate or not has_readings or (simulated and head.startswith(_SIMULATED_CSV))
+    if not is_ours:
+        raise InputError(
+            f"{output}: exists, and holds a recording or other data that this command did not write; "
+            "name another output, or add --force to replace it"
+        )
+
+
+def _is_own_bag(path: Path, is_marked: bool, simulated: bool) -> bool:
+    require_rosbags("writing a bag")
+    from fpf_attitude.recordings.bags.bag import Bag
+
+    with contextlib.suppress(InputError):
+        bag = Bag([path], lambda _: None)
+        topics = set(bag.types)
+        if "/imu/pose_covariance" in topics:
+            return topics <= _ESTIMATE_TOPICS
+        if simulated and not is_marked and topics == _FIRST_SIMULATED_TOPICS:  # release 0.1 left no mark
+            return next(iter(bag.batches(topics)))[0][0][0] == 0
+        return simulated and is_marked
+    return False
