@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test setup
+.PHONY: demo test test-colcon setup
 
 demo: setup
 	$(BIN)/fpf-attitude demo
@@ -12,6 +12,10 @@ test: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+
+# Builds with colcon on the packages of Ubuntu 22.04 and 24.04. UBUNTU=22.04 picks one.
+test-colcon:
+	$(PYTHON) tools/check_colcon.py $(UBUNTU)
 
 setup:
 	@command -v $(PYTHON) >/dev/null || { echo "$(PYTHON) is missing: install Python 3.10 or later" >&2; exit 1; }

@@ -90,7 +90,8 @@ def generate_tf2_msgs() -> None:
 
 def describe_inputs(ros: str) -> "tuple[str, str]":
     """What the environment was made with, and a digest of the files that say what goes into it."""
-    files = [ROOT / "setup.py", ROOT / "package.xml", Path(__file__), *sorted(TOOLS.glob("requirements*"))]
+    files = [ROOT / "setup.py", ROOT / "package.xml", Path(__file__), TOOLS / "requirements.txt"]
+    files.append(TOOLS / "requirements-ros.txt")
     files += sorted(path for path in (TOOLS / "tf2_msgs").rglob("*") if path.is_file())
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
     return f"{ROOT}, Python {platform.python_version()}, {ros}", digest
