@@ -1,16 +1,17 @@
 """Start fpf_node, with RViz and a simulated IMU on request."""
 
-import contextlib
+import os
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.settings.parameter_files import read_parameter_file
+from fpf_attitude.ros import topics
+from fpf_attitude.settings.parameter_files import load_parameters
 from launch import LaunchContext, LaunchDescription
 
 PACKAGE = "fpf_attitude"
@@ -18,21 +19,46 @@ PACKAGE = "fpf_attitude"
 # An argument left empty sets nothing, so that the parameter file holds.
 ARGUMENTS = {
     "filter": ("", "fpf, fpf_kernel, fpf_galerkin, iekf, mekf or ukf; overrides params_file"),
-    "params_file": ("", "A ROS parameter file, such as a copy of config/fpf.yaml"),
+    "params_file": ("", "ROS parameter files, such as a copy of config/fpf.yaml, with commas between them"),
     "namespace": ("", "Namespace of the nodes and their topics"),
     "imu_topic": ("imu/data_raw", "The sensor_msgs/Imu input"),
     "mag_topic": ("imu/mag", "The sensor_msgs/MagneticField input"),
     "use_sim_time": ("", "true takes the time from /clock; overrides params_file"),
     "rviz": ("false", "Open RViz"),
     "demo": ("false", "Publish a simulated IMU on imu_topic and mag_topic"),
+    "accel_topic": ("", "The accelerometer's sensor_msgs/Imu, where imu_topic has only the gyro"),
+    "wheel_topic": ("", "Use the wheel speed in this Odometry or stamped twist"),
+    "gnss_fix_topic": ("", "Use the fixes in this NavSatFix"),
+    "gnss_velocity_topic": ("", "Use the ENU velocity in this stamped twist"),
+    "heading_topic": ("", "Use the ENU heading in this QuaternionStamped or Imu"),
+}
+# For each argument, the topic that it remaps and the setting that it turns on.
+INPUTS = {
+    "imu_topic": (topics.IMU_INPUT, None),
+    "mag_topic": (topics.MAG_INPUT, None),
+    "accel_topic": (topics.ACCEL_INPUT, None),
+    "wheel_topic": (topics.WHEEL_INPUT, "use_wheel_speed"),
+    "gnss_fix_topic": (topics.GNSS_FIX_INPUT, "use_gnss"),
+    "gnss_velocity_topic": (topics.GNSS_VELOCITY_INPUT, "use_gnss"),
+    "heading_topic": (topics.HEADING_INPUT, "use_heading"),
 }
 
 
-def fixed_frame_flag(params_file: Path) -> list[str]:
+def parameter_files(listed: str) -> list[Path]:
+    names = [listed] if os.path.isfile(listed) else listed.split(",")  # a name may hold a comma itself
+    files = [Path(name.strip()).expanduser() for name in names if name.strip()]
+    for file in files:
+        if not file.is_file():  # launch_ros would only warn, and run with the defaults
+            raise FileNotFoundError(f"params_file {file} does not exist")
+    return files
+
+
+def fixed_frame_flag(files: list[Path]) -> list[str]:
     """RViz shows nothing unless its fixed frame is the node's."""
-    with contextlib.suppress(InputError, KeyError):  # a bad file is the node's to report
-        return ["-f", read_parameter_file(params_file)["fixed_frame"].lstrip("/")]
-    return []
+    try:
+        return ["-f", load_parameters(files).node.fixed_frame]
+    except InputError:  # a bad file is the node's to report
+        return []
 
 
 def start_nodes(context: LaunchContext) -> list[Node]:
@@ -42,24 +68,20 @@ def start_nodes(context: LaunchContext) -> list[Node]:
         return IfCondition(given[name]).evaluate(context)
 
     clock = [{"use_sim_time": is_true("use_sim_time")}] if given["use_sim_time"] else []
-    parameters: list[str | dict] = []
-    file = Path(given["params_file"]).expanduser()
-    if given["params_file"]:
-        if not file.is_file():  # launch_ros would only warn, and run with the defaults
-            raise FileNotFoundError(f"params_file {file} does not exist")
-        parameters.append(str(file))
-    if given["filter"]:
-        parameters.append({"filter": given["filter"]})
+    files = parameter_files(given["params_file"])
+    overrides = {setting: True for name, (_, setting) in INPUTS.items() if setting and given[name]}
+    overrides |= {"filter": given["filter"]} if given["filter"] else {}
+    parameters = [*map(str, files), *([overrides] if overrides else [])]
 
     shared = {"namespace": given["namespace"], "output": "screen"}
-    inputs = [("imu/data_raw", given["imu_topic"]), ("imu/mag", given["mag_topic"])]
+    inputs = [(topic, given[name]) for name, (topic, _) in INPUTS.items() if given[name]]
     ours = {"package": PACKAGE, "remappings": inputs, **shared}
     nodes = [Node(executable="fpf_node", name=PACKAGE, parameters=parameters + clock, **ours)]
     if is_true("demo"):
         nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
     if is_true("rviz"):
         layout = Path(FindPackageShare(PACKAGE).perform(context), "config", "fpf.rviz")
-        arguments = ["-d", str(layout), *(fixed_frame_flag(file) if given["params_file"] else [])]
+        arguments = ["-d", str(layout), *fixed_frame_flag(files)]
         rviz = Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
         nodes.insert(0, rviz)  # if it is not installed, launch aborts and orphans what it has started
     return nodes
@@ -70,4 +92,5 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=start_nodes)])
+    # The group keeps these defaults from launch files that are included after this one.
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start_nodes)])])

@@ -7,6 +7,7 @@ import logging
 import signal
 import sys
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import NoReturn
 
 import click
@@ -15,6 +16,7 @@ from tqdm import tqdm
 from fpf_attitude.errors import InputError
 
 COMMANDS = ("demo", "replay", "evaluate", "play", "simulate", "study", "check", "calibrate")
+_NEEDS_LESS = "use a shorter recording, or --jobs 1 where the command has it"
 
 
 class _Commands(click.Group):
@@ -72,7 +74,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
-        _fail("out of memory; close other programs, or cut the recording into shorter parts")
+        _fail(f"ran out of memory; {_NEEDS_LESS}")
+    except BrokenExecutor:
+        _fail(f"a worker process was killed, most likely for lack of memory; {_NEEDS_LESS}")
     finally:
         logger.removeHandler(handler)
         signal.signal(signal.SIGTERM, previous)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.parameter import Parameter
 
 from fpf_attitude.settings.options import Option, options_of
 
@@ -20,6 +21,14 @@ def declare_settings(node: Any, settings: Any) -> None:
         value = getattr(settings, name)
         value = list(value) if described.kind is tuple else value
         node.declare_parameter(name, value, _descriptor(described), ignore_override=True)
+
+
+def with_declared_type(parameter: Parameter, described: Option | None) -> Parameter:
+    """rclpy would refuse 0 for 0.0. Raises InputError for a value that the option does not allow."""
+    if described is None or not described.live:
+        return parameter
+    value = described.check(parameter.name, parameter.value)
+    return Parameter(parameter.name, value=list(value) if described.kind is tuple else value)
 
 
 def _descriptor(described: Option) -> ParameterDescriptor:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,23 +29,24 @@ _FLAGS = {
 
 
 class Diagnostics:
-    def __init__(self, node: Any, estimator: Estimator) -> None:
+    def __init__(self, node: Any) -> None:
         self._node = node
-        self._estimator = estimator
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._logged_at: dict[str, float] = {}
 
-    def report(self, of_node: Iterable[Finding], counts: dict[str, int], hardware_id: str) -> None:
+    def report(
+        self, estimator: Estimator, of_node: Iterable[Finding], counts: dict[str, int], hardware_id: str
+    ) -> None:
         # A fault that came and went between two reports is still told, once.
         of_estimator = [
-            each for each in self._estimator.findings() if each.active or each.code not in self._logged_at
+            each for each in estimator.findings() if each.active or each.code not in self._logged_at
         ]
         findings = sorted([*of_node, *of_estimator], key=lambda each: _LEVELS[each.level], reverse=True)
         for finding in findings:
             self._log(finding)
 
         faults = [each.message for each in findings if each.level != "info"]
-        values = self._measurements() | {name: str(count) for name, count in counts.items()}
+        values = self._measurements(estimator) | {name: str(count) for name, count in counts.items()}
         values |= {f"finding.{each.code}": each.message for each in findings}
         status = DiagnosticStatus(
             level=_LEVELS[findings[0].level if findings else "info"],
@@ -58,8 +59,7 @@ class Diagnostics:
         array.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(array)
 
-    def _measurements(self) -> dict[str, str]:
-        estimator = self._estimator
+    def _measurements(self, estimator: Estimator) -> dict[str, str]:
         values = {"filter": estimator.settings.filter}
         values |= {name: f"{round(value, 2):.15g}" for name, value in estimator.statistics().items()}
         bias, stddev = np.degrees(estimator.gyro_bias), np.degrees(np.sqrt(np.diag(estimator.covariance)))
@@ -86,15 +86,21 @@ def log_line(node: Any, level: str, text: str) -> None:
         node.get_logger().info(text)
 
 
-def describe_silence(node: Any, seconds: float, input_topic: str, output_topic: str) -> str:
-    """Which topic the node waits on, and which it could use."""
-    others = [
+def other_topics(node: Any, kinds: Collection[str], apart_from: str) -> list[str]:
+    """Those that another node publishes with one of these types."""
+    ours = node.resolve_topic_name(topics.IMU_OUTPUT)
+    return [
         topic
         for topic, types in node.get_topic_names_and_types()
-        if "sensor_msgs/msg/Imu" in types
-        and topic != input_topic
-        and node.count_publishers(topic) > (topic == output_topic)
+        if any(kind in types for kind in kinds)
+        and topic != apart_from
+        and node.count_publishers(topic) > (topic == ours)
     ]
+
+
+def describe_silence(node: Any, seconds: float, input_topic: str) -> str:
+    """Which topic the node waits on, and which it could use."""
+    others = other_topics(node, ["sensor_msgs/msg/Imu"], input_topic)
     if node.count_publishers(input_topic):
         cure = "it has a publisher, so check that the driver is sending sensor_msgs/Imu"
     elif others:

@@ -10,18 +10,20 @@ _TOLERATED_SHARE = 0.02
 
 
 class Losses:
-    """Counts by the middleware's sequence numbers, and by the stamps where it has none (Humble).
+    """Counts by the middleware's sequence numbers, where it has them.
 
-    Stamps alone miss a lasting overload, which looks like a slower sensor.
+    Otherwise the stamps show a gap, and the inbox counts an overload, which by the stamps is a slower sensor.
     """
 
     def __init__(self) -> None:
         self.total = 0
         self._previous: int | None = None
         self._skipped = 0  # sequence numbers, since the last review
+        self._dropped = 0  # by the inbox, likewise
         self._received_then = self._missing_then = 0
 
-    def note(self, sequence_number: int | None) -> None:
+    def note(self, sequence_number: int | None, dropped_before: int = 0) -> None:
+        self._dropped += dropped_before
         if sequence_number is not None and self._previous is not None:
             self._skipped += max(0, sequence_number - self._previous - 1)
         self._previous = sequence_number
@@ -30,9 +32,9 @@ class Losses:
         """Bring `total` up to date, and say so if many went missing since the last review."""
         received, missing = int(statistics["imu_samples"]), int(statistics["lost_samples"])
         numbered = self._previous is not None and publishers <= 1  # each publisher has its own sequence
-        lost = self._skipped if numbered else missing - self._missing_then
+        lost = self._skipped if numbered else max(self._dropped, missing - self._missing_then)
         sent = lost + received - self._received_then
-        self._received_then, self._missing_then, self._skipped = received, missing, 0
+        self._received_then, self._missing_then, self._skipped, self._dropped = received, missing, 0, 0
         self.total += lost
         if lost > _TOLERATED_SHARE * sent:
             text = (

@@ -14,7 +14,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.maths import so3
 from fpf_attitude.ros import topics
-from fpf_attitude.ros.messages import set_xyz, set_xyzw
+from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
 from fpf_attitude.stream.samples import Status
 
 if TYPE_CHECKING:
@@ -27,26 +27,27 @@ _GREY, _GREEN, _BLUE, _RED = (0.7, 0.7, 0.7), (0.1, 0.7, 0.2), (0.2, 0.4, 1.0), 
 
 
 class Markers:
-    def __init__(self, node: Any, estimator: Estimator) -> None:
-        self._estimator = estimator
+    def __init__(self, node: Any) -> None:
         self._particles = node.create_publisher(PoseArray, topics.PARTICLES, 5)
         self._markers = node.create_publisher(MarkerArray, topics.MARKERS, 5)
         self._due = 0.0
 
-    def publish_if_due(self, stamp: Any, frames: OutputFrames) -> None:
+    def publish_if_due(self, stamp_ns: int, estimator: Estimator, frames: OutputFrames) -> None:
         now = time.monotonic()
         if now < self._due:
             return
         self._due = now + _PERIOD
+        if not (self._particles.get_subscription_count() or self._markers.get_subscription_count()):
+            return
+        header = Header(frame_id=frames.fixed_frame)
+        set_stamp(header.stamp, stamp_ns)
         if self._particles.get_subscription_count():
-            cloud = frames.orientation_xyzw(self._estimator.particles_wxyz[:_MOST_PARTICLES])
-            header = Header(stamp=stamp, frame_id=frames.fixed_frame)
+            cloud = frames.orientation_xyzw(estimator.particles_wxyz[:_MOST_PARTICLES])
             self._particles.publish(PoseArray(header=header, poses=[_pose(each) for each in cloud]))
         if self._markers.get_subscription_count():
-            self._markers.publish(MarkerArray(markers=self._draw(stamp, frames)))
+            self._markers.publish(MarkerArray(markers=self._draw(header, estimator, frames)))
 
-    def _draw(self, stamp: Any, frames: OutputFrames) -> list[Marker]:
-        estimator, header = self._estimator, Header(stamp=stamp, frame_id=frames.fixed_frame)
+    def _draw(self, header: Header, estimator: Estimator, frames: OutputFrames) -> list[Marker]:
         orientation = frames.orientation_xyzw(estimator.quat_wxyz)
         body = _marker(header, "body", Marker.CUBE, (0.4, 0.25, 0.06), _GREY)
         body.pose = _pose(orientation)

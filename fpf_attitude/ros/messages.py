@@ -17,7 +17,12 @@ def seconds_of(stamp: Any) -> float:
 
 
 def set_stamp(stamp: Any, nanoseconds: int) -> None:
-    stamp.sec, stamp.nanosec = divmod(nanoseconds, 1_000_000_000)
+    stamp.sec, stamp.nanosec = split_stamp(nanoseconds)
+
+
+def split_stamp(nanoseconds: int) -> tuple[int, int]:
+    seconds = min(nanoseconds // 1_000_000_000, 2**31 - 1)  # a sender's nanoseconds can exceed a second
+    return seconds, nanoseconds - seconds * 1_000_000_000
 
 
 def xyz_of(vector: Any) -> tuple[float, float, float]:
@@ -30,6 +35,10 @@ def set_xyz(vector: Any, xyz: Sequence[float]) -> None:
 
 def wxyz_of(quaternion: Any) -> tuple[float, float, float, float]:
     return quaternion.w, quaternion.x, quaternion.y, quaternion.z
+
+
+def xyzw_of(quaternion: Any) -> tuple[float, float, float, float]:
+    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
 
 
 def set_xyzw(quaternion: Any, xyzw: Sequence[float]) -> None:

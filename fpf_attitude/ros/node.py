@@ -2,37 +2,40 @@
 
 from __future__ import annotations
 
-import collections
+import copy
 import dataclasses
+import gc
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Imu, MagneticField
+from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.ros import topics
-from fpf_attitude.ros.declaring import declare_settings, given_parameters
+from fpf_attitude.ros.aid_inputs import AidInputs
+from fpf_attitude.ros.declaring import declare_settings, given_parameters, with_declared_type
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
 from fpf_attitude.ros.losses import Losses
 from fpf_attitude.ros.markers import Markers
-from fpf_attitude.ros.messages import seconds_of, xyz_of
 from fpf_attitude.ros.outputs import Outputs
 from fpf_attitude.ros.parameter_files import addressed_nodes, default_node_name, describe_ignored
+from fpf_attitude.ros.sensor_inputs import SensorInputs
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.transforms import HAS_TF, StaticListener
+from fpf_attitude.ros.wire import read_imu
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.settings.node import sort_parameters
+from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
+from fpf_attitude.stream.aid_messages import mounting_wxyz
 from fpf_attitude.stream.findings import Finding
-from fpf_attitude.stream.samples import Status
+from fpf_attitude.stream.samples import Status, stamp_seconds
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator
@@ -41,6 +44,7 @@ _REPORT_PERIOD = 1.0  # s
 _SILENCE = 1.9  # s without an IMU message, before the node says so
 _SILENCE_OF_NEW_DRIVER = 4.9  # s
 _STATIC_FRAMES_HEAD_START = 0.5  # s to discover /tf_static's publishers before the first sample
+_OPTIONS = options_of(Settings) | options_of(NodeSettings)
 
 
 class AttitudeNode(SpinningNode):
@@ -52,88 +56,97 @@ class AttitudeNode(SpinningNode):
         self._node_settings = self._parameters_given.node
         settings = Settings.from_mapping(self._parameters_given.estimator)
         self._input_topic = self.resolve_topic_name(topics.IMU_INPUT)
-        self._output_topic = self.resolve_topic_name(topics.IMU_OUTPUT)
-        if self._input_topic == self._output_topic:
+        if self._input_topic == self.resolve_topic_name(topics.IMU_OUTPUT):
             raise InputError(
                 f"{self._input_topic} is both the input and the output; remap imu/data, or use a namespace"
             )
 
         self._frames: OutputFrames | None = None  # known from the first IMU message on
         self._imu_frame_id: str | None = None
-        self._mag_frame_id: str | None = None
-        self._mag_to_imu: np.ndarray | None = None  # None where the field needs no turning
-        self._unjoined_mag_frame = ""
-        self._early_fields: collections.deque[MagneticField] = collections.deque(maxlen=topics.QUEUE_DEPTH)
-        self._static = StaticListener(self, self._refresh_frames)
+        self._static = StaticListener(self, self.refresh_frames)
         sensors_due = time.monotonic() + _STATIC_FRAMES_HEAD_START
 
         declare_settings(self, settings)
         declare_settings(self, self._node_settings)
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._estimator = self._load_estimator()
-        self._outputs = Outputs(self, self._node_settings, self._estimator)
-        self._markers = Markers(self, self._estimator)
-        self._diagnostics = Diagnostics(self, self._estimator)
+        self._uses_sim_time = self.get_parameter("use_sim_time").value
+        self.estimator = self._load_estimator()
+        self._outputs = Outputs(self, self._node_settings)
+        self._markers = Markers(self)
+        self._diagnostics = Diagnostics(self)
         self._losses = Losses()
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_steady_timer(_REPORT_PERIOD, self._report)
 
         time.sleep(max(0.0, sensors_due - time.monotonic()))
         self._heard_at = time.monotonic()
-        # Best effort hears reliable publishers too.
-        sensor_qos = QoSProfile(depth=topics.QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        if settings.use_mag:
-            self.create_subscription(MagneticField, topics.MAG_INPUT, self._on_mag, sensor_qos)
-        self.create_subscription(Imu, topics.IMU_INPUT, self._on_imu, sensor_qos)
+        self._aids = AidInputs(self, self._static.tree, self._node_settings.base_frame)
+        self._sensors = SensorInputs(self)
+        self.listen(Imu, topics.IMU_INPUT, self._on_imu, raw=True)
         self.get_logger().info(f"Running {settings.filter} on {self._input_topic}")
+        if self._compilation:
+            self._compilation.start()
         self._report()
+
+    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False) -> Any:
+        # Best effort hears reliable publishers too.
+        qos = QoSProfile(depth=topics.QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        return self.create_subscription(kind, topic, callback, qos, raw=raw)
+
+    def refresh_frames(self) -> None:
+        if self._imu_frame_id is None:
+            return
+        tree = self._static.tree
+        mounting = mounting_wxyz(tree, self._imu_frame_id, self._aids.vehicle_frame)
+        if mounting and mounting != self.estimator.settings.mounting_wxyz:
+            self.estimator.retune(mounting_wxyz=mounting)
+        self._frames = OutputFrames(self._node_settings, self.estimator.settings, tree, self._imu_frame_id)
+        self._sensors.use_frames(self._frames)
+
+    def set_parameters_atomically(self, parameter_list: list[Any]) -> SetParametersResult:
+        """Both of the services that set parameters come through here, before rclpy checks the types."""
+        try:
+            typed = [with_declared_type(each, _OPTIONS.get(each.name)) for each in parameter_list]
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return super().set_parameters_atomically(typed)
+
+    def destroy_node(self) -> None:
+        if self._compilation:
+            self._compilation.cancel()
+        super().destroy_node()
 
     def _load_estimator(self) -> Estimator:
         logging.getLogger("fpf_attitude").addHandler(_ToRosLog(self))
         # Imported only now, so that DDS discovers its peers while the kernels load.
         from fpf_attitude.estimator import Estimator
+        from fpf_attitude.stream import entry
 
+        self._compilation = entry.compile_in_background()
         return Estimator(**self._parameters_given.estimator)
 
-    def _on_imu(self, message: Imu) -> None:
+    def _take_over_compiled_code(self) -> None:
+        if self._compilation and not self._compilation.is_running():
+            if self._compilation.succeeded:
+                self.estimator = copy.deepcopy(self.estimator)  # a copy runs what is current
+                gc.freeze()  # as at the start
+                self.get_logger().info("The filters are compiled, and carry on from the same estimate")
+            self._compilation = None
+
+    def _on_imu(self, data: bytes) -> None:
         self._heard_at = time.monotonic()
-        self._losses.note(self.sequence_number)
-        header = message.header
-        if header.frame_id != self._imu_frame_id:
-            self._imu_frame_id = header.frame_id
-            self._refresh_frames()
-            while self._early_fields:
-                self._on_mag(self._early_fields.popleft())
-        self._estimator.update(
-            seconds_of(header.stamp),
-            xyz_of(message.angular_velocity),
-            xyz_of(message.linear_acceleration),
-            arrival=self.get_clock().now().nanoseconds / 1e9,
-        )
-        if self._frames and Status.STARTED in self._estimator.status:
-            self._outputs.publish(message, self._frames, with_tf=self._static.is_settled())
-            self._markers.publish_if_due(header.stamp, self._frames)
-
-    def _on_mag(self, message: MagneticField) -> None:
-        if self._frames is None:  # there is no IMU frame yet to turn it into
-            self._early_fields.append(message)
-            return
-        if message.header.frame_id != self._mag_frame_id:
-            self._mag_frame_id = message.header.frame_id
-            turn = self._frames.mag_to_imu(self._mag_frame_id)
-            self._unjoined_mag_frame = self._mag_frame_id if turn is None else ""
-            self._mag_to_imu = None if turn is None or np.array_equal(turn, np.eye(3)) else turn
-        field = xyz_of(message.magnetic_field)
-        if self._mag_to_imu is not None:
-            with np.errstate(invalid="ignore", over="ignore"):  # the estimator refuses and counts those
-                field = self._mag_to_imu.dot(field).tolist()
-        self._estimator.update_mag(seconds_of(message.header.stamp), field)
-
-    def _refresh_frames(self) -> None:
-        if self._imu_frame_id is not None:
-            settings = self._estimator.settings
-            self._frames = OutputFrames(self._node_settings, settings, self._static.tree, self._imu_frame_id)
-            self._mag_frame_id = None
+        self._losses.note(self.letter.sequence_number, self.letter.dropped_before)
+        sample = read_imu(data)
+        if sample.frame_id != self._imu_frame_id:
+            self._imu_frame_id = sample.frame_id
+            self.refresh_frames()
+        estimator, t = self.estimator, stamp_seconds(sample.stamp_ns)
+        sample = self._sensors.complete(sample, t)
+        arrival = self.get_clock().now().nanoseconds / 1e9 if self._uses_sim_time else time.time()
+        estimator.update(t, sample.gyro, sample.accel, arrival=arrival)
+        if self._frames and Status.STARTED in estimator.status:
+            self._outputs.publish(sample, estimator, self._frames, with_tf=self._static.is_settled())
+            self._markers.publish_if_due(sample.stamp_ns, estimator, self._frames)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         changes = {parameter.name: parameter.value for parameter in parameters}
@@ -142,35 +155,39 @@ class AttitudeNode(SpinningNode):
         try:
             node_settings = dataclasses.replace(self._node_settings, **of_node)
             if of_estimator:
-                self._estimator.retune(**of_estimator)
+                self.estimator.retune(**of_estimator)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._node_settings = node_settings
-        self._refresh_frames()
+        self._uses_sim_time = changes.get("use_sim_time", self._uses_sim_time)
+        self.refresh_frames()
         return SetParametersResult(successful=True)
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._estimator.reset()
+        self.estimator.reset()
         self._losses = Losses()
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response
 
     def _report(self) -> None:
+        self._take_over_compiled_code()
         publishers = self.count_publishers(self._input_topic)
         findings = [
             *self._findings(publishers),
-            *self._losses.review(self._estimator.statistics(), publishers),
+            *self._losses.review(self.estimator.statistics(), publishers),
         ]
         counts = {"imu_publishers": publishers, "lost_messages": self._losses.total}
-        self._diagnostics.report(findings, counts, self._frames.imu_frame if self._frames else "")
+        self._diagnostics.report(
+            self.estimator, findings, counts, self._frames.imu_frame if self._frames else ""
+        )
 
     def _findings(self, publishers: int) -> Iterator[Finding]:
         """What only the node can know."""
         silent_for = time.monotonic() - self._heard_at
         driver_is_starting = publishers and self._frames is None
         if silent_for > (_SILENCE_OF_NEW_DRIVER if driver_is_starting else _SILENCE):
-            text = describe_silence(self, silent_for, self._input_topic, self._output_topic)
+            text = describe_silence(self, silent_for, self._input_topic)
             yield Finding("no_imu", "error", text)
         if self._ignored_files:
             yield Finding("ignored_file", "warning", " ".join(self._ignored_files))
@@ -183,12 +200,14 @@ class AttitudeNode(SpinningNode):
             yield Finding("no_tf", "warning", text)
         if self._frames and self._frames.notices:
             yield Finding("frames", "warning", "; ".join(self._frames.notices))
-        if self._frames and self._unjoined_mag_frame:
-            text = (
-                f"/tf_static does not join the magnetometer's frame '{self._unjoined_mag_frame}' to "
-                f"'{self._frames.imu_frame}', so their axes are taken to agree; publish the transform"
-            )
-            yield Finding("mag_frame", "warning", text)
+        if self._frames:
+            yield from self._sensors.findings(self._frames.imu_frame, self._input_topic)
+        yield from self._aids.findings()
+        for setting, text in self._node_settings.doubts().items():
+            yield Finding(setting, "warning", text)
+        if self._compilation:
+            text = "Compiling the filters in another process; until then they run uncompiled, up to 200 Hz"
+            yield Finding("compiling", "info", text)
 
 
 class _ToRosLog(logging.Handler):

@@ -3,100 +3,90 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped, Vector3Stamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3Stamped
 from sensor_msgs.msg import Imu
 
 from fpf_attitude.frames.output import UNKNOWN_POSITION_VARIANCE, OutputFrames
 from fpf_attitude.ros import topics
-from fpf_attitude.ros.messages import set_xyz, set_xyzw
-from fpf_attitude.ros.transforms import HAS_TF, create_broadcaster
+from fpf_attitude.ros.transforms import HAS_TF, create_tf_publisher
+from fpf_attitude.ros.wire import ImuSample, Template, stamp_bytes
 from fpf_attitude.settings.node import NodeSettings
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator
 
-_ABSENT = np.array([-1.0] + [0.0] * 8)  # the covariance of a reading that an Imu message does not hold
+_ZERO = (0.0, 0.0, 0.0)
+_ABSENT = (*_ZERO, -1.0, *[0.0] * 8)  # a reading that an Imu message does not hold, and its covariance
+_POSITION_ROWS = (UNKNOWN_POSITION_VARIANCE * np.eye(3, 6)).ravel().tolist()  # of a pose's covariance
 # tf2 drops whatever is this much older than its newest transform, so one wild stamp would blind it for good.
-_TF_CACHE_SECONDS = 10
+_TF_CACHE_NS = 10 * 10**9
 
 
 class Outputs:
-    """Messages are made once and share their parts: making one costs more than sending it."""
+    def __init__(self, node: Any, node_settings: NodeSettings) -> None:
+        self._frames: OutputFrames | None = None
+        self._last_stamp_ns = math.inf
 
-    def __init__(self, node: Any, node_settings: NodeSettings, estimator: Estimator) -> None:
-        self._estimator = estimator
-        self._last_second = math.inf
+        def advertise(kind: type, topic: str) -> Any:
+            return node.create_publisher(kind, topic, topics.QUEUE_DEPTH).handle
 
-        self._imu = Imu()
-        self._pose = PoseStamped()
-        self._pose.pose.orientation = self._imu.orientation
-        self._uncertain_pose = PoseWithCovarianceStamped(header=self._pose.header)
-        self._uncertain_pose.pose.pose = self._pose.pose
-        pose_covariance = self._uncertain_pose.pose.covariance.reshape(6, 6)
-        pose_covariance[:3, :3] = UNKNOWN_POSITION_VARIANCE * np.eye(3)
-        self._rotation_covariance = pose_covariance[3:, 3:]
-        self._angles = Vector3Stamped(header=self._imu.header)
-        self._transform = TransformStamped()
-
-        def advertise(message: Any, topic: str) -> Any:
-            return node.create_publisher(type(message), topic, topics.QUEUE_DEPTH)
-
-        self._imu_publisher = advertise(self._imu, topics.IMU_OUTPUT)
-        self._pose_publisher = advertise(self._pose, topics.POSE)
-        self._uncertain_pose_publisher = advertise(self._uncertain_pose, topics.POSE_COVARIANCE)
+        self._imu_publisher = advertise(Imu, topics.IMU_OUTPUT)
+        self._pose_publisher = advertise(PoseStamped, topics.POSE)
+        self._uncertain_pose_publisher = advertise(PoseWithCovarianceStamped, topics.POSE_COVARIANCE)
         debugging = node_settings.publish_debug_topics
-        self._angles_publisher = advertise(self._angles, topics.ANGLES) if debugging else None
-        self._broadcast = create_broadcaster(node) if node_settings.publish_tf and HAS_TF else None
+        self._angles_publisher = advertise(Vector3Stamped, topics.ANGLES) if debugging else None
+        self._tf_publisher = create_tf_publisher(node).handle if node_settings.publish_tf and HAS_TF else None
 
-    def publish(self, raw: Imu, frames: OutputFrames, with_tf: bool) -> None:
-        stamp, quat_wxyz = raw.header.stamp, self._estimator.quat_wxyz
+    def publish(self, raw: ImuSample, estimator: Estimator, frames: OutputFrames, with_tf: bool) -> None:
+        if frames is not self._frames:
+            self._name_frames(frames)
+        stamp, quat_wxyz = stamp_bytes(raw.stamp_ns), estimator.quat_wxyz
         orientation = frames.orientation_xyzw(quat_wxyz)
-        covariance = frames.covariance(self._estimator.covariance)
-
-        imu = self._imu
-        imu.header.stamp, imu.header.frame_id = stamp, frames.body_frame
-        set_xyzw(imu.orientation, orientation.tolist())
-        imu.orientation_covariance[:] = covariance.ravel()
-        imu.angular_velocity_covariance = _fill_reading(
-            imu.angular_velocity,
-            frames.body_vector(self._estimator.rate),
-            frames.reading_covariance("gyro", raw.angular_velocity_covariance),
+        xyzw = orientation.tolist()
+        row_x, row_y, row_z = frames.covariance(estimator.covariance).tolist()
+        rate = _reading(
+            frames.body_vector(estimator.rate), frames.reading_covariance("gyro", raw.gyro_covariance)
         )
-        imu.linear_acceleration_covariance = _fill_reading(
-            imu.linear_acceleration,
-            frames.acceleration(self._estimator.acceleration, quat_wxyz),
-            frames.reading_covariance("accel", raw.linear_acceleration_covariance),
+        acceleration = _reading(
+            frames.acceleration(estimator.acceleration, quat_wxyz),
+            frames.reading_covariance("accel", raw.accel_covariance),
         )
-        self._imu_publisher.publish(imu)
+        self._imu_publisher.publish_raw(
+            self._imu.fill(stamp, *xyzw, *row_x, *row_y, *row_z, *rate, *acceleration)
+        )
 
-        if self._broadcast and with_tf and stamp.sec - self._last_second < _TF_CACHE_SECONDS:
-            link = self._transform
-            link.header.stamp, link.header.frame_id = stamp, frames.tf_parent
-            link.child_frame_id = frames.tf_child
-            set_xyzw(link.transform.rotation, frames.transform_xyzw(orientation).tolist())
-            self._broadcast(link)
-        self._last_second = stamp.sec
+        if self._tf_publisher and with_tf and raw.stamp_ns - self._last_stamp_ns < _TF_CACHE_NS:
+            rotation = frames.transform_xyzw(orientation).tolist()
+            self._tf_publisher.publish_raw(self._transform.fill(stamp, *_ZERO, *rotation))
+        self._last_stamp_ns = raw.stamp_ns
 
-        self._pose.header.stamp, self._pose.header.frame_id = stamp, frames.fixed_frame
         if self._pose_publisher.get_subscription_count():
-            self._pose_publisher.publish(self._pose)
+            self._pose_publisher.publish_raw(self._pose.fill(stamp, *_ZERO, *xyzw))
         if self._uncertain_pose_publisher.get_subscription_count():
-            self._rotation_covariance[:] = covariance
-            self._uncertain_pose_publisher.publish(self._uncertain_pose)
+            covariance = (*_POSITION_ROWS, *_ZERO, *row_x, *_ZERO, *row_y, *_ZERO, *row_z)
+            self._uncertain_pose_publisher.publish_raw(
+                self._uncertain_pose.fill(stamp, *_ZERO, *xyzw, *covariance)
+            )
         if self._angles_publisher:
-            set_xyz(self._angles.vector, _roll_pitch_yaw(*orientation.tolist()))
-            self._angles_publisher.publish(self._angles)
+            self._angles_publisher.publish_raw(self._angles.fill(stamp, *_roll_pitch_yaw(*xyzw)))
+
+    def _name_frames(self, frames: OutputFrames) -> None:
+        self._frames = frames
+        self._imu = Template(4 + 9 + 2 * (3 + 9), frames.body_frame)
+        self._angles = Template(3, frames.body_frame)
+        self._pose = Template(3 + 4, frames.fixed_frame)
+        self._uncertain_pose = Template(3 + 4 + 36, frames.fixed_frame)
+        self._transform = Template(3 + 4, frames.tf_parent, frames.tf_child, alone_in_list=True)
 
 
-def _fill_reading(vector: Any, reading: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Return the covariance to send. A refused reading goes out as absent, as a NaN would spread."""
-    xyz = reading.tolist()
-    refused = math.isnan(sum(xyz))
-    set_xyz(vector, (0.0, 0.0, 0.0) if refused else xyz)
-    return _ABSENT if refused else covariance
+def _reading(vector: np.ndarray, covariance: Any) -> Sequence[float]:
+    """The vector and its covariance. A refused reading goes out as absent, as a NaN would spread."""
+    xyz = vector.tolist()
+    return _ABSENT if math.isnan(sum(xyz)) else (*xyz, *covariance)
 
 
 def _roll_pitch_yaw(x: float, y: float, z: float, w: float) -> tuple[float, float, float]:

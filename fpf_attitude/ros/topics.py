@@ -2,6 +2,11 @@
 
 IMU_INPUT = "imu/data_raw"
 MAG_INPUT = "imu/mag"
+ACCEL_INPUT = "imu/accel_raw"  # for an accelerometer that is published apart from its gyro
+WHEEL_INPUT = "wheel/odometry"
+GNSS_FIX_INPUT = "gps/fix"
+GNSS_VELOCITY_INPUT = "gps/velocity"
+HEADING_INPUT = "imu/heading"
 IMU_OUTPUT = "imu/data"
 POSE = "imu/pose"
 POSE_COVARIANCE = "imu/pose_covariance"

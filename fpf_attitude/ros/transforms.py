@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fpf_attitude.frames.static import StaticFrames
-from fpf_attitude.ros.messages import wxyz_of
+from fpf_attitude.ros.messages import xyzw_of
 from fpf_attitude.ros.topics import QUEUE_DEPTH
 
 try:
@@ -47,15 +46,13 @@ class StaticListener:
     def _add(self, message: Any) -> None:
         self._heard += 1
         for link in message.transforms:
-            w, x, y, z = wxyz_of(link.transform.rotation)
-            self.tree.add(link.header.frame_id, link.child_frame_id, (x, y, z, w))
+            self.tree.add(link.header.frame_id, link.child_frame_id, xyzw_of(link.transform.rotation))
         self._on_change()
 
 
-def create_broadcaster(node: Any) -> Callable[[TransformStamped], None]:
+def create_tf_publisher(node: Any) -> Any:
     try:
         from tf2_ros import TransformBroadcaster
     except ImportError:
-        publisher = node.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
-        return lambda transform: publisher.publish(TFMessage(transforms=[transform]))
-    return TransformBroadcaster(node, QUEUE_DEPTH).sendTransform
+        return node.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
+    return TransformBroadcaster(node, QUEUE_DEPTH).pub_tf

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.settings.options import check_options, describe_unknown, option, options_of
+from fpf_attitude.settings.options import check_options, degrees_hint, describe_unknown, option, options_of
 
 # The tuning of imu_filter_madgwick and imu_complementary_filter, which users' files still carry.
 FOREIGN_TUNING = (
@@ -23,6 +24,7 @@ FOREIGN_TUNING = (
 )
 # Parameters that ROS 2 itself gives every node.
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_LARGEST_USUAL_DECLINATION = 0.55  # rad
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +40,11 @@ class NodeSettings:
         0.0, "Turns the output about the world's z.", unit="rad", limits=(-7.0, 7.0), live=True
     )
     declination: float = option(
-        0.0, "Magnetic declination; subtracted from `yaw_offset`.", unit="rad", limits=(-7.0, 7.0), live=True
+        0.0,
+        "Magnetic declination; subtracted from `yaw_offset`, unless an aid has given true north.",
+        unit="rad",
+        limits=(-7.0, 7.0),
+        live=True,
     )
     remove_gravity_vector: bool = option(False, "Take gravity out of the acceleration in `imu/data`.")
     orientation_stddev: float = option(
@@ -56,6 +62,16 @@ class NodeSettings:
             object.__setattr__(self, name, getattr(self, name).strip().lstrip("/"))
         if not self.fixed_frame:
             raise InputError("fixed_frame must name a frame, such as 'odom'")
+
+    def doubts(self) -> dict[str, str]:
+        """A warning for each value that is allowed but unlikely, by its setting."""
+        if abs(self.declination) <= _LARGEST_USUAL_DECLINATION:
+            return {}
+        return {
+            "declination": f"declination {self.declination:g} turns the heading by "
+            f"{math.degrees(self.declination):.0f}°, which is rare outside the polar regions; "
+            f"{degrees_hint(self.declination)}"
+        }
 
 
 @dataclasses.dataclass(frozen=True)

@@ -55,13 +55,20 @@ class Option:
             if len(items) == self.length and all(map(self._admits, items)):
                 return tuple(map(float, items))
         shown = " ".join(repr(value).split())
-        raise InputError(f"{name} must be {self.allowed()}, not {shown}")
+        hint = ""
+        if self.unit == "rad" and isinstance(value, int | float) and 2 * math.pi < abs(value) <= 360:
+            hint = f"; {degrees_hint(value)}"
+        raise InputError(f"{name} must be {self.allowed()}, not {shown}{hint}")
 
     def _admits(self, value: Any) -> bool:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             return False
         low, high = self.limits or (-1e300, 1e300)
         return bool(low <= value) and bool(value <= high) and math.isfinite(value)  # type: ignore[operator]
+
+
+def degrees_hint(angle: float) -> str:
+    return f"it is in radians, and {angle:g} degrees are {math.radians(angle):.4f}"
 
 
 def option(default: Any, help: str, *, kind: type | None = None, **details: Any) -> Any:

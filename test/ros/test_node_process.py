@@ -1,15 +1,17 @@
 """Parameters, starting and stopping."""
 
+import re
 import signal
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from node_rig import FIELD, GRAVITY, rotation_of
+from node_rig import FIELD, GRAVITY, degrees_between, rotation_of
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
+from fpf_attitude.errors import INSTALL_OPTIONAL
 from fpf_attitude.ros.demo.processes import NODE, node_without
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings
@@ -49,8 +51,11 @@ def test_every_setting_is_a_described_parameter(rig):
     assert described["filter"].read_only and "iekf" in described["filter"].additional_constraints
 
 
-def test_the_example_file_holds_the_defaults():
-    values = read_parameter_file(EXAMPLE)
+def test_the_example_file_shows_the_defaults_as_comments(tmp_path):
+    assert read_parameter_file(EXAMPLE) == {"filter": "fpf"}
+    uncommented = tmp_path / "fpf.yaml"
+    uncommented.write_text(re.sub(r"(?m)^    # (?=\w+: )", "    ", EXAMPLE.read_text()))
+    values = read_parameter_file(uncommented)
     assert len(values) > 10
     assert values.items() <= (vars(Settings()) | vars(NodeSettings())).items()
 
@@ -68,6 +73,24 @@ def test_noise_changes_while_running_and_bad_changes_are_refused(start, tmp_path
         result = rig.set_parameter(name, value)
         assert not result.successful and name in result.reason
     assert "use_mag" not in rig.report()["message"]
+
+
+def test_a_live_parameter_takes_a_whole_number_and_degrees_are_pointed_out(rig):
+    try:
+        assert rig.set_parameter("declination", 3).successful
+        assert degrees_between(rig.feed(5).orientation, Rotation.from_euler("z", -3)) < 0.5
+        assert "3 degrees are 0.0524" in rig.report(lambda values: "finding.declination" in values)["message"]
+        assert "12.5 degrees are 0.2182" in rig.set_parameter("declination", 12.5).reason
+        assert not rig.set_parameter("declination", True).successful
+    finally:
+        assert rig.set_parameter("declination", 0).successful
+    rig.report(lambda values: "finding.declination" not in values)
+    assert rig.set_parameter("mounting_wxyz", [1, 0, 0, 0]).successful
+
+
+def test_help_needs_no_ros():
+    ended = subprocess.run([*node_without("rclpy"), "--help"], capture_output=True, text=True, timeout=60)
+    assert ended.returncode == 0 and "--params-file" in ended.stdout
 
 
 @pytest.mark.parametrize(
@@ -90,7 +113,9 @@ def test_a_bad_start_is_refused_with_its_cause(ros, arguments, cause):
 
 def test_only_numpy_scipy_and_ros_are_needed(start):
     rig = start(
-        command=node_without("numba", "click", "tqdm", "matplotlib", "rosbags", "tf2_msgs", "tf2_ros")
+        command=node_without(
+            "numba", "nav_msgs", "pyulog", "click", "tqdm", "matplotlib", "rosbags", "tf2_msgs", "tf2_ros"
+        )
     )
     gyro = (0.1, 0.2, -0.3)
     rig.next_stamp = 0
@@ -99,6 +124,7 @@ def test_only_numpy_scipy_and_ros_are_needed(start):
     expected = Rotation.from_quat(np.roll(compiled.quat_wxyz[-1], -1))
     assert (rotation_of(last.orientation) * expected.inv()).magnitude() < 1e-6
     assert sum("Numba" in line for line in rig.log.splitlines()) == 1
+    assert INSTALL_OPTIONAL in rig.log
     rig.says("runs without TF")
 
 

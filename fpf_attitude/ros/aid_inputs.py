@@ -1,0 +1,149 @@
+"""Wheels, GNSS and an outside heading. Each topic is subscribed with the type that its publisher has."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.ros import topics
+from fpf_attitude.ros.diagnostics import other_topics
+from fpf_attitude.ros.messages import seconds_of, xyz_of, xyzw_of
+from fpf_attitude.stream.aid_messages import AidMessages, Reading, vehicle_frame
+from fpf_attitude.stream.findings import Finding
+from fpf_attitude.stream.samples import Aid
+
+if TYPE_CHECKING:
+    from fpf_attitude.ros.node import AttitudeNode
+
+_SEARCH_PERIOD = 0.1  # s, at first
+_PATIENCE = 5.0  # s without a publisher, before the node says so and looks only once a second
+
+_TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
+_ORIENTATIONS = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
+
+
+@dataclasses.dataclass
+class _Input:
+    setting: str
+    topic: str
+    launch_argument: str
+    types: tuple[str, ...]
+    callback: Callable[[Any], None]
+    published: frozenset[str] = frozenset()  # the types that its publishers have
+    subscribed: str = ""
+    subscription: Any = None
+    missing_package: str = ""
+
+
+class AidInputs:
+    def __init__(self, node: AttitudeNode, tree: StaticFrames, base_frame: str) -> None:
+        self._node, self._base_frame = node, base_frame
+        self._rules = AidMessages(tree, vehicle_frame(base_frame))
+        wheels, fixes = ("nav_msgs/msg/Odometry", *_TWISTS), ("sensor_msgs/msg/NavSatFix",)
+        inputs = [
+            _Input("use_wheel_speed", topics.WHEEL_INPUT, "wheel_topic", wheels, self._on_wheels),
+            _Input("use_gnss", topics.GNSS_FIX_INPUT, "gnss_fix_topic", fixes, self._on_fix),
+            _Input("use_gnss", topics.GNSS_VELOCITY_INPUT, "gnss_velocity_topic", _TWISTS, self._on_velocity),
+            _Input("use_heading", topics.HEADING_INPUT, "heading_topic", _ORIENTATIONS, self._on_heading),
+        ]
+        self._inputs = [each for each in inputs if getattr(node.estimator.settings, each.setting)]
+        self._patient_until = time.monotonic() + _PATIENCE
+        if self._inputs:
+            self._search = node.create_steady_timer(_SEARCH_PERIOD, self._follow_publishers)
+            self._follow_publishers()
+
+    @property
+    def vehicle_frame(self) -> str:
+        return self._rules.vehicle
+
+    def findings(self) -> Iterator[Finding]:
+        served = {each.setting for each in self._inputs if each.published}
+        for each in self._inputs:
+            topic, wanted = self._node.resolve_topic_name(each.topic), " or ".join(each.types)
+            if each.missing_package:
+                text = f"{topic} is left out, as {each.missing_package} is missing; install that ROS package"
+            elif each.published and not each.published.intersection(each.types):
+                text = f"{topic} is left out, as it is {' and '.join(sorted(each.published))}, not {wanted}"
+            elif each.setting not in served and time.monotonic() > self._patient_until:
+                others = ", ".join(other_topics(self._node, each.types, topic)) or "none"
+                text = (
+                    f"{each.setting} is on, but nothing publishes {topic}; start the driver, or launch with "
+                    f"{each.launch_argument}:=TOPIC. Topics of a fitting type: {others}"
+                )
+            else:
+                continue
+            yield Finding(each.launch_argument, "warning", text)
+
+    def _follow_publishers(self) -> None:
+        """DDS allows a process only one type for a topic, so it cannot listen for all of them at once."""
+        node = self._node
+        for each in self._inputs:
+            publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(each.topic))
+            each.published = frozenset(publisher.topic_type for publisher in publishers)
+            fitting = [name for name in each.types if name in each.published or len(each.types) == 1]
+            if fitting and each.subscribed not in fitting:
+                self._subscribe(each, fitting[0])
+        if time.monotonic() > self._patient_until:
+            self._search.timer_period_ns = 10**9
+
+    def _subscribe(self, aid: _Input, type_name: str) -> None:
+        if aid.subscription:
+            self._node.destroy_subscription(aid.subscription)
+        aid.subscribed, aid.subscription, aid.missing_package = type_name, None, ""
+        package, _, name = type_name.split("/")
+        try:
+            kind = getattr(importlib.import_module(f"{package}.msg"), name)
+        except ImportError:
+            aid.missing_package = package
+        else:
+            aid.subscription = self._node.listen(kind, aid.topic, aid.callback)
+
+    def _on_wheels(self, message: Any) -> None:
+        frame_id = getattr(message, "child_frame_id", message.header.frame_id)
+        if hasattr(message, "child_frame_id"):
+            vehicle = vehicle_frame(self._base_frame, frame_id)
+            if vehicle != self._rules.vehicle:
+                self._rules.vehicle = vehicle
+                self._node.refresh_frames()
+        self._take(message, self._rules.wheels(frame_id, _linear_velocity(message)))
+
+    def _on_fix(self, message: Any) -> None:
+        reading = self._rules.fix(
+            seconds_of(message.header.stamp),
+            message.status.status,
+            (message.latitude, message.longitude, message.altitude),
+            message.position_covariance,
+            message.position_covariance_type,
+        )
+        self._take(message, reading)
+
+    def _on_velocity(self, message: Any) -> None:
+        t, covariance = seconds_of(message.header.stamp), getattr(message.twist, "covariance", None)
+        self._take(message, self._rules.velocity(t, _linear_velocity(message), covariance))
+
+    def _on_heading(self, message: Any) -> None:
+        covariance = getattr(message, "orientation_covariance", None)
+        xyzw = xyzw_of(message.quaternion if covariance is None else message.orientation)
+        self._take(message, self._rules.heading(message.header.frame_id, xyzw, covariance))
+
+    def _take(self, message: Any, reading: Reading | None) -> None:
+        if reading is None:
+            return
+        estimator, t = self._node.estimator, seconds_of(message.header.stamp)
+        kind, value, stddev = reading
+        if kind == Aid.SPEED:
+            estimator.update_speed(t, value[0])
+        elif kind == Aid.GNSS_FIX:
+            estimator.update_gnss_fix(t, value, stddev)
+        elif kind == Aid.GNSS_VELOCITY:
+            estimator.update_gnss_velocity(t, value, stddev)
+        else:
+            estimator.update_heading(t, value[0], stddev[0])
+
+
+def _linear_velocity(message: Any) -> tuple[float, float, float]:
+    return xyz_of(getattr(message.twist, "twist", message.twist).linear)

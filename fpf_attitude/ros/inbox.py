@@ -1,0 +1,54 @@
+"""The messages of all subscriptions, in the order in which they were sent. This needs no ROS 2."""
+
+from __future__ import annotations
+
+import collections
+import time
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+
+class Letter(NamedTuple):
+    sent_ns: int
+    data: bytes
+    sequence_number: int | None  # the publisher's count, which Humble's rclpy and Cyclone DDS do not give
+    dropped_before: int = 0  # messages just before this one, for which the inbox had no room
+
+
+class Inbox:
+    """Taking turns instead would let a slow magnetometer run far ahead of a backlog of IMU messages.
+
+    The order is by the time of sending, because Cyclone DDS gives the time of taking as that of arrival.
+    A backlog waits here rather than in the middleware, so that what overflows can be counted.
+    """
+
+    def __init__(self, depth: int) -> None:
+        self._depth = depth
+        self.waiting: dict[Any, collections.deque[Letter]] = {}  # no queue in here is empty
+
+    def collect(self, subscription: Any) -> None:
+        """Take what the middleware holds; at most a queue's worth, so that a flood cannot hold us here."""
+        take, kind = subscription.handle.take_message, subscription.msg_type
+        for _ in range(self._depth):
+            if not (taken := take(kind, True)):
+                return
+            data, details = taken
+            # A sender whose clock is ahead must not wait for ever.
+            sent_ns = min(details["source_timestamp"], time.time_ns())
+            if (queue := self.waiting.get(subscription)) is None:
+                queue = self.waiting[subscription] = collections.deque()
+            queue.append(Letter(sent_ns, data, details.get("publication_sequence_number")))
+            if len(queue) > self._depth:
+                dropped = queue.popleft().dropped_before + 1
+                queue[0] = queue[0]._replace(dropped_before=dropped)
+
+    def keep_only(self, subscriptions: Iterable[Any]) -> None:
+        self.waiting = {each: self.waiting[each] for each in subscriptions if each in self.waiting}
+
+    def earliest(self) -> tuple[Any, Letter]:
+        waiting = self.waiting
+        subscription = min(waiting, key=lambda each: waiting[each][0].sent_ns)
+        letter = waiting[subscription].popleft()
+        if not waiting[subscription]:
+            del waiting[subscription]
+        return subscription, letter

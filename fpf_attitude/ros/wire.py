@@ -1,0 +1,90 @@
+"""The messages that come and go with every IMU sample, as CDR bytes.
+
+Converting a message to or from rclpy's objects costs several times what the filter does.
+"""
+
+from __future__ import annotations
+
+import struct
+from typing import Any, NamedTuple
+
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu, MagneticField
+
+from fpf_attitude.ros.messages import nanoseconds_of, split_stamp, xyz_of
+
+_LITTLE_ENDIAN_CDR = b"\0\1"
+_PREAMBLE = _LITTLE_ENDIAN_CDR + b"\0\0"  # alignment counts from its end
+_HEADER = struct.Struct("<4xiII")  # seconds, nanoseconds, and the length of the frame's name
+_STAMP = struct.Struct("<iI")
+_IMU_READINGS = struct.Struct("<104x24d")  # after the orientation and its covariance
+_VECTOR = struct.Struct("<3d")
+
+Numbers = tuple[float, ...]
+
+
+class ImuSample(NamedTuple):
+    stamp_ns: int
+    frame_id: str
+    gyro: Numbers
+    gyro_covariance: Any
+    accel: Numbers
+    accel_covariance: Any
+
+
+class FieldSample(NamedTuple):
+    stamp_ns: int
+    frame_id: str
+    field: Numbers
+
+
+def read_imu(data: bytes) -> ImuSample:
+    if data.startswith(_LITTLE_ENDIAN_CDR):
+        stamp_ns, frame_id, end = _read_header(data)
+        values = _IMU_READINGS.unpack_from(data, end)
+        return ImuSample(stamp_ns, frame_id, values[:3], values[3:12], values[12:15], values[15:])
+    message = deserialize_message(data, Imu)
+    return ImuSample(
+        nanoseconds_of(message.header.stamp),
+        message.header.frame_id,
+        xyz_of(message.angular_velocity),
+        tuple(message.angular_velocity_covariance),
+        xyz_of(message.linear_acceleration),
+        tuple(message.linear_acceleration_covariance),
+    )
+
+
+def read_field(data: bytes) -> FieldSample:
+    if data.startswith(_LITTLE_ENDIAN_CDR):
+        stamp_ns, frame_id, end = _read_header(data)
+        return FieldSample(stamp_ns, frame_id, _VECTOR.unpack_from(data, end))
+    message = deserialize_message(data, MagneticField)
+    header = message.header
+    return FieldSample(nanoseconds_of(header.stamp), header.frame_id, xyz_of(message.magnetic_field))
+
+
+def _read_header(data: bytes) -> tuple[int, str, int]:
+    """The stamp in ns, the frame, and where the first float64 lies."""
+    seconds, nanoseconds, length = _HEADER.unpack_from(data)
+    frame_id = data[_HEADER.size : _HEADER.size + length - 1].decode(errors="replace")
+    end = _HEADER.size + length
+    return seconds * 1_000_000_000 + nanoseconds, frame_id, end + (len(_PREAMBLE) - end) % 8
+
+
+def stamp_bytes(stamp_ns: int) -> bytes:
+    return _STAMP.pack(*split_stamp(stamp_ns))
+
+
+class Template:
+    """A message that is a stamp, frames and then `count` float64. `alone_in_list` wraps it as TF does."""
+
+    def __init__(self, count: int, *frames: str, alone_in_list: bool = False) -> None:
+        self._start = _PREAMBLE + (struct.pack("<I", 1) if alone_in_list else b"")
+        self._names = b""
+        for name in map(str.encode, frames):
+            self._names += bytes(-len(self._names) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
+        self._names += bytes((len(_PREAMBLE) - len(self._start) - len(self._names)) % 8)
+        self._pack = struct.Struct(f"<{len(self._start)}s{_STAMP.size}s{len(self._names)}s{count}d").pack
+
+    def fill(self, stamp: bytes, *values: float) -> bytes:
+        return self._pack(self._start, stamp, self._names, *values)
