@@ -36,6 +36,7 @@ _INPUT_FLAGS: list[tuple[str, dict[str, Any], str]] = [
     ("--gyro-columns", {"metavar": "X,Y,Z"}, "The gyro's columns; in a folder, FILE or FILE:X,Y,Z."),
     ("--accel-columns", {"metavar": "X,Y,Z"}, "The accelerometer's columns, likewise."),
     ("--mag-columns", {"metavar": "X,Y,Z"}, "The magnetometer's columns, likewise; `none` reads no field."),
+    ("--rows", {"metavar": "COLUMN=VALUE"}, "One sensor's rows of a table; or K/N of every N; or `all`."),
     ("--time-unit", {"type": click.Choice(list(TIME_UNITS))}, "Unit of a table's time."),
     ("--gyro-unit", {"type": click.Choice(list(GYRO_UNITS))}, "Unit of the rates, whatever the file says."),
     ("--accel-unit", {"type": click.Choice([*ACCEL_UNITS, "mg"])}, "Unit of the accelerations, likewise."),

@@ -13,6 +13,7 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     # Each reader is imported here, as it needs packages that the node and the other readers do without.
     from fpf_attitude.recordings.arrays import ArrayRecording, load_arrays
     from fpf_attitude.recordings.tables.recording import TableRecording
+    from fpf_attitude.recordings.ulog import ULogRecording, ulog_file
 
     path, options = Path(path), options or ReadOptions()
     if not path.exists():
@@ -30,4 +31,6 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         return BagRecording(path, options, files)
     if path.suffix.lower() in (".mat", ".npz") and path.is_file():
         return ArrayRecording(path, options, load_arrays(path))
+    if file := ulog_file(path):
+        return ULogRecording(path, options, file)
     return TableRecording(path, options)

@@ -43,6 +43,7 @@ class ReadOptions:
     gnss_fix_topic: str | None = None
     gnss_velocity_topic: str | None = None
     heading_topic: str | None = None
+    rows: str | None = None
     use_wheel_speed: bool = False
     use_gnss: bool = False
     use_heading: bool = False

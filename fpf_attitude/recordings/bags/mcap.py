@@ -34,6 +34,8 @@ class McapFile(ChunkedFile):
         reader.open()
         with contextlib.closing(reader):
             self._channels = {each.id: (each.topic, each.msgtype) for each in reader.connections}
+            if not all("/" in msgtype for _, msgtype in self._channels.values()):
+                return []  # the summary need not repeat the schemas, which name the types
             if not self._channels or not all(
                 chunk.channel_count for chunk in reader.chunks if chunk.message_end_time
             ):

@@ -157,4 +157,4 @@ def canonical_type(name: str) -> str:
         .replace("tf/tfMessage", "tf2_msgs/TFMessage")
         .split("/")
     )
-    return f"{parts[0]}/msg/{parts[-1]}"
+    return f"{parts[0]}/msg/{parts[-1]}" if len(parts) > 1 else name or "no type"

@@ -139,8 +139,10 @@ def _infer_unit(head: Rows, index: int, stated_rate: float) -> str:
     by_era = [unit for unit, ns in TIME_UNITS.items() if _EPOCH[0] < size * ns / 1e9 < _EPOCH[1]]
     if not (steps > 0).any():
         return by_era[0] if by_era else "s" if size < _EPOCH[1] else "ns"
-    # A coarse clock gives several rows the same time.
-    step = float(np.median(steps[steps > 0]) * np.mean(steps[steps >= 0] > 0))
+    # Over many rows, as a coarse clock gives several the same time, and stamps on arrival come in bursts.
+    rising, span = np.cumsum(np.r_[0, steps[steps >= 0]]), max(1, int((steps >= 0).sum()) // 5)
+    spans = rising[span:] - rising[:-span]
+    step = float(np.median(spans[spans > 0])) / span
     rates = {unit: 1e9 / ns / step for unit, ns in TIME_UNITS.items()}
     if era := [unit for unit in by_era if 0.2 < rates[unit] < 5e4]:
         return era[0]
@@ -160,7 +162,7 @@ def _numeric_times(rows: Rows, index: int, tick_ns: int) -> Times:
     with np.errstate(all="ignore"):
         scaled = values * tick_ns
     usable = np.abs(scaled) < 9e18
-    if (np.abs(scaled[usable]) < 1e15).all():  # a float64 still holds every nanosecond
+    if index in rows.table.scales or (np.abs(scaled[usable]) < 1e15).all():  # a float64 loses nothing more
         stamps = np.rint(np.where(usable, scaled, 0.0)).astype(np.int64)
     else:
         texts = rows.select(usable).convert(

@@ -11,12 +11,14 @@ from fpf_attitude.recordings.choosing import listed, named_as_truth, preferred_i
 from fpf_attitude.recordings.recording import ReadOptions
 from fpf_attitude.recordings.tables.channels import Channel, channels_named, find_channels
 from fpf_attitude.recordings.tables.column_names import sensor_named, split_words
+from fpf_attitude.recordings.tables.echo import is_echoed_yaml
 from fpf_attitude.recordings.tables.formats import open_table
+from fpf_attitude.recordings.tables.interleaving import pick_rows, refuse_several_sensors
 from fpf_attitude.recordings.tables.table import Table
 from fpf_attitude.recordings.writers.estimate_text import CSV_COLUMNS
 
 MOST_FILES = 100
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".gcsv", ".yaml", ".yml")
 _SENSOR_NAMES = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer"}
 
 
@@ -38,6 +40,10 @@ class TableLayout:
         self.accel = self._required(
             "accel", None, lambda topics: [own_topic] if own_topic in topics else topics
         )
+        if options.rows is None:
+            refuse_several_sensors(self.gyro, self.accel)
+        elif options.rows != "all":
+            self._pick_rows(options.rows)
         self.mag = None
         if not options.skips_mag:
             self.mag = self._choose("mag", options.mag_topic, lambda topics: preferred_mag(topics, own_topic))
@@ -50,6 +56,12 @@ class TableLayout:
         if choice:
             return channels_named(choice, "--reference", "quaternion", self.tables, self._found)
         return best_quaternions(self._found)
+
+    def _pick_rows(self, choice: str) -> None:
+        """In the gyro's table, and in any other that has the column."""
+        for table in self.tables.values():
+            if table is self.gyro.table or ("=" in choice and table.columns_called(choice.partition("=")[0])):
+                pick_rows(table, choice)
 
     def _note_partial_field(self) -> None:
         for table in self.tables.values():
@@ -120,6 +132,8 @@ class TableLayout:
             )
         tables = {}
         for name in sorted(name for name in names if "/." not in f"/{name}"):
+            if name.lower().endswith((".yaml", ".yml")) and not is_echoed_yaml(self._path / name, "utf-8"):
+                continue
             try:
                 table = open_table(self._path / name, self._options.encoding, self._note)
             except InputError as error:  # notes, licences and metadata lie beside the readings

@@ -28,6 +28,8 @@ class TableRecording(Recording):
         self._time_units: dict[str, str] = {}
         self._gyro = self._required(layout.gyro, options.gyro_unit)
         self._accel = self._required(layout.accel, options.accel_unit)
+        for index in layout.gyro.table.columns_called("header.frame_id"):
+            self.frame_id = self._gyro.head.column(index)[0].strip()
         self._mag = self._source(layout.mag) if layout.mag else None
         sources = {"gyro": self._gyro, "accel": self._accel, "field": self._mag}
         self.converted |= {

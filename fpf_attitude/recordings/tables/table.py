@@ -21,7 +21,6 @@ from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.recording import CHUNK_ROWS
 from fpf_attitude.recordings.tables.cells import is_missing, is_moment, is_number, plain_number
 from fpf_attitude.recordings.tables.column_names import ColumnName, parse_name
-from fpf_attitude.recordings.tables.text_encoding import detect_encoding
 from fpf_attitude.recordings.units import SENSOR_UNITS, unit_named
 
 LONGEST_LINE = 100_000  # characters
@@ -64,7 +63,9 @@ class Rows:
         for row, line in zip(self.cells, self.lines, strict=True):
             if first < len(row) <= last:
                 raise self.table.wrong_width(line, row)
-        return np.column_stack([self._numbers(index) for index in indexes])
+        scales = [self.table.scales.get(index, 1.0) for index in indexes]
+        with np.errstate(over="ignore"):
+            return np.column_stack([self._numbers(index) for index in indexes]) * scales
 
     def convert(self, index: int, parse: Callable[[str], object]) -> list:
         """Parse each cell of a column; a ValueError becomes an error that gives the place."""
@@ -88,17 +89,27 @@ class Rows:
 
 
 class Table:
-    def __init__(self, path: Path, encoding: str | None, note: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, encoding: str, note: Callable[[str], None]) -> None:
         self.path = path
         self._note = note
-        self._encoding = detect_encoding(path, encoding, note)
+        self._encoding = encoding
+        self.titles = ""
+        self.decimal_mark = "."
+        self.scales: dict[int, float] = {}  # by column, where the title gives them
+        self.keeps: Callable[[int, list[str]], bool] | None = None  # takes a row's number from 0, and the row
+        self._read_head()
+
+    def rename(self, header: Sequence[str]) -> None:
+        self.has_header = any(header)
+        self.names: list[ColumnName] = [parse_name(text or f"column {n}") for n, text in enumerate(header, 1)]
+
+    def _read_head(self) -> None:
         with self._open() as file:
             lines = list(itertools.islice(self._lines(file), HEAD_LINES))
         self._delimiter = max(_DELIMITERS, key=lambda delimiter: _numbers_in_a_row(lines, delimiter))
         rows = [_split(line, self._delimiter) for line in lines]
         self._skipped, header = self._find_header(lines, rows)
-        self.has_header = any(header)
-        self.names: list[ColumnName] = [parse_name(text or f"column {n}") for n, text in enumerate(header, 1)]
+        self.rename(header)
         self.titles = "".join(lines[: self._skipped])
 
         cells = [cell for row in rows[self._skipped :][:50] for cell in row if is_number(cell)]
@@ -106,32 +117,35 @@ class Table:
         self.decimal_mark = "," if commas > points else "."
 
     def blocks(self) -> Iterator[Rows]:
-        """The data rows; blank rows, comments and repeated headers are left out."""
-        size, width = max(self.path.stat().st_size, 1), len(self.names)
-        block_rows = min(CHUNK_ROWS, max(HEAD_LINES, _BLOCK_CELLS // width))
-        cells: list[list[str]] = []
-        numbers: list[int] = []
+        size = max(self.path.stat().st_size, 1)
+        block_rows = min(CHUNK_ROWS, max(HEAD_LINES, _BLOCK_CELLS // len(self.names)))
         with self._open() as file:
-            for number, line in itertools.islice(enumerate(self._lines(file), 1), self._skipped, None):
-                row = _split(line, self._delimiter)
-                if not (line[0].isdigit() or _is_data(line, row)):
-                    if re.search(r"\w", line) and not _COMMENT.match(line):
-                        self._note(f"lines of {self.path.name} that hold only text are left out")
-                    continue
-                if len(row) > width and any(cell.strip() for cell in row[width:]):
-                    raise self.wrong_width(number, row)
-                if len(cells) == block_rows:
-                    yield Rows(
-                        self, cells, numbers, min(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size, 0.999)
-                    )
-                    cells, numbers = [], []
-                cells.append(row)
-                numbers.append(number)
-        if len(cells) > 1 and self._is_unfinished(cells[-1], cells[-2], line):
-            self._note(f"{self.path.name}, line {numbers.pop()}: the last row is incomplete, and is left out")
-            cells.pop()
-        if cells:
-            yield Rows(self, cells, numbers)
+            rows = self._data_rows(file)
+            if keeps := self.keeps:
+                rows = (each for count, each in enumerate(rows) if keeps(count, each[1]))
+            while block := list(itertools.islice(rows, block_rows)):
+                progress = min(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size, 1.0)
+                yield Rows(self, [row for _, row in block], [number for number, _ in block], progress)
+
+    def _data_rows(self, file: TextIO) -> Iterator[tuple[int, list[str]]]:
+        """Each with its line's number; blank rows, comments and repeated headers are left out."""
+        width, line = len(self.names), ""
+        previous = latest = None
+        for number, line in itertools.islice(enumerate(self._lines(file), 1), self._skipped, None):
+            row = _split(line, self._delimiter)
+            if not (line[0].isdigit() or _is_data(line, row)):
+                if re.search(r"\w", line) and not _COMMENT.match(line):
+                    self._note(f"lines of {self.path.name} that hold only text are left out")
+                continue
+            if len(row) > width and any(cell.strip() for cell in row[width:]):
+                raise self.wrong_width(number, row)
+            if latest:
+                yield latest
+            previous, latest = latest, (number, row)
+        if previous and latest and self._is_unfinished(latest[1], previous[1], line):
+            self._note(f"{self.path.name}, line {latest[0]}: the last row is incomplete, and is left out")
+        elif latest:
+            yield latest
 
     @staticmethod
     def _is_unfinished(row: list[str], previous: list[str], last_line: str) -> bool:
@@ -200,7 +214,7 @@ class Table:
             where = f" in its first {HEAD_LINES} lines" if len(lines) == HEAD_LINES else ""
             problem = f"has no rows of readings{where}" if lines else "is empty"
             raise InputError(f"{self.path}: {problem}; give a log with a time, a gyro and an accelerometer")
-        width = statistics.mode(len(_trimmed(rows[n])) for n in data)
+        self.width = width = statistics.mode(len(_trimmed(rows[n])) for n in data)
         # A title may hold numbers too, but is not as wide as the table.
         first = next(n for n in data if len(rows[n]) >= width)
         texts = {n: self._header_cells(lines[n], width) for n in range(first) if n not in data}

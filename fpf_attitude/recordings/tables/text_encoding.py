@@ -36,7 +36,9 @@ def detect_encoding(path: Path, given: str | None, note: Callable[[str], None]) 
     if head.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is an archive or a workbook; unpack it, or save it as CSV")
     if b"\0" in head.rstrip(b"\0")[:1024]:
-        raise InputError(f"{path}: is not a bag, a text table, .mat or .npz; export it as one of those")
+        raise InputError(
+            f"{path}: is not a bag, a ULog, a text table, .mat or .npz; export it as one of those"
+        )
     if "\ufffd" not in head.decode(errors="replace").rstrip("\ufffd"):
         return "utf-8"
     # Only the units' signs matter, so the right code page is the one that shows most of them.

@@ -28,7 +28,9 @@ def protect_recording(output: Path, force: bool, simulated: bool = False) -> Non
         head = file.read(_END_BYTES)
         file.seek(max(file.tell(), output.stat().st_size - _END_BYTES))
         tail = file.read()
-    if b"\0" in head[:1024]:
+    if head.startswith(b"PK"):  # an .npz
+        is_ours = simulated and OWN_BAG_MARK.encode() in head + tail
+    elif b"\0" in head[:1024]:
         is_ours = b"rosbags" in head and _is_own_bag(output, OWN_BAG_MARK.encode() in head + tail, simulated)
     else:
         is_estimate = head.startswith(CSV_HEADER.rstrip()) or bool(_ESTIMATE_TUM.match(head))
