@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
+import logging
 from pathlib import Path
+from typing import Any
 
 import click
 from tqdm import tqdm
 
-from fpf_attitude.cli.common import PATH, input_options
+from fpf_attitude.cli.common import PATH, input_options, parameter_options
 from fpf_attitude.frames.static import clean_frame
-from fpf_attitude.recordings import ReadOptions, open_recording
+from fpf_attitude.recordings import ReadOptions, Recording, open_recording
+from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.ros import require_ros
 from fpf_attitude.settings.options import Option
+from fpf_attitude.settings.parameter_files import Parameters
 
 
 @click.command("play")
@@ -22,20 +27,52 @@ from fpf_attitude.settings.options import Option
 @click.option(
     "--wait", default=60.0, show_default=True, metavar="SECONDS", help="Longest wait for a subscriber."
 )
+@parameter_options
 @input_options
-def command(path: Path, speed: float, namespace: str, wait: float, read_options: ReadOptions) -> None:
-    """Publish a recording on imu/data_raw and imu/mag, with its own stamps."""
+def command(
+    path: Path, speed: float, namespace: str, wait: float, parameters: Parameters, read_options: ReadOptions
+) -> None:
+    """Publish a recording on the node's input topics, with its own stamps.
+
+    That includes any wheel speed, GNSS and heading that it holds; the node's settings say which it uses.
+    """
     Option(float, "", limits=(0.001, 1000)).check("--speed", speed)
     Option(float, "", limits=(0, 86400)).check("--wait", wait)
     require_ros()
+    from fpf_attitude.ros.demo.aid_publisher import Vehicle
     from fpf_attitude.ros.demo.player import play
 
-    recording = open_recording(path, read_options)
+    recording = _open_with_aids(path, read_options)
     rest = recording.chunks()
     chunks = itertools.chain([next(rest)], rest)  # an unreadable file is refused before any waiting
-    sent = 0
+    drives = recording.aid_sources or parameters.estimator.get("platform", "any") != "any"
+    mounting = recording.settings({}).get("mounting_wxyz") if drives else None
+    vehicle, sent = Vehicle(recording.vehicle_frame, list(recording.aid_sources), mounting), 0
     with tqdm(desc=path.name, unit=" messages", disable=None, leave=False) as bar:
-        for _ in play(chunks, clean_frame(recording.frame_id), namespace, speed, wait):
+        for _ in play(chunks, clean_frame(recording.frame_id), vehicle, namespace, speed, wait):
             sent += 1
             bar.update()
     click.echo(f"Published {sent} IMU messages")
+
+
+def _open_with_aids(path: Path, options: ReadOptions) -> Recording:
+    """With every aid whose source is clear, and not only those that a flag or a setting asks for."""
+    first = open_recording(path, options)
+    chosen: dict[str, Any] = {}
+    for aid, sources in first.unused_aids().items():
+        names = AIDS[aid]
+        chosen[names.option] = sources[0] if len(sources) == 1 else "none"
+        if len(sources) > 1:
+            first.note(f"no {names.words} is played; pick one of {', '.join(sources)} with {names.flag}")
+    if not chosen:
+        return first
+
+    def is_new(record: logging.LogRecord) -> bool:
+        return not record.getMessage().endswith(tuple(first.notes))
+
+    logger = logging.getLogger("fpf_attitude")
+    logger.addFilter(is_new)
+    try:
+        return open_recording(path, dataclasses.replace(options, **chosen))
+    finally:
+        logger.removeFilter(is_new)

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from fpf_attitude.ros.node import AttitudeNode
 
 _SEARCH_PERIOD = 0.1  # s, at first
-_PATIENCE = 5.0  # s without a publisher, before the node says so and looks only once a second
+_LATER_SEARCH_PERIOD_NS = 500_000_000
+_PATIENCE = 5.0  # s without a publisher, before the node says so and looks less often
 
 _TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
 _ORIENTATIONS = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
@@ -42,6 +43,7 @@ class _Input:
 class AidInputs:
     def __init__(self, node: AttitudeNode, tree: StaticFrames, base_frame: str) -> None:
         self._node, self._base_frame = node, base_frame
+        self._imu_topic = node.resolve_topic_name(topics.IMU_INPUT)
         self._rules = AidMessages(tree, vehicle_frame(base_frame))
         wheels, fixes = ("nav_msgs/msg/Odometry", *_TWISTS), ("sensor_msgs/msg/NavSatFix",)
         inputs = [
@@ -69,7 +71,7 @@ class AidInputs:
             elif each.published and not each.published.intersection(each.types):
                 text = f"{topic} is left out, as it is {' and '.join(sorted(each.published))}, not {wanted}"
             elif each.setting not in served and time.monotonic() > self._patient_until:
-                others = ", ".join(other_topics(self._node, each.types, topic)) or "none"
+                others = ", ".join(other_topics(self._node, each.types, self._imu_topic)) or "none"
                 text = (
                     f"{each.setting} is on, but nothing publishes {topic}; start the driver, or launch with "
                     f"{each.launch_argument}:=TOPIC. Topics of a fitting type: {others}"
@@ -88,7 +90,7 @@ class AidInputs:
             if fitting and each.subscribed not in fitting:
                 self._subscribe(each, fitting[0])
         if time.monotonic() > self._patient_until:
-            self._search.timer_period_ns = 10**9
+            self._search.timer_period_ns = _LATER_SEARCH_PERIOD_NS
 
     def _subscribe(self, aid: _Input, type_name: str) -> None:
         if aid.subscription:

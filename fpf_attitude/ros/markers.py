@@ -1,4 +1,4 @@
-"""What RViz shows beside the pose: the particles, the body, and arrows for gravity and the field."""
+"""What RViz shows beside the pose: the particles and their headings, the body, gravity and the field."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 _PERIOD = 0.1  # s
 _MOST_PARTICLES = 500  # more would hold up the IMU's messages, and show nothing new
 _ARROW_LENGTH = 0.8  # m
+_RING_RADIUS = 1.0  # m
+_YELLOW = (1.0, 0.75, 0.0)
 _GREY, _GREEN, _BLUE, _RED = (0.7, 0.7, 0.7), (0.1, 0.7, 0.2), (0.2, 0.4, 1.0), (1.0, 0.1, 0.1)
 
 
@@ -41,11 +43,13 @@ class Markers:
             return
         header = Header(frame_id=frames.fixed_frame)
         set_stamp(header.stamp, stamp_ns)
+        cloud = frames.orientation_xyzw(estimator.particles_wxyz[:_MOST_PARTICLES])
         if self._particles.get_subscription_count():
-            cloud = frames.orientation_xyzw(estimator.particles_wxyz[:_MOST_PARTICLES])
             self._particles.publish(PoseArray(header=header, poses=[_pose(each) for each in cloud]))
         if self._markers.get_subscription_count():
-            self._markers.publish(MarkerArray(markers=self._draw(header, estimator, frames)))
+            self._markers.publish(
+                MarkerArray(markers=[*self._draw(header, estimator, frames), _ring(header, cloud)])
+            )
 
     def _draw(self, header: Header, estimator: Estimator, frames: OutputFrames) -> list[Marker]:
         orientation = frames.orientation_xyzw(estimator.quat_wxyz)
@@ -70,6 +74,16 @@ class Markers:
             arrow("gravity", -estimator.acceleration, _RED if Status.ACCEL_DISTURBED in status else _GREEN),
             arrow("field", estimator.field, _BLUE if trusts_field else _RED),
         ]
+
+
+def _ring(header: Header, cloud_xyzw: np.ndarray) -> Marker:
+    """A dot at each particle's yaw. They lie all round while the heading is unknown, and then close up."""
+    marker = _marker(header, "headings", Marker.SPHERE_LIST, (0.04, 0.04, 0.04), _YELLOW)
+    x, y, z, w = cloud_xyzw.T
+    yaws = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z).tolist()
+    marker.points = [Point(x=_RING_RADIUS * math.cos(yaw), y=_RING_RADIUS * math.sin(yaw)) for yaw in yaws]
+    marker.action = Marker.ADD if yaws else Marker.DELETE
+    return marker
 
 
 def _pose(orientation_xyzw: np.ndarray) -> Pose:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from fpf_attitude.settings.parameter_files import nodes_in_file
+from fpf_attitude.settings.parameter_files import nodes_in_file, reaches
 
 _NODE_NAME = "fpf_attitude"
 _REPLACED_NODE = "imu_filter_madgwick"
@@ -30,7 +29,7 @@ def describe_ignored(files: dict[str, list[str]], full_name: str) -> list[str]:
     """A line for each file whose parameters seem meant for the node, but miss it."""
     name, lines = _base_name(full_name), []
     for path, nodes in files.items():
-        matching = [node for node in nodes if _matches(node, full_name)]
+        matching = [node for node in nodes if reaches(node, full_name)]
         # Beside a wildcard's section, those of unrelated nodes are no sign of a mistake.
         missed = [node for node in nodes if not matching or _base_name(node) in (name, *_OUR_NAMES)]
         if missed and name not in map(_base_name, matching):
@@ -43,9 +42,3 @@ def describe_ignored(files: dict[str, list[str]], full_name: str) -> list[str]:
 
 def _base_name(node: str) -> str:
     return node.rpartition("/")[2]
-
-
-def _matches(pattern: str, full_name: str) -> bool:
-    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
-    parts = (wildcards.get(part, re.escape(f"/{part}")) for part in pattern.split("/")[1:])
-    return re.fullmatch("".join(parts), full_name) is not None

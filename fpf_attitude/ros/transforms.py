@@ -18,6 +18,7 @@ except ImportError:
     TFMessage = None
 
 HAS_TF = TFMessage is not None
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LONGEST_DELIVERY = 3.5  # s: Fast DDS offers a latched message again every 3 s
 
 
@@ -32,8 +33,7 @@ class StaticListener:
         self._deadline: float | None = None
         self._settled = not HAS_TF
         if HAS_TF:
-            latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            node.create_subscription(TFMessage, "/tf_static", self._add, latched)
+            node.create_subscription(TFMessage, "/tf_static", self._add, LATCHED)
 
     def is_settled(self) -> bool:
         """False at first, while a publisher is known but unheard: it may yet give our frame a parent."""

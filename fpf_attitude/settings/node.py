@@ -55,6 +55,9 @@ class NodeSettings:
         live=True,
     )
     publish_debug_topics: bool = option(False, "Publish roll, pitch and yaw on `imu/rpy/filtered`.")
+    calibration_file: str = option(
+        "", "Start from the calibration in this file, if it exists. The node keeps it up to date."
+    )
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -4,6 +4,8 @@ from unittest import mock
 
 import pytest
 
+from fpf_attitude import Estimator
+
 
 @pytest.fixture(scope="session")
 def ros(tmp_path_factory):
@@ -11,6 +13,7 @@ def ros(tmp_path_factory):
     from fpf_attitude.ros.demo.processes import keep_ros_private
     from fpf_attitude.ros.session import ros_session
 
+    Estimator()  # fills the cache, so that no node has to compile
     with mock.patch.dict(os.environ, ROS_LOG_DIR=str(tmp_path_factory.mktemp("ros_log"))):
         keep_ros_private()
         with ros_session():

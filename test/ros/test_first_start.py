@@ -41,7 +41,6 @@ entry.CodeCache.load = lambda self: None
 
 @pytest.fixture
 def cold(start, tmp_path):
-    estimate([0], [[0, 0, 0]], [[0, 0, 9.8]])  # fills the cache
     (tmp_path / "quick_child.py").write_text(CHILD)
     python, flag, code = NODE
     return start(command=(python, flag, PARENT.format(folder=str(tmp_path)) + code))

@@ -154,6 +154,10 @@ def test_markers_and_particles_are_throttled_and_show_a_rejected_field(rig):
         assert markers[name].color.r < 0.5
     cloud = rig.heard["imu/particles"][-1].poses
     assert len(cloud) >= 24 and 0 < max(degrees_between(pose.orientation, TILTED) for pose in cloud) < 30
+    ring = np.array([xyz_of(point) for point in markers["headings"].points])
+    yaws = [rotation_of(pose.orientation).as_euler("xyz")[2] for pose in cloud]
+    assert len(ring) == len(cloud) and np.allclose(np.linalg.norm(ring[:, :2], axis=1), 1)
+    assert np.arctan2(ring[:, 1], ring[:, 0]).mean() == pytest.approx(np.mean(yaws), abs=0.02)
 
     assert arrows_after(100, field=(60e-6, 60e-6, 0))["field"].color.r > 0.9
     rig.report(lambda values: values["mag_disturbed"] == "true")

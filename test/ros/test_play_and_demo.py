@@ -11,8 +11,9 @@ from scipy.io import loadmat, savemat
 
 from fpf_attitude.evaluation.metrics import attitude_errors, rmse
 from fpf_attitude.recordings.writers.sensors import write_recording
-from fpf_attitude.ros.demo.processes import running
+from fpf_attitude.ros.demo.processes import ros_arguments, running
 from fpf_attitude.ros.messages import wxyz_of
+from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
 
 COMMAND = (sys.executable, "-m", "fpf_attitude.cli")
@@ -55,6 +56,25 @@ def test_replay_gives_what_the_live_node_gives(start, tmp_path):
     rows = [line.split(",") for line in table.read_text().splitlines()[1:]]
     assert [int(row[0].replace(".", "")) for row in rows] == stamps_of(rig.heard["imu/data"])
     np.testing.assert_allclose(np.array([row[1:5] for row in rows], float), published, atol=1e-9, rtol=0)
+
+
+def test_aids_are_played_and_the_node_makes_of_them_what_replay_does(start, tmp_path):
+    run = simulate("car", rate=25, duration=30, wheels=Wheels(), gnss=Gnss(), heading=Heading())
+    aids = {name: getattr(run, name) for name in ("speed", "gnss_velocity", "gnss_fix", "heading")}
+    drive, table = tmp_path / "drive.npz", tmp_path / "replayed.csv"
+    np.savez(drive, t=run.t, gyro=run.gyro, accel=run.accel, **aids)
+
+    settings = {"use_mag": False, "use_wheel_speed": True, "use_gnss": True, "use_heading": True}
+    rig = start(declination=0.3, **settings)
+    published = play(rig, drive, 750, speed=10)
+    replay = ["replay", drive, "-o", table, *ros_arguments(settings | {"declination": 0.3})[1:]]
+    subprocess.run([*COMMAND, *replay], check=True, timeout=LONGEST_START)
+
+    report = rig.report(lambda values: values["imu_samples"] == "750")
+    for name, readings in aids.items():
+        assert int(report[f"{name}_samples"]) == np.isfinite(readings.reshape(750, -1)[:, 0]).sum() > 0
+    replayed = np.loadtxt(table, delimiter=",", skiprows=1, usecols=range(1, 5))
+    np.testing.assert_allclose(replayed, published, atol=1e-6, rtol=0)
 
 
 def test_the_demo_converges_and_draws(ros, tmp_path):

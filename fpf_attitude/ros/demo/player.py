@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from rclpy.exceptions import InvalidNamespaceException
@@ -13,12 +13,12 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu, MagneticField
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.recordings.recording import Chunk, to_nanoseconds
 from fpf_attitude.ros import topics
+from fpf_attitude.ros.demo.aid_publisher import AidPublisher, Vehicle
 from fpf_attitude.ros.messages import set_stamp, set_xyz
 from fpf_attitude.ros.session import ros_session
-
-if TYPE_CHECKING:
-    from fpf_attitude.recordings import Chunk
+from fpf_attitude.stream.samples import Aid, Aids
 
 MATCHING_TIME = 1.5  # s for a subscriber that we have discovered to discover us in turn, with one retry
 _DELIVERY_TIME = 0.5  # s
@@ -56,18 +56,21 @@ class SensorPublisher:
         self._mag_publisher.publish(self._mag)
 
 
-def play(chunks: Iterable[Chunk], frame_id: str, namespace: str, speed: float, wait: float) -> Iterator[None]:
+def play(
+    chunks: Iterable[Chunk], frame_id: str, vehicle: Vehicle, namespace: str, speed: float, wait: float
+) -> Iterator[None]:
     """Publish the chunks in their own order and time. Yields after each IMU message."""
     with ros_session():
         try:
             node = Node("fpf_attitude_player", namespace=namespace, start_parameter_services=False)
         except InvalidNamespaceException:
             raise InputError(f"{namespace!r} is not a ROS namespace; try one like /robot1") from None
+        aids = AidPublisher(node, vehicle, frame_id)
         publisher = SensorPublisher(node, frame_id)
         _wait_for_subscriber(publisher, node.resolve_topic_name(topics.IMU_INPUT), wait)
         pace = _Pace(speed)
         for chunk in chunks:
-            yield from _publish_chunk(publisher, chunk, pace)
+            yield from _publish_chunk(publisher, aids, chunk, pace)
         time.sleep(_DELIVERY_TIME)  # a publisher that ends takes its undelivered messages with it
         node.destroy_node()
 
@@ -103,20 +106,28 @@ class _Pace:
             time.sleep(self._due - now)
 
 
-def _publish_chunk(publisher: SensorPublisher, chunk: Chunk, pace: _Pace) -> Iterator[None]:
+def _publish_chunk(
+    publisher: SensorPublisher, aid_publisher: AidPublisher, chunk: Chunk, pace: _Pace
+) -> Iterator[None]:
     samples, rows = chunk.samples, len(chunk.stamps_ns)
-    for stamps_ns in (chunk.stamps_ns, chunk.mag_stamps_ns):
+    aids = samples.aids or Aids.from_columns(np.empty(0), {})
+    aid_stamps_ns = to_nanoseconds(aids.t)
+    for stamps_ns in (chunk.stamps_ns, chunk.mag_stamps_ns, aid_stamps_ns):
         if np.any(np.abs(stamps_ns // 10**9) >= 2**31):
             raise InputError(
                 "the recording has stamps beyond the year 2038, which ROS 2 cannot hold; check --time-unit"
             )
     times_ns = chunk.stamps_ns if chunk.arrival_ns is None else chunk.arrival_ns
     first_field = np.searchsorted(samples.mag_before, np.arange(rows + 2))
-    for row in range(rows + 1):  # the last round sends the fields that follow the last row
+    first_aid = np.searchsorted(aids.before, np.arange(rows + 2))
+    for row in range(rows + 1):  # the last round sends what follows the last row
         if row < rows:
             pace.wait_for(int(times_ns[row]))
         for index in range(first_field[row], first_field[row + 1]):
             publisher.publish_mag(int(chunk.mag_stamps_ns[index]), samples.mag[index].tolist())
+        for index in range(first_aid[row], first_aid[row + 1]):
+            kind, value = Aid(aids.kind[index]), aids.value[index].tolist()
+            aid_publisher.publish(kind, int(aid_stamps_ns[index]), value, aids.stddev[index])
         if row < rows:
             covariances = None if chunk.reading_covariances is None else chunk.reading_covariances[row]
             gyro, accel = samples.gyro[row].tolist(), samples.accel[row].tolist()

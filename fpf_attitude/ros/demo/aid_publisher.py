@@ -1,0 +1,85 @@
+"""Publishing a recording's wheel speed, GNSS and heading, and the IMU's mounting."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped, TwistStamped, TwistWithCovarianceStamped
+from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+
+from fpf_attitude.ros import topics
+from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
+from fpf_attitude.ros.transforms import HAS_TF, LATCHED, TFMessage
+from fpf_attitude.stream.samples import Aid
+
+try:
+    from nav_msgs.msg import Odometry
+except ImportError:
+    Odometry = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Vehicle:
+    frame: str
+    aids: Collection[Aid]
+    mounting_wxyz: Sequence[float] | None
+
+
+class AidPublisher:
+    def __init__(self, node: Any, vehicle: Vehicle, imu_frame: str) -> None:
+        self._frame = vehicle.frame
+        outlets = {
+            Aid.SPEED: (Odometry or TwistStamped, topics.WHEEL_INPUT),
+            Aid.GNSS_FIX: (NavSatFix, topics.GNSS_FIX_INPUT),
+            Aid.GNSS_VELOCITY: (TwistWithCovarianceStamped, topics.GNSS_VELOCITY_INPUT),
+            Aid.HEADING: (Imu, topics.HEADING_INPUT),
+        }
+        self._publishers = {
+            aid: node.create_publisher(*outlets[aid], topics.QUEUE_DEPTH) for aid in vehicle.aids
+        }
+        if vehicle.mounting_wxyz:
+            _publish_mounting(node, vehicle.frame, imu_frame, vehicle.mounting_wxyz)
+
+    def publish(self, aid: Aid, stamp_ns: int, value: Sequence[float], stddev: np.ndarray) -> None:
+        publisher = self._publishers[aid]
+        message = publisher.msg_type()
+        set_stamp(message.header.stamp, stamp_ns)
+        message.header.frame_id = self._frame
+        variance = np.nan_to_num(stddev**2)  # zero means unknown
+        if aid == Aid.SPEED and Odometry:
+            message.header.frame_id, message.child_frame_id = "odom", self._frame
+            message.twist.twist.linear.x = value[0]
+        elif aid == Aid.SPEED:
+            message.twist.linear.x = value[0]
+        elif aid == Aid.GNSS_FIX:
+            message.status.status = NavSatStatus.STATUS_FIX
+            message.latitude, message.longitude, message.altitude = value
+            message.position_covariance[::4] = variance
+            if variance.any():
+                message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
+        elif aid == Aid.GNSS_VELOCITY:
+            set_xyz(message.twist.twist.linear, value)
+            message.twist.covariance[:15:7] = variance
+        else:
+            half = value[0] / 2 if math.isfinite(value[0]) else math.nan
+            set_xyzw(message.orientation, (0.0, 0.0, math.sin(half), math.cos(half)))
+            message.orientation_covariance[8] = variance[0]
+            message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
+        publisher.publish(message)
+
+
+def _publish_mounting(node: Any, parent: str, child: str, wxyz: Sequence[float]) -> None:
+    if not HAS_TF:
+        logging.getLogger("fpf_attitude").warning(
+            "tf2_msgs is missing, so give the node the IMU's mounting: mounting_wxyz:=%s", list(wxyz)
+        )
+        return
+    link = TransformStamped(child_frame_id=child)
+    link.header.frame_id = parent
+    set_xyzw(link.transform.rotation, np.roll(wxyz, -1).tolist())
+    node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[link]))
