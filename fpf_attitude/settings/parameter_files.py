@@ -65,6 +65,8 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
     Settings.from_mapping(parameters.estimator)
     for notice in parameters.notices:
         _log.info(notice)
+    for doubt in parameters.node.doubts().values():
+        _log.warning("%s", doubt)
     return Parameters(parameters.estimator, parameters.node, tuple(files))
 
 

@@ -108,6 +108,11 @@ def test_gyroflows_counts_are_scaled(tmp_path, header):
         load(saved(path, path.read_text().replace("5e-4", "fast")))
 
 
+def test_gyroflows_columns_go_by_their_names_where_those_are_whole(tmp_path):
+    text = table_text("CAMERA IMU LOG\nt,ax,ay,az,gx,gy,gz", range(60), SHORT.accel / 9.80665, SHORT.gyro)
+    assert_holds(load(saved(tmp_path / "a.gcsv", text)), SHORT, with_mag=False)
+
+
 @pytest.mark.parametrize("unit", [1, 1e3, 1e6])
 @pytest.mark.parametrize("burst", [3, 10, 50])
 def test_the_unit_of_stamps_in_bursts_is_found(tmp_path, unit, burst):

@@ -44,9 +44,9 @@ def name_echoed_csv(table: Table) -> None:
     no_arrays = any(cell.startswith("<array") for cell in row)
     for fields, before in itertools.product(_MESSAGES, ([], _MESSAGE_INFO)):
         names = [*before, *_STAMP, *_cell_names(fields, no_arrays)]
-        if len(names) == table.width == len(row):
+        if len(names) == table.width <= len(row):
             seconds, nanoseconds, frame = row[len(before) :][:3]
-            if seconds.strip().isdigit() and nanoseconds.strip().isdigit() and not is_number(frame):
+            if is_number(seconds) and is_number(nanoseconds) and not is_number(frame):
                 table.rename(names)
 
 
@@ -89,7 +89,7 @@ class EchoedYaml(Table):
         parents: list[tuple[int, str]] = []  # the indent of each open key, and its dotted name
         start, item, line = 0, 0, ""
         for number, line in enumerate(self._lines(file), 1):
-            text = line.strip()
+            text = line.partition(" #")[0].strip()
             key, colon, value = text.partition(":")
             if text.endswith("---"):  # also the end of a notice of lost messages
                 if "header.frame_id" in fields:

@@ -9,13 +9,8 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.tables.table import Table
 
 _FIRST_LINE = re.compile(r"\W*(GYROFLOW|CAMERA) IMU LOG", re.IGNORECASE)
-# The format goes by the columns' places, and some loggers misspell their names. Each has a default scale.
-_COLUMNS = [
-    ("t (s)", "tscale", 0.001),
-    *((f"g{axis} (rad/s)", "gscale", 1.0) for axis in "xyz"),
-    *((f"a{axis} (g)", "ascale", 1.0) for axis in "xyz"),
-    *((f"m{axis} (gauss)", "mscale", 1.0) for axis in "xyz"),
-]
+_PLACES = ["t", *(sensor + axis for sensor in "gam" for axis in "xyz")]
+_UNITS = {"t": "s", "g": "rad/s", "a": "g", "m": "gauss"}  # of a count times its scale
 
 
 def apply_gyroflow_scales(table: Table) -> None:
@@ -23,10 +18,16 @@ def apply_gyroflow_scales(table: Table) -> None:
     stated = dict(re.findall(r'^\W*([tgam]scale)"?[,;\t ]+"?([^\s;"]*)', table.titles.lower(), re.MULTILINE))
     if not _FIRST_LINE.match(table.titles) and "gscale" not in stated:
         return
-    columns = _COLUMNS[: (table.width - 1) // 3 * 3 + 1]
-    table.rename([name for name, _, _ in columns] + [name.text for name in table.names[len(columns) :]])
-    for index, (_, key, default) in enumerate(columns):
-        text = stated.get(key, str(default)).rstrip(",")
+    names = [name.text.lower() for name in table.names]
+    places = _PLACES[: (table.width - 1) // 3 * 3 + 1]
+    if not set(places).issubset(names):  # Gyroflow goes by the places, so some loggers misspell the names
+        names[: len(places)] = places
+    table.rename([f"{name} ({_UNITS[name[0]]})" if name in places else name for name in names])
+    if mark := re.search(r"\d([.,])\d", " ".join(stated.values())):  # whole counts cannot show it
+        table.decimal_mark = mark[1]
+    for name in places:
+        index, key = names.index(name), f"{name[0]}scale"
+        text = stated.get(key, "0.001" if name == "t" else "1").rstrip(",")
         try:
             table.scales[index] = float(text.replace(",", "."))
         except ValueError:

@@ -42,11 +42,11 @@ def pick_rows(table: Table, choice: str) -> None:
     raise InputError(f"{table.path}: {name} is never {value!r}; --rows takes one of: {listed(list(seen))}")
 
 
-def refuse_several_sensors(gyro: Channel, accel: Channel) -> None:
-    table = gyro.table
+def refuse_several_sensors(channels: list[Channel]) -> None:
+    """`channels` are the IMU's in one table."""
+    table = channels[0].table
     block = next(table.blocks(), Rows(table, [], []))
-    rows = block.select(block.filled(gyro.indexes))
-    channels = [channel for channel in (gyro, accel) if channel.table is table]
+    rows = block.select(block.filled(channels[0].indexes))
     readings = [rows.numbers(channel.indexes) for channel in channels]
     used = {index for channel in channels for index in channel.indexes}
     for index, name in enumerate(table.names):

@@ -15,6 +15,7 @@ from fpf_attitude.recordings.tables.echo import is_echoed_yaml
 from fpf_attitude.recordings.tables.formats import open_table
 from fpf_attitude.recordings.tables.interleaving import pick_rows, refuse_several_sensors
 from fpf_attitude.recordings.tables.table import Table
+from fpf_attitude.recordings.tables.text_encoding import detect_encoding
 from fpf_attitude.recordings.writers.estimate_text import CSV_COLUMNS
 
 MOST_FILES = 100
@@ -41,7 +42,8 @@ class TableLayout:
             "accel", None, lambda topics: [own_topic] if own_topic in topics else topics
         )
         if options.rows is None:
-            refuse_several_sensors(self.gyro, self.accel)
+            for table in dict.fromkeys([self.gyro.table, self.accel.table]):
+                refuse_several_sensors([each for each in (self.gyro, self.accel) if each.table is table])
         elif options.rows != "all":
             self._pick_rows(options.rows)
         self.mag = None
@@ -58,9 +60,11 @@ class TableLayout:
         return best_quaternions(self._found)
 
     def _pick_rows(self, choice: str) -> None:
-        """In the gyro's table, and in any other that has the column."""
+        """In the IMU's tables, and in any other that has the column."""
         for table in self.tables.values():
-            if table is self.gyro.table or ("=" in choice and table.columns_called(choice.partition("=")[0])):
+            if table in (self.gyro.table, self.accel.table) or (
+                "=" in choice and table.columns_called(choice.partition("=")[0])
+            ):
                 pick_rows(table, choice)
 
     def _note_partial_field(self) -> None:
@@ -122,6 +126,9 @@ class TableLayout:
             f"file\n{table.list_columns()}"
         )
 
+    def _is_echo(self, path: Path) -> bool:
+        return is_echoed_yaml(path, detect_encoding(path, self._options.encoding, lambda _: None))
+
     def _open_folder(self) -> dict[str, Table]:
         everything = itertools.chain.from_iterable(map(self._path.glob, ("*", "*/*", "*/*/*")))
         files = (file for file in everything if file.suffix.lower() in _SUFFIXES and file.is_file())
@@ -132,9 +139,9 @@ class TableLayout:
             )
         tables = {}
         for name in sorted(name for name in names if "/." not in f"/{name}"):
-            if name.lower().endswith((".yaml", ".yml")) and not is_echoed_yaml(self._path / name, "utf-8"):
-                continue
             try:
+                if name.lower().endswith((".yaml", ".yml")) and not self._is_echo(self._path / name):
+                    continue
                 table = open_table(self._path / name, self._options.encoding, self._note)
             except InputError as error:  # notes, licences and metadata lie beside the readings
                 if sensor_named(split_words(name)):
