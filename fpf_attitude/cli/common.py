@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import logging
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -16,11 +18,12 @@ from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.units import TIME_UNITS
 from fpf_attitude.settings.estimator import ACCEL_UNITS, FILTERS, GYRO_UNITS
-from fpf_attitude.settings.parameter_files import load_parameters
+from fpf_attitude.settings.parameter_files import Parameters, load_calibration, load_parameters
 
 if TYPE_CHECKING:
     from fpf_attitude.stream.findings import Finding
 
+_log = logging.getLogger("fpf_attitude")
 Command = Callable[..., Any]
 PATH = click.Path(path_type=Path)
 
@@ -77,9 +80,24 @@ def parameter_options(command: Command) -> Command:
     def gather(assignments: tuple[str, ...], files: tuple[Path, ...], **values: Any) -> Any:
         if chosen := values.pop("filter_name", None):
             assignments = (*assignments, f"filter:={chosen}")
-        return command(parameters=load_parameters(files, assignments), **values)
+        return command(parameters=_with_calibration(load_parameters(files, assignments)), **values)
 
     return gather
+
+
+def _with_calibration(parameters: Parameters) -> Parameters:
+    """Load `calibration_file` as the node does. No command keeps it up to date."""
+    if not parameters.node.calibration_file:
+        return parameters
+    path = Path(os.path.expanduser(parameters.node.calibration_file))
+    settings, warning = load_calibration(path, parameters.estimator)
+    if warning:
+        _log.warning("%s", warning)
+    elif path.exists():
+        _log.info("starting from the calibration in %s", path)
+    else:
+        _log.info("calibration_file %s does not exist; the node writes it, or calibrate -o does", path)
+    return dataclasses.replace(parameters, estimator=settings)
 
 
 filter_option = click.option(
@@ -103,4 +121,4 @@ def print_findings(name: str, findings: Iterable[Finding]) -> None:
     for finding in findings:
         level = logging.INFO if finding.level == "info" else logging.WARNING
         message = re.sub(r"(?<!-p )\b(?=\w+:=)", "-p ", finding.message)  # a cure as it is typed here
-        logging.getLogger("fpf_attitude").log(level, "%s: %s", name, message)
+        _log.log(level, "%s: %s", name, message)
