@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import sys
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -13,7 +14,8 @@ from fpf_attitude.cli.common import PATH, chunks_with_progress, input_options, p
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.verdict import Verdict
-from fpf_attitude.recordings import ReadOptions, open_recording
+from fpf_attitude.recordings import ReadOptions, Recording, open_recording
+from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.recording import join_chunks
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import Parameters
@@ -29,7 +31,7 @@ _MARGIN = 9
 def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> int:
     """Say what is wrong with a recording, and how to mend it.
 
-    Tests units, gravity, stamps, gaps, clipping, the magnetometer's calibration and the sensors' axes.
+    Reports what the node would, and also tests the sensors' axes, scales and calibration.
     The exit status is 1 if it finds an error, and 0 if at most warnings.
     """
     recording = open_recording(path, read_options)
@@ -38,6 +40,8 @@ def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> in
         verdicts = check_recording(samples, Settings.from_mapping(recording.settings(parameters.estimator)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+    verdicts += _unused_aids(recording)
 
     click.echo(f"{path}: {len(samples.t):,} IMU and {len(samples.mag):,} magnetometer samples")
     for verdict in sorted(verdicts, key=lambda verdict: list(_COLOURS).index(verdict.level)):
@@ -50,11 +54,22 @@ def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> in
         flags = [
             f"--{name.replace('_', '-')} {value}"
             if name.removesuffix("_unit") in recording.converted
-            else f"-p {name}:={value}"
+            else f"-p {name}:={str(value).replace(' ', '')}"
             for name, value in cures.items()
         ]
         click.echo(f"To mend it, add: {' '.join(flags)}")
     return int("error" in levels)
+
+
+def _unused_aids(recording: Recording) -> Iterator[Verdict]:
+    for aid, sources in recording.unused_aids().items():
+        names = AIDS[aid]
+        choice = f", and choose one with {names.flag}" if len(sources) > 1 else ""
+        message = (
+            f"It holds {names.words} ({', '.join(sources)}), which is not in use. "
+            f"To use it, set {names.setting}:=true{choice}."
+        )
+        yield Verdict("aid_unused", "info", message)
 
 
 def _print(verdict: Verdict) -> None:

@@ -8,8 +8,6 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.stream.findings import Finding
 
-_WRONG_UNITS = ("accel_in_g", "gyro_in_degrees")
-
 
 def final_findings(estimator: Estimator, name: str) -> list[Finding]:
     """The findings worth reading. A recording that gives no attitude at all is refused, with the cause."""
@@ -21,5 +19,4 @@ def final_findings(estimator: Estimator, name: str) -> list[Finding]:
             findings[0].message if findings else "Check that the acceleration is raw, with gravity left in."
         )
         raise InputError(f"{name}: no sample was usable to start from.\n{cause}")
-    # A wrong unit brings a crowd of other findings, which all go once it is mended.
-    return [finding for finding in findings if finding.code in _WRONG_UNITS] or findings
+    return findings

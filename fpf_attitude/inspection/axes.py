@@ -21,6 +21,8 @@ _CLEARLY_BETTER = 1.7
 _AS_GOOD = 1.3
 _WORST_GRAVITY_MISFIT = 0.2  # beyond it, gravity is lost in acceleration or clipping
 _MOST_CANDIDATES = 4  # a level turn leaves the four quarter turns about the vertical
+_THRUST_CONE = math.radians(15.0)  # rotor drag turns the acceleration this far
+_MOST_LEANING = math.radians(90.0)
 _HOW_TO_MOVE = "Record some slow turns about each of the three axes"
 
 
@@ -47,7 +49,7 @@ def axes_text(matrix: np.ndarray) -> str:
 def check_gyro_axes(readings: Readings, settings: Settings, witnesses: list[str]) -> Verdict | None:
     """Blame the gyro if it is mirrored, or if the other two agree with each other against it."""
     direct, mirrored = (_choices(readings, settings, sign) for sign in (1, -1))
-    names = [name for name in direct if name in witnesses]
+    names = [name for name in direct if name in witnesses and not (name == "accel" and _is_thrust(readings))]
     if not names:
         return None
     gains = [direct[name].misfits.min() / mirrored[name].misfits.min() for name in names]
@@ -77,6 +79,9 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
         return Verdict(setting, "info", f"{subject} cannot be confirmed from this motion. {_HOW_TO_MOVE}.")
     if not choice.disagrees:
         return Verdict(setting, "ok", f"{subject} agree with the gyro's.")
+    if sensor == "accel" and _is_thrust(readings):
+        reason = "it reads along one axis however the sensor leans, as on a multirotor in flight"
+        return Verdict(setting, "info", f"{subject} cannot be confirmed: {reason}. {_HOW_TO_MOVE}.")
 
     has_sound_field = "mag" in choices and not choices["mag"].disagrees
     cures = [
@@ -101,19 +106,37 @@ def check_signs(readings: Readings, settings: Settings) -> Verdict | None:
     accel_axes, mag_axes = (
         axes_text(-axes_matrix(axes)) for axes in (settings.accel_axes, settings.mag_axes)
     )
+    if _upward_field(readings.accel, readings, settings, axes_matrix(settings.mag_axes)) > 0:
+        message = (
+            "The field points above the horizon. That is right south of the magnetic equator. North of it, "
+            "the magnetometer needs calibrating, or one sensor has all its signs reversed. If the "
+            f"accelerometer's upward axis reads -9.8 m/s² at rest, set accel_axes:={accel_axes}; if it reads "
+            f"+9.8, set mag_axes:={mag_axes}."
+        )
+        return Verdict("signs", "info", message)
     if np.median(readings.accel[:, 2]) < -0.8 * STANDARD_GRAVITY:
         message = (
             "The accelerometer's z reads about -9.8 m/s². That is right if z points down. If z points up, "
             f"the driver reports gravity with the wrong sign: set accel_axes:={accel_axes}."
         )
         return Verdict("signs", "info", message)
-    if _upward_field(readings.accel, readings, settings, axes_matrix(settings.mag_axes)) > 0:
-        message = (
-            "The field points above the horizon. That is right south of the magnetic equator. North of it, "
-            f"calibrate the magnetometer, and if this stays, set mag_axes:={mag_axes}."
-        )
-        return Verdict("signs", "info", message)
     return None
+
+
+def _is_thrust(readings: Readings) -> bool:
+    """Whether the acceleration keeps to one axis while the gyro shows no more than leaning.
+
+    A level robot with wrong axes also reads along one, but its gyro then seems to roll it right over.
+    """
+    times = np.arange(0.0, readings.t[-1], 0.5)
+    forces = np.diff(readings.integral(readings.accel, times), axis=0)
+    up = np.sum(forces, axis=0) / max(np.linalg.norm(np.sum(forces, axis=0)), 1e-12)
+    if np.mean(forces @ up > math.cos(_THRUST_CONE) * np.linalg.norm(forces, axis=1)) < 0.9:
+        return False
+    angles = readings.integral(readings.gyro, times)
+    turns = np.concatenate([angles[lag:] - angles[:-lag] for lag in (5, 20)])  # over 2.5 s and 10 s
+    leaning = np.linalg.norm(np.cross(turns, up), axis=1)
+    return not np.any(leaning > np.maximum(_MOST_LEANING, 1.5 * np.abs(turns @ up)))
 
 
 def _choices(readings: Readings, settings: Settings, gyro_sign: int) -> dict[str, _Choice]:

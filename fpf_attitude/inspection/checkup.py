@@ -1,11 +1,14 @@
-"""Every test of a recording, in an order in which one fault does not pass for another."""
+"""The estimator's own findings on a recording, and the tests that need the whole of it."""
 
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import yaml
 
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
@@ -14,53 +17,86 @@ from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.stream.findings import SYMPTOMS, Finding
 from fpf_attitude.stream.samples import Samples, Status
 
-# The estimator guesses these from the last few seconds. A test of the whole recording knows better.
-_SETTLED_BY = {
-    "accel_in_g": "accel_unit",
-    "no_gravity": "accel_unit",
-    "gyro_in_degrees": "gyro_unit",
-    "clipped": "gyro_clipping",
-    "mag_uncalibrated": "mag_calibration",
-}
-# What any fault of scale, axes or calibration brings with it.
-_SYMPTOMS = ("mag_disturbed", "mag_vertical", "field_adopted", "recovery")
+_CURABLE = ("stamps_in_bursts", "accel_in_g", "accel_scale", "gyro_in_degrees", "gyro_bias")
+_OF_GRAVITY = ("no_gravity", "accel_in_g", "accel_scale")
+_SPOIL_EVERY_TEST = ("stamp_unit", "sensors_swapped", "readings_frozen", "gyro_dead", "gyro_in_degrees")
+_SYMPTOMS = {event.name.lower() for event in SYMPTOMS}
 _BRIEF_DISTURBANCE = 0.1  # of the recording
 
 
 class _Checkup:
-    """The verdicts so far, and the settings and readings with their cures applied."""
+    """The verdicts so far, and the readings and the estimator's findings with their cures applied."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
-        self.samples, self.settings = samples, settings
-        self.readings = usable_readings(samples, settings)
+        self.samples = samples
         self.verdicts: list[Verdict] = []
+        self._run(settings)
 
     def add(self, verdict: Verdict) -> bool:
         """True unless it is an error that no setting mends."""
         self.verdicts.append(verdict)
         if verdict.cure:
-            self.settings = dataclasses.replace(self.settings, **verdict.cure)
-            self.readings = usable_readings(self.samples, self.settings)
+            self._run(dataclasses.replace(self.settings, **verdict.cure))
         return verdict.level != "error" or bool(verdict.cure)
+
+    def has(self, *codes: str) -> bool:
+        return any(verdict.code in codes for verdict in self.verdicts)
+
+    def _run(self, settings: Settings) -> None:
+        self.settings, self.readings = settings, usable_readings(self.samples, settings)
+        estimator = Estimator(**dataclasses.asdict(settings))
+        self.disturbed = np.mean(estimator.process(self.samples).status & Status.MAG_DISTURBED > 0)
+        self.findings = {finding.code: finding for finding in estimator.findings()}
+        self.rate = estimator.statistics()["imu_rate"]
 
 
 def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
     """Each test assumes the cures before it, and is left out if it rests on a fault that has none."""
     checkup = _Checkup(samples, settings)
-    is_sound = checkup.readings.t[-1] > 0 and _check_sensors(checkup)
-    return [*checkup.verdicts, *_run_estimator(checkup, is_sound)]
+    while curable := [each for each in checkup.findings.values() if _is_newly_curable(checkup, each)]:
+        for finding in curable:
+            checkup.add(Verdict(finding.code, finding.level, finding.message, _cure(finding, settings)))
+    is_testable = checkup.readings.t[-1] > 0 and not checkup.findings.keys() & _SPOIL_EVERY_TEST
+    if "gyro_in_degrees" in checkup.findings:
+        checkup.verdicts = [each for each in checkup.verdicts if each.code != "gyro_in_degrees"]
+        message = (
+            "The gyro's rates are far too large, even for deg/s, so they seem to be raw counts. "
+            "Mend the scale in its driver."
+        )
+        checkup.add(Verdict("gyro_unit", "error", message))
+        del checkup.findings["gyro_in_degrees"]
+    explains_symptoms = is_testable and not _check_sensors(checkup)
+    return [*checkup.verdicts, *_remaining_findings(checkup, explains_symptoms)]
+
+
+def _is_newly_curable(checkup: _Checkup, finding: Finding) -> bool:
+    return finding.code in _CURABLE and not checkup.has(finding.code)
+
+
+def _cure(finding: Finding, settings: Settings) -> dict[str, Any]:
+    """The setting that its message names."""
+    if finding.code == "accel_scale":
+        return {"accel_unit": "m/s^2"} if settings.accel_unit == "g" else {}
+    name, value = re.findall(r"(\w+):=(\S+)\.$", finding.message)[0]
+    return {name: float(value) if name == "constant_dt" else yaml.safe_load(value)}
 
 
 def _check_sensors(checkup: _Checkup) -> bool:
     """True if, with the cures, the three sensors agree."""
-    has_gravity = checkup.add(check_gravity(checkup.readings, checkup.settings))
+    has_gravity = not checkup.findings.keys() & _OF_GRAVITY
+    if has_gravity and not checkup.has(*_OF_GRAVITY):
+        has_gravity = checkup.add(check_gravity(checkup.readings))
     has_field = len(checkup.readings.mag) > 0
     witnesses = ["accel"] * has_gravity + ["mag"] * has_field
-    if not checkup.add(check_gyro_scale(checkup.readings, checkup.settings, witnesses)):
+    scale = check_gyro_scale(checkup.readings, checkup.settings, witnesses)
+    if (scale.level == "error" or not checkup.has("gyro_in_degrees")) and not checkup.add(scale):
         return False
-    checkup.verdicts += check_clipping(checkup.readings)
+    checkup.verdicts += [
+        each for each in check_clipping(checkup.readings) if each.code not in checkup.findings
+    ]
     if verdict := check_gyro_axes(checkup.readings, checkup.settings, witnesses):
         checkup.add(verdict)
     agree = [checkup.add(check_axes(checkup.readings, checkup.settings, sensor)) for sensor in witnesses]
@@ -68,43 +104,30 @@ def _check_sensors(checkup: _Checkup) -> bool:
         return False
     if verdict := check_signs(checkup.readings, checkup.settings):
         checkup.add(verdict)
-    if has_field:
-        checkup.add(check_iron(checkup.readings, checkup.settings))
-    return not has_field or checkup.verdicts[-1].level != "warning"
+    if not has_field:
+        return True
+    iron = check_iron(checkup.readings, checkup.settings)
+    is_settled = iron.level == "ok" or (iron.code == "mag_calibration" and checkup.settings.self_calibration)
+    if (finding := checkup.findings.get("mag_uncalibrated")) and not is_settled:
+        iron = Verdict(finding.code, finding.level, finding.message)
+    checkup.add(iron)
+    return iron.level != "warning"
 
 
-def _run_estimator(checkup: _Checkup, is_sound: bool) -> Iterator[Verdict]:
+def _remaining_findings(checkup: _Checkup, without_symptoms: bool) -> Iterator[Verdict]:
     """What the node would say of the same messages, once it had the cures."""
-    settings = dataclasses.asdict(checkup.settings)
-    if settings["use_mag"] and not len(checkup.samples.mag):
-        settings["use_mag"] = False
-        yield Verdict("mag_missing", "info", "There is no magnetometer, so yaw starts at 0 and drifts.")
-    estimator = Estimator(**settings)
-    status = estimator.process(checkup.samples).status
-    findings = {finding.code: finding for finding in estimator.findings()}
-    if not findings.keys() & {"stamps_frozen", "stamp_refused", "gap", "restart"}:
-        yield _describe_stamps(estimator.statistics())
-
-    if findings.keys() & {"gap", "clipped"}:  # which explain it
-        findings.pop("recovery", None)
-    settled = {verdict.code for verdict in checkup.verdicts if verdict.level != "info"}
-    for code, finding in findings.items():
-        if _SETTLED_BY.get(code) in settled or (code in _SYMPTOMS and not is_sound):
+    codes = [*checkup.findings, *(verdict.code for verdict in checkup.verdicts)]
+    if not any(code.startswith("stamp") or code in ("gap", "restart") for code in codes):
+        yield Verdict("stamps", "ok", f"The stamps advance with no gap, at about {checkup.rate:.3g} Hz.")
+    for code, finding in checkup.findings.items():
+        if checkup.has(code) or (without_symptoms and code in _SYMPTOMS):
             continue
+        if code == "mag_uncalibrated" and checkup.has("mag_calibration"):
+            continue  # a fit to the whole recording has shown otherwise
         level, message = finding.level, finding.message
+        if code == "mag_missing" and not len(checkup.samples.mag):
+            level = "info"
         if code == "mag_disturbed":
-            share = np.mean(status & Status.MAG_DISTURBED > 0)
-            level = "info" if share < _BRIEF_DISTURBANCE else level
-            message = f"For {max(share, 0.001):.1%} of the time: {message}"
+            level = "info" if checkup.disturbed < _BRIEF_DISTURBANCE else level
+            message = f"For {max(checkup.disturbed, 0.001):.1%} of the time: {message}"
         yield Verdict(code, level, message)
-
-
-def _describe_stamps(counts: dict[str, float]) -> Verdict:
-    lost, total = counts["lost_samples"], counts["imu_samples"]
-    if lost > 0.01 * total:
-        message = (
-            f"The stamps are uneven: about {lost} samples seem lost, beside {total} that came. Check the "
-            "link to the sensor; if its driver stamps them on arrival, in bursts, set constant_dt."
-        )
-        return Verdict("stamps", "warning", message)
-    return Verdict("stamps", "ok", f"The stamps advance with no gap, at about {counts['imu_rate']:.3g} Hz.")

@@ -8,41 +8,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from fpf_attitude.inspection.agreement import Windows
-from fpf_attitude.inspection.readings import Blocks, Readings, spans
+from fpf_attitude.inspection.readings import Readings, spans
 from fpf_attitude.inspection.verdict import Verdict
-from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings
+from fpf_attitude.settings.estimator import GYRO_UNITS, STANDARD_GRAVITY, Settings
+from fpf_attitude.stream.findings import finding_of
+from fpf_attitude.stream.health import Event
 
 _DEGREE = math.pi / 180
 # What a gyro's readings may need multiplying by: a unit, or a range that the driver has wrong.
 _GYRO_FACTORS = (_DEGREE, 1 / _DEGREE, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8)
 _CLEARLY_BETTER = 1.8
-_FASTEST_RATE = 40.0  # rad/s, beyond the 2000°/s of most gyros
-_FASTEST_LASTING_RATE = 4.0  # rad/s
 
 
-def check_gravity(readings: Readings, settings: Settings) -> Verdict:
-    # Short means survive fast turning; long ones, a swinging hand.
-    for seconds in (0.5, 2.0):
-        blocks = Blocks(readings, seconds)
-        spread = blocks.spread(readings.accel)
-        calmest = np.linalg.norm(blocks.mean(readings.accel), axis=1)[spread <= np.median(spread)]
-        low, size, high = np.percentile(calmest, (25, 50, 75))
-        if is_steady := high - low < 0.25 * size:
-            break
-    seen = f"The accelerometer reads {size:.3g} m/s² when calmest"
-    if 0.75 < size / STANDARD_GRAVITY < 1.4:
-        return Verdict("accel_unit", "ok", f"{seen}.")
-    for unit, factor in ACCEL_UNITS.items():
-        if is_steady and 0.8 < size / ACCEL_UNITS[settings.accel_unit] * factor / STANDARD_GRAVITY < 1.3:
-            message = f"{seen}, so its unit is {unit}. Set accel_unit:={unit}."
-            return Verdict("accel_unit", "error", message, {"accel_unit": unit})
-    if size < 0.5 or (size < STANDARD_GRAVITY / 2 and not is_steady):
-        message = (
-            f"{seen}: the driver seems to remove gravity, or the sensor is dead. "
-            "Tilt needs gravity; record the raw acceleration."
-        )
-        return Verdict("accel_unit", "error", message)
-    return Verdict("accel_unit", "error", f"{seen}, not 9.81. Mend the range or the unit in its driver.")
+def check_gravity(readings: Readings) -> Verdict:
+    """For a recording in which the estimator found nothing wrong with it, perhaps for lack of time."""
+    size = float(np.median(np.linalg.norm(readings.accel, axis=1)))
+    if 0.7 < size < 1.4:
+        return _as_verdict(Event.ACCEL_IN_G, size, {"accel_unit": "g"})
+    if size < STANDARD_GRAVITY / 2:
+        return _as_verdict(Event.NO_GRAVITY, size, {})
+    return Verdict("accel_unit", "ok", f"The accelerometer typically reads {size:.3g} m/s².")
+
+
+def _as_verdict(event: Event, figure: float, cure: dict[str, str]) -> Verdict:
+    finding = finding_of(event, figure)
+    return Verdict(finding.code, finding.level, finding.message, cure)
 
 
 def check_gyro_scale(readings: Readings, settings: Settings, witnesses: list[str]) -> Verdict:
@@ -60,14 +50,17 @@ def check_gyro_scale(readings: Readings, settings: Settings, witnesses: list[str
         factor = min(trials, key=lambda candidate: trials[candidate][name])
         # Beating a gyro that reads nothing shows that the vector turned, and was not merely steady.
         if trials[factor][name] * _CLEARLY_BETTER < min(as_given[name], unturned[name]):
+            if factor == _DEGREE and settings.gyro_unit == "rad/s":
+                rate = float(np.mean(np.linalg.norm(readings.gyro, axis=1)))
+                return _as_verdict(Event.GYRO_IN_DEGREES, rate, {"gyro_unit": "deg/s"})
             return _wrong_gyro_scale(factor, settings)
         if as_given[name] * _CLEARLY_BETTER < unturned[name]:
             return Verdict("gyro_unit", "ok", "The gyro's rates match the turning that the others see.")
 
-    rates = np.percentile(np.linalg.norm(readings.gyro, axis=1), 95)
-    fits_degrees = any(trials[_DEGREE][name] * 2 * _CLEARLY_BETTER < as_given[name] for name in as_given)
-    if rates > _FASTEST_RATE or (rates > _FASTEST_LASTING_RATE and fits_degrees):
-        return _wrong_gyro_scale(_DEGREE, settings)
+    if not readings.gyro.any():
+        return Verdict(
+            "gyro_unit", "info", "The gyro reads exactly 0 throughout. Turn it to see if it is dead."
+        )
     return Verdict("gyro_unit", "info", "The gyro's scale is untested: no other sensor shows enough turning.")
 
 
@@ -89,7 +82,7 @@ def check_clipping(readings: Readings) -> Iterator[Verdict]:
             f"The gyro clips at {math.degrees(limit):.0f} deg/s in {count} samples, and the turn beyond that "
             "is lost. Raise its range in the driver."
         )
-        yield Verdict("gyro_clipping", "warning", message)
+        yield Verdict("clipped", "warning", message)
     if clipped := _find_clipping(readings.t, readings.accel, smallest_range=1.5 * STANDARD_GRAVITY):
         count, limit = clipped
         message = (

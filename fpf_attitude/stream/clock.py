@@ -6,6 +6,7 @@ import math
 
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
+from fpf_attitude.stream.cadence import Cadence, see_stamp
 from fpf_attitude.stream.health import Event, Health, note
 
 REFUSE = -1.0
@@ -31,6 +32,7 @@ class Clock(Struct):
     ahead: float  # s counted from arrival times since the stamp last moved
     suspect: float = math.nan  # a stamp out of line: a wild one, or the first after a jump
     suspects: int
+    cadence: Cadence
 
 
 @kernel
@@ -66,6 +68,7 @@ def advance(clock: Clock, health: Health, stamp: float, arrival: float) -> float
 def _step(clock: Clock, health: Health, stamp: float, arrival: float) -> float:
     if clock.constant_dt > 0.0:
         return clock.constant_dt if clock.running else 0.0
+    see_stamp(clock.cadence, health, stamp, clock.period)
     if not abs(stamp) < 1e18:
         return REFUSE
     if not clock.running:

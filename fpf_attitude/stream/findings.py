@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterable
 
+from fpf_attitude.stream import liveness
 from fpf_attitude.stream.health import Event, Health
+from fpf_attitude.stream.sizes import Swap
 
 ACTIVE_FOR = 2.0  # s after the latest occurrence
 
@@ -20,19 +23,69 @@ class Finding:
 
 # In a message, {count} is how often it happened and {detail} the figure noted with it.
 _TEXTS: dict[Event, tuple[str, str]] = {
+    Event.STAMP_UNIT: (
+        "error",
+        "The IMU's stamps advance by {detail}. Convert them to seconds (for a table, give --time-unit), "
+        "or set constant_dt.",
+    ),
+    Event.SENSORS_SWAPPED: (
+        "error",
+        "{detail}, so the sensors seem to be swapped. Give them in the order gyro, accel, mag, or check "
+        "which columns and topics are read.",
+    ),
+    Event.READINGS_FROZEN: (
+        "error",
+        "The {detail} frozen: the same reading repeats exactly, so the attitude is wrong meanwhile. "
+        "Check the driver and its link to the sensor.",
+    ),
+    Event.GYRO_DEAD: (
+        "error",
+        "The gyro{detail} dead: stuck at one reading, such as zero, while the sensor moves. "
+        "Check the sensor, and that the driver fills in all three rates.",
+    ),
     Event.NO_GRAVITY: (
         "error",
-        "The acceleration is only {detail:.2g} m/s², where gravity alone gives 9.8: the driver seems to "
-        "remove gravity, or the sensor is dead. Use the raw acceleration, with gravity left in.",
+        "The acceleration averages only {detail:.2g} m/s², where gravity alone gives 9.8: the driver "
+        "seems to remove gravity, or the sensor is dead. Use the raw acceleration, with gravity left in.",
     ),
     Event.ACCEL_IN_G: (
         "error",
         "The acceleration is about {detail:.2g}, so it seems to be in g rather than m/s². Set accel_unit:=g.",
     ),
+    Event.ACCEL_SCALE: (
+        "error",
+        "The acceleration is about {detail:.4g} m/s², where gravity gives 9.8. Mend the range or the unit "
+        "in the driver, and check accel_unit.",
+    ),
     Event.GYRO_IN_DEGREES: (
         "error",
         "The gyro reads about {detail:.3g}, far more than the sensor turns, so it seems to be in deg/s "
         "rather than rad/s. Set gyro_unit:=deg/s.",
+    ),
+    Event.GYRO_BIAS: (
+        "warning",
+        "The gyro reads a steady {detail:.0f} deg/s while nothing else shows any motion. If the sensor is "
+        "at rest, that is a large bias: run `fpf-attitude calibrate`, or set initial_gyro_bias:=[{rate}].",
+    ),
+    Event.GYRO_SPIKE: (
+        "warning",
+        "Skipped {count} spike(s) in the gyro's readings, the latest of {detail:.0f} deg/s. Check the "
+        "wiring and the driver.",
+    ),
+    Event.STAMPS_SLOW: (
+        "warning",
+        "The IMU's stamps advance by {detail:.3g} s a sample, too slowly to follow much motion. If they "
+        "are in ms or count the samples, convert them to seconds, or set constant_dt.",
+    ),
+    Event.STAMPS_IN_BURSTS: (
+        "warning",
+        "The IMU's stamps come in bursts, as when a driver stamps samples on arrival, so each turn is given "
+        "the wrong duration. Stamp them when they are measured, or set constant_dt:={detail:.4g}.",
+    ),
+    Event.STAMPS_UNEVEN: (
+        "warning",
+        "The IMU's stamps are uneven: about {detail:.0%} of the samples seem lost. Check the link to the "
+        "sensor and the CPU load.",
     ),
     Event.STAMPS_FROZEN: (
         "warning",
@@ -106,7 +159,7 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.RECOVERY: (
         "warning",
-        "The attitude was lost and found again {count} time(s). If no gap or clipping explains it, run "
+        "The attitude was lost and found again {count} time(s). Run "
         "`fpf-attitude check` on a recording to test the units and axes.",
     ),
     Event.DIVERGED: (
@@ -117,21 +170,127 @@ _TEXTS: dict[Event, tuple[str, str]] = {
 }
 
 
+_LEVELS = ("error", "warning", "info")
+_CODES = {event.name.lower() for event in Event}
+SYMPTOMS = (
+    Event.MAG_UNCALIBRATED,
+    Event.MAG_DISTURBED,
+    Event.MAG_VERTICAL,
+    Event.FIELD_ADOPTED,
+    Event.RECOVERY,
+)
+_OF_GYRO = (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED)
+_OF_GRAVITY = (Event.NO_GRAVITY, Event.ACCEL_IN_G, Event.ACCEL_SCALE)
+_OF_READINGS = (*_OF_GYRO, *_OF_GRAVITY, Event.GYRO_IN_DEGREES, Event.GYRO_DEAD, Event.READINGS_FROZEN)
+_REFUSALS = (Event.STAMP_REFUSED, Event.GYRO_REFUSED, Event.ACCEL_REFUSED)
+
+# What each cause brings with it. Those findings go once it is mended, so they are left out.
+_EXPLAINS: dict[Event, tuple[Event, ...]] = {
+    Event.STAMP_UNIT: tuple(event for event in Event if event is not Event.STAMP_UNIT),
+    Event.SENSORS_SWAPPED: (
+        *_OF_READINGS,
+        *SYMPTOMS,
+        *_REFUSALS[1:],
+        Event.MAG_REFUSED,
+        Event.MAG_MISSING,
+        Event.GAP,
+    ),
+    Event.READINGS_FROZEN: (*SYMPTOMS, Event.CLIPPED, Event.MAG_MISSING, Event.GYRO_SPIKE),
+    Event.GYRO_DEAD: (*SYMPTOMS, *_OF_GYRO, Event.GYRO_IN_DEGREES),
+    Event.GYRO_IN_DEGREES: (
+        *SYMPTOMS,
+        *_OF_GYRO,
+        Event.GYRO_REFUSED,
+        Event.GAP,
+        Event.MAG_MISSING,
+        Event.MAG_STAMP_OFFSET,
+    ),
+    Event.NO_GRAVITY: (*SYMPTOMS, Event.ACCEL_REFUSED),
+    Event.ACCEL_IN_G: SYMPTOMS,
+    Event.ACCEL_SCALE: (*SYMPTOMS, Event.ACCEL_REFUSED),
+    Event.GYRO_BIAS: SYMPTOMS,
+    Event.STAMPS_FROZEN: (Event.STAMPS_IN_BURSTS, Event.STAMPS_UNEVEN, Event.STAMP_REFUSED),
+    Event.STAMPS_IN_BURSTS: (Event.STAMPS_UNEVEN, Event.STAMP_REFUSED, Event.GAP, Event.RECOVERY),
+    Event.GAP: (Event.RECOVERY,),
+    Event.CLIPPED: (Event.RECOVERY,),
+}
+_AFTERMATH = 30.0  # s for which a cause that has ended still explains things
+_SWAPS = {
+    Swap.GYRO_AND_ACCEL: "The gyro reads what looks like gravity, and the accelerometer does not",
+    Swap.ACCEL_AND_MAG: "The magnetometer reads what looks like gravity, and the accelerometer does not",
+    Swap.GYRO_AND_MAG: "The gyro reads what looks like a magnetic field, and the magnetometer like a rate",
+}
+
+
 def describe(health: Health) -> list[Finding]:
-    """A finding for each kind of event that has happened, the gravest causes first."""
-    return [
-        Finding(
-            event.name.lower(),
-            level,
-            text.format(count=int(health.count[event]), detail=_detail(event, health.detail[event])),
-            bool(health.elapsed - health.latest[event] < ACTIVE_FOR),
-        )
-        for event, (level, text) in _TEXTS.items()
-        if health.count[event]
-    ]
+    """A finding for each kind of event that has happened and that no other explains, the gravest first."""
+    counts = {event: int(health.count[event]) for event in _TEXTS if health.count[event] > 0}
+    latest = {event: float(health.latest[event]) for event in counts}
+    # The verdicts on gravity exclude one another, and brisk motion can make one pass for another.
+    if rivals := [event for event in _OF_GRAVITY if event in counts]:
+        likeliest = max(rivals, key=counts.__getitem__)
+        latest[likeliest] = max(latest[event] for event in rivals)
+        counts = {
+            event: count for event, count in counts.items() if event is likeliest or event not in rivals
+        }
+    if Event.GYRO_SPIKE in counts and Event.GYRO_REFUSED in counts:
+        counts[Event.GYRO_REFUSED] -= counts[Event.GYRO_SPIKE]
+    for cause, effects in _EXPLAINS.items():
+        if cause in counts:
+            # A wrong unit shows only in some motions, but is there all the time.
+            until = math.inf if cause is Event.GYRO_IN_DEGREES else latest[cause] + _AFTERMATH
+            counts = {
+                event: count
+                for event, count in counts.items()
+                if event not in effects or latest[event] > until
+            }
+
+    findings = []
+    for event, count in counts.items():
+        level, text = _TEXTS[event]
+        if _leaves_nothing(event, count, health):
+            level = "error"
+        rate = ",".join(f"{value:.4f}" for value in health.resting_rate) if event is Event.GYRO_BIAS else ""
+        message = text.format(count=count, detail=_detail(event, health.detail[event]), rate=rate)
+        if count:
+            active = bool(health.elapsed - latest[event] < ACTIVE_FOR)
+            findings.append(Finding(event.name.lower(), level, message, active))
+    return with_causes_first(findings)
+
+
+def with_causes_first(findings: Iterable[Finding]) -> list[Finding]:
+    """Sorted by level. Findings on aids and calibration rest on the IMU, so its own errors hide them."""
+    ranked = sorted(findings, key=lambda finding: _LEVELS.index(finding.level))
+    if any(each.level == "error" and each.active and each.code in _CODES for each in ranked):
+        return [finding for finding in ranked if finding.code in _CODES]
+    return ranked
+
+
+def finding_of(event: Event, figure: float) -> Finding:
+    """The same words, for a test of a whole recording that reaches this verdict."""
+    level, text = _TEXTS[event]
+    return Finding(event.name.lower(), level, text.format(detail=_detail(event, figure)))
+
+
+def _leaves_nothing(event: Event, count: int, health: Health) -> bool:
+    """Whether so much is skipped that there is no estimate to speak of."""
+    if event is Event.STAMPS_FROZEN:
+        return bool(health.elapsed == 0.0)
+    return event in _REFUSALS and count > max(0.9 * health.imu_samples, 10)
 
 
 def _detail(event: Event, figure: float) -> float | str:
     if event is Event.STAMPS_FROZEN:
         return "arrival time is used instead" if figure else "its samples are skipped"
-    return math.degrees(figure) if event is Event.CLIPPED else figure
+    if event is Event.STAMP_UNIT:
+        units = "a unit longer than", "ms rather than", "µs (us) rather than", "ns rather than"
+        unit = units[sum(figure > step for step in (1e-3, 250.0, 250e3))]
+        return f"{figure:.3g} a sample, so they seem to be in {unit} seconds"
+    if event is Event.SENSORS_SWAPPED:
+        return _SWAPS[Swap(int(figure))]
+    if event is Event.READINGS_FROZEN:
+        return "gyro and the accelerometer are" if figure == liveness.BOTH else "accelerometer is"
+    if event is Event.GYRO_DEAD:
+        axes = [name for bit, name in enumerate("xyz") if int(figure) >> bit & 1]
+        return {1: "'s {} axis seems", 2: "'s {} and {} axes seem", 3: " seems"}[len(axes)].format(*axes)
+    return math.degrees(figure) if event in _OF_GYRO else figure

@@ -28,6 +28,16 @@ class Event(enum.IntEnum):
     FIELD_ADOPTED = enum.auto()
     RECOVERY = enum.auto()
     DIVERGED = enum.auto()
+    STAMP_UNIT = enum.auto()
+    STAMPS_SLOW = enum.auto()
+    STAMPS_IN_BURSTS = enum.auto()
+    STAMPS_UNEVEN = enum.auto()
+    SENSORS_SWAPPED = enum.auto()
+    ACCEL_SCALE = enum.auto()
+    READINGS_FROZEN = enum.auto()
+    GYRO_DEAD = enum.auto()
+    GYRO_SPIKE = enum.auto()
+    GYRO_BIAS = enum.auto()
 
 
 class Health(Struct):
@@ -35,6 +45,8 @@ class Health(Struct):
     count: Array = zeros(len(Event))
     latest: Array = zeros(len(Event))  # `elapsed` at the latest of each
     detail: Array = zeros(len(Event))  # a figure for its message
+    given_bias: Array = zeros(3)  # the gyro's, by the settings
+    resting_rate: Array = zeros(3)  # what it reads when it should not
     imu_samples: int
     mag_samples: int
     lost_samples: int
@@ -48,6 +60,12 @@ def note(health: Health, event: int, detail: float) -> None:
     health.count[event] += 1
     health.latest[event] = health.elapsed
     health.detail[event] = detail
+
+
+@kernel
+def withdraw(health: Health, event: int) -> None:
+    """For a verdict on the whole stream that later evidence overturns."""
+    health.count[event] = 0
 
 
 @kernel

@@ -11,12 +11,28 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
+from fpf_attitude.stream import sizes
 from fpf_attitude.stream.health import Event, Health, note
+from fpf_attitude.stream.sizes import Sizes
 
 MAX_RATE = 125.0  # rad/s: the widest MEMS range, 4000°/s, on all three axes
 MAX_ACCEL = 550.0  # m/s²: 32 g on all three axes
 _FULL_SCALES = tuple(math.radians(degrees) for degrees in (125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0))
 _SMALLEST_FULL_SCALE = 0.97 * _FULL_SCALES[0]
+
+# Steps of the rate from one sample to the next. A hard tap gives 5 rad/s, shared among the axes.
+SPIKE = 10.0  # rad/s
+SPIKE_ON_ONE_AXIS = 3.0
+SPIKE_OVER_USUAL = 12.0
+
+
+class Steps(Struct):
+    """The gyro's changes from sample to sample. Their sizes are squared."""
+
+    rate: Array = zeros(3)  # the latest taken
+    latest: float
+    usual: float = SPIKE**2
+    held_back: float  # the step of the reading before, if that was skipped
 
 
 class Screen(Struct):
@@ -29,11 +45,15 @@ class Screen(Struct):
     accel: Array = zeros(3)
     highest_rate: Array = zeros(3)
     plateau: Array = zeros(3)  # samples for which each axis has sat at its highest rate
+    given_bias: Array = zeros(3)
+    steps: Steps
+    sizes: Sizes
 
 
 def configure(screen: Screen, settings: Settings) -> None:
     screen.gyro_matrix[:] = axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit]
     screen.gyro_range = settings.gyro_range
+    screen.given_bias[:] = settings.initial_gyro_bias
     screen.accel_matrix[:] = axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit]
     screen.mag_matrix[:] = axes_matrix(settings.mag_axes) @ np.reshape(settings.mag_soft_iron, (3, 3))
     screen.mag_offset[:] = settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z
@@ -49,18 +69,45 @@ def _bounded(v: Vec) -> bool:
 def gyro(screen: Screen, health: Health, reading: Vec) -> tuple[Vec, bool]:
     if _bounded(reading):
         rate = vec3.transform(screen.gyro_matrix, reading)
-        if vec3.dot(rate, rate) < MAX_RATE**2:
-            return rate, True
+        screen.sizes.gyro.latest_squared = squared = vec3.dot(rate, rate)
+        if squared < MAX_RATE**2:
+            return (vec3.ZERO, False) if _may_be_spike(screen.steps, health, rate) else (rate, True)
     note(health, Event.GYRO_REFUSED.value, 0.0)
     return vec3.ZERO, False
 
 
 @kernel
+def _may_be_spike(steps: Steps, health: Health, rate: Vec) -> bool:
+    """Only the next reading tells a spike from a real step. It is always taken, and covers both intervals."""
+    step = vec3.subtract(rate, vec3.load(steps.rate))
+    squared = vec3.dot(step, step)
+    if steps.held_back > 0.0:
+        if squared < 0.1 * steps.held_back:
+            note(health, Event.GYRO_REFUSED.value, 0.0)
+            note(health, Event.GYRO_SPIKE.value, math.sqrt(steps.held_back))
+        steps.held_back = 0.0
+    elif squared > SPIKE_ON_ONE_AXIS**2 and squared > SPIKE_OVER_USUAL**2 * steps.usual:
+        # A garbled word hits one axis of a real, noisy sensor.
+        is_garbled = max(step[0] ** 2, step[1] ** 2, step[2] ** 2) > 0.999 * squared and steps.latest > 1e-12
+        if is_garbled or squared > SPIKE**2:
+            steps.held_back = squared
+            return True
+    vec3.store(steps.rate, rate)
+    steps.latest = squared
+    steps.usual += 0.2 * (squared + 1e-12 - steps.usual)  # never subnormal, which is slow
+    return False
+
+
+@kernel
 def accel(screen: Screen, health: Health, reading: Vec) -> Vec:
     """A zero vector if refused."""
+    if health.elapsed >= screen.sizes.next_look:
+        vec3.store(health.given_bias, vec3.load(screen.given_bias))
+        sizes.look(screen.sizes, health)
     if _bounded(reading):
         force = vec3.transform(screen.accel_matrix, reading)
-        if 1e-24 < vec3.dot(force, force) < MAX_ACCEL**2:
+        screen.sizes.accel.latest_squared = squared = vec3.dot(force, force)
+        if 1e-24 < squared < MAX_ACCEL**2:
             return force
     note(health, Event.ACCEL_REFUSED.value, 0.0)
     return vec3.ZERO
@@ -70,6 +117,7 @@ def accel(screen: Screen, health: Health, reading: Vec) -> Vec:
 def mag(screen: Screen, health: Health, reading: Vec) -> Vec:
     """A zero vector if refused. Any unit will do, from tesla to counts."""
     if _bounded(reading) and vec3.dot(reading, reading) > 1e-24:
+        screen.sizes.mag.latest_squared = vec3.dot(reading, reading)
         field = vec3.transform(screen.mag_matrix, vec3.subtract(reading, vec3.load(screen.mag_offset)))
         if _bounded(field) and vec3.dot(field, field) > 1e-24:
             return field

@@ -1,93 +1,158 @@
-"""Noticing readings that are usable numbers in the wrong unit, or without gravity."""
+"""Noticing readings that are usable numbers, but in the wrong unit or without gravity.
+
+Each sample is only added to a window. Every monitor of the readings is run from here when that is full.
+"""
 
 from __future__ import annotations
 
-import math
-
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.stream.health import Event, Health, note
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+from fpf_attitude.stream import liveness, stillness
+from fpf_attitude.stream.cadence import SLOW_STEP
+from fpf_attitude.stream.health import Event, Health, note, withdraw
+from fpf_attitude.stream.liveness import Liveness
+from fpf_attitude.stream.stillness import Stillness
+from fpf_attitude.stream.window import LENGTH, Sums, Window, claimed_tilting, close
 
-MEMORY = 3.0  # s: longer than any free fall
-FASTEST_LASTING_RATE = 30.0  # rad/s
+FASTEST_LASTING_RATE = 36.0  # rad/s: beyond the 2000°/s of most gyros
 BRISK_RATE = 3.0  # rad/s, or a gentle 3°/s
 
 
-WINDOW = 0.1987  # s
+class Witness(Struct):
+    """How fast a vector that is fixed in the world moves in the sensor's axes, in rad/s."""
 
-
-class Window(Struct):
-    duration: float
-    accel_duration: float
-    accel_norm: float
-    gyro: Array = zeros(3)
-    accel: Array = zeros(3)
-    mag: Array = zeros(3)
+    claimed: float  # by the gyro
+    seen: float
 
 
 class UnitMonitor(Struct):
+    sums: Sums
     window: Window
-    watched: float
-    accel_norm: float
-    accel_norm_squared: float
     rate: float
-    claimed_turn: float  # how fast gravity and the field should move in the body frame, by the gyro
-    seen_turn: float  # and how fast they do
-    accel: Array = zeros(3)
-    mag: Array = zeros(3)
+    tilting: float
+    tilting_change: float
+    gravity: Witness
+    field: Witness
+    field_stretching: float
+    liveness: Liveness
+    stillness: Stillness
 
 
 @kernel
 def see_field(monitor: UnitMonitor, field: Vec) -> None:
-    vec3.accumulate(monitor.window.mag, field, 1.0)
+    monitor.sums.fields += 1
+    vec3.accumulate(monitor.sums.mag, field, 1.0)
 
 
 @kernel
 def see_imu(monitor: UnitMonitor, health: Health, dt: float, gyro: Vec, accel: Vec) -> None:
-    """One screened sample. A zero `accel` is no reading."""
-    window, magnitude = monitor.window, vec3.norm(accel)
-    window.duration += dt
-    window.accel_duration += dt * (magnitude > 0.0)
-    window.accel_norm += magnitude * dt
-    vec3.accumulate(window.gyro, gyro, dt)
-    vec3.accumulate(window.accel, accel, dt)
-    if window.duration > WINDOW:
-        _judge(monitor, health, window)
-        window.duration = window.accel_duration = window.accel_norm = 0.0
-        for total in (window.gyro, window.accel, window.mag):
-            vec3.store(total, vec3.ZERO)
+    """One screened sample, before any calibration. A zero `accel` is no reading."""
+    sums, squared = monitor.sums, vec3.dot(accel, accel)
+    sums.duration += dt
+    sums.accel_duration += dt * (squared > 0.0)
+    sums.accel_squared += squared * dt
+    vec3.accumulate(sums.gyro, gyro, dt)
+    vec3.accumulate(sums.accel, accel, dt)
+    if sums.duration > LENGTH:
+        close(sums, monitor.window)
+        if monitor.window.has_accel:
+            _judge(monitor, health, gyro, accel)
 
 
 @kernel
-def _judge(monitor: UnitMonitor, health: Health, window: Window) -> None:
-    monitor.watched += window.duration
-    fraction = min(window.duration / min(monitor.watched, MEMORY), 1.0)
-    accel_norm = window.accel_norm / window.duration
-    monitor.accel_norm += fraction * (accel_norm - monitor.accel_norm)
-    monitor.accel_norm_squared += fraction * (accel_norm**2 - monitor.accel_norm_squared)
-
-    gyro = vec3.scale(vec3.load(window.gyro), 1.0 / window.duration)
-    claimed = seen = 0.0
-    for total, previous in ((window.accel, monitor.accel), (window.mag, monitor.mag)):
-        direction = vec3.unit(vec3.load(total))
-        if vec3.norm(direction) > 0.0:
-            claimed += vec3.norm(vec3.cross(gyro, direction))
-            if vec3.norm(vec3.load(previous)) > 0.0:
-                seen += vec3.norm(vec3.subtract(direction, vec3.load(previous))) / window.duration
-            vec3.store(previous, direction)
-    monitor.rate += fraction * (vec3.norm(gyro) - monitor.rate)
-    monitor.claimed_turn += fraction * (claimed - monitor.claimed_turn)
-    monitor.seen_turn += fraction * (seen - monitor.seen_turn)
-    if monitor.watched < 1.0:
+def _judge(monitor: UnitMonitor, health: Health, gyro: Vec, accel: Vec) -> None:
+    window = monitor.window
+    if liveness.judge(monitor.liveness, window, health, gyro, accel):
+        # A reading that is only repeated contradicts every other, and is evidence of nothing more.
+        monitor.gravity.claimed = monitor.field.claimed = monitor.rate = 0.0
+        monitor.stillness.duration = 0.0
         return
+    stillness.judge(monitor.stillness, window, health)
+    _hear_witnesses(monitor, window)
+    if window.watched >= 1.0:
+        _judge_gravity(window, health, monitor.rate)
+        _judge_rate(monitor, window, health)
 
-    unconfirmed = monitor.claimed_turn > BRISK_RATE and monitor.claimed_turn > 15.0 * monitor.seen_turn
-    if unconfirmed or monitor.rate > FASTEST_LASTING_RATE:
+
+@kernel
+def _judge_gravity(window: Window, health: Health, rate: float) -> None:
+    size = window.usual_size
+    if 0.7 < size / STANDARD_GRAVITY < 1.4:
+        return
+    # The gyro may be wrong too, so whichever reading of it keeps gravity steadiest is believed.
+    lasting = 0.0
+    for mean in (window.turned, window.turned_in_degrees, window.unturned):
+        lasting = max(lasting, vec3.norm(vec3.load(mean)))
+    if 0.7 < lasting < 1.4 and size < 4.0 * lasting:
+        note(health, Event.ACCEL_IN_G.value, lasting)
+    elif size < 0.7 or (size < 5.0 and lasting < 0.7 * size):
+        note(health, Event.NO_GRAVITY.value, lasting)
+    elif abs(window.accel_size / size - 1.0) < 0.2:
+        # A turn can press as hard as a wrong range, and a spin far harder.
+        is_at_rest = vec3.norm(vec3.load(window.unturned)) > 0.99 * size and rate < 0.1
+        if size < 5.0 or is_at_rest or (lasting > 8.0 * STANDARD_GRAVITY and rate < BRISK_RATE):
+            note(health, Event.ACCEL_SCALE.value, lasting)
+
+
+@kernel
+def _hear_witnesses(monitor: UnitMonitor, window: Window) -> None:
+    gyro, fraction, up = vec3.load(window.gyro), window.fraction, vec3.unit(vec3.load(window.accel))
+    monitor.rate += fraction * (vec3.norm(gyro) - monitor.rate)
+    _follow(monitor.gravity, claimed_tilting(window, gyro), window.accel_turning, fraction)
+    monitor.tilting += fraction * (vec3.norm(vec3.cross(gyro, up)) - monitor.tilting)
+    change = vec3.norm(vec3.cross(vec3.load(window.gyro_change), up))
+    monitor.tilting_change += fraction * (change - monitor.tilting_change)
+    if window.has_field:
+        claimed = vec3.norm(vec3.cross(gyro, vec3.unit(vec3.load(window.field))))
+        _follow(monitor.field, claimed, window.field_turning, fraction)
+        monitor.field_stretching += fraction * (window.field_stretching - monitor.field_stretching)
+    elif window.field_age > 1.0:
+        monitor.field.claimed = monitor.field.seen = 0.0
+
+
+@kernel
+def _follow(witness: Witness, claimed: float, seen: float, fraction: float) -> None:
+    witness.claimed += fraction * (claimed - witness.claimed)
+    witness.seen += fraction * (seen - witness.seen)
+
+
+@kernel
+def _judge_rate(monitor: UnitMonitor, window: Window, health: Health) -> None:
+    gravity, field, size = monitor.gravity, monitor.field, window.usual_size
+    if window.duration > SLOW_STEP and health.count[Event.STAMPS_SLOW.value]:
+        # Stamps in ms make the same motion seem a thousand times slower.
+        if _refutes(gravity, 0.1, 10.0) or _refutes(field, 0.1, 10.0):
+            note(health, Event.STAMP_UNIT.value, window.duration)
+        return
+    in_degrees = vec3.norm(vec3.load(window.turned_in_degrees))
+    if in_degrees < 0.8 * min(size, window.gravity) and monitor.rate < 15.0 and size > 7.0:
+        withdraw(health, Event.GYRO_IN_DEGREES.value)  # gravity moves far more than that reading allows
+        return
+    # Only a real spin presses outwards, or carries the field round with it.
+    if size > 1.3 * window.gravity or (field.claimed > 0.5 and field.claimed < 4.0 * field.seen):
+        return
+    # Hard iron makes the field seem to turn less than it does, and changes its strength as much.
+    field_refutes = _refutes(field, BRISK_RATE, 30.0) and monitor.field_stretching < 0.55 * field.seen
+    is_refuted = field_refutes or _refutes(gravity, BRISK_RATE, 10.0) or _scatters_gravity(monitor, window)
+    if is_refuted or monitor.rate > FASTEST_LASTING_RATE:
         note(health, Event.GYRO_IN_DEGREES.value, monitor.rate)
-    variation = math.sqrt(max(monitor.accel_norm_squared - monitor.accel_norm**2, 0.0))
-    if 0.9 < monitor.accel_norm < 1.1 + variation and variation < 0.25 * monitor.accel_norm:
-        note(health, Event.ACCEL_IN_G.value, monitor.accel_norm)
-    elif monitor.accel_norm < 5.0 and window.accel_duration > 0.0:
-        note(health, Event.NO_GRAVITY.value, monitor.accel_norm)
+
+
+@kernel
+def _refutes(witness: Witness, least_claim: float, ratio: float) -> bool:
+    return witness.claimed > max(least_claim, ratio * witness.seen)
+
+
+@kernel
+def _scatters_gravity(monitor: UnitMonitor, window: Window) -> bool:
+    """Vibration hides how little gravity moves, but not that the gyro's jitter would average it away."""
+    in_degrees, jitter = vec3.norm(vec3.load(window.turned_in_degrees)), monitor.tilting_change
+    if in_degrees < 0.9 * window.usual_size or jitter < max(0.4, 0.5 * monitor.tilting):
+        return False
+    left = vec3.norm(vec3.load(window.turned)) / in_degrees
+    # A fast turn about the vertical steadies it, as it does a top.
+    is_level_turn = monitor.rate > max(5.0, 7.0 * monitor.tilting) and jitter > monitor.gravity.seen
+    return left < 0.999 if is_level_turn else left < 0.75 and jitter > 2.0 * monitor.gravity.seen

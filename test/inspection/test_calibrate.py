@@ -54,7 +54,7 @@ def test_a_robot_that_only_turns_about_z_gets_the_planar_fit(cli, save):
 
 def test_the_file_mends_replay_and_satisfies_check(cli, save, tmp_path):
     stream = distorted()
-    assert "needs calibrating" in cli("check", save(stream)).out
+    assert "needs calibrating" in cli("check", save(stream), "-p", "self_calibration:=false").out
     report = cli("calibrate", "in.mcap", "-o", "imu.yaml", "--plot", "field.png").out
     assert "coverage" in report and "residual" in report and "calibrated already" not in report
     assert (tmp_path / "field.png").read_bytes().startswith(b"\x89PNG")

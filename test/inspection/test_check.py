@@ -82,7 +82,7 @@ def test_clipping():
     stream.gyro = np.clip(stream.gyro, *np.radians([-250, 250]))
     stream.accel[:, 2] = np.minimum(stream.accel[:, 2] + 13 * np.sin(20 * stream.t), 2 * 9.81)
     found = faults(stream.samples())
-    assert "250 deg/s" in found["gyro_clipping"].message and "2.0 g" in found["accel_clipping"].message
+    assert "250 deg/s" in found["clipped"].message and "2.0 g" in found["accel_clipping"].message
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_clipping():
         ("gap", np.r_[:300, 500:800]),
         ("restart", np.r_[:400, :400]),
         ("stamp_refused", np.r_[:400, 399:800]),
-        ("stamps", np.flatnonzero(np.arange(800) % 20 > 1)),
+        ("stamps_uneven", np.flatnonzero(np.arange(800) % 20 > 1)),
     ],
 )
 def test_faults_of_time(code, rows):
@@ -136,14 +136,14 @@ def test_a_recording_with_no_numbers_is_refused(cli, save):
     ("path", "expected"),
     [
         ("broad/07_undisturbed_fast_rotation_B.mat", set()),
-        ("broad/35_disturbed_attached_magnet_4cm.mat", {"mag_calibration"}),
+        ("broad/35_disturbed_attached_magnet_4cm.mat", {"mag_uncalibrated"}),
         ("phones/nexus5_nodist_frontpocket.npz", set()),
         ("bags/robot_localization/test1.bag", set()),
-        ("logs/sensorlogger_no_gravity", {"accel_unit"}),
+        ("logs/sensorlogger_no_gravity", {"no_gravity"}),
     ],
 )
 def test_real_recordings_draw_only_their_own_faults(shared_data, path, expected):
-    assert set(faults(open_recording(shared_data / path).load().samples)) == expected
+    assert set(faults(open_recording(shared_data / path).load().samples, self_calibration=False)) == expected
 
 
 def test_wrong_axes_in_a_real_recording(shared_data):

@@ -60,7 +60,7 @@ def check_iron(readings: Readings, settings: Settings) -> Verdict:
     try:
         fit = fit_iron(readings, settings)
     except InputError as refusal:
-        return Verdict("mag_calibration", "info", f"The magnetometer's calibration is untested: {refusal}.")
+        return Verdict("mag_untested", "info", f"The magnetometer's calibration is untested: {refusal}.")
     offset = (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z)
     as_set = (fit.points - offset) @ np.reshape(settings.mag_soft_iron, (3, 3)).T
     given, best = (field @ fit.axes @ fit.axes.T for field in (as_set, fit.corrected()))
@@ -68,6 +68,12 @@ def check_iron(readings: Readings, settings: Settings) -> Verdict:
     bend = math.degrees(math.sqrt(np.mean(angles**2)))
     if bend < _HARMLESS_BEND or not fit.improves_on(as_set):
         return Verdict("mag_calibration", "ok", "The magnetometer needs no further calibration.")
+    if settings.self_calibration:
+        message = (
+            f"Hard iron turns the field by about {bend:.0f}°, and is being learnt as the sensor moves. "
+            "`fpf-attitude calibrate` on this recording would make the heading right from the start."
+        )
+        return Verdict("mag_calibration", "info", message)
     message = (
         f"The magnetometer needs calibrating: hard and soft iron turn the field by about {bend:.0f}°. "
         "Run `fpf-attitude calibrate` on this recording, and use the file that it writes."

@@ -1,0 +1,90 @@
+"""What the pattern of the stamps shows: a wrong unit, bursts, or samples that are lost."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.stream.health import Event, Health, note, withdraw
+
+SLOW_STEP = 0.4  # s: 2 Hz, or 2 kHz in ms
+ABSURD_STEP = 1.5  # s: every step would be a gap
+FASTEST_STEP = 1e-5  # s
+LATEST_DATE = 1e11  # s: in ms, any date after 1973 is beyond it
+BLOCK = 50  # steps between judgements
+
+
+class Cadence(Struct):
+    """Counts of the steps between stamps as they came, whether the clock took them or not."""
+
+    stamp: float = math.nan
+    steps: int
+    span: float  # s that they add up to
+    repeats: int
+    early: int  # far sooner than the period
+    missing: int  # periods with no sample
+    slow: int
+    slow_span: float
+
+
+@kernel
+def see_stamp(cadence: Cadence, health: Health, stamp: float, period: float) -> None:
+    step, cadence.stamp = stamp - cadence.stamp, stamp
+    if not 0.0 <= step < 1e12:
+        return
+    if step > SLOW_STEP:
+        _see_slow_step(cadence, health, step)
+        return
+    cadence.steps += 1
+    cadence.span += step
+    if step == 0.0:
+        cadence.repeats += 1
+    elif cadence.steps > 10 and step < 0.4 * period:
+        cadence.early += 1
+    elif step > 1.75 * period and step < 0.2:
+        cadence.missing += int(step / period - 0.5)
+    if cadence.steps % BLOCK == 0:
+        _judge(cadence, health)
+
+
+@kernel
+def _see_slow_step(cadence: Cadence, health: Health, step: float) -> None:
+    cadence.slow += 1
+    cadence.slow_span += step
+    usual = cadence.slow_span / (cadence.slow + cadence.steps)
+    if cadence.slow >= 3 and _is_slow(cadence):
+        if usual > ABSURD_STEP or abs(cadence.stamp) > LATEST_DATE:
+            note(health, Event.STAMP_UNIT.value, usual)
+        else:
+            note(health, Event.STAMPS_SLOW.value, usual)
+
+
+@kernel
+def _is_slow(cadence: Cadence) -> bool:
+    """Whether slow steps are the rule, rather than gaps or the ticks of a coarse clock."""
+    return cadence.slow > cadence.steps - cadence.repeats and cadence.slow_span > SLOW_STEP * cadence.steps
+
+
+@kernel
+def _judge(cadence: Cadence, health: Health) -> None:
+    if cadence.span == 0.0 or _is_slow(cadence):
+        return
+    usual = cadence.span / cadence.steps
+    withdraw(health, Event.STAMPS_SLOW.value)
+    if usual < FASTEST_STEP and cadence.slow == 0 and cadence.steps >= 4 * BLOCK:
+        note(health, Event.STAMP_UNIT.value, usual)
+    else:
+        withdraw(health, Event.STAMP_UNIT.value)
+    if cadence.steps < 4 * BLOCK:
+        return
+    if cadence.early + cadence.repeats > 0.35 * cadence.steps:
+        note(health, Event.STAMPS_IN_BURSTS.value, usual)
+    else:
+        withdraw(health, Event.STAMPS_IN_BURSTS.value)
+    # A late sample followed by an early one is jitter, and no loss.
+    lost = cadence.missing - cadence.early - cadence.repeats
+    if lost >= 10 and lost > 0.02 * cadence.steps:
+        note(health, Event.STAMPS_UNEVEN.value, lost / (lost + cadence.steps))
+    else:
+        withdraw(health, Event.STAMPS_UNEVEN.value)
