@@ -179,6 +179,13 @@ def with_columns(path, names, cells, stream=SHORT):
         ("Latitude (°),Longitude (°),Height (m)", PLACE, Aid.GNSS_FIX, PLACE, []),
         ("gnss_fix_0,gnss_fix_1,gnss_fix_2", PLACE, Aid.GNSS_FIX, PLACE, []),
         ("gps_lon,gps_lat,gnss_fix_stddev", [11.5, 48.1, 3], Aid.GNSS_FIX, PLACE[:2], [3, 3]),
+        (
+            "lat,lon,gnss_fix_stddev_east,gnss_fix_stddev_north,std_vel_e,std_vel_n",
+            [48.1, 11.5, 3, 4, 1, 1],
+            Aid.GNSS_FIX,
+            PLACE[:2],
+            [3, 4],
+        ),
         ("heading_deg,heading_stddev", [90, 1.8], Aid.HEADING, [np.pi / 2], [np.pi / 100]),
     ],
 )

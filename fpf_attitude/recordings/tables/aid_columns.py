@@ -36,13 +36,15 @@ _UNITS = {
     Aid.GNSS_FIX: [_DEGREES, _DEGREES, _LENGTHS],
     Aid.HEADING: [_ANGLES],
 }
-_GNSS, _V, _TWIST = "(.*(?:gnss|gps))", "(?:v|vel|velocity)", "(.*?)(?:twist)+linear"
+_GNSS, _TWIST = "(.*(?:gnss|gps))", "(.*?)(?:twist)+linear"
+_V = "(?:vel|velocity|(?:^|(?<=gps)|(?<=gnss)|(?<=east)|(?<=north))v)"  # a bare v could end any word
+_ABOUT_A_READING = re.compile("(std|stddev|sigma|var|cov|err|error|accuracy|setpoint|target|home|origin)$")
 _DOWN = f"{_V}(?:d|down)|down{_V}"
 # Each way to name an aid's columns. What comes before the part that tells them apart must be the same.
 _NAMES: dict[Aid, list[list[str]]] = {
     Aid.SPEED: [
         ["(wheels?|vehicle|forward|odom|odometry|encoder|can|obd|)speed"],
-        [f"(wheels?|forward|odom|odometry|encoder){_V}x?"],
+        [f"(wheels?|forward|odom|odometry|encoder)(?:v|vel|velocity)x?"],
         [f"{_TWIST}x"],
     ],
     Aid.GNSS_VELOCITY: [
@@ -162,7 +164,7 @@ def _by_name(aid: Aid, table: Table, file: str) -> Iterator[AidColumns]:
         by_prefix: dict[str, dict[int, int]] = {}
         for axis, (pattern, units) in enumerate(zip(patterns, _UNITS[aid], strict=True)):
             for index, name in enumerate(table.names):
-                if match := _match(pattern, name.text, units):
+                if (match := _match(pattern, name.text, units)) and not _ABOUT_A_READING.search(match[1]):
                     by_prefix.setdefault(match[1], {}).setdefault(axis, index)
         for by_axis in by_prefix.values():
             if {0, 1}.issubset(by_axis) or len(patterns) == 1:  # the height may be missing
