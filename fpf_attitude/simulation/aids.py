@@ -25,11 +25,9 @@ _RATES = (0.01, 10_000)
 
 @dataclasses.dataclass(frozen=True)
 class Wheels:
-    rate: float = option(20.0, "Readings each second.", unit="Hz", limits=_RATES)
-    scale: float = option(1.02, "The reading over the true speed.", limits=(-1000, 1000))
-    noise: float = option(
-        0.02, "Of a reading on the move. Wheels that stand read 0.", unit="m/s", limits=(0, 100)
-    )
+    rate: float = option(20.0, "Wheel readings each second.", unit="Hz", limits=_RATES)
+    scale: float = option(1.02, "The wheels' reading over the true speed.", limits=(-1000, 1000))
+    noise: float = option(0.02, "Noise of wheels that turn.", unit="m/s", limits=(0, 100))
 
     def __post_init__(self) -> None:
         check_options(self)
@@ -45,10 +43,10 @@ class Wheels:
 class Gnss:
     """A receiver with its antenna at the IMU. Its errors are twice as large vertically."""
 
-    rate: float = option(5.0, "Readings each second.", unit="Hz", limits=_RATES)
-    delay: float = option(0.1, "The age of a reading at its stamp.", unit="s", limits=(0, 60))
-    velocity_noise: float = option(0.05, "White.", unit="m/s", limits=(0, 100))
-    fix_noise: float = option(0.1, "White.", unit="m", limits=(0, 1000))
+    rate: float = option(5.0, "GNSS readings each second.", unit="Hz", limits=_RATES)
+    delay: float = option(0.1, "The age of a GNSS reading at its stamp.", unit="s", limits=(0, 60))
+    velocity_noise: float = option(0.05, "White noise of the velocity.", unit="m/s", limits=(0, 100))
+    fix_noise: float = option(0.1, "White noise of a fix.", unit="m", limits=(0, 1000))
     fix_wander: float = option(
         1.0, "The part of a fix's error that changes slowly.", unit="m", limits=(0, 1000)
     )
@@ -86,8 +84,8 @@ class Gnss:
 class Heading:
     """The vehicle's yaw in ENU, as from a two-antenna receiver."""
 
-    rate: float = option(5.0, "Readings each second.", unit="Hz", limits=_RATES)
-    noise: float = option(math.radians(0.5), "White.", unit="rad", limits=(0, math.pi))
+    rate: float = option(5.0, "Headings each second.", unit="Hz", limits=_RATES)
+    noise: float = option(math.radians(0.5), "White noise of the heading.", unit="rad", limits=(0, math.pi))
 
     def __post_init__(self) -> None:
         check_options(self)

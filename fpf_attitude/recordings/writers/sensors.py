@@ -2,52 +2,164 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.bags.messages import ABSENT, IMU, MAGNETIC_FIELD, POSE, encode
+from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.recordings.bags.messages import (
+    ABSENT,
+    IMU,
+    MAGNETIC_FIELD,
+    NAV_SAT_FIX,
+    ODOMETRY,
+    POSE,
+    TWIST_WITH_COVARIANCE,
+    encode,
+)
 from fpf_attitude.recordings.recording import CHUNK_ROWS, to_nanoseconds
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
+from fpf_attitude.recordings.writers.replacing import OWN_BAG_MARK
+from fpf_attitude.stream.samples import Aid
+
+# For each aid, its readings with a row for each stamp, and the standard deviations that it states, if any.
+AidReadings = Mapping[Aid, tuple[np.ndarray, Sequence[float] | np.ndarray]]
+Encoder = Callable[..., list[bytes]]
 
 _CSV_HEADER = (
     "t (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2),mx (T),my (T),mz (T),qw,qx,qy,qz"
 )
-_TOPICS = {"/imu/data_raw": IMU, "/imu/mag": MAGNETIC_FIELD, "/ground_truth": POSE}
+_AID_COLUMNS = {
+    Aid.SPEED: ["speed (m/s)"],
+    Aid.GNSS_VELOCITY: [f"gnss_velocity_{axis} (m/s)" for axis in ("east", "north", "up")],
+    Aid.GNSS_FIX: ["latitude (deg)", "longitude (deg)", "altitude (m)"],
+    Aid.HEADING: ["heading (rad)"],
+}
+_AID_TOPICS = {
+    Aid.SPEED: ("/wheel/odometry", ODOMETRY, ["odom", "base_link"]),
+    Aid.GNSS_FIX: ("/gps/fix", NAV_SAT_FIX, ["gps"]),
+    Aid.GNSS_VELOCITY: ("/gps/velocity", TWIST_WITH_COVARIANCE, ["gps"]),
+    Aid.HEADING: ("/imu/heading", IMU, ["base_link"]),
+}
+_DIAGONAL_KNOWN = 2  # a NavSatFix's covariance type
+_UNKNOWN_POSE = 1e6 * np.eye(6).ravel()
+
+
+def check_recording_name(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".npz", *BAG_SUFFIXES) or path.name == "-":
+        raise InputError(
+            f"{path}: end the name with .csv, .npz, .mcap or .db3, or with no suffix for a bag folder"
+        )
 
 
 def write_recording(
-    path: Path, t: np.ndarray, gyro: np.ndarray, accel: np.ndarray, mag: np.ndarray, quat_wxyz: np.ndarray
+    path: Path,
+    t: np.ndarray,
+    gyro: np.ndarray,
+    accel: np.ndarray,
+    mag: np.ndarray | None,
+    quat_wxyz: np.ndarray,
+    aids: AidReadings | None = None,
+    force: bool = False,
 ) -> None:
-    """Write `.csv`, `.mcap`, `.db3` or a bag folder. A NaN row in `mag` or `quat_wxyz` is no sample."""
-    suffix = path.suffix.lower()
-    if suffix != ".csv" and suffix not in BAG_SUFFIXES:
-        raise InputError(f"{path}: end the name with .csv, .mcap or .db3, or with no suffix for a bag folder")
-    with atomic_output(path) as draft:
-        if suffix == ".csv":
-            table = np.column_stack([t, gyro, accel, mag, quat_wxyz])
-            np.savetxt(draft, table, ["%.9f"] + ["%.12g"] * 13, ",", header=_CSV_HEADER, comments="")
-            return
-        with bag_writer(draft, _TOPICS) as write_rows:
-            for start in range(0, len(t), CHUNK_ROWS):
-                rows = slice(start, start + CHUNK_ROWS)
-                stamps, xyzw = to_nanoseconds(t[rows]), np.roll(quat_wxyz[rows], -1, axis=1)
-                fields = encode(MAGNETIC_FIELD, stamps, ["imu_link"], vector=mag[rows])
-                imus = encode(
-                    IMU, stamps, ["imu_link"], covariance=ABSENT, gyro=gyro[rows], accel=accel[rows]
-                )
-                messages: dict[str, Sequence[bytes | None]] = {
-                    "/imu/mag": _without_gaps(fields, mag[rows]),  # first, so that its own row uses it
-                    "/imu/data_raw": imus,
-                    "/ground_truth": _without_gaps(encode(POSE, stamps, ["world"], xyzw=xyzw), xyzw),
-                }
-                write_rows(stamps, messages)
+    """Write `.csv`, `.npz`, `.mcap`, `.db3` or a bag folder. A NaN row is no sample, except of the IMU."""
+    check_recording_name(path)
+    write = {".csv": _write_table, ".npz": _write_arrays}.get(path.suffix.lower(), _write_bag)
+    arrays = {"t": t, "gyro": gyro, "accel": accel, "quat_wxyz": quat_wxyz} | (
+        {} if mag is None else {"mag": mag}
+    )
+    with atomic_output(path, force=force) as draft:
+        write(draft, arrays, aids or {})
 
 
-def _without_gaps(messages: list[bytes], values: np.ndarray) -> list[bytes | None]:
-    return [
-        None if gap else message for message, gap in zip(messages, np.isnan(values).all(axis=1), strict=True)
-    ]
+def _write_table(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
+    mag = arrays.get("mag", np.full_like(arrays["gyro"], np.nan))  # the columns before the aids never change
+    names, columns = [_CSV_HEADER], [arrays["t"], arrays["gyro"], arrays["accel"], mag, arrays["quat_wxyz"]]
+    for aid, (values, stddev) in aids.items():
+        names += _AID_COLUMNS[aid] + [
+            f"{name.split()[0]}_stddev" for name in _AID_COLUMNS[aid][: len(stddev)]
+        ]
+        columns += [values, _beside(values, stddev)]
+    table = np.column_stack(columns)
+    np.savetxt(
+        draft, table, ["%.9f"] + ["%.12g"] * (table.shape[1] - 1), ",", header=",".join(names), comments=""
+    )
+
+
+def _write_arrays(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
+    named = {**arrays, OWN_BAG_MARK: np.array(1)}
+    for aid, (values, stddev) in aids.items():
+        named[AIDS[aid].array] = values
+        if len(stddev):
+            named[f"{AIDS[aid].array}_stddev"] = _beside(values, stddev).reshape(values.shape)
+    with draft.open("wb") as file:  # given a name, NumPy would add .npz to .NPZ
+        np.savez(file, **named)  # type: ignore[arg-type]
+
+
+def _write_bag(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
+    # What the IMU's sample is to use comes before it.
+    streams: dict[str, tuple[str, np.ndarray, Encoder]] = {}
+    for aid, (topic, kind, _) in _AID_TOPICS.items():
+        if aid in aids:
+            streams[topic] = kind, aids[aid][0], functools.partial(_encode_aid, aid, np.square(aids[aid][1]))
+    if "mag" in arrays:
+        streams["/imu/mag"] = MAGNETIC_FIELD, arrays["mag"], _encode_field
+    streams["/imu/data_raw"] = IMU, np.hstack([arrays["gyro"], arrays["accel"]]), _encode_imu
+    streams["/ground_truth"] = POSE, arrays["quat_wxyz"], _encode_truth
+
+    with bag_writer(draft, {topic: kind for topic, (kind, _, _) in streams.items()}) as write_rows:
+        for start in range(0, len(arrays["t"]), CHUNK_ROWS):
+            rows = slice(start, start + CHUNK_ROWS)
+            stamps, messages = to_nanoseconds(arrays["t"][rows]), {}
+            for topic, (_, values, encoder) in streams.items():
+                given = _is_sample(values[rows]) | (encoder is _encode_imu)
+                encoded = iter(encoder(stamps[given], values[rows][given]))
+                messages[topic] = [next(encoded) if each else None for each in given]
+            write_rows(stamps, messages)
+
+
+def _encode_imu(stamps: np.ndarray, values: np.ndarray) -> list[bytes]:
+    return encode(IMU, stamps, ["imu_link"], covariance=ABSENT, gyro=values[:, :3], accel=values[:, 3:])
+
+
+def _encode_field(stamps: np.ndarray, mag: np.ndarray) -> list[bytes]:
+    return encode(MAGNETIC_FIELD, stamps, ["imu_link"], vector=mag)
+
+
+def _encode_truth(stamps: np.ndarray, quat_wxyz: np.ndarray) -> list[bytes]:
+    return encode(POSE, stamps, ["world"], xyzw=np.roll(quat_wxyz, -1, axis=1))
+
+
+def _encode_aid(aid: Aid, variances: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> list[bytes]:
+    _, kind, frames = _AID_TOPICS[aid]
+    message = functools.partial(encode, kind, stamps, frames)
+    if aid == Aid.SPEED:
+        return message(xyzw=(0, 0, 0, 1), covariance=_UNKNOWN_POSE, linear=np.outer(values, (1, 0, 0)))
+    if aid == Aid.GNSS_FIX:
+        return message(
+            position=values,
+            covariance=_diagonal(variances, 3),
+            covariance_type=_DIAGONAL_KNOWN * variances.any(),
+        )
+    if aid == Aid.GNSS_VELOCITY:
+        return message(linear=values, twist_covariance=_diagonal(variances, 6))
+    xyzw = np.outer(np.sin(values / 2), (0, 0, 1, 0)) + np.outer(np.cos(values / 2), (0, 0, 0, 1))
+    covariance = _diagonal(np.append([1e6, 1e6], variances), 3)
+    return message(xyzw=xyzw, covariance=covariance, gyro_covariance=ABSENT, accel_covariance=ABSENT)
+
+
+def _diagonal(variances: np.ndarray, size: int) -> np.ndarray:
+    return np.diag(np.pad(variances, (0, size - len(variances)))).ravel()
+
+
+def _is_sample(values: np.ndarray) -> np.ndarray:
+    return ~np.isnan(values.reshape(len(values), -1)).all(axis=1)
+
+
+def _beside(values: np.ndarray, stddev: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Columns of these standard deviations, in the rows that have a reading."""
+    return np.where(_is_sample(values)[:, None], stddev, np.nan)
