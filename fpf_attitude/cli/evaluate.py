@@ -15,18 +15,19 @@ from tqdm import tqdm
 from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
-from fpf_attitude.evaluation.parallel import map_on_cores
+from fpf_attitude.evaluation.parallel import map_on_cores, map_on_cores_if_long
 from fpf_attitude.evaluation.report.page import as_html
 from fpf_attitude.evaluation.report.tables import Evaluation, as_json, as_text, mean_scores, score_table
-from fpf_attitude.evaluation.scoring import Task, compare, run_task
+from fpf_attitude.evaluation.scoring import Task, compare, run_task, score_recorded
 from fpf_attitude.evaluation.trial import load_trial
-from fpf_attitude.recordings import ReadOptions, Recording, open_recording
+from fpf_attitude.recordings import ReadOptions, open_recording
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
 
 _OFFSETS = ("time", "yaw", "mounting")
+_LEAST_SECONDS_A_SAMPLE = 2e-6
 
 
 @click.command("evaluate")
@@ -34,7 +35,17 @@ _OFFSETS = ("time", "yaw", "mounting")
 @click.option(
     "--filter", "filters", multiple=True, type=click.Choice(FILTERS), help="Repeatable; default: all."
 )
-@click.option("--reference", metavar="NAME", help="A topic, tf:FRAME, columns as W,X,Y,Z, or `none`.")
+@click.option(
+    "--reference", metavar="NAME", help="A topic, tf:FRAME, columns as W,X,Y,Z, a TUM or CSV file, or `none`."
+)
+@click.option(
+    "--compare",
+    "compared",
+    multiple=True,
+    metavar="NAME",
+    help="An orientation to score beside ours, named as for --reference; repeatable. "
+    "Default: those that the recording holds.",
+)
 @click.option(
     "--align",
     multiple=True,
@@ -43,13 +54,18 @@ _OFFSETS = ("time", "yaw", "mounting")
 )
 @click.option("--json", "json_path", type=PATH, help="Write the figures here.")
 @click.option("--html", "html_path", type=PATH, help="Write the report here.")
-@click.option("--jobs", type=click.IntRange(min=1), help="Processes to run; default: one for each core.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    help="Processes to run; default: one for each core, if the work is long.",
+)
 @parameter_options
 @input_options
 def command(
     paths: tuple[Path, ...],
     filters: tuple[str, ...],
     reference: str | None,
+    compared: tuple[str, ...],
     align: tuple[str, ...],
     json_path: Path | None,
     html_path: Path | None,
@@ -69,12 +85,17 @@ def command(
     named = parameters.estimator.get("filter")
     names = list(dict.fromkeys(filters or ([named] if named else FILTERS)))
     recordings = [open_recording(path, read_options) for path in paths]
+    offsets, constant_dt = _OFFSETS if "all" in align else align, parameters.estimator.get("constant_dt", 0.0)
+    trials = [load_trial(recording, reference, compared, offsets, constant_dt) for recording in recordings]
     inputs = [*parameters.files, *(file for recording in recordings for file in recording.files)]
 
     with contextlib.ExitStack() as stack:
         drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
-        offsets = _OFFSETS if "all" in align else align
-        evaluations = _evaluate(recordings, names, parameters, reference, offsets, jobs)
+        tasks = [
+            Task(trial, recording.settings(parameters.estimator), parameters.node, offsets)
+            for trial, recording in zip(trials, recordings, strict=True)
+        ]
+        evaluations = _evaluate(tasks, names, jobs)
         for path, render in outputs.items():
             text = render(evaluations, _given(parameters))
             drafts[path].write_text(text, encoding="utf-8", errors="replace")
@@ -82,38 +103,25 @@ def command(
     click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
 
 
-def _evaluate(
-    recordings: Sequence[Recording],
-    filters: Sequence[str],
-    parameters: Parameters,
-    reference: str | None,
-    align: Sequence[str],
-    jobs: int | None,
-) -> list[Evaluation]:
-    constant_dt = parameters.estimator.get("constant_dt", 0.0)
-    trials = [load_trial(recording, reference, align, constant_dt) for recording in recordings]
-    tasks = [
-        Task(trial, recording.settings(parameters.estimator) | {"filter": name}, parameters.node, align)
-        for trial, recording in zip(trials, recordings, strict=True)
-        for name in filters
-    ]
+def _evaluate(inputs: Sequence[Task], filters: Sequence[str], jobs: int | None) -> list[Evaluation]:
+    tasks = [each.with_filter(name) for each in inputs for name in filters]
     for task in tasks[: len(filters)]:
         Estimator(**task.settings)  # compiles here, once, and not in every worker
-    outcomes = map_on_cores(run_task, tasks, jobs)
+    guesses = [_LEAST_SECONDS_A_SAMPLE * len(task.trial.elapsed) for task in tasks]
+    outcomes = map_on_cores(run_task, tasks, jobs) if jobs else map_on_cores_if_long(run_task, tasks, guesses)
     evaluations = []
     with tqdm(outcomes, total=len(tasks), unit="run", disable=None, leave=False) as bar:
         remaining = iter(bar)
-        for trial in trials:
-            runs = list(itertools.islice(remaining, len(filters)))
+        for each in inputs:
+            trial = each.trial
+            runs = [*itertools.islice(remaining, len(filters)), *score_recorded(trial, each.align)]
             evaluations.append(Evaluation(trial, runs if trial.reference_name else compare(trial, runs)))
     return evaluations
 
 
 def _print(evaluations: Sequence[Evaluation]) -> None:
     for each in evaluations:
-        click.echo(
-            "\n".join(filter(None, [each.trial.name, each.caption(), as_text(each.table()), each.hint()]))
-        )
+        click.echo("\n".join([each.trial.name, each.caption(), as_text(each.table()), *each.hints()]))
         print_findings(each.trial.name, each.findings())
         click.echo()
     count, means = mean_scores(evaluations)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import optimize, signal
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.recordings.interpolation import between, error_of, interpolate, is_attitude, to_rotation
@@ -51,6 +50,8 @@ def time_offset(
         turns = gyro_turns(reference_grid + rough + shift)
         both = np.isfinite(turns + reference_turns)
         return -np.corrcoef(turns[both], reference_turns[both])[0, 1]
+
+    from scipy import optimize  # here, as it is slow to import and seldom needed
 
     return float(rough + optimize.minimize_scalar(mismatch, bounds=(-grid, grid), method="bounded").x)
 
@@ -99,7 +100,9 @@ def _sliding_correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     x, y = np.nan_to_num(first), np.nan_to_num(second)
 
     def total(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return signal.correlate(a, b, method="fft")
+        length = len(a) + len(b) - 1
+        padded = 1 << length.bit_length()
+        return np.fft.irfft(np.fft.rfft(a, padded) * np.fft.rfft(b[::-1], padded), padded)[:length]
 
     count, sum_x, sum_y = np.maximum(total(has_x, has_y), 1.0), total(x, has_y), total(has_x, y)
     variances = (total(x * x, has_y) - sum_x**2 / count) * (total(has_x, y * y) - sum_y**2 / count)

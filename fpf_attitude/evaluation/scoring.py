@@ -25,6 +25,7 @@ from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Result
 
 _WORTH_A_HINT = math.radians(10.0)
+_NEARLY_ALL = 0.95
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,20 +35,53 @@ class Task:
     node: NodeSettings
     align: Collection[str]
 
+    def with_filter(self, name: str) -> Task:
+        return dataclasses.replace(self, settings=self.settings | {"filter": name})
+
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """One filter on one trial. It is scored at once, or else keeps its result for `compare`."""
+    """One filter on one trial, or an orientation that the trial holds.
 
-    filter: str
-    findings: list[Finding]
+    It is scored at once, or else keeps its attitudes for `compare`.
+    """
+
+    name: str
     figures: dict[str, Any]  # named and scaled as in the JSON
+    recorded: bool = False
+    findings: list[Finding] = dataclasses.field(default_factory=list)
     hint: str = ""
     traces: Traces | None = None
+    quat_wxyz: np.ndarray | None = None
     result: Result | None = None
 
 
 def run_task(task: Task) -> Run:
+    return _score(_run_filter(task), task.trial, task.align)
+
+
+def score_recorded(trial: Trial, align: Collection[str]) -> list[Run]:
+    runs = (Run(name, {}, recorded=True, quat_wxyz=quat_wxyz) for name, quat_wxyz in trial.recorded.items())
+    return [_score(run, trial, align) for run in runs]
+
+
+def compare(trial: Trial, runs: Sequence[Run]) -> list[Run]:
+    """With no reference: how far each estimate is from each other one, and in detail from the first."""
+    tracks = {run.name: run.quat_wxyz for run in runs if run.quat_wxyz is not None}
+    differences: dict[str, dict[str, Any]] = {name: {} for name in tracks}
+    for one, other in itertools.combinations(tracks, 2):
+        errors = metrics.attitude_errors(tracks[one], tracks[other])
+        differences[one][other] = differences[other][one] = _rmse_figures(errors, slice(None))
+    compared, first = [], tracks[runs[0].name]
+    for run in runs:
+        own = tracks[run.name]
+        traces = make_traces(trial.elapsed, own, first, metrics.attitude_errors(own, first), run.result)
+        figures = run.figures | {"difference_from": differences[run.name]}
+        compared.append(dataclasses.replace(run, figures=figures, traces=traces, quat_wxyz=None, result=None))
+    return compared
+
+
+def _run_filter(task: Task) -> Run:
     trial, estimator = task.trial, Estimator(**task.settings)
     started = time.process_time()
     result = estimator.process(trial.samples)
@@ -59,38 +93,14 @@ def run_task(task: Task) -> Run:
     )
     quat_wxyz = np.roll(frames.orientation_xyzw(result.quat_wxyz), 1, axis=1)
     result = dataclasses.replace(result, quat_wxyz=quat_wxyz, covariance=frames.covariance(result.covariance))
-    run = Run(estimator.settings.filter, findings, figures)
-    if trial.reference_wxyz is None or trial.scored is None:
-        return dataclasses.replace(run, result=result)
-    return _score(run, result, trial.elapsed, trial.reference_wxyz, trial.scored, task.align)
+    return Run(estimator.settings.filter, figures, findings=findings, quat_wxyz=quat_wxyz, result=result)
 
 
-def compare(trial: Trial, runs: Sequence[Run]) -> list[Run]:
-    """With no reference: how far each filter is from each other one, and in detail from the first."""
-    results = {run.filter: run.result for run in runs if run.result}
-    differences: dict[str, dict[str, Any]] = {name: {} for name in results}
-    for one, other in itertools.combinations(results, 2):
-        errors = metrics.attitude_errors(results[one].quat_wxyz, results[other].quat_wxyz)
-        differences[one][other] = differences[other][one] = _rmse_figures(errors, slice(None))
-    compared, first = [], results[runs[0].filter].quat_wxyz
-    for run in runs:
-        own = results[run.filter]
-        traces = make_traces(trial.elapsed, own, first, metrics.attitude_errors(own.quat_wxyz, first))
-        figures = run.figures | {"difference_from": differences[run.filter]}
-        compared.append(dataclasses.replace(run, figures=figures, traces=traces, result=None))
-    return compared
-
-
-def _score(
-    run: Run,
-    result: Result,
-    elapsed: np.ndarray,
-    reference: np.ndarray,
-    scored: np.ndarray,
-    align: Collection[str],
-) -> Run:
-    estimate, offsets, hint = result.quat_wxyz, dict[str, Any](), ""
-    counted = scored & np.isfinite(estimate[:, 0])
+def _score(run: Run, trial: Trial, align: Collection[str]) -> Run:
+    estimate, reference, offsets, hint = run.quat_wxyz, trial.reference_wxyz, dict[str, Any](), ""
+    if estimate is None or reference is None or trial.scored is None:
+        return run
+    counted = trial.scored & np.isfinite(estimate[:, 0])
     if "mounting" in align and counted.any():
         rotation, determined = alignment.mounting(estimate[counted], reference[counted])
         reference = compose(reference, to_wxyz(rotation))
@@ -105,23 +115,26 @@ def _score(
 
     errors = metrics.attitude_errors(estimate, reference)
     if metrics.rmse(errors.inclination[counted]) > 2 * _WORTH_A_HINT:
-        hint = (
-            "The tilt is far off. If the reference has other axes, add --align mounting; "
-            "if its z points down, -p world_frame:=ned."
-        )
+        hint = "The tilt is far off. If the reference has other axes, add --align mounting"
+        hint += "." if run.recorded else "; if its z points down, -p world_frame:=ned."
     elif "yaw" not in align and abs(yaw) > max(_WORTH_A_HINT, 0.7 * metrics.rmse(errors.heading[counted])):
-        cure = "-p world_frame:=nwu if its x points north, or " * (abs(yaw - math.pi / 2) < _WORTH_A_HINT)
+        points_north = abs(yaw - math.pi / 2) < _WORTH_A_HINT and not run.recorded
+        cure = "-p world_frame:=nwu if its x points north, or " * points_north
         hint = (
             f"The heading is a steady {math.degrees(yaw):+.0f}° from the reference's: add {cure}--align yaw."
         )
-    figures = _rmse_figures(errors, counted) | {
-        "convergence_time_s": metrics.convergence_time(elapsed, errors.total),
-        "coverage_3_sigma": metrics.coverage(
-            metrics.nees(errors.vector[counted], result.covariance[counted])
-        ),
-    }
-    traces = make_traces(elapsed, result, reference, errors)
-    return dataclasses.replace(run, figures=figures | run.figures | offsets, hint=hint, traces=traces)
+    figures = _rmse_figures(errors, counted)
+    figures["convergence_time_s"] = metrics.convergence_time(trial.elapsed, errors.total)
+    if run.result:
+        nees = metrics.nees(errors.vector[counted], run.result.covariance[counted])
+        figures["coverage_3_sigma"] = metrics.coverage(nees)
+    else:
+        figures["scored_samples"] = int(counted.sum())
+        if (share := counted.sum() / trial.scored.sum()) < _NEARLY_ALL:
+            hint = f"It covers only {share:.0%} of the samples that the filters are scored on. {hint}".strip()
+    traces = make_traces(trial.elapsed, estimate, reference, errors, run.result)
+    figures |= run.figures | offsets
+    return dataclasses.replace(run, figures=figures, hint=hint, traces=traces, quat_wxyz=None, result=None)
 
 
 def _rmse_figures(errors: metrics.Errors, rows: np.ndarray | slice) -> dict[str, float]:

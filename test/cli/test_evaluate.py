@@ -153,3 +153,61 @@ def test_the_xsens_log_is_scored_against_its_own_quaternion(cli, shared_data):
     document = evaluated(cli, log, "--filter", "fpf")[1]
     assert document["recordings"][0]["scored_samples"] == 953
     assert document["mean"]["fpf"]["inclination_rmse_deg"] < 4
+
+
+def bag_with_a_filter(path, truth=True):
+    """Its /imu/data is tilted by 3°, and ends half-way."""
+    stamps = START_NS + (LONG.t * 1e9).astype(np.int64)
+    messages = Messages().add_sensors(LONG)
+    tilted = Rotation.from_euler("x", 3, degrees=True) * LONG.truth
+    messages.add_attitudes("/imu/data", "imu", stamps[:1000], tilted[:1000])
+    return (messages.add_attitudes("/vicon/body", "pose", stamps, LONG.truth) if truth else messages).write(
+        path
+    )
+
+
+def tum_file(path, t, truth):
+    np.savetxt(path, np.column_stack([t, np.zeros((len(t), 3)), truth.as_quat()]), "%.9f")
+    return path
+
+
+def test_an_orientation_in_the_recording_is_scored_beside_ours(cli, tmp_path):
+    bag = bag_with_a_filter(tmp_path / "run")
+    table, document = evaluated(cli, bag, bag, "--filter", "iekf")
+    recording = document["recordings"][0]
+    figures = recording["recorded"]["/imu/data"]
+    assert (figures["inclination_rmse_deg"], figures["scored_samples"]) == (pytest.approx(3), 1000)
+    assert list(recording["filters"]) == list(document["mean"]) == ["iekf"]
+    assert document["mean_recorded"]["/imu/data"]["total_rmse_deg"] == pytest.approx(3)
+    assert re.search(r"^/imu/data +3.00 +0.00 +3.00 .* - +-$", table, re.MULTILINE)
+    assert "only 50%" in table
+    assert not evaluated(cli, bag, "--filter", "iekf", "--compare", "none")[1]["recordings"][0]["recorded"]
+
+
+def test_the_only_orientation_is_the_reference_unless_it_is_to_be_compared(cli, tmp_path):
+    bag = bag_with_a_filter(tmp_path / "run", truth=False)
+    (recording,) = evaluated(cli, bag, "--filter", "iekf")[1]["recordings"]
+    assert (recording["reference"], recording["recorded"]) == ("/imu/data", {})
+    (recording,) = evaluated(cli, bag, "--filter", "iekf", "--compare", "/imu/data")[1]["recordings"]
+    difference = recording["recorded"]["/imu/data"]["difference_from"]["iekf"]
+    assert (recording["reference"], difference["inclination_rmse_deg"]) == (None, pytest.approx(3, abs=0.3))
+    assert "both" in cli("evaluate", bag, "--reference", "/imu/data", "--compare", "imu/data").refusal()
+
+
+def test_the_reference_and_a_rival_may_be_files_of_their_own(cli, tmp_path):
+    inside = evaluated(cli, log_with_truth(tmp_path / "both.csv"), "--filter", "iekf")[1]["mean"]["iekf"]
+    log = saved(tmp_path / "log.csv", plain_text(LONG))
+    saved(tmp_path / "truth.csv", table_text("t,qx,qy,qz,qw", LONG.t, LONG.truth.as_quat()))
+    tum_file(tmp_path / "truth.tum", LONG.t, LONG.truth)
+    rival = tum_file(
+        '<b id="x">.tum', LONG.t[::3], Rotation.from_euler("z", 2, degrees=True) * LONG.truth[::3]
+    )
+    for name in ("truth.csv", "truth.tum"):
+        document = evaluated(cli, log, "--filter", "iekf", "--reference", name, "--compare", rival)[1]
+        assert document["mean"]["iekf"]["total_rmse_deg"] == pytest.approx(inside["total_rmse_deg"], 1e-4)
+        assert document["mean_recorded"][rival]["heading_rmse_deg"] == pytest.approx(2, abs=0.01)
+    assert "<b id" not in Path("evaluation.html").read_text()
+    assert "is an input" in cli("evaluate", log, "--reference", name, "--json", name).refusal()
+    assert "no such file" in cli("evaluate", log, "--reference", "missing.tum").refusal()
+    late = tum_file("late.tum", LONG.t + 100, LONG.truth)
+    assert "covers none" in cli("evaluate", log, "--compare", late).refusal()

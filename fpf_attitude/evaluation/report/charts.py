@@ -12,6 +12,7 @@ from fpf_attitude.evaluation.report.traces import COLUMNS, Trace
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 14, 22, 20  # margins
 _HEIGHT = 110
+_LANE = 16  # height of a row of `lanes`
 
 
 def chart(
@@ -30,7 +31,7 @@ def chart(
     def y(values: np.ndarray) -> np.ndarray:
         return np.clip(np.rint((high - values) / (high - low) * height), -2, height + 2)
 
-    plot = [_span(name, trace, height) for name, trace in (spans or {}).items()]
+    plot = [_span(name, trace, 0, height) for name, trace in (spans or {}).items()]
     if band is not None:
         plot.append(f'<path class="band" d="{_area(band.columns, y(band.high), y(-band.high))}"/>')
     labels = []
@@ -38,12 +39,25 @@ def chart(
         level = (high - tick) / (high - low) * height
         plot.append(f'<path class="grid" d="M0 {level:.1f}H{COLUMNS}"/>')
         labels.append(f'<text class="y" x="-6" y="{level + 4:.1f}">{tick:g}</text>')
-    for tick in _ticks(0.0, duration, 10) if duration else []:
-        labels.append(
-            f'<text class="t" x="{tick / duration * COLUMNS:.1f}" y="{height + 14}">{tick:g} s</text>'
-        )
     for name, trace in lines.items():
         plot.append(f'<path class="line {name}" d="{_line(trace.columns, y(trace.low), y(trace.high))}"/>')
+    return _framed(title, duration, height, plot, labels)
+
+
+def lanes(title: str, duration: float, rows: Mapping[str, tuple[str, Trace]]) -> str:
+    """A labelled row of spans for each CSS class."""
+    plot, labels = [], []
+    for row, (name, (label, trace)) in enumerate(rows.items()):
+        plot.append(_span(name, trace, row * _LANE + 1, (row + 1) * _LANE - 1))
+        labels.append(f'<text x="4" y="{(row + 1) * _LANE - 4}">{html.escape(label)}</text>')
+    return _framed(title, duration, len(rows) * _LANE, plot, labels)
+
+
+def _framed(title: str, duration: float, height: int, plot: list[str], labels: list[str]) -> str:
+    labels = labels + [
+        f'<text class="t" x="{tick / duration * COLUMNS:.1f}" y="{height + 14}">{tick:g} s</text>'
+        for tick in (_ticks(0.0, duration, 10) if duration else [])
+    ]
     box = f"{-_LEFT} {-_TOP} {_LEFT + COLUMNS + _RIGHT} {_TOP + height + _BOTTOM}"
     return (
         f'<svg viewBox="{box}" role="img" aria-label="{html.escape(title)}">'
@@ -98,7 +112,7 @@ def _area(x: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> str:
     )
 
 
-def _span(name: str, trace: Trace, height: int) -> str:
+def _span(name: str, trace: Trace, top: int, bottom: int) -> str:
     ends = [(trace.columns[part][0], trace.columns[part][-1] + 1) for part in _stretches(trace.high > 0)]
-    boxes = "".join(f"M{start} 0H{end}V{height}H{start}z" for start, end in ends)
+    boxes = "".join(f"M{start} {top}H{end}V{bottom}H{start}z" for start, end in ends)
     return f'<path class="span {name}" d="{boxes}"/>' if boxes else ""

@@ -9,17 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from fpf_attitude.evaluation import metrics
-from fpf_attitude.evaluation.report.charts import chart, usual_size
+from fpf_attitude.evaluation.report.bands import BANDS, HOW_TO_READ, backgrounds, seen_bands
+from fpf_attitude.evaluation.report.charts import chart, lanes, usual_size
 from fpf_attitude.evaluation.report.tables import Evaluation, Table, mean_scores, score_table
 from fpf_attitude.evaluation.report.traces import Traces
-from fpf_attitude.stream.samples import Status
 
-_SPANS = {
-    Status.REST: ("rest", "at rest"),
-    Status.MAG_DISTURBED: ("field", "field disturbed"),
-    Status.ACCEL_DISTURBED: ("accel", "accelerating"),
-    Status.RECOVERING: ("recovering", "recovering"),
-}
+_THREE_SIGMA = "the filter's ±3σ"
+_COLOURS = 9  # c0 to c8
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; background: #fff; max-width: 1000px;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
@@ -39,8 +35,8 @@ svg[role] { display: block; width: 100% } text { font-size: 11px; fill: #55616d 
 .line { fill: none; stroke: var(--c); stroke-width: 1.1; stroke-linejoin: round; stroke-linecap: round }
 .line.reference { stroke-width: 3 } path.span, path.band { fill: var(--c) }
 .c0 { --c: #0072b2 } .c1 { --c: #d55e00 } .c2 { --c: #009e73 } .c3 { --c: #cc79a7 } .c4 { --c: #e69f00 }
-.c5 { --c: #444 } .reference { --c: #b4bcc4 } .band { --c: #0072b22b }
-.rest { --c: #2ca02c26 } .field { --c: #e69f0038 } .accel { --c: #9467bd30 } .recovering { --c: #d6272840 }
+.c5 { --c: #56b4e9 } .c6 { --c: #222 } .c7 { --c: #8c564b } .c8 { --c: #7b3fb3 }
+.reference { --c: #b4bcc4 } .band { --c: #0072b22b }
 .key { font-size: .85rem } .key span { margin-right: 1rem; white-space: nowrap }
 .key i { display: inline-block; width: 1.2em; height: .7em; margin-right: .35em; background: var(--c) }
 .tabs { display: flex; flex-wrap: wrap; gap: .3rem; margin-top: .5rem }
@@ -77,26 +73,27 @@ def as_html(evaluations: Sequence[Evaluation], parameters: Mapping[str, Any]) ->
         body.append(f"<ol>{''.join(links)}</ol>")
     for number, evaluation in enumerate(evaluations):
         body += _section(f"r{number}", evaluation)
+    body.append(_legend())
     if count:
         terms = (f"<dt>{term}</dt><dd>{escape(meaning)}</dd>" for term, meaning in _DEFINITIONS.items())
         body.append(f"<h2>The figures</h2><dl>{''.join(terms)}</dl>")
+    colours = " ".join(f".{band.style} {{ --c: {band.colour} }}" for band in BANDS)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>Attitude evaluation</title><style>{_STYLE}</style></head><body>\n"
+        f"<title>Attitude evaluation</title><style>{_STYLE}{colours}</style></head><body>\n"
         + "\n".join(body)
         + "\n</body></html>\n"
     )
 
 
 def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
-    trial, traces = evaluation.trial, {run.filter: run.traces for run in evaluation.runs if run.traces}
-    duration, first = float(trial.elapsed[-1]), evaluation.runs[0].filter
+    trial, traces = evaluation.trial, {run.name: run.traces for run in evaluation.runs if run.traces}
+    duration, first = float(trial.elapsed[-1]), evaluation.runs[0].name
     yield f'<h2 id="{anchor}">{escape(Path(trial.name).name or trial.name)}</h2>'
     yield f"<p>{escape(evaluation.caption())}</p>"
     yield _table(evaluation.table())
-    if evaluation.hint():
-        yield f'<p class="say warning">{escape(evaluation.hint())}</p>'
+    yield from (f'<p class="say warning">{escape(hint)}</p>' for hint in evaluation.hints())
     for finding in evaluation.findings():
         yield f'<p class="say {finding.level}">{_with_code(finding.message)}</p>'
     yield from (_quiet(f"{trial.name}: {note}") for note in trial.notes)
@@ -105,28 +102,34 @@ def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
         name: "reference" if trial.reference_name else None if name == first else first for name in traces
     }
     totals = {
-        f"c{n}": (name, each.total_error) for n, (name, each) in enumerate(traces.items()) if against[name]
+        f"c{n % _COLOURS} n{n}": (name, each.total_error)
+        for n, (name, each) in enumerate(traces.items())
+        if against[name]
     }
     if totals:
-        yield "<h3>All filters</h3>"
+        yield "<h3>All estimates</h3>"
         yield _key([*((style, name) for style, (name, _) in totals.items())])
         top = 1.3 * max(0.01, *(usual_size(trace, 0.98) for _, trace in totals.values()))
         title = "Total error (°)" if trial.reference_name else f"Difference from {first} (°)"
         lines = {style: trace for style, (_, trace) in reversed(totals.items())}
         yield chart(title, duration, lines, limits=(0.0, top), height=170)
-    yield '<h3>Each filter</h3><div class="tabs">'
-    for name, each in traces.items():
+    yield '<h3>Each estimate</h3><div class="tabs">'
+    for number, (name, each) in enumerate(traces.items()):
         checked = " checked" if name == first else ""
-        yield f'<input type="radio" name="{anchor}" id="{anchor}-{name}"{checked}>'
-        yield f'<label for="{anchor}-{name}">{name}</label><div>'
+        yield f'<input type="radio" name="{anchor}" id="{anchor}-{number}"{checked}>'
+        yield f'<label for="{anchor}-{number}">{escape(name)}</label><div>'
         yield from _details(name, each, duration, against[name])
         yield "</div>"
     yield "</div>"
 
 
 def _details(name: str, traces: Traces, duration: float, against: str | None) -> Iterator[str]:
-    spans = {style: traces.spans[flag] for flag, (style, _) in _SPANS.items()}
-    span_key = [(style, text) for style, text in _SPANS.values() if spans[style].high.any()]
+    bands = seen_bands(traces.status)
+    if bands:
+        yield lanes("Status", duration, {band.style: (band.label, trace) for band, trace in bands.items()})
+    shaded = backgrounds(bands)
+    spans = {band.style: trace for band, trace in shaded.items()}
+    span_key = [(band.style, band.label) for band in shaded]
     yield _key([("c0", name), *([("reference", against)] if against else []), *span_key])
     for axis, title in enumerate(("Roll", "Pitch", "Yaw")):
         lines = {"reference": traces.reference_angles[axis]} if against else {}
@@ -135,18 +138,30 @@ def _details(name: str, traces: Traces, duration: float, against: str | None) ->
     subject = (
         "Error" if against == "reference" else f"Difference from {against}" if against else "Uncertainty"
     )
-    yield _key([*([("c0", subject.lower())] if against else []), ("band", "the filter's ±3σ")])
+    sigma_key = [("band", _THREE_SIGMA)] if traces.three_sigma else []
+    yield _key([*([("c0", subject.lower())] if against else []), *sigma_key, *span_key])
     for axis, direction in enumerate(("world x: tilt", "world y: tilt", "world z: heading")):
-        error, band = traces.errors[axis], traces.three_sigma[axis]
-        reach = 1.3 * max(usual_size(error, 0.99), usual_size(band, 0.8), 0.01)
+        error, sigma = traces.errors[axis], traces.three_sigma[axis] if traces.three_sigma else None
+        reach = 1.3 * max(usual_size(error, 0.99), usual_size(sigma or error, 0.8), 0.01)
         title = f"{subject} about {direction} (°)"
         yield chart(
-            title, duration, {"c0": error} if against else {}, spans=spans, band=band, limits=(-reach, reach)
+            title, duration, {"c0": error} if against else {}, spans=spans, band=sigma, limits=(-reach, reach)
         )
 
-    styles = {"c1": "x", "c2": "y", "c0": "z"}
-    yield _key(styles.items())
-    yield chart("Gyro bias (°/s)", duration, dict(zip(styles, traces.bias, strict=True)), spans=spans)
+    if traces.bias:
+        styles = {"c1": "x", "c2": "y", "c0": "z"}
+        yield _key([*styles.items(), *span_key])
+        yield chart("Gyro bias (°/s)", duration, dict(zip(styles, traces.bias, strict=True)), spans=spans)
+
+
+def _legend() -> str:
+    entries = [("band", _THREE_SIGMA, "Where the filter expects the error about that axis to stay.")]
+    entries += [(band.style, band.label, band.meaning) for band in BANDS]
+    terms = (
+        f'<dt><i class="{style}"></i>{escape(label)}</dt><dd>{escape(meaning)}</dd>'
+        for style, label, meaning in entries
+    )
+    return f'<h2>The bands</h2>{_quiet(HOW_TO_READ)}<dl class="key">{"".join(terms)}</dl>'
 
 
 def _key(entries: Iterable[tuple[str, str]]) -> str:

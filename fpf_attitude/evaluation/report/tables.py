@@ -10,6 +10,7 @@ from typing import Any
 
 from fpf_attitude.evaluation.scoring import Run
 from fpf_attitude.evaluation.trial import Trial
+from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.stream.findings import Finding
 
 # Key, heading, format. A table has the columns that its first row has figures for.
@@ -23,12 +24,17 @@ _SCORES = (
 )
 _OFFSETS = (("yaw_offset_deg", "yaw offset °", "{:+.2f}"), ("mounting_rpy_deg", "mounting rpy °", "{:+.2f}"))
 
+_FAVOURS_US = (
+    "This reference favours our filters: it is no ground truth, and shares their readings, their model "
+    "and so their errors. Our figures are too low, and another estimator's may be too high."
+)
+
 Table = list[list[str]]  # the headings, then the rows
 
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
-    """All the filters on one trial."""
+    """All the filters on one trial, and then the orientations that it holds."""
 
     trial: Trial
     runs: Sequence[Run]
@@ -37,9 +43,7 @@ class Evaluation:
         trial = self.trial
         size = f"{len(trial.elapsed)} samples over {trial.elapsed[-1]:.1f} s."
         if trial.scored is None:
-            rest = (
-                "so the filters are compared with one another: each figure is an RMS difference, not an error"
-            )
+            rest = "so the estimates are compared: each figure is an RMS difference, not an error"
             return f"{size} There is no reference, {rest if len(self.runs) > 1 else 'so nothing is scored'}."
         offset = (
             ""
@@ -50,17 +54,21 @@ class Evaluation:
 
     def table(self) -> Table:
         if self.trial.scored is not None:
-            return score_table({run.filter: run.figures for run in self.runs})
-        names = [run.filter for run in self.runs] if len(self.runs) > 1 else []
+            return score_table({run.name: run.figures for run in self.runs})
+        names = [run.name for run in self.runs] if len(self.runs) > 1 else []
         rows = [["filter", *(f"{name} °" for name in names), "µs/sample"]]
         for run in self.runs:
             apart = {name: each["total_rmse_deg"] for name, each in run.figures["difference_from"].items()}
-            figures = [*(apart.get(name, math.nan) for name in names), run.figures["microseconds_per_sample"]]
-            rows.append([run.filter, *(_formatted(figure, "{:.2f}") for figure in figures)])
+            cost = run.figures.get("microseconds_per_sample", math.nan)
+            figures = [*(apart.get(name, math.nan) for name in names), cost]
+            rows.append([run.name, *(_formatted(figure, "{:.2f}") for figure in figures)])
         return rows
 
-    def hint(self) -> str:
-        return self.runs[0].hint
+    def hints(self) -> list[str]:
+        """What to know before trusting the table."""
+        hints = [_FAVOURS_US * self.trial.reference_is_ours, self.runs[0].hint]
+        hints += [f"{run.name}: {run.hint}" for run in self.runs if run.recorded and run.hint]
+        return list(filter(None, hints))
 
     def findings(self) -> list[Finding]:
         """Each kind once, in the words of the first filter that found it."""
@@ -82,11 +90,18 @@ def score_table(figures: Mapping[str, Mapping[str, Any]]) -> Table:
 
 
 def mean_scores(evaluations: Sequence[Evaluation]) -> tuple[int, dict[str, dict[str, float]]]:
-    """The number of trials that have a reference, and each filter's mean figures over them."""
-    scored = [evaluation.runs for evaluation in evaluations if evaluation.trial.scored is not None]
+    """The number of trials that have a reference, and the mean figures of each row that they all have."""
+    scored = [
+        {run.name: run.figures for run in each.runs} for each in evaluations if each.trial.scored is not None
+    ]
     return len(scored), {
-        runs[0].filter: {key: sum(run.figures[key] for run in runs) / len(runs) for key, _, _ in _SCORES}
-        for runs in zip(*scored, strict=True)
+        name: {
+            key: sum(rows[name][key] for rows in scored) / len(scored)
+            for key, _, _ in _SCORES
+            if key in first
+        }
+        for name, first in (scored[0].items() if scored else ())
+        if all(name in rows for rows in scored)
     }
 
 
@@ -106,24 +121,28 @@ def as_json(evaluations: Sequence[Evaluation], parameters: Mapping[str, Any]) ->
             "reference": each.trial.reference_name,
             "scored_samples": 0 if each.trial.scored is None else int(each.trial.scored.sum()),
             "time_offset_s": each.trial.time_offset,
-            "notes": [*each.trial.notes, *filter(None, [each.hint()])],
+            "notes": [*each.trial.notes, *each.hints()],
             "filters": {
-                run.filter: run.figures
+                run.name: run.figures
                 | {
                     "findings": [
                         {"code": f.code, "level": f.level, "message": f.message} for f in run.findings
                     ]
                 }
                 for run in each.runs
+                if not run.recorded
             },
+            "recorded": {run.name: run.figures for run in each.runs if run.recorded},
         }
         for each in evaluations
     ]
+    means = mean_scores(evaluations)[1]
     document = {
         "format_version": 1,
         "parameters": dict(parameters),
         "recordings": recordings,
-        "mean": mean_scores(evaluations)[1],
+        "mean": {name: figures for name, figures in means.items() if name in FILTERS},
+        "mean_recorded": {name: figures for name, figures in means.items() if name not in FILTERS},
     }
     return json.dumps(_with_nulls(document), indent=2, allow_nan=False) + "\n"
 

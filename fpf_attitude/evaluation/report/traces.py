@@ -24,18 +24,25 @@ class Trace:
 
 @dataclasses.dataclass(frozen=True)
 class Traces:
-    """One filter on one recording, in degrees. Lists run over x, y and z."""
+    """One estimate of one recording, in degrees. Lists run over x, y and z."""
 
     angles: list[Trace]
     reference_angles: list[Trace]
     errors: list[Trace]
     total_error: Trace
-    three_sigma: list[Trace]
-    bias: list[Trace]
-    spans: dict[Status, Trace]
+    # An orientation that was recorded has none of these.
+    three_sigma: list[Trace] = dataclasses.field(default_factory=list)
+    bias: list[Trace] = dataclasses.field(default_factory=list)
+    status: dict[Status, Trace] = dataclasses.field(default_factory=dict)
 
 
-def make_traces(elapsed: np.ndarray, result: Result, reference_wxyz: np.ndarray, errors: Errors) -> Traces:
+def make_traces(
+    elapsed: np.ndarray,
+    quat_wxyz: np.ndarray,
+    reference_wxyz: np.ndarray,
+    errors: Errors,
+    result: Result | None,
+) -> Traces:
     position = np.rint(elapsed / (elapsed[-1] or 1.0) * COLUMNS).astype(int)
     columns, starts = np.unique(position, return_index=True)
 
@@ -45,20 +52,22 @@ def make_traces(elapsed: np.ndarray, result: Result, reference_wxyz: np.ndarray,
     def by_axis(radians: np.ndarray) -> list[Trace]:
         return [thin(axis) for axis in np.degrees(radians).T]
 
-    angles, reference_angles = (
-        roll_pitch_yaw(np.roll(q, -1, axis=1)) for q in (result.quat_wxyz, reference_wxyz)
-    )
+    angles, reference_angles = (roll_pitch_yaw(np.roll(q, -1, axis=1)) for q in (quat_wxyz, reference_wxyz))
     # An upside-down sensor would flicker between ±180°, so angles that gather there run from 0 to 360°.
     lowest = np.where(np.nansum(np.cos(angles), axis=0) < 0, 0.0, -np.pi)
-    spans = (Status.REST, Status.MAG_DISTURBED, Status.ACCEL_DISTURBED, Status.RECOVERING)
-    return Traces(
+    traces = Traces(
         angles=by_axis(_wrapped(angles, lowest)),
         reference_angles=by_axis(_wrapped(reference_angles, lowest)),
         errors=by_axis(errors.vector),
         total_error=thin(np.degrees(errors.total)),
+    )
+    if result is None:
+        return traces
+    return dataclasses.replace(
+        traces,
         three_sigma=by_axis(3 * np.sqrt(np.abs(np.diagonal(result.covariance, axis1=1, axis2=2)))),
         bias=by_axis(result.gyro_bias),
-        spans={flag: thin((result.status & flag.value > 0) * 1.0) for flag in spans},
+        status={flag: thin((result.status & flag.value > 0) * 1.0) for flag in Status},
     )
 
 

@@ -1,0 +1,79 @@
+"""How the report shows each status, and what it says of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from fpf_attitude.evaluation.report.traces import Trace
+from fpf_attitude.stream.samples import Status
+
+
+@dataclasses.dataclass(frozen=True)
+class Band:
+    flag: Status
+    label: str
+    colour: str
+    meaning: str
+    shades: bool = False  # is also drawn behind the curves
+
+    @property
+    def style(self) -> str:
+        return f"s{self.flag.value}"
+
+
+# The most pressing first.
+BANDS = (
+    Band(Status.REFUSED, "refused", "#1c253059", "A sample's stamp, rate or acceleration was not usable."),
+    Band(
+        Status.RECOVERING,
+        "recovering",
+        "#d6272840",
+        "The filter found itself wrong and widened its uncertainty. The attitude may jump.",
+        shades=True,
+    ),
+    Band(
+        Status.MAG_DISTURBED,
+        "field disturbed",
+        "#e69f0038",
+        "The magnetic field does not look like the earth's, and is not used.",
+        shades=True,
+    ),
+    Band(
+        Status.ACCEL_DISTURBED,
+        "accelerating",
+        "#9467bd30",
+        "The acceleration lasts, so the accelerometer says little about the tilt.",
+        shades=True,
+    ),
+    Band(
+        Status.REST,
+        "at rest",
+        "#2ca02c26",
+        "The sensor is still, so the gyro reads its own bias.",
+        shades=True,
+    ),
+    Band(Status.MAG_USED, "field used", "#17becf40", "The magnetometer corrects the heading."),
+)
+HOW_TO_READ = (
+    "The status chart has a row for each state that occurred, marked however briefly it held. "
+    "Behind the other charts is one state at a time: the first of recovering, field disturbed, accelerating "
+    "and at rest that held."
+)
+
+
+def seen_bands(status: Mapping[Status, Trace]) -> dict[Band, Trace]:
+    return {band: status[band.flag] for band in BANDS if status and status[band.flag].high.any()}
+
+
+def backgrounds(bands: Mapping[Band, Trace]) -> dict[Band, Trace]:
+    """At most one band for each column, as two would blend into a colour that means nothing."""
+    shaded: dict[Band, Trace] = {}
+    for band, trace in bands.items():
+        taken = sum(each.high for each in shaded.values())
+        own = np.where(taken, 0.0, trace.high)
+        if band.shades and own.any():
+            shaded[band] = Trace(trace.columns, own, own)
+    return shaded
