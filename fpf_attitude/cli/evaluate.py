@@ -115,7 +115,9 @@ def _evaluate(inputs: Sequence[Task], filters: Sequence[str], jobs: int | None) 
         for each in inputs:
             trial = each.trial
             runs = [*itertools.islice(remaining, len(filters)), *score_recorded(trial, each.align)]
-            evaluations.append(Evaluation(trial, runs if trial.reference_name else compare(trial, runs)))
+            evaluations.append(
+                Evaluation(trial, runs if trial.reference_name else compare(trial, runs, each.align))
+            )
     return evaluations
 
 

@@ -65,8 +65,9 @@ def score_recorded(trial: Trial, align: Collection[str]) -> list[Run]:
     return [_score(run, trial, align) for run in runs]
 
 
-def compare(trial: Trial, runs: Sequence[Run]) -> list[Run]:
+def compare(trial: Trial, runs: Sequence[Run], align: Collection[str]) -> list[Run]:
     """With no reference: how far each estimate is from each other one, and in detail from the first."""
+    runs = [_aligned_with(runs[0], run, align) if run.recorded else run for run in runs]
     tracks = {run.name: run.quat_wxyz for run in runs if run.quat_wxyz is not None}
     differences: dict[str, dict[str, Any]] = {name: {} for name in tracks}
     for one, other in itertools.combinations(tracks, 2):
@@ -79,6 +80,14 @@ def compare(trial: Trial, runs: Sequence[Run]) -> list[Run]:
         figures = run.figures | {"difference_from": differences[run.name]}
         compared.append(dataclasses.replace(run, figures=figures, traces=traces, quat_wxyz=None, result=None))
     return compared
+
+
+def _aligned_with(ours: Run, run: Run, align: Collection[str]) -> Run:
+    if ours.quat_wxyz is None or run.quat_wxyz is None:
+        return run
+    both = np.isfinite(ours.quat_wxyz[:, 0] + run.quat_wxyz[:, 0])
+    quat_wxyz, offsets, hint = _align(ours.quat_wxyz, run.quat_wxyz, both, align, "this one", is_ours=True)
+    return dataclasses.replace(run, figures=offsets, hint=hint, quat_wxyz=quat_wxyz)
 
 
 def _run_filter(task: Task) -> Run:
@@ -97,32 +106,12 @@ def _run_filter(task: Task) -> Run:
 
 
 def _score(run: Run, trial: Trial, align: Collection[str]) -> Run:
-    estimate, reference, offsets, hint = run.quat_wxyz, trial.reference_wxyz, dict[str, Any](), ""
+    estimate, reference = run.quat_wxyz, trial.reference_wxyz
     if estimate is None or reference is None or trial.scored is None:
         return run
     counted = trial.scored & np.isfinite(estimate[:, 0])
-    if "mounting" in align and counted.any():
-        rotation, determined = alignment.mounting(estimate[counted], reference[counted])
-        reference = compose(reference, to_wxyz(rotation))
-        offsets["mounting_wxyz"] = to_wxyz(rotation).tolist()
-        offsets["mounting_rpy_deg"] = np.degrees(roll_pitch_yaw(rotation.as_quat()[None])[0]).tolist()
-        if not determined:
-            hint = "The body tilts too little to tell a mounting about the vertical from a yaw offset."
-    yaw = alignment.yaw_offset(estimate[counted], reference[counted])
-    turned = compose(np.array([math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)]), reference)
-    if "yaw" in align:
-        reference, offsets["yaw_offset_deg"] = turned, math.degrees(yaw)
-
+    reference, offsets, hint = _align(estimate, reference, counted, align, "the reference", not run.recorded)
     errors = metrics.attitude_errors(estimate, reference)
-    if metrics.rmse(errors.inclination[counted]) > 2 * _WORTH_A_HINT:
-        hint = "The tilt is far off. If the reference has other axes, add --align mounting"
-        hint += "." if run.recorded else "; if its z points down, -p world_frame:=ned."
-    elif "yaw" not in align and abs(yaw) > max(_WORTH_A_HINT, 0.7 * metrics.rmse(errors.heading[counted])):
-        points_north = abs(yaw - math.pi / 2) < _WORTH_A_HINT and not run.recorded
-        cure = "-p world_frame:=nwu if its x points north, or " * points_north
-        hint = (
-            f"The heading is a steady {math.degrees(yaw):+.0f}° from the reference's: add {cure}--align yaw."
-        )
     figures = _rmse_figures(errors, counted)
     figures["convergence_time_s"] = metrics.convergence_time(trial.elapsed, errors.total)
     if run.result:
@@ -135,6 +124,41 @@ def _score(run: Run, trial: Trial, align: Collection[str]) -> Run:
     traces = make_traces(trial.elapsed, estimate, reference, errors, run.result)
     figures |= run.figures | offsets
     return dataclasses.replace(run, figures=figures, hint=hint, traces=traces, quat_wxyz=None, result=None)
+
+
+def _align(
+    estimate: np.ndarray,
+    other: np.ndarray,
+    counted: np.ndarray,
+    align: Collection[str],
+    other_name: str,
+    is_ours: bool,
+) -> tuple[np.ndarray, dict[str, Any], str]:
+    """`other` without the offsets in `align`, those offsets, and a hint at one that seems to be left."""
+    offsets, hint = dict[str, Any](), ""
+    if "mounting" in align and counted.any():
+        rotation, determined = alignment.mounting(estimate[counted], other[counted])
+        other = compose(other, to_wxyz(rotation))
+        offsets["mounting_wxyz"] = to_wxyz(rotation).tolist()
+        offsets["mounting_rpy_deg"] = np.degrees(roll_pitch_yaw(rotation.as_quat()[None])[0]).tolist()
+        if not determined:
+            hint = "The body tilts too little to tell a mounting about the vertical from a yaw offset."
+    yaw = alignment.yaw_offset(estimate[counted], other[counted])
+    if "yaw" in align:
+        other = compose(np.array([math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)]), other)
+        offsets["yaw_offset_deg"] = math.degrees(yaw)
+
+    errors = metrics.attitude_errors(estimate[counted], other[counted])
+    if metrics.rmse(errors.inclination) > 2 * _WORTH_A_HINT:
+        hint = f"The tilt is far off. If {other_name} has other axes, add --align mounting"
+        hint += "; if its z points down, -p world_frame:=ned." if is_ours else "."
+    elif "yaw" not in align and abs(yaw) > max(_WORTH_A_HINT, 0.7 * metrics.rmse(errors.heading)):
+        points_north = is_ours and abs(yaw - math.pi / 2) < _WORTH_A_HINT
+        cure = "-p world_frame:=nwu if its x points north, or " * points_north
+        hint = (
+            f"The heading is a steady {math.degrees(yaw):+.0f}° from {other_name}'s: add {cure}--align yaw."
+        )
+    return other, offsets, hint
 
 
 def _rmse_figures(errors: metrics.Errors, rows: np.ndarray | slice) -> dict[str, float]:

@@ -211,3 +211,12 @@ def test_the_reference_and_a_rival_may_be_files_of_their_own(cli, tmp_path):
     assert "no such file" in cli("evaluate", log, "--reference", "missing.tum").refusal()
     late = tum_file("late.tum", LONG.t + 100, LONG.truth)
     assert "covers none" in cli("evaluate", log, "--compare", late).refusal()
+
+
+def test_with_no_reference_a_recorded_orientation_can_be_aligned_with_ours(cli, tmp_path):
+    log = log_with_truth(tmp_path / "log.csv", Rotation.from_euler("z", -40, degrees=True) * LONG.truth)
+    arguments = log, "--filter", "iekf", "--reference", "none"
+    assert "a steady +40° from this one's: add --align yaw" in evaluated(cli, *arguments)[0]
+    (figures,) = evaluated(cli, *arguments, "--align", "yaw")[1]["recordings"][0]["recorded"].values()
+    assert figures["yaw_offset_deg"] == pytest.approx(40, abs=1)
+    assert figures["difference_from"]["iekf"]["total_rmse_deg"] < 1

@@ -68,6 +68,13 @@ class Evaluation:
         """What to know before trusting the table."""
         hints = [_FAVOURS_US * self.trial.reference_is_ours, self.runs[0].hint]
         hints += [f"{run.name}: {run.hint}" for run in self.runs if run.recorded and run.hint]
+        if self.trial.scored is None:  # or else the table has them
+            hints += [
+                f"{run.name}: removed {heading} {_formatted(run.figures[key], form)}"
+                for run in self.runs
+                for key, heading, form in _OFFSETS
+                if key in run.figures
+            ]
         return list(filter(None, hints))
 
     def findings(self) -> list[Finding]:
