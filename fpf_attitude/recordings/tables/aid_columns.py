@@ -44,7 +44,7 @@ _DOWN = f"{_V}(?:d|down)|down{_V}"
 _NAMES: dict[Aid, list[list[str]]] = {
     Aid.SPEED: [
         ["(wheels?|vehicle|forward|odom|odometry|encoder|can|obd|)speed"],
-        [f"(wheels?|forward|odom|odometry|encoder)(?:v|vel|velocity)x?"],
+        ["(wheels?|forward|odom|odometry|encoder)(?:v|vel|velocity)x?"],
         [f"{_TWIST}x"],
     ],
     Aid.GNSS_VELOCITY: [
@@ -197,7 +197,8 @@ def _with_details(aid: Aid, table: Table, file: str, indexes: Sequence[int]) -> 
     variances = [f"{prefix}positioncovariance{place}" for place in (0, 4, 8)]
     plain = [f"{AIDS[aid].array.replace('_', '')}stddev{axis}" for axis in ("", "east", "north", "up")]
     ways = [variances, [f"{keys[index]}stddev" for index in indexes], plain[1:], plain[:1] * len(indexes)]
-    chosen = next((names[: len(indexes)] for names in ways if set(keys).issuperset(names)), [])
+    ways = [names[: len(indexes)] for names in ways]
+    chosen = next((names for names in ways if set(keys).issuperset(names)), [])
     status = [name for name in [f"{prefix}statusstatus"] if name in keys]
     channel = Channel(table, file, "aid", (*indexes, *map(keys.index, chosen + status)))
     topic = message[1].removeprefix("field") or Path(file or table.path.name).stem if message else ""
