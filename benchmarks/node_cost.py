@@ -1,11 +1,14 @@
 """The node's CPU time, latency and start-up, beside a relay that computes nothing."""
 
 import contextlib
+import os
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from unittest import mock
 
 import click
 from node_driver import MAG_RATE, Driver, Traffic, cpu_seconds
@@ -46,6 +49,23 @@ def start_up(driver: Driver) -> float:
         return time.monotonic() - began
 
 
+def first_start(driver: Driver) -> None:
+    """With an empty cache, at 200 Hz, until the compiled code has taken over."""
+    began, traffic, compiling = time.monotonic(), Traffic(), True
+    with (
+        tempfile.TemporaryDirectory() as empty,
+        mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty),
+        driver.serving(NODE),
+    ):
+        answered = time.monotonic() - began
+        while compiling:
+            traffic += driver.drive(200, 2 * TURN)
+            compiling = all("finding.compiling" in report for report in driver.reports())
+        compiled = time.monotonic() - began
+        print(f"With an empty cache: first answer after {answered:.2f} s, compiled after {compiled:.0f} s")
+        print(f"  meanwhile {traffic.describe()}")
+
+
 @click.command(help=__doc__)
 @click.option("--seconds", default=20, type=click.IntRange(1), show_default=True, help="For each contestant.")
 @click.option("--starts", default=5, type=click.IntRange(1), show_default=True, help="Start-ups to time.")
@@ -56,7 +76,10 @@ def main(seconds: int, starts: int) -> None:
         compare({"relay": RELAY, "fpf_node": NODE}, 1000, seconds)
         driver = Driver("/start")
         times = [start_up(driver) for _ in range(starts)]
-    print(f"From start to first answer: median {statistics.median(times):.2f} s, worst {max(times):.2f} s")
+        print(
+            f"From start to first answer: median {statistics.median(times):.2f} s, worst {max(times):.2f} s"
+        )
+        first_start(Driver("/first"))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from launch_ros.substitutions import FindPackageShare
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.ros import topics
+from fpf_attitude.ros.parameter_files import launched_node_name
 from fpf_attitude.settings.parameter_files import load_parameters
 from launch import LaunchContext, LaunchDescription
 
@@ -76,7 +77,9 @@ def start_nodes(context: LaunchContext) -> list[Node]:
     shared = {"namespace": given["namespace"], "output": "screen"}
     inputs = [(topic, given[name]) for name, (topic, _) in INPUTS.items() if given[name]]
     ours = {"package": PACKAGE, "remappings": inputs, **shared}
-    nodes = [Node(executable="fpf_node", name=PACKAGE, parameters=parameters + clock, **ours)]
+    nodes = [
+        Node(executable="fpf_node", name=launched_node_name(files), parameters=parameters + clock, **ours)
+    ]
     if is_true("demo"):
         nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
     if is_true("rviz"):

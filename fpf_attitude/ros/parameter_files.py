@@ -21,8 +21,17 @@ def addressed_nodes(arguments: Sequence[str]) -> dict[str, list[str]]:
 
 def default_node_name(files: dict[str, list[str]]) -> str:
     """Given a file written for the node that it replaces, the node takes that name, so the file holds."""
-    names = {_base_name(node) for nodes in files.values() for node in nodes}
-    return _REPLACED_NODE if _REPLACED_NODE in names and _NODE_NAME not in names else _NODE_NAME
+    return _first_addressed(files, (_NODE_NAME, _REPLACED_NODE))
+
+
+def launched_node_name(paths: Sequence[Path]) -> str:
+    """The same for our launch file, which stands in for that node's launch file too."""
+    return _first_addressed({str(path): nodes_in_file(path) for path in paths}, _OUR_NAMES)
+
+
+def _first_addressed(files: dict[str, list[str]], names: Sequence[str]) -> str:
+    addressed = {_base_name(node) for nodes in files.values() for node in nodes}
+    return next((name for name in names if name in addressed), _NODE_NAME)
 
 
 def describe_ignored(files: dict[str, list[str]], full_name: str) -> list[str]:

@@ -10,6 +10,23 @@ from node_rig import LONGEST_START, Imu, rclpy
 
 from fpf_attitude.ros.demo.processes import running
 
+INCLUDING = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.substitutions import FindPackageShare
+
+def generate_launch_description():
+    ours = PythonLaunchDescriptionSource([FindPackageShare("fpf_attitude"), "/launch/fpf.launch.py"])
+    shared = "params_file", "use_sim_time"
+    return LaunchDescription([
+        IncludeLaunchDescription(ours, launch_arguments=[("wheel_topic", "odom")]),
+        *(DeclareLaunchArgument(name, default_value=f"own_{name}") for name in shared),
+        LogInfo(msg=["then: ", LaunchConfiguration("params_file"), " ", LaunchConfiguration("use_sim_time")]),
+    ])
+"""
+
 
 @pytest.fixture
 def launch(ros):
@@ -24,14 +41,17 @@ def launch(ros):
 @pytest.mark.parametrize(("arguments", "expected"), [([], "ukf"), (["filter:=iekf"], "iekf")])
 def test_only_an_argument_that_is_set_overrides_the_file(launch, tmp_path, arguments, expected):
     file, log = tmp_path / "parameters.yaml", tmp_path / "log"
-    file.write_text("/**:\n  ros__parameters:\n    filter: ukf\n    orientation_stddev: 0.5\n")
+    file.write_text("/**:\n  ros__parameters:\n    filter: ukf\n    orientation_stddev: 0.1\n")
+    later = tmp_path / "later.yaml"
+    later.write_text("/**:\n  ros__parameters:\n    orientation_stddev: 0.5\n")
     inputs = ["demo:=true", "imu_topic:=driver/imu", "mag_topic:=driver/mag"]
-    words = [*launch, f"params_file:={file}", f"namespace:={expected}", *inputs, *arguments]
+    words = [*launch, f"params_file:={file},{later}", f"namespace:={expected}", *inputs, *arguments]
     listener, heard = rclpy.create_node("listener"), []
     listener.create_subscription(Imu, f"/{expected}/imu/data", heard.append, 10)
     with log.open("w") as output, running(words, stdout=output, stderr=subprocess.STDOUT) as process:
         deadline = time.monotonic() + LONGEST_START
         while len(heard) < 300 and process.poll() is None and time.monotonic() < deadline:
+            assert "process has died" not in log.read_text(), log.read_text()
             rclpy.spin_once(listener, timeout_sec=0.1)
         process.send_signal(signal.SIGINT)
         assert process.wait(timeout=30) == 0
@@ -46,3 +66,14 @@ def test_only_an_argument_that_is_set_overrides_the_file(launch, tmp_path, argum
 def test_a_missing_parameter_file_stops_the_launch(launch):
     ended = subprocess.run([*launch, "params_file:=absent.yaml"], capture_output=True, text=True, timeout=60)
     assert ended.returncode and "absent.yaml does not exist" in ended.stdout + ended.stderr
+
+
+def test_its_defaults_stay_out_of_the_launch_file_that_includes_it(launch, tmp_path):
+    outer, log = tmp_path / "robot.launch.py", tmp_path / "log"
+    outer.write_text(INCLUDING)
+    with log.open("w") as output, running([*launch[:2], outer], stdout=output, stderr=output) as process:
+        deadline = time.monotonic() + LONGEST_START
+        while "nothing publishes /odom" not in log.read_text():  # so naming the topic turned the wheels on
+            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.1)
+    assert "then: own_params_file own_use_sim_time" in log.read_text()

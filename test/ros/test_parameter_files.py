@@ -2,7 +2,7 @@
 
 import pytest
 
-from fpf_attitude.ros.parameter_files import default_node_name, describe_ignored
+from fpf_attitude.ros.parameter_files import default_node_name, describe_ignored, launched_node_name
 
 
 @pytest.mark.parametrize(
@@ -30,3 +30,11 @@ def test_the_node_keeps_its_own_name_beside_the_one_it_replaces():
     assert default_node_name({}) == "fpf_attitude"
     assert default_node_name({"a": ["/imu_filter_madgwick"]}) == "imu_filter_madgwick"
     assert default_node_name({"a": ["/imu_filter_madgwick"], "b": ["/**/fpf_attitude"]}) == "fpf_attitude"
+
+
+def test_the_launch_file_names_the_node_so_that_its_file_holds(tmp_path):
+    theirs, ours = tmp_path / "theirs.yaml", tmp_path / "ours.yaml"
+    theirs.write_text("/**/imu_filter:\n  ros__parameters:\n    fixed_frame: map\n")
+    ours.write_text("fpf_attitude:\n  ros__parameters:\n    use_mag: false\n")
+    assert launched_node_name([theirs]) == "imu_filter"
+    assert launched_node_name([theirs, ours]) == launched_node_name([]) == "fpf_attitude"
