@@ -29,14 +29,26 @@ def axis_rotations() -> np.ndarray:
     return matrices[np.linalg.det(matrices) > 0]
 
 
+def integrate_turns(turns: np.ndarray) -> np.ndarray:
+    """From rotation vectors (window, step, 3), the attitude after each step of each window."""
+    attitude = Rotation.from_rotvec(turns.reshape(-1, 3)).as_matrix().reshape(*turns.shape, 3)
+    for step in range(1, turns.shape[1]):
+        attitude[:, step] = attitude[:, step - 1] @ attitude[:, step]
+    return attitude
+
+
+def overlapping_bells(steps: int) -> np.ndarray:
+    """Weights (3, steps) of three smooth means, in which back-and-forth acceleration cancels."""
+    bell = np.hanning(steps // 2)
+    return np.array([np.pad(bell, (k * steps // 4, (2 - k) * steps // 4)) for k in range(3)]) / bell.sum()
+
+
 class Windows:
     """Short stretches of a recording, taken where the sensor turns. Arrays are (window, step, ...)."""
 
     def __init__(self, readings: Readings) -> None:
         times = readings.times_spread_over_turning(_WINDOWS)[:, None] + _STEP * np.arange(_STEPS + 1)
-        times -= _STEP * _STEPS / 2
-        first, last = np.interp(times[:, [0, -1]], readings.t, readings.stretch, np.nan, np.nan).T
-        times = times[first == last]
+        times = readings.unbroken(times - _STEP * _STEPS / 2)
         self._turns = np.diff(readings.integral(readings.gyro, times), axis=1)
         self._gravity = np.diff(readings.integral(readings.accel, times), axis=1) / (_STEP * STANDARD_GRAVITY)
         self._field = readings.field_at(times[:, 1::_FIELD_STRIDE])
@@ -45,7 +57,7 @@ class Windows:
         """For "accel" and "mag", if there is enough of each: the misfit under each of `axis_rotations`."""
         if len(self._turns) < _FEWEST_WINDOWS:
             return {}
-        attitude = self._integrate(gyro_scale)
+        attitude = integrate_turns(gyro_scale * self._turns)
         drift = np.cumsum(attitude, axis=1) * _STEP  # times a gyro bias, gives the attitude's error
         misfits = {"accel": self._gravity_misfits(attitude, drift)}
         known = np.isfinite(self._field).all(axis=(1, 2))
@@ -56,19 +68,8 @@ class Windows:
             )
         return misfits
 
-    def _integrate(self, gyro_scale: float) -> np.ndarray:
-        turns = Rotation.from_rotvec(gyro_scale * self._turns.reshape(-1, 3)).as_matrix()
-        attitude = turns.reshape(-1, _STEPS, 3, 3)
-        for step in range(1, _STEPS):
-            attitude[:, step] = attitude[:, step - 1] @ attitude[:, step]
-        return attitude
-
     def _gravity_misfits(self, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
-        # Three overlapping smooth means, in which back-and-forth acceleration cancels.
-        bell = np.hanning(_STEPS // 2)
-        weights = (
-            np.array([np.pad(bell, (k * _STEPS // 4, (2 - k) * _STEPS // 4)) for k in range(3)]) / bell.sum()
-        )
+        weights = overlapping_bells(_STEPS)
         products = np.einsum("ks,wsij,wsl->wkijl", weights, attitude, self._gravity, optimize=True)
         drift = np.einsum("ks,wsij->wkij", weights, drift)
         misfits = []

@@ -11,6 +11,7 @@ import numpy as np
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.agreement import Windows, axis_rotations
 from fpf_attitude.inspection.calibration.iron import fit_iron
+from fpf_attitude.inspection.calibration.motion import fit_motion
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
@@ -164,6 +165,7 @@ def _upward_field(accel: np.ndarray, readings: Readings, settings: Settings, mag
     known = np.isfinite(field[:, 0])
     offset = np.array([settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z])
     with contextlib.suppress(InputError):  # a large offset could reverse the sign
-        offset = fit_iron(readings, settings).offset
+        turned = dataclasses.replace(settings, mag_axes=axes_text(mag_axes))
+        offset = fit_iron(readings, turned, fit_motion(readings, mag_axes, None)).offset
     products = np.sum(accel * ((field - offset) @ mag_axes.T), axis=1)[known]
     return float(np.median(products)) if known.any() else math.nan

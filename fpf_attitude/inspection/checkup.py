@@ -107,8 +107,8 @@ def _check_sensors(checkup: _Checkup) -> bool:
     if not has_field:
         return True
     iron = check_iron(checkup.readings, checkup.settings)
-    is_settled = iron.level == "ok" or (iron.code == "mag_calibration" and checkup.settings.self_calibration)
-    if (finding := checkup.findings.get("mag_uncalibrated")) and not is_settled:
+    is_being_learnt = (iron.code, iron.level) == ("mag_calibration", "info")
+    if (finding := checkup.findings.get("mag_uncalibrated")) and not is_being_learnt:
         iron = Verdict(finding.code, finding.level, finding.message)
     checkup.add(iron)
     return iron.level != "warning"
@@ -123,7 +123,7 @@ def _remaining_findings(checkup: _Checkup, without_symptoms: bool) -> Iterator[V
         if checkup.has(code) or (without_symptoms and code in _SYMPTOMS):
             continue
         if code == "mag_uncalibrated" and checkup.has("mag_calibration"):
-            continue  # a fit to the whole recording has shown otherwise
+            continue  # it is being learnt
         level, message = finding.level, finding.message
         if code == "mag_missing" and not len(checkup.samples.mag):
             level = "info"

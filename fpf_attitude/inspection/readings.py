@@ -33,6 +33,11 @@ class Readings:
             field[near] = np.column_stack([np.interp(times[near], self.mag_t, axis) for axis in self.mag.T])
         return field
 
+    def unbroken(self, windows: np.ndarray) -> np.ndarray:
+        """Those rows of times that lie inside the recording, with no gap or jump."""
+        first, last = np.interp(windows[:, [0, -1]], self.t, self.stretch, np.nan, np.nan).T
+        return windows[first == last]
+
     def integral(self, vectors: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of one vector for each sample, from the start to each time."""
         steps = np.diff(self.t, prepend=0.0)

@@ -15,7 +15,7 @@ _LEAST_ERROR = 0.004  # no real sensor fits an ellipsoid better
 
 @dataclasses.dataclass(frozen=True)
 class Ellipsoid:
-    """The points x with |matrix (x − centre)| = radius. The matrix is symmetric, with determinant 1."""
+    """The points x with |matrix (x − centre)| = radius. The matrix has determinant 1."""
 
     centre: np.ndarray
     matrix: np.ndarray
@@ -54,12 +54,19 @@ def fit_ellipsoid(points: np.ndarray, *, round_only: bool = False) -> Ellipsoid 
         parameters = least_squares(misfit, parameters, loss=loss, f_scale=tolerance, max_nfev=40).x
 
     radius, centre, matrix = unpack(parameters)
-    errors = np.abs(misfit(parameters)) / radius
+    return measure(middle + scale * unit, middle + scale * centre, matrix, scale * radius, round_only)
+
+
+def measure(
+    points: np.ndarray, centre: np.ndarray, matrix: np.ndarray, radius: float, round_only: bool = False
+) -> Ellipsoid:
+    """How well the points fit this ellipsoid, and how well they alone would determine it."""
+    corrected = (points - centre) @ matrix.T
+    errors = np.abs(np.linalg.norm(corrected, axis=1) - radius) / radius
     residual = 1.4826 * float(np.median(errors))
-    on_surface = ((unit - centre) @ matrix)[errors < _OUTLIER]
-    coverage, dilution = _judge_directions(on_surface, stretches)
-    uncertainty = dilution * max(residual, _LEAST_ERROR)
-    return Ellipsoid(middle + scale * centre, matrix, scale * radius, residual, coverage, uncertainty)
+    stretches = _traceless_basis(len(centre))[: 0 if round_only else None]
+    coverage, dilution = _judge_directions(corrected[errors < _OUTLIER], stretches)
+    return Ellipsoid(centre, matrix, radius, residual, coverage, dilution * max(residual, _LEAST_ERROR))
 
 
 def _traceless_basis(size: int) -> np.ndarray:

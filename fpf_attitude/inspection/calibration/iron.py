@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import null_space
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.inspection.calibration.ellipsoid import Ellipsoid, fit_ellipsoid
+from fpf_attitude.inspection.calibration.ellipsoid import Ellipsoid, fit_ellipsoid, measure
+from fpf_attitude.inspection.calibration.motion import DELAY, OFFSET, SOFT_IRON, MotionFit, fit_motion
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import Settings, axes_matrix
@@ -20,6 +21,13 @@ _MOST_RESIDUAL = {"full": 0.06, "hard iron": 0.06, "planar": 0.1}
 _MOST_UNCERTAINTY = 0.03
 _MOST_ELONGATION = 2.5
 _MOST_THICKNESS = 0.12  # of a planar fit's ring, over its radius
+# For the fit that uses the gyro, as shares of the field's strength.
+_LEAST_SWEEP = 0.2
+_MOST_OFFSET_ERROR = 0.15
+_MOST_SOFT_IRON_ERROR = 0.01
+_MOST_MOVEMENT = 0.12
+_MOST_RESIDUAL_WITH_GYRO = 0.1
+_LEAST_TILTING = 0.015  # rad: with less, the gyro's noise would pass for a view of the vertical offset
 _HARMLESS_BEND = 5.0  # degrees, RMS
 _HOW_TO_MOVE = (
     "Away from iron and magnets, turn the sensor slowly through a full turn about each of its three axes; "
@@ -37,6 +45,8 @@ class IronFit:
     shape: Ellipsoid
     axes: np.ndarray  # (3, 3), or (3, 2) for a planar fit: the directions that were fitted
     points: np.ndarray  # the readings that were used
+    offset_stddev: np.ndarray | None = None  # these two are known if the gyro took part
+    delay: float | None = None  # s by which the field lags it
 
     def corrected(self) -> np.ndarray:
         return (self.points - self.offset) @ self.matrix.T
@@ -58,7 +68,7 @@ class IronFit:
 def check_iron(readings: Readings, settings: Settings) -> Verdict:
     """Compare the field as the settings calibrate it with the best that this recording allows."""
     try:
-        fit = fit_iron(readings, settings)
+        fit = fit_iron(readings, settings, fit_motion(readings, axes_matrix(settings.mag_axes), None))
     except InputError as refusal:
         return Verdict("mag_untested", "info", f"The magnetometer's calibration is untested: {refusal}.")
     offset = (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z)
@@ -81,10 +91,44 @@ def check_iron(readings: Readings, settings: Settings) -> Verdict:
     return Verdict("mag_calibration", "warning", message)
 
 
-def fit_iron(readings: Readings, settings: Settings) -> IronFit:
+def fit_iron(readings: Readings, settings: Settings, motion: MotionFit | None) -> IronFit:
     """The fullest fit that the motion determines; InputError, saying how to move, if there is none."""
-    points = _spread_over_motion(readings)
-    up = axes_matrix(settings.mag_axes).T @ np.median(readings.accel, axis=0)
+    points, mag_axes = _spread_over_motion(readings), axes_matrix(settings.mag_axes)
+    with_gyro = _from_motion(motion, points, mag_axes) if motion else None
+    try:
+        alone = _from_shape(points, mag_axes.T @ np.median(readings.accel, axis=0))
+    except InputError:
+        if with_gyro is None:
+            raise
+        return with_gyro
+    # A whole ellipsoid that fits far better shows that the gyro has misled the other fit.
+    if with_gyro is None or (
+        alone.kind == "full" and 2 * alone.shape.residual + 0.005 < with_gyro.shape.residual
+    ):
+        return alone
+    return with_gyro
+
+
+def _from_motion(motion: MotionFit, points: np.ndarray, mag_axes: np.ndarray) -> IronFit | None:
+    covariance, strength = motion.covariance[OFFSET, OFFSET], motion.strength
+    is_determined = (
+        motion.field_misfit < _MOST_MOVEMENT
+        and motion.tilting > _LEAST_TILTING
+        and np.linalg.norm(points.std(axis=0)) > _LEAST_SWEEP * strength
+        and math.sqrt(np.linalg.eigvalsh(covariance)[-1]) < _MOST_OFFSET_ERROR * strength
+    )
+    if not is_determined:
+        return None
+    offset, matrix = mag_axes.T @ motion.values[OFFSET], mag_axes.T @ motion.soft_iron @ mag_axes
+    radius = float(np.median(np.linalg.norm((points - offset) @ matrix.T, axis=1)))
+    kind = "full" if motion.stddev[SOFT_IRON].max() < _MOST_SOFT_IRON_ERROR else "hard iron"
+    shape, stddev = measure(points, offset, matrix, radius), np.abs(mag_axes.T @ motion.stddev[OFFSET])
+    if shape.residual > _MOST_RESIDUAL_WITH_GYRO:
+        return None  # the offset itself changed during the recording
+    return IronFit(kind, offset, matrix, shape, np.eye(3), points, stddev, motion.values[DELAY].item())
+
+
+def _from_shape(points: np.ndarray, up: np.ndarray) -> IronFit:
     level = null_space(up[None])
     candidates = [("full", np.eye(3)), ("hard iron", np.eye(3))]
     if level.shape == (3, 2) and _is_flat(points, level):

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from fpf_attitude.inspection.readings import Blocks, Readings, spans
+from fpf_attitude.stream.stillness import LARGEST_BIAS
 
 _BLOCK = 0.5  # s
 _FEWEST_BLOCKS = 3
-_LARGEST_BIAS = math.radians(12.0)
 _GYRO_SPREAD = math.radians(2.0)
 _ACCEL_SPREAD = 0.5  # m/s²
 _SLOWEST_TURN = math.radians(0.15)  # each second; a vector that drifts less counts as still
@@ -49,7 +49,7 @@ def _find_rests(readings: Readings) -> list[slice]:
         (blocks.sizes >= max(3, np.median(blocks.sizes) / 2))
         & (gyro_spread < _GYRO_SPREAD)
         & (blocks.spread(readings.accel) < _ACCEL_SPREAD)
-        & (np.linalg.norm(blocks.mean(readings.gyro), axis=1) < _LARGEST_BIAS)
+        & (np.linalg.norm(blocks.mean(readings.gyro), axis=1) < LARGEST_BIAS)
     )
     if not quiet.any():
         return []
@@ -58,13 +58,21 @@ def _find_rests(readings: Readings) -> list[slice]:
     quiet[:-1] &= np.linalg.norm(np.diff(blocks.mean(readings.gyro), axis=0), axis=1) < _BIAS_AGREEMENT
     edges = np.append(blocks.starts, len(readings.t))
     rests = [slice(edges[first], edges[end]) for first, end in spans(quiet) if end - first >= _FEWEST_BLOCKS]
+    # A gyro seldom reads far less than its bias, so a rate that it often falls well below is a turn.
+    slow = np.percentile(np.linalg.norm(blocks.mean(readings.gyro), axis=1), 10)
+    rests = [
+        rest for rest in rests if math.hypot(*readings.gyro[rest].mean(axis=0)) < 3 * slow + _GYRO_SPREAD
+    ]
     return [rest for rest in rests if not _is_turning(readings, rest)]
 
 
 def _is_turning(readings: Readings, rest: slice) -> bool:
     t = readings.t[rest]
-    with_field = slice(*np.searchsorted(readings.mag_t, (t[0], t[-1])))
-    return _drifts(t, readings.accel[rest]) or _drifts(readings.mag_t[with_field], readings.mag[with_field])
+    # Over whole turns the field has no trend, so the first part is tested alone too.
+    parts = (slice(*np.searchsorted(readings.mag_t, (t[0], end))) for end in (t[-1], min(t[0] + 5.0, t[-1])))
+    return _drifts(t, readings.accel[rest]) or any(
+        _drifts(readings.mag_t[part], readings.mag[part]) for part in parts
+    )
 
 
 def _drifts(t: np.ndarray, vectors: np.ndarray) -> bool:
