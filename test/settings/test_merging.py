@@ -28,6 +28,7 @@ FILES = {
 def test_all_else_in_the_file_stays(tmp_path, caplog, text):
     path = saved(tmp_path / "p.yaml", text)
     path.chmod(0o600)
+    caplog.set_level("WARNING", "fpf_attitude")
     save_parameters(path, VALUES)
     once = path.read_bytes()
     assert read_parameter_file(path).items() >= (VALUES | {"seed": 3}).items()
