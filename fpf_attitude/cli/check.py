@@ -66,7 +66,7 @@ def _unused_aids(recording: Recording) -> Iterator[Verdict]:
         names = AIDS[aid]
         choice = f", and choose one with {names.flag}" if len(sources) > 1 else ""
         message = (
-            f"It holds {names.words} ({', '.join(sources)}), which is not in use. "
+            f"An aid is not in use: {names.words}, in {' and '.join(sources)}. "
             f"To use it, set {names.setting}:=true{choice}."
         )
         yield Verdict("aid_unused", "info", message)

@@ -17,7 +17,8 @@ from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.stream.findings import SYMPTOMS, Finding
+from fpf_attitude.stream.causes import SYMPTOMS
+from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Samples, Status
 
 _CURABLE = ("stamps_in_bursts", "accel_in_g", "accel_scale", "gyro_in_degrees", "gyro_bias")

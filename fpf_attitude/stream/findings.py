@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable
 
 from fpf_attitude.stream import liveness
+from fpf_attitude.stream.causes import unexplained
 from fpf_attitude.stream.health import Event, Health
 from fpf_attitude.stream.sizes import Swap
 
@@ -172,49 +173,7 @@ _TEXTS: dict[Event, tuple[str, str]] = {
 
 _LEVELS = ("error", "warning", "info")
 _CODES = {event.name.lower() for event in Event}
-SYMPTOMS = (
-    Event.MAG_UNCALIBRATED,
-    Event.MAG_DISTURBED,
-    Event.MAG_VERTICAL,
-    Event.FIELD_ADOPTED,
-    Event.RECOVERY,
-)
-_OF_GYRO = (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED)
-_OF_GRAVITY = (Event.NO_GRAVITY, Event.ACCEL_IN_G, Event.ACCEL_SCALE)
-_OF_READINGS = (*_OF_GYRO, *_OF_GRAVITY, Event.GYRO_IN_DEGREES, Event.GYRO_DEAD, Event.READINGS_FROZEN)
 _REFUSALS = (Event.STAMP_REFUSED, Event.GYRO_REFUSED, Event.ACCEL_REFUSED)
-
-# What each cause brings with it. Those findings go once it is mended, so they are left out.
-_EXPLAINS: dict[Event, tuple[Event, ...]] = {
-    Event.STAMP_UNIT: tuple(event for event in Event if event is not Event.STAMP_UNIT),
-    Event.SENSORS_SWAPPED: (
-        *_OF_READINGS,
-        *SYMPTOMS,
-        *_REFUSALS[1:],
-        Event.MAG_REFUSED,
-        Event.MAG_MISSING,
-        Event.GAP,
-    ),
-    Event.READINGS_FROZEN: (*SYMPTOMS, Event.CLIPPED, Event.MAG_MISSING, Event.GYRO_SPIKE),
-    Event.GYRO_DEAD: (*SYMPTOMS, *_OF_GYRO, Event.GYRO_IN_DEGREES),
-    Event.GYRO_IN_DEGREES: (
-        *SYMPTOMS,
-        *_OF_GYRO,
-        Event.GYRO_REFUSED,
-        Event.GAP,
-        Event.MAG_MISSING,
-        Event.MAG_STAMP_OFFSET,
-    ),
-    Event.NO_GRAVITY: (*SYMPTOMS, Event.ACCEL_REFUSED),
-    Event.ACCEL_IN_G: SYMPTOMS,
-    Event.ACCEL_SCALE: (*SYMPTOMS, Event.ACCEL_REFUSED),
-    Event.GYRO_BIAS: SYMPTOMS,
-    Event.STAMPS_FROZEN: (Event.STAMPS_IN_BURSTS, Event.STAMPS_UNEVEN, Event.STAMP_REFUSED),
-    Event.STAMPS_IN_BURSTS: (Event.STAMPS_UNEVEN, Event.STAMP_REFUSED, Event.GAP, Event.RECOVERY),
-    Event.GAP: (Event.RECOVERY,),
-    Event.CLIPPED: (Event.RECOVERY,),
-}
-_AFTERMATH = 30.0  # s for which a cause that has ended still explains things
 _SWAPS = {
     Swap.GYRO_AND_ACCEL: "The gyro reads what looks like gravity, and the accelerometer does not",
     Swap.ACCEL_AND_MAG: "The magnetometer reads what looks like gravity, and the accelerometer does not",
@@ -224,37 +183,18 @@ _SWAPS = {
 
 def describe(health: Health) -> list[Finding]:
     """A finding for each kind of event that has happened and that no other explains, the gravest first."""
-    counts = {event: int(health.count[event]) for event in _TEXTS if health.count[event] > 0}
-    latest = {event: float(health.latest[event]) for event in counts}
-    # The verdicts on gravity exclude one another, and brisk motion can make one pass for another.
-    if rivals := [event for event in _OF_GRAVITY if event in counts]:
-        likeliest = max(rivals, key=counts.__getitem__)
-        latest[likeliest] = max(latest[event] for event in rivals)
-        counts = {
-            event: count for event, count in counts.items() if event is likeliest or event not in rivals
-        }
-    if Event.GYRO_SPIKE in counts and Event.GYRO_REFUSED in counts:
-        counts[Event.GYRO_REFUSED] -= counts[Event.GYRO_SPIKE]
-    for cause, effects in _EXPLAINS.items():
-        if cause in counts:
-            # A wrong unit shows only in some motions, but is there all the time.
-            until = math.inf if cause is Event.GYRO_IN_DEGREES else latest[cause] + _AFTERMATH
-            counts = {
-                event: count
-                for event, count in counts.items()
-                if event not in effects or latest[event] > until
-            }
-
-    findings = []
-    for event, count in counts.items():
-        level, text = _TEXTS[event]
+    findings, standing = [], unexplained(health)
+    for event, (level, text) in _TEXTS.items():
+        if event not in standing:
+            continue
+        count, latest = standing[event]
         if _leaves_nothing(event, count, health):
             level = "error"
         rate = ",".join(f"{value:.4f}" for value in health.resting_rate) if event is Event.GYRO_BIAS else ""
         message = text.format(count=count, detail=_detail(event, health.detail[event]), rate=rate)
-        if count:
-            active = bool(health.elapsed - latest[event] < ACTIVE_FOR)
-            findings.append(Finding(event.name.lower(), level, message, active))
+        findings.append(
+            Finding(event.name.lower(), level, message, bool(health.elapsed - latest < ACTIVE_FOR))
+        )
     return with_causes_first(findings)
 
 
@@ -293,4 +233,4 @@ def _detail(event: Event, figure: float) -> float | str:
     if event is Event.GYRO_DEAD:
         axes = [name for bit, name in enumerate("xyz") if int(figure) >> bit & 1]
         return {1: "'s {} axis seems", 2: "'s {} and {} axes seem", 3: " seems"}[len(axes)].format(*axes)
-    return math.degrees(figure) if event in _OF_GYRO else figure
+    return math.degrees(figure) if event in (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED) else figure

@@ -82,13 +82,14 @@ def _judge_gravity(window: Window, health: Health, rate: float) -> None:
     size = window.usual_size
     if 0.7 < size / STANDARD_GRAVITY < 1.4:
         return
-    # The gyro may be wrong too, so whichever reading of it keeps gravity steadiest is believed.
-    lasting = 0.0
-    for mean in (window.turned, window.turned_in_degrees, window.unturned):
-        lasting = max(lasting, vec3.norm(vec3.load(mean)))
-    if 0.7 < lasting < 1.4 and size < 4.0 * lasting:
+    # The gyro may be in deg/s too. But a swinging arm's centripetal force also lasts if it is not turned.
+    lasting, in_degrees = vec3.norm(vec3.load(window.turned)), vec3.norm(vec3.load(window.turned_in_degrees))
+    if rate > 2.0 * BRISK_RATE or in_degrees > 0.85 * size:
+        lasting = max(lasting, in_degrees)
+    # Clipping shortens the mean of a brisk motion.
+    if 0.55 < lasting < 1.4 and 0.7 < size < 4.0 * lasting:
         note(health, Event.ACCEL_IN_G.value, lasting)
-    elif size < 0.7 or (size < 5.0 and lasting < 0.7 * size):
+    elif size < 0.7 or (size < STANDARD_GRAVITY and lasting < 0.7 * size):
         note(health, Event.NO_GRAVITY.value, lasting)
     elif abs(window.accel_size / size - 1.0) < 0.2:
         # A turn can press as hard as a wrong range, and a spin far harder.

@@ -9,7 +9,8 @@ from synthetic import GRAVITY, after_rest, euler, sense, still, swaying, tumblin
 from fpf_attitude import Estimator, Finding, Status
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.recordings.interpolation import to_rotation
-from fpf_attitude.stream.findings import SYMPTOMS, with_causes_first
+from fpf_attitude.stream.causes import SYMPTOMS
+from fpf_attitude.stream.findings import with_causes_first
 
 DEGREES = 180 / np.pi
 OF_THE_MODEL = {event.name.lower() for event in SYMPTOMS} | {"mag_missing"}
@@ -61,6 +62,13 @@ def test_motion_without_gravity_is_not_g(swing):
         swing * np.column_stack([np.cos(6 * stream.t), 0 * stream.t, np.sin(6 * stream.t)]) - GRAVITY
     )
     assert only(stream.samples(), "no_gravity").active
+
+
+def test_a_swinging_arm_without_gravity_is_not_g():
+    stream = sense(lambda t: euler(0 * t, 0, 1.4 * np.sin(2 * t)), 15, noisy=True)
+    arm = stream.truth.apply((0, 0, -0.25))
+    stream.accel = stream.truth.apply(np.gradient(np.gradient(arm, 0.01, axis=0), 0.01, axis=0), inverse=True)
+    assert faults(stream.samples()) == {"no_gravity"}
 
 
 @pytest.mark.parametrize("factor", [0.25, 2, 102])
