@@ -30,6 +30,8 @@ class Cadence(Struct):
 
 @kernel
 def see_stamp(cadence: Cadence, health: Health, stamp: float, period: float) -> None:
+    if not abs(stamp) < 1e30:
+        return
     step, cadence.stamp = stamp - cadence.stamp, stamp
     if not 0.0 <= step < 1e12:
         return
