@@ -12,12 +12,12 @@ from unittest import mock
 
 import click
 import numpy as np
+from fpf_attitude.models.imu.tuning import Tuning
 from trials import Trial, attitudes, data_option, print_table, recorded
 
 from fpf_attitude.evaluation.metrics import attitude_errors, rmse
 from fpf_attitude.evaluation.parallel import map_on_cores
 from fpf_attitude.models.imu import model
-from fpf_attitude.models.imu.tuning import Tuning
 
 SHIPPED = {name: value for name, value in vars(Tuning).items() if isinstance(value, float)}
 STEPS = (1.6, 1.3)  # a pass over all constants with each

@@ -4,33 +4,37 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.filters import cycle, points
+from fpf_attitude.filters import cycle, particles
 from fpf_attitude.jit import structs
 from fpf_attitude.jit.structs import allocate
-from fpf_attitude.maths import so3
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models import ideal
-from fpf_attitude.models.imu import model as imu
+from fpf_attitude.models.imu import calibration, configuration
+from fpf_attitude.models.imu.magnetometer import calibrator
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
-from fpf_attitude.stream import entry, rows, screening
-from fpf_attitude.stream.findings import Finding, describe
+from fpf_attitude.stream import aid_findings, entry, rows, screening
+from fpf_attitude.stream.arrays import Arrays
+from fpf_attitude.stream.findings import Finding, describe, with_causes_first
 from fpf_attitude.stream.health import Event
 from fpf_attitude.stream.samples import Aid, Result, Samples, Status
 from fpf_attitude.stream.state import Run, State
 
-_BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
 _GYRO, _ACCEL, _MAG = (slice(first, first + 3) for first in (rows.GYRO, rows.ACCEL, rows.MAG))
 _QUAT, _COVARIANCE, _BIAS = (
     slice(rows.QUAT, rows.COVARIANCE),
     slice(rows.COVARIANCE, rows.BIAS),
     slice(rows.BIAS, rows.STATUS),
 )
+_RATE, _ACCELERATION = slice(rows.RATE, rows.ACCELERATION), slice(rows.ACCELERATION, rows.OUTPUT_WIDTH)
+_TRUE_NORTH = int(Status.TRUE_NORTH)
 _COUNTED = {
     "refused_stamps": Event.STAMP_REFUSED,
     "refused_gyro": Event.GYRO_REFUSED,
@@ -49,29 +53,27 @@ def estimate(
     accel: ArrayLike,
     mag: ArrayLike | None = None,
     filter: str = "fpf",
+    *,
+    speed: ArrayLike | None = None,
+    gnss_velocity: ArrayLike | None = None,
+    gnss_fix: ArrayLike | None = None,
     **settings: Any,
 ) -> Result:
     """The attitude at every sample, each from that sample and those before it.
 
-    `t` is (n,) in seconds, `gyro` (n, 3) in rad/s, `accel` (n, 3) in m/s², and `mag` (n, 3) in any unit,
-    with a row of NaN where there is no sample.
+    `t` is (n,) in seconds, `gyro` (n, 3) in rad/s, `accel` (n, 3) in m/s², and `mag` (n, 3) in any unit.
+    `speed` is (n,) in m/s, `gnss_velocity` (n, 3) in ENU, and `gnss_fix` (n, 3) in degrees, degrees and m.
+    The last four have a row of NaN where there is no sample. A finding of level "error" is also a warning.
     """
-    stamps = _as_floats("t", t, (-1,))
-    shape = (len(stamps), 3)
-    columns = [(_GYRO, _as_floats("gyro", gyro, shape)), (_ACCEL, _as_floats("accel", accel, shape))]
-    if mag is not None:
-        columns.append((_MAG, _as_floats("mag", mag, shape)))
-    estimator = Estimator(filter, **settings)
-    outputs = np.empty((len(stamps), rows.OUTPUT_WIDTH))
-    inputs = rows.blank(min(len(stamps), _BLOCK))
-    for first in range(0, len(stamps), _BLOCK):
-        chosen = slice(first, first + _BLOCK)
-        block = inputs[: len(outputs[chosen])]
-        block[:, rows.STAMP] = stamps[chosen]
-        for where, readings in columns:
-            block[:, where] = readings[chosen]
-        estimator._run(block, outputs[chosen])
-    return _as_result(outputs)
+    arrays = Arrays(t, gyro, accel, mag, speed, gnss_velocity, gnss_fix)
+    estimator = Estimator(filter, **arrays.settings(settings))
+    outputs = np.empty((len(arrays), rows.OUTPUT_WIDTH))
+    for chosen, inputs, imu_rows in arrays.blocks():
+        if imu_rows is None:
+            estimator._run(inputs, outputs[chosen])
+        else:
+            outputs[chosen] = estimator._run_mixed(inputs, imu_rows)
+    return with_warnings(as_result(outputs, estimator))
 
 
 class Estimator:
@@ -188,12 +190,14 @@ class Estimator:
 
     def process(self, samples: Samples) -> Result:
         """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
-        inputs, chosen = rows.pack(samples)
+        return as_result(self._run_mixed(*rows.pack(samples)), self)
+
+    def _run_mixed(self, inputs: np.ndarray, imu_rows: np.ndarray) -> np.ndarray:
         outputs = np.empty((len(inputs), rows.OUTPUT_WIDTH))
         self._run(inputs, outputs)
-        if len(chosen):
-            self._outputs[0] = outputs[chosen[-1]]
-        return _as_result(outputs[chosen])
+        if len(imu_rows):
+            self._outputs[0] = outputs[imu_rows[-1]]
+        return outputs[imu_rows]
 
     @property
     def settings(self) -> Settings:
@@ -218,30 +222,36 @@ class Estimator:
         return Status(int(self._outputs[0, rows.STATUS]))
 
     @property
+    def true_north(self) -> bool:
+        """Whether an aid has given the heading, so that the declination does not apply."""
+        return bool(int(self._outputs[0, rows.STATUS]) & _TRUE_NORTH)
+
+    @property
     def rate(self) -> np.ndarray:
-        """The latest rate without its bias, in rad/s; NaN if it was refused."""
-        return self._rate.copy()
+        """The latest rate, calibrated, in rad/s; NaN if it was refused."""
+        return self._outputs[0, _RATE].copy()
 
     @property
     def acceleration(self) -> np.ndarray:
-        """The latest acceleration in m/s² and the frame's axes; NaN if it was refused."""
-        return self._acceleration.copy()
+        """The latest acceleration, calibrated, in m/s² and the frame's axes; NaN if it was refused."""
+        return self._outputs[0, _ACCELERATION].copy()
 
     @property
     def field(self) -> np.ndarray:
         """The latest usable field, calibrated and in the frame's axes; NaN before any."""
-        latest = self._state.queue.latest
-        return latest.copy() if latest.any() else np.full(3, math.nan)
+        latest, source = self._state.queue.latest, self._state.run.imu.field
+        if not latest.any():
+            return np.full(3, math.nan)
+        return np.array(calibrator.corrected(source.calibrator, source.readings.unit, vec3.load(latest)))
 
     @property
     def particles_wxyz(self) -> np.ndarray:
         """The cloud, (N, 4). It has no rows for a Kalman filter, or before the start."""
         run = self._state.run
-        if not (run.started and cycle.has_particles(run.belief)):
+        if not (run.started and run.belief.method.has_particles):
             return np.empty((0, 4))
         # The cloud moves at each correction; since then it has turned as the estimate has.
-        since = so3.multiply(so3.inverse(so3.load(run.belief.quat)), so3.load(self._quat))
-        return np.transpose(so3.multiply(so3.load(points.cloud_in(self._storage).quat), since))
+        return particles.about(run.belief, self._storage, so3.load(self._quat))
 
     def statistics(self) -> dict[str, float]:
         """Counts since the start, and the streams' rates in Hz."""
@@ -257,7 +267,15 @@ class Estimator:
         }
 
     def findings(self) -> list[Finding]:
-        return describe(self._state.health)
+        state = self._state
+        return with_causes_first(describe(state.health) + aid_findings.describe(state, self._settings))
+
+    def calibration(self) -> dict[str, Any]:
+        """What has been learnt of the sensor, as settings that a later run can start from."""
+        state = self._state
+        return (
+            {} if state.is_ideal else calibration.as_settings(state.run.imu, state.run.belief, self._settings)
+        )
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
         done = self._process(self._states, self._storage, self._markov, inputs, outputs)
@@ -270,38 +288,44 @@ class Estimator:
         state, settings = self._state, self._settings
         state.run = allocate(Run, self._as_records)[0]
         state.clock.running = False
-        self._rate, self._acceleration = state.rate, state.acceleration
         self._configure_models()
         belief = state.run.belief
         if state.attitude_given:
             given = np.array(settings.initial_orientation_wxyz)
             belief.quat[:] = given / math.hypot(*given)
         stddev = (
-            ideal.prior_stddev(settings) if state.is_ideal else imu.prior(state.run.imu, belief, settings)
+            ideal.prior(belief, settings)
+            if state.is_ideal
+            else configuration.prior(state.run.imu, belief, settings)
         )
         self._storage, self._markov = cycle.start(belief, settings, stddev)
 
     def _configure_models(self) -> None:
         ideal.configure(self._state.run.ideal, self._settings)
-        imu.configure(self._state.run.imu, self._settings)
+        configuration.configure(self._state.run.imu, self._settings)
 
 
-def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers: {error}") from error
-    if shape == (-1,) and array.ndim != 1:
-        raise InputError(f"{name} must have one dimension, not the shape {array.shape}")
-    if shape != (-1,) and array.shape != shape and (array.size or shape[0]):
-        raise InputError(f"{name} must have the shape {shape}, a row for each stamp, not {array.shape}")
-    return array
+def calibration_report(estimator: Estimator) -> list[calibration.Part]:
+    """Each part of the calibration, how sure it is, and the motion that would complete it."""
+    state = estimator._state
+    return [] if state.is_ideal else calibration.report(state.run.imu, state.run.belief, estimator.settings)
 
 
-def _as_result(outputs: np.ndarray) -> Result:
+def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:
     return Result(
         outputs[:, _QUAT],
         outputs[:, _COVARIANCE].reshape(-1, 3, 3),
         outputs[:, _BIAS],
         outputs[:, rows.STATUS].astype(np.int64),
+        estimator.calibration(),
+        estimator.findings(),
+        outputs[:, _RATE],
+        outputs[:, _ACCELERATION],
     )
+
+
+def with_warnings(result: Result) -> Result:
+    for finding in result.findings:
+        if finding.level == "error":
+            warnings.warn(finding.message, stacklevel=3)
+    return result

@@ -1,7 +1,6 @@
 """The public API: its contract, its errors, and that every way in gives the same estimates."""
 
 import copy
-import dataclasses
 import itertools
 import pickle
 import subprocess
@@ -21,8 +20,8 @@ DATA = (RUN.t, RUN.gyro, RUN.accel, RUN.mag)
 
 
 def assert_same(result, other, rows=slice(None)):
-    for field in dataclasses.fields(result):
-        np.testing.assert_array_equal(getattr(result, field.name)[rows], getattr(other, field.name))
+    for name in ("quat_wxyz", "covariance", "gyro_bias", "status", "rate", "acceleration"):
+        np.testing.assert_array_equal(getattr(result, name)[rows], getattr(other, name))
 
 
 def test_every_public_name_resolves():

@@ -1,62 +1,121 @@
-"""What a model and a filter share: the belief, and the motion and observations that await the next cycle."""
+"""What a model and a filter share: the belief, and the motion and observations that await the next cycle.
+
+A deviation z is the truth less the mean. Its first three coordinates are the attitude's, about the world's
+axes, and the ordinary states follow. Constants p, such as a sensor's calibration, are kept beside it:
+
+    motion        z ← transition z + per_parameter δp + noise
+    observation   innovation = per_state z + per_parameter δp + noise
+
+The model moves the mean itself.
+"""
 
 from __future__ import annotations
 
+import typing
+from typing import Any, TypeVar
+
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
-from fpf_attitude.maths import linalg, so3, vec3
-from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths import linalg, vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.settings.estimator import FILTERS
 
-FPF, FPF_KERNEL, FPF_GALERKIN, IEKF, MEKF, UKF = map(
-    FILTERS.index, ("fpf", "fpf_kernel", "fpf_galerkin", "iekf", "mekf", "ukf")
-)
-
-ATTITUDE = 3  # a deviation is three attitude coordinates, then the ordinary states
-HEADING = 2
-MAX_STATES = 11
-MAX_DIMENSION = ATTITUDE + MAX_STATES
-MAX_ROWS = 6  # scalar observations in one cycle
+TILT, HEADING, ATTITUDE = 0, 2, 3
+RING = 0  # the first two parameters are the cosine and sine of the ring's angle
+MAX_COMPONENTS = 6  # of directions in one cycle
 MAX_BASIS = 9
-NO_COMPONENT = -1
+FORGOTTEN = 1e-3  # not zero: the particles' deviations would vanish, and could not be spread again
+
+# What an observation may move. The `guarded` directions are those that a turn about the vertical lies in.
+MOVES_ALL, MOVES_UNGUARDED, MOVES_GUARDED = 0, 1, 2
+
+S = TypeVar("S", bound=Struct)
+
+
+def _room(*shape: str | int) -> Array:
+    """An array whose named lengths `sized` fills in."""
+    return typing.cast(Array, shape)
+
+
+def sized(kind: type[S], **lengths: int) -> type[S]:
+    """`kind` with room for so many `states`, `parameters` and `rows`."""
+    lengths["work"] = max(lengths["states"], MAX_BASIS)
+    members: dict[str, Any] = {"__annotations__": {}, "__module__": kind.__module__}
+    for name, field in typing.get_type_hints(kind).items():
+        shape = getattr(kind, name, None)
+        if isinstance(shape, tuple):
+            members[name] = zeros(
+                *(lengths[length] if isinstance(length, str) else length for length in shape)
+            )
+        elif issubclass(field, Struct):
+            members["__annotations__"][name] = sized(field, **lengths)
+    return type(kind.__name__, (kind,), members)
 
 
 class Motion(Struct):
-    """One prediction, for the attitude R and the ordinary states x with mean x̄:
-
-    R ← turn · R · exp(rotation_per_state (x − x̄)) · rotation
-    x ← transition x + state_per_direction (Rᵀ direction) + offset
-
-    Deviations about the world's z then shrink by `heading_scale`, and `noise` widens the belief.
-    """
-
-    turn: Array = identity_quat()
-    rotation: Array = identity_quat()
-    rotation_per_state: Array = zeros(3, MAX_STATES)
-    transition: Array = zeros(MAX_STATES, MAX_STATES)
-    state_per_direction: Array = zeros(MAX_STATES, 3)
-    direction: Array = zeros(3)
-    offset: Array = zeros(MAX_STATES)
-    heading_scale: float = 1.0
-    noise: Array = zeros(MAX_DIMENSION, MAX_DIMENSION)  # its attitude block is about the world's axes
+    transition: Array = _room("states", "states")
+    per_parameter: Array = _room("states", "parameters")
+    noise: Array = _room("states", "states")
 
 
-class Observations(Struct):
-    """Scalar observations. Each is a component of Rᵀ direction, or linear in the deviation."""
+class Directions(Struct):
+    """Components of Rᵀ world, for directions that the body has seen."""
 
     count: int
-    value: Array = zeros(MAX_ROWS)
-    variance: Array = zeros(MAX_ROWS)
-    component: Array = zeros(MAX_ROWS).astype("int64")  # NO_COMPONENT for a linear row
-    direction: Array = zeros(MAX_ROWS, 3)
-    coefficients: Array = zeros(MAX_ROWS, MAX_DIMENSION)
+    value: Array = zeros(MAX_COMPONENTS)
+    variance: Array = zeros(MAX_COMPONENTS)
+    world: Array = zeros(MAX_COMPONENTS, 3)  # row k is seen along the body's axis k mod 3
+
+
+class Rows(Struct):
+    """Scalar observations that are linear in the deviation."""
+
+    count: int
+    innovation: Array = _room("rows")
+    variance: Array = _room("rows")
+    gate: Array = _room("rows")  # an outlier counts as this many standard deviations
+    moves: Array = _room("rows")
+    source: Array = _room("rows")  # the model's own label
+    per_state: Array = _room("rows", "states")
+    per_parameter: Array = _room("rows", "parameters")
+    ratio: Array = _room("rows")  # filled in by the filter: the innovation over the expected one
+
+
+class Guard(Struct):
+    """Directions that only some observations may move: the heading, and one each of states and parameters."""
+
+    strength: float  # 0 lets MOVES_UNGUARDED move them too
+    state: Array = _room("states")  # unit vectors
+    parameter: Array = _room("parameters")
+    shared: int  # a state that goes with the heading
+
+
+class Parameters(Struct):
+    values: Array = _room("parameters")
+    covariance: Array = _room("parameters", "parameters")
+    sensitivity: Array = _room("states", "parameters")  # how the state's mean depends on them
+    per_ring: Array = _room(2, "parameters")  # how their mean depends on the ring's cosine and sine
+    caution: float = 1.0  # an innovation counts for them as if its variance were this many times larger
+    step: Array = _room("parameters")  # this cycle's change
+
+
+class Ring(Struct):
+    """An angle that may lie anywhere on the circle. While it is open, the rest is conditional on it."""
+
+    is_open: bool
+    fresh: bool  # the filter has yet to spread it round the circle
+    closing_variance: float  # within this the angle acts linearly
+    angle: float
+    variance: float
+    moments: Array = zeros(2, 2)  # the covariance of u = (cos, sin)
+    pull: Array = zeros(2)  # evidence not yet taken in: the log-likelihood is pull·u − uᵀ information u / 2
+    information: Array = zeros(2, 2)
 
 
 class Method(Struct):
     """The settings that choose and shape a filter."""
 
     filter: int
+    has_particles: bool
     random_diffusion: bool
     quaternion_basis: bool
     kernel_epsilon: float
@@ -66,24 +125,39 @@ class Method(Struct):
 
 
 class Workspace(Struct):
-    first: Array = zeros(MAX_DIMENSION, MAX_DIMENSION)
-    second: Array = zeros(MAX_DIMENSION, MAX_DIMENSION)
-    vector: Array = zeros(MAX_DIMENSION)
-    correction: Array = zeros(MAX_DIMENSION)
-    gain: Array = zeros(MAX_DIMENSION)
+    first: Array = _room("work", "work")
+    second: Array = _room("work", "work")
+    vector: Array = _room("work")
+    gain: Array = _room("states")
+    withheld: Array = _room("states")
+    regressor: Array = _room("parameters")
+    parameter_gain: Array = _room("parameters")
+    sensitivity: Array = _room("states", "parameters")
     gradients: Array = zeros(3, MAX_BASIS)
 
 
 class Belief(Struct):
-    """A model reads the mean and covariance, and fills `motion` and `observations`."""
+    """With `split_heading` an attitude is Rz(heading) · tilt · quat, and the heading is an ordinary state.
+
+    Otherwise it is exp(deviation) · quat.
+    """
 
     dimension: int
+    split_heading: bool
     quat: Array = identity_quat()
-    states: Array = zeros(MAX_STATES)
-    covariance: Array = zeros(MAX_DIMENSION, MAX_DIMENSION)  # attitude in the filter's own coordinates
-    attitude_covariance: Array = zeros(3, 3)  # about the world's axes
+    states: Array = _room("states")  # the mean, indexed like the deviation
+    covariance: Array = _room("states", "states")  # for known parameters
+    predicted_covariance: Array = _room("states", "states")  # the same before the latest observations
+    deferred: Array = _room("states", "states")  # a part of `covariance` that the next prediction takes in
+    attitude_covariance: Array = zeros(3, 3)  # with the parameters' uncertainty
+    correction: Array = _room("states")  # how the latest observations moved the mean
+    explained: Array = zeros(3)  # the variance expected of that, for the attitude
     motion: Motion
-    observations: Observations
+    directions: Directions
+    rows: Rows
+    guard: Guard
+    parameters: Parameters
+    ring: Ring
     method: Method
     work: Workspace
     updates: int
@@ -106,86 +180,56 @@ def widen_along(belief: Belief, first: int, along: Vec, variance: float) -> None
 
 
 @kernel
+def forget(belief: Belief, first: int, count: int, variance: float) -> None:
+    """Make `count` coordinates independent of all else, with this variance."""
+    motion = belief.motion
+    for index in range(first, first + count):
+        linalg.fill(motion.transition[index], 0.0)
+        linalg.fill(motion.per_parameter[index], 0.0)
+        for other in range(belief.dimension):
+            motion.noise[index, other] = motion.noise[other, index] = 0.0
+        shrink = variance / (abs(belief.covariance[index, index]) + variance)
+        motion.transition[index, index] = FORGOTTEN * shrink**0.5
+        motion.noise[index, index] = variance
+
+
+@kernel
 def variance_along(belief: Belief, first: int, along: Vec) -> float:
-    """The variance along one direction of three ordinary states."""
+    """The variance along one direction of three coordinates."""
     total = 0.0
     for row in range(3):
         for col in range(3):
             total += along[row] * belief.covariance[first + row, first + col] * along[col]
-    return total
-
-
-@kernel
-def _add_row(rows: Observations, value: float, variance: float, component: int) -> int:
-    row = rows.count
-    rows.count += 1
-    rows.value[row] = value
-    rows.variance[row] = variance
-    rows.component[row] = component
-    linalg.fill(rows.coefficients[row], 0.0)
-    return row
+    return abs(total)
 
 
 @kernel
 def observe_direction(belief: Belief, seen: Vec, world: Vec, variance: float) -> None:
     """The body saw `world` as `seen`."""
-    rows = belief.observations
+    directions = belief.directions
     for component in range(3):
-        vec3.store(rows.direction[_add_row(rows, seen[component], variance, component)], world)
+        directions.value[directions.count] = seen[component]
+        directions.variance[directions.count] = variance
+        vec3.store(directions.world[directions.count], world)
+        directions.count += 1
 
 
 @kernel
-def observe_heading(belief: Belief, error: float, offset: int, variance: float) -> None:
-    """The turn about the world's z from the predicted mean to the truth, plus state `offset`, was `error`."""
-    rows = belief.observations
-    row = _add_row(rows, error, variance, NO_COMPONENT)
-    rows.coefficients[row, HEADING] = rows.coefficients[row, offset] = 1.0
-
-
-@kernel
-def observe_state(belief: Belief, index: int, value: float, variance: float) -> None:
-    """Coordinate `index`, an ordinary state, was `value`."""
-    rows = belief.observations
-    rows.coefficients[_add_row(rows, value, variance, NO_COMPONENT), index] = 1.0
-
-
-@kernel
-def observe_state_along(belief: Belief, first: int, along: Vec, value: float, variance: float) -> None:
-    """Three ordinary states, projected on `along`, were `value`."""
-    rows = belief.observations
-    row = _add_row(rows, value, variance, NO_COMPONENT)
-    for index in range(3):
-        rows.coefficients[row, first + index] = along[index]
-
-
-@kernel
-def advance_mean(belief: Belief) -> None:
-    """Move the mean as the motion says."""
-    motion, moved = belief.motion, belief.work.vector
-    quat = so3.load(belief.quat)
-    seen = so3.unrotate(quat, vec3.load(motion.direction))
-    states = belief.dimension - ATTITUDE
-    for row in range(states):
-        moved[row] = motion.offset[row] + vec3.dot(vec3.load(motion.state_per_direction[row]), seen)
-        moved[row] += linalg.inner(motion.transition[row], belief.states)
-    for row in range(states):
-        belief.states[row] = moved[row]
-    turned = so3.multiply(so3.load(motion.turn), so3.multiply(quat, so3.load(motion.rotation)))
-    so3.store(belief.quat, so3.normalise(turned))
+def observe(belief: Belief, source: int, innovation: float, variance: float, gate: float, moves: int) -> int:
+    """Add a linear observation, and return its row. The caller fills in its coefficients."""
+    rows = belief.rows
+    row = rows.count
+    rows.count += 1
+    rows.innovation[row], rows.variance[row], rows.gate[row] = innovation, variance, gate
+    rows.moves[row], rows.source[row] = moves, source
+    linalg.fill(rows.per_state[row], 0.0)
+    linalg.fill(rows.per_parameter[row], 0.0)
+    return row
 
 
 @kernel
 def add_noise(belief: Belief) -> None:
     for row in range(belief.dimension):
         linalg.add_scaled(belief.covariance[row], belief.motion.noise[row], 1.0)
-
-
-@kernel
-def narrowed(deviation: Vec, up: Vec, heading_scale: float) -> Vec:
-    return vec3.add(deviation, up, (heading_scale - 1.0) * vec3.dot(deviation, up))
-
-
-@kernel
-def error_axes(belief: Belief) -> Quat:
-    """The rotation from the filter's attitude coordinates to the world's."""
-    return so3.load(belief.quat) if belief.method.filter >= MEKF else so3.IDENTITY
+        linalg.set_scaled(belief.predicted_covariance[row], belief.covariance[row], 1.0)
+    linalg.clear(belief.motion.noise)

@@ -6,23 +6,14 @@ import math
 
 import numpy as np
 
-from fpf_attitude.filters import ekf, fpf, particles, points, substeps, ukf
-from fpf_attitude.filters.belief import (
-    ATTITUDE,
-    FPF,
-    FPF_KERNEL,
-    IEKF,
-    NO_COMPONENT,
-    UKF,
-    Belief,
-    add_noise,
-    error_axes,
-)
+from fpf_attitude.filters import fpf, iekf, mekf, parameters, particles, points, ukf
+from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, aligned_zeros
-from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths import linalg
 from fpf_attitude.settings.estimator import FILTERS, Settings
 
+_IEKF, _MEKF, _UKF = map(FILTERS.index, ("iekf", "mekf", "ukf"))
 _UNIFORM_STDDEV = math.sqrt((math.pi**2 / 3 + 2) / 3)  # of each axis of a uniformly drawn rotation vector
 
 
@@ -30,6 +21,7 @@ def start(belief: Belief, settings: Settings, stddev: Array) -> tuple[Array, Arr
     """Spread the belief about its mean by `stddev`. Returns room for its points and for the kernel gain."""
     method = belief.method
     method.filter = FILTERS.index(settings.filter)
+    method.has_particles = settings.filter in fpf.NAMES
     method.random_diffusion = settings.diffusion == "random"
     method.quaternion_basis = settings.galerkin_basis == "quaternion"
     method.kernel_epsilon = settings.kernel_epsilon
@@ -37,52 +29,45 @@ def start(belief: Belief, settings: Settings, stddev: Array) -> tuple[Array, Arr
     method.kernel_warm_start = settings.kernel_warm_start
     method.fixed_substeps = settings.fixed_substeps
 
-    size = belief.dimension = len(stddev)
+    size = len(stddev)
     uniform = bool(stddev[0] >= math.pi)
     if uniform:
         stddev = np.concatenate([np.full(ATTITUDE, _UNIFORM_STDDEV), stddev[ATTITUDE:]])
     belief.covariance[:size, :size] = np.diag(stddev**2)
     belief.attitude_covariance[:] = belief.covariance[:ATTITUDE, :ATTITUDE]
+    belief.motion.transition[:] = np.eye(len(belief.states))
 
-    count = settings.particles if has_particles(belief) else 2 * size
-    storage = aligned_zeros(points.STORAGE_ROWS, count)
-    if has_particles(belief):
-        particles.draw(belief, points.cloud_in(storage), stddev, uniform, settings.seed)
-    by_kernel = method.filter == FPF_KERNEL or (method.filter == FPF and count <= fpf.MAX_KERNEL_PARTICLES)
-    return storage, aligned_zeros(count * by_kernel, count)
-
-
-@kernel
-def has_particles(belief: Belief) -> bool:
-    return belief.method.filter < IEKF
+    # With no more particles than states, the cloud's covariance would be singular.
+    count = max(settings.particles, size + 1) if method.has_particles else 2 * size
+    storage = aligned_zeros(points.storage_rows(belief), count)
+    if method.has_particles:
+        particles.draw(belief, points.cloud_in(belief, storage), stddev, uniform, settings.seed)
+    return storage, aligned_zeros(count * fpf.needs_kernel(settings.filter, count), count)
 
 
 @kernel
 def run(belief: Belief, storage: Array, markov: Array) -> bool:
     """Apply the pending motion and observations. False if the belief is no longer a number."""
-    cloud, rows, motion = points.cloud_in(storage), belief.observations, belief.motion
-    if has_particles(belief):
-        fpf.predict(belief, cloud)
-        _relate_to_mean(belief)
-        fpf.correct(belief, cloud, markov)
-    else:
-        if belief.method.filter == UKF:
-            ukf.predict(belief, cloud)
-        else:
-            ekf.predict(belief)
-        so3.rotate_covariance(so3.inverse(error_axes(belief)), motion.noise, motion.noise)
-        add_noise(belief)
-        _relate_to_mean(belief)
-        if belief.method.filter == UKF:
-            ekf.retract(belief)
-        _kalman_correct(belief, cloud)
-    so3.rotate_covariance(error_axes(belief), belief.covariance, belief.attitude_covariance)
+    cloud, chosen = points.cloud_in(belief, storage), belief.method.filter
+    linalg.fill(belief.correction, 0.0)
+    if belief.split_heading:
+        parameters.predict(belief)
+        linalg.transform(belief.motion.transition, belief.deferred, belief.work.first, belief.dimension)
+        for row in range(belief.dimension):
+            linalg.add_scaled(belief.motion.noise[row], belief.deferred[row], 1.0)
+        linalg.clear(belief.deferred)
+    if belief.method.has_particles:
+        fpf.run(belief, cloud, markov)
+    elif chosen == _IEKF:
+        iekf.run(belief, cloud)
+    elif chosen == _MEKF:
+        mekf.run(belief, cloud)
+    elif chosen == _UKF:
+        ukf.run(belief, cloud)
+    parameters.take_attitude_covariance(belief)
 
-    belief.updates += rows.count > 0
-    rows.count = 0
-    so3.store(motion.turn, so3.IDENTITY)
-    motion.heading_scale = 1.0
-    linalg.clear(motion.noise)
+    belief.updates += belief.directions.count > 0
+    belief.directions.count = 0
     magnitude = linalg.inner(belief.states, belief.states)
     for index in range(belief.dimension):
         magnitude += abs(belief.covariance[index, index])
@@ -90,40 +75,10 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
 
 
 @kernel
-def _kalman_correct(belief: Belief, cloud: points.Cloud) -> None:
-    """Take in the observations by sub-steps, linearising afresh at each."""
-    rows, remaining = belief.observations, 1.0
-    for taken in range(1, substeps.limit(belief) + 1):
-        step = substeps.length(belief, remaining, _stiffness(belief), 0.0)
-        if taken == substeps.limit(belief):
-            step = remaining
-        linalg.set_scaled(rows.variance, rows.variance, 1.0 / step)
-        if belief.method.filter == UKF:
-            ukf.correct(belief, cloud)
-        else:
-            ekf.correct(belief)
-        ekf.retract(belief)
-        linalg.set_scaled(rows.variance, rows.variance, step)
-        remaining -= step
-        if remaining < substeps.DONE:
-            break
-
-
-@kernel
-def _stiffness(belief: Belief) -> float:
-    """Σ var(h) / R for a round belief. Linear observations need no sub-steps, and add nothing."""
-    rows, covariance, total = belief.observations, belief.covariance, 0.0
-    for row in range(rows.count):
-        if rows.component[row] != NO_COMPONENT:
-            total += linalg.inner(rows.direction[row], rows.direction[row]) / rows.variance[row]
-    return 2.0 / 9.0 * (covariance[0, 0] + covariance[1, 1] + covariance[2, 2]) * total
-
-
-@kernel
-def _relate_to_mean(belief: Belief) -> None:
-    """Rewrite linear observations in terms of the filter's own deviation from the predicted mean."""
-    rows, axes = belief.observations, error_axes(belief)
-    for row in range(rows.count):
-        coefficients = rows.coefficients[row]
-        vec3.store(coefficients, so3.unrotate(axes, vec3.load(coefficients)))
-        rows.value[row] -= linalg.inner(coefficients[ATTITUDE:], belief.states)
+def clear_plan(belief: Belief) -> None:
+    """No motion and no observations."""
+    linalg.clear(belief.motion.transition)
+    linalg.clear(belief.motion.per_parameter)
+    for index in range(len(belief.states)):
+        belief.motion.transition[index, index] = 1.0
+    belief.rows.count = 0

@@ -2,104 +2,62 @@
 
 from __future__ import annotations
 
-from fpf_attitude.filters import particles, points, substeps
-from fpf_attitude.filters.belief import ATTITUDE, FPF, FPF_KERNEL, HEADING, NO_COMPONENT, Belief
+import math
+
+from fpf_attitude.filters import linear, parameters, particles, points, ring, substeps
+from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.filters.gains import constant, galerkin
 from fpf_attitude.filters.gains import kernel as kernel_gain
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.settings.estimator import FILTERS
 
+NAMES = ("fpf", "fpf_kernel", "fpf_galerkin")
 TIGHT = 0.15  # rad, RMS: within this spread every gain is the constant gain
 MAX_KERNEL_PARTICLES = 500  # beyond it `fpf` takes the Galerkin gain, whose cost is linear in N
+RING_EPSILON = 1.0  # wide, or a lone particle across the circle would feel no pull from the rest
+_ADAPTIVE = FILTERS.index("fpf")
+
+
+def needs_kernel(name: str, count: int) -> bool:
+    return name == "fpf_kernel" or (name == "fpf" and count <= MAX_KERNEL_PARTICLES)
 
 
 @kernel
-def predict(belief: Belief, cloud: Cloud) -> None:
-    """Leaves the deviations current, and the quaternions behind them."""
+def run(belief: Belief, cloud: Cloud, markov: Array) -> None:
     points.propagate(belief, cloud)
-    particles.chart(belief, cloud)
-    linalg.set_scaled(cloud.deviation[HEADING], cloud.deviation[HEADING], belief.motion.heading_scale)
+    if belief.split_heading:
+        points.centre(belief, cloud, 0)
     if belief.method.random_diffusion:
         particles.scatter(belief, cloud)
     else:
         particles.spread(belief, cloud)
-
-
-@kernel
-def correct(belief: Belief, cloud: Cloud, markov: Array) -> None:
-    rows = belief.observations
-    directions = headings = False
-    for row in range(rows.count):
-        directions |= rows.component[row] != NO_COMPONENT
-        headings |= rows.coefficients[row, HEADING] != 0.0
-    if directions or (headings and belief.method.filter != FPF):
-        particles.place(belief, cloud)
-        _flow(belief, cloud, markov)
-    constant.update(belief, cloud)
-    particles.place(belief, cloud)
-    particles.take_mean(belief, cloud)
+    if belief.directions.count > 0 or not belief.split_heading:
+        _take_directions(belief, cloud, markov)
+    if belief.split_heading:
+        points.centre(belief, cloud, 0)
+        linear.update(belief, cloud, True)
+        _close_ring(belief, cloud, markov)
+        parameters.apply_step(belief)
+        points.move_mean(belief, so3.from_mrp(points.turning_part(belief)))
     points.take_covariance(belief, cloud)
 
 
 @kernel
-def _flow(belief: Belief, cloud: Cloud, markov: Array) -> None:
-    """Take in the observations of the attitude over pseudo-time, recomputing the gain at each sub-step.
-
-    What is left of them, and every observation of an ordinary state, stays for the constant gain.
-    """
-    method, rows = belief.method, belief.observations
-    by_kernel = method.filter == FPF_KERNEL or (method.filter == FPF and len(markov) > 0)
-    observed = rows.count
-    rows.count = _attitude_rows(belief)
-    remaining = 1.0
-    for _ in range(substeps.limit(belief)):
-        if remaining < substeps.DONE:
-            break
-        # Two particles that are each θ from the mean are |Rⁱ − Rʲ|² = 4 θ² apart.
-        if method.filter == FPF and particles.mean_squared_distance(cloud.quat) < 4.0 * TIGHT**2:
-            break
-        stiffness = _innovate(belief, cloud)
-        if by_kernel:
-            kernel_gain.control(belief, cloud, markov)
-        else:
-            galerkin.control(belief, cloud)
-        step = substeps.length(belief, remaining, stiffness, _fastest_control(cloud))
-        _steer(belief, cloud, step)
-        remaining -= step
-    for row in range(rows.count):
-        rows.variance[row] /= max(remaining, 1e-30)
-    rows.count = observed
+def _is_tight(belief: Belief, cloud: Cloud) -> bool:
+    # Two particles that are each θ from the mean are |Rⁱ − Rʲ|² = 4 θ² apart.
+    return belief.method.filter == _ADAPTIVE and particles.mean_squared_distance(cloud.quat) < 4.0 * TIGHT**2
 
 
 @kernel
-def _attitude_rows(belief: Belief) -> int:
-    """How many of the observations are of the attitude. Models list those first."""
-    rows, count = belief.observations, 0
-    while count < rows.count and (
-        rows.component[count] != NO_COMPONENT or rows.coefficients[count, HEADING] != 0.0
-    ):
-        count += 1
-    return count
-
-
-@kernel
-def _innovate(belief: Belief, cloud: Cloud) -> float:
-    """Fill in (y − (h + ĥ)/2) / R, and return Σ var(h) / R."""
-    rows, residual, count = belief.observations, belief.work.vector, cloud.quat.shape[1]
-    points.measure(belief, cloud, residual)
-    stiffness = 0.0
-    for row in range(rows.count):
-        predicted, precision = cloud.predicted[row], 1.0 / rows.variance[row]
-        linalg.fill(cloud.innovation[row], precision * residual[row])
-        linalg.add_scaled(cloud.innovation[row], predicted, -0.5 * precision)
-        stiffness += precision * linalg.inner(predicted, predicted) / count
-    return stiffness
-
-
-@kernel
-def _fastest_control(cloud: Cloud) -> float:
+def _control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: float) -> float:
+    """Fill `cloud.control` from the first rows of `predicted` and `innovation`. Returns the fastest."""
+    if len(markov) > 0:
+        kernel_gain.control(belief, cloud, markov, rows, epsilon)
+    else:
+        galerkin.control(belief, cloud, rows)
     fastest = 0.0
     for i in range(cloud.quat.shape[1]):
         fastest = max(fastest, vec3.norm(vec3.column(cloud.control, i)))
@@ -107,16 +65,83 @@ def _fastest_control(cloud: Cloud) -> float:
 
 
 @kernel
-def _steer(belief: Belief, cloud: Cloud, step: float) -> None:
-    """Attitudes follow the control. Ordinary states have no curvature, and follow the constant gain."""
-    count = cloud.quat.shape[1]
+def _take_directions(belief: Belief, cloud: Cloud, markov: Array) -> None:
+    """Flow over pseudo-time, recomputing the gain at each sub-step. The constant gain takes what is left."""
+    particles.place(belief, cloud)
+    remaining = 1.0
+    for _ in range(substeps.limit(belief) * (belief.directions.count > 0)):
+        if remaining < substeps.DONE or _is_tight(belief, cloud):
+            break
+        stiffness = _innovate(belief, cloud)
+        fastest = _control(belief, cloud, markov, belief.directions.count, belief.method.kernel_epsilon)
+        step = substeps.length(belief, remaining, stiffness, fastest)
+        for i in range(cloud.quat.shape[1]):
+            turn = so3.exp(vec3.scale(vec3.column(cloud.control, i), step))
+            so3.set_column(cloud.quat, i, so3.multiply(so3.column(cloud.quat, i), turn))
+        remaining -= step
+    if remaining >= substeps.DONE:
+        particles.chart(belief, cloud)
+        constant.update(belief, cloud, remaining)
+        particles.place(belief, cloud)
+    particles.take_mean(belief, cloud)
+    points.centre(belief, cloud, ATTITUDE)
+
+
+@kernel
+def _innovate(belief: Belief, cloud: Cloud) -> float:
+    """Fill in (y − (h + ĥ)/2) / R, and return Σ var(h) / R."""
+    directions, residual, count = belief.directions, belief.work.vector, cloud.quat.shape[1]
+    points.measure(belief, cloud, residual)
+    stiffness = 0.0
+    for row in range(directions.count):
+        predicted, precision = cloud.predicted[row], 1.0 / directions.variance[row]
+        linalg.fill(cloud.innovation[row], precision * residual[row])
+        linalg.add_scaled(cloud.innovation[row], predicted, -0.5 * precision)
+        stiffness += precision * linalg.inner(predicted, predicted) / count
+    return stiffness
+
+
+@kernel
+def _close_ring(belief: Belief, cloud: Cloud, markov: Array) -> None:
+    """The same flow for each particle's angle on the ring, with h = (cos θ, sin θ)."""
+    state, count, remaining = belief.ring, len(cloud.ring), 1.0
+    if state.fresh:
+        state.fresh = False
+        for i in range(count):
+            cloud.ring[i] = 2.0 * math.pi * (i + 0.5) / count - math.pi
+    if not ring.has_evidence(belief):
+        return
+    mean = _measure_ring(belief, cloud)
+    for _ in range(substeps.MAX_SUBSTEPS):
+        stiffness = 0.0
+        for row in range(2):
+            linalg.fill(cloud.innovation[row], state.pull[row])
+            for col in range(2):
+                information = state.information[row, col]
+                stiffness += information * state.moments[row, col]
+                for i in range(count):
+                    cloud.innovation[row, i] -= information * (mean[col] + 0.5 * cloud.predicted[col, i])
+        step = substeps.adaptive(remaining, stiffness, _control(belief, cloud, markov, 2, RING_EPSILON))
+        linalg.add_scaled(cloud.ring, cloud.control[2], step)
+        mean = _measure_ring(belief, cloud)
+        remaining -= step
+        if remaining < substeps.DONE:
+            break
+    state.angle = math.atan2(mean[1], mean[0])
+    state.variance = min(-math.log(mean[0] ** 2 + mean[1] ** 2 + 1e-12), ring.UNIFORM_VARIANCE) + 1e-11
+    ring.settle(belief, mean[0], mean[1], remaining)
+
+
+@kernel
+def _measure_ring(belief: Belief, cloud: Cloud) -> tuple[float, float]:
+    """Fill in the angles as turns about z, h − ĥ and its covariance. Returns ĥ."""
+    predicted, count = cloud.predicted, len(cloud.ring)
     for i in range(count):
-        turn = so3.exp(vec3.scale(vec3.column(cloud.control, i), step))
-        so3.set_column(cloud.quat, i, so3.multiply(so3.column(cloud.quat, i), turn))
-    for index in range(ATTITUDE, belief.dimension):
-        before = cloud.scratch[0]
-        linalg.set_scaled(before, cloud.deviation[index], step / count)
-        for row in range(belief.observations.count):
-            gain = linalg.inner(before, cloud.predicted[row])
-            linalg.add_scaled(cloud.deviation[index], cloud.innovation[row], gain)
-    particles.chart(belief, cloud)
+        w, z = math.cos(0.5 * cloud.ring[i]), math.sin(0.5 * cloud.ring[i])
+        so3.set_column(cloud.quat, i, (w, 0.0, 0.0, z))
+        predicted[0, i], predicted[1, i] = w * w - z * z, 2.0 * w * z
+    mean = linalg.remove_mean(predicted[0]), linalg.remove_mean(predicted[1])
+    for row in range(2):
+        for col in range(2):
+            belief.ring.moments[row, col] = linalg.inner(predicted[row], predicted[col]) / count
+    return mean

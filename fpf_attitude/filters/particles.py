@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from fpf_attitude.filters.belief import Belief, add_noise
-from fpf_attitude.filters.points import Cloud, centre_states, take_covariance
+from fpf_attitude.filters.belief import HEADING, Belief, add_noise
+from fpf_attitude.filters.points import Cloud, cloud_in, take_covariance
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.so3 import Quat
 
 # L'Ecuyer's combined generator: its products fit 64 bits, so compiled and plain code draw alike.
 _MODULI = (2147483563, 2147483399)
@@ -21,7 +22,7 @@ def draw(belief: Belief, cloud: Cloud, stddev: Array, uniform: bool, seed: int) 
     """Fill the cloud about the belief's mean. With `uniform`, attitudes come from all of SO(3)."""
     from_seed = np.random.default_rng(seed)
     belief.random_state[:] = from_seed.integers(1, min(_MODULI), 2)
-    size, count = belief.dimension, cloud.quat.shape[1]
+    size, count = len(stddev), cloud.quat.shape[1]
     draws: Array = from_seed.standard_normal((size, count))
     if not belief.method.random_diffusion:
         # Mirrored pairs, whitened: even a small cloud then has the prior's moments up to the third.
@@ -32,6 +33,8 @@ def draw(belief: Belief, cloud: Cloud, stddev: Array, uniform: bool, seed: int) 
         draws -= draws.mean(axis=1, keepdims=True)
         draws = np.linalg.solve(np.linalg.cholesky(draws @ draws.T / count), draws)
     cloud.deviation[:size] = stddev[:, None] * draws
+    if belief.split_heading and stddev[0] < 0.25:
+        return
     mean = so3.load(belief.quat)
     for i in range(count):
         # About the body's axes, so that a rotated world gets the same cloud, rotated.
@@ -40,22 +43,52 @@ def draw(belief: Belief, cloud: Cloud, stddev: Array, uniform: bool, seed: int) 
         else:
             error = so3.exp(vec3.column(cloud.deviation, i))
         so3.set_column(cloud.quat, i, so3.multiply(mean, error))
+    chart(belief, cloud)
+
+
+def about(belief: Belief, storage: Array, mean: Quat) -> Array:
+    """Every particle's attitude, (N, 4), if the cloud's mean were at `mean`."""
+    cloud = cloud_in(belief, storage)
+    x, y, z = cloud.deviation[:3]
+    if not belief.split_heading:
+        return np.array([so3.multiply(so3.exp(error), mean) for error in zip(x, y, z, strict=True)])
+    cosine, sine = math.cos(belief.states[HEADING]), math.sin(belief.states[HEADING])
+    tilts = so3.from_mrp((cosine * x - sine * y, sine * x + cosine * y, 0.0 * z))
+    half = 0.5 * (z + cloud.ring * belief.ring.is_open)
+    quats = np.transpose(
+        so3.multiply((np.cos(half), 0.0 * z, 0.0 * z, np.sin(half)), so3.multiply(tilts, mean))
+    )
+    if np.ptp(half) > 1.0:
+        return quats
+    # The mean of the coordinates and that of the attitudes differ in the second order.
+    centre = np.linalg.eigh(quats.T @ quats)[1][:, -1]
+    return np.transpose(so3.multiply(so3.multiply(mean, so3.inverse(so3.load(centre))), so3.load(quats.T)))
 
 
 @kernel
 def place(belief: Belief, cloud: Cloud) -> None:
-    """Quaternions from deviations: R = exp(θ) R̄."""
+    """Quaternions from deviations."""
     mean = so3.load(belief.quat)
     for i in range(cloud.quat.shape[1]):
-        so3.set_column(cloud.quat, i, so3.multiply(so3.exp(vec3.column(cloud.deviation, i)), mean))
+        x, y, z = vec3.column(cloud.deviation, i)
+        if belief.split_heading:
+            error = so3.multiply(so3.about_z(z), so3.from_mrp((x, y, 0.0)))
+        else:
+            error = so3.exp((x, y, z))
+        so3.set_column(cloud.quat, i, so3.multiply(error, mean))
 
 
 @kernel
 def chart(belief: Belief, cloud: Cloud) -> None:
-    """Deviations from quaternions: θ = log(R R̄ᵀ)."""
+    """Deviations from quaternions."""
     back = so3.inverse(so3.load(belief.quat))
     for i in range(cloud.quat.shape[1]):
-        vec3.set_column(cloud.deviation, i, so3.log(so3.multiply(so3.column(cloud.quat, i), back)))
+        error = so3.multiply(so3.column(cloud.quat, i), back)
+        if belief.split_heading:
+            x, y, _ = so3.split(error)
+            vec3.set_column(cloud.deviation, i, (x, y, so3.twist(error)))
+        else:
+            vec3.set_column(cloud.deviation, i, so3.log(error))
 
 
 @kernel
@@ -84,7 +117,6 @@ def take_mean(belief: Belief, cloud: Cloud) -> None:
     sign = math.copysign(1.0, so3.dot((w, x, y, z), so3.load(belief.quat)))
     so3.store(belief.quat, (sign * w, sign * x, sign * y, sign * z))
     chart(belief, cloud)
-    centre_states(belief, cloud)
 
 
 @kernel
@@ -121,6 +153,8 @@ def scatter(belief: Belief, cloud: Cloud) -> None:
     """Add a draw of the motion's noise to each particle, as the paper does."""
     size, root, normals = belief.dimension, belief.work.first, cloud.scratch[0]
     linalg.cholesky(belief.motion.noise, root, size)
+    take_covariance(belief, cloud)
+    add_noise(belief)
     for col in range(size):
         for i in range(len(normals)):
             radius = math.sqrt(-2.0 * math.log(_uniform(belief.random_state)))

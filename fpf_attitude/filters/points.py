@@ -4,99 +4,101 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from fpf_attitude.filters.belief import ATTITUDE, MAX_DIMENSION, MAX_ROWS, NO_COMPONENT, Belief, advance_mean
+from fpf_attitude.filters.belief import ATTITUDE, HEADING, MAX_COMPONENTS, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
 
-_QUAT = MAX_DIMENSION
-_PREDICTED = _QUAT + 4
-_INNOVATION = _PREDICTED + MAX_ROWS
-_POTENTIAL = _INNOVATION + MAX_ROWS
-_CONTROL = _POTENTIAL + MAX_ROWS
-_SCRATCH = _CONTROL + 3
-STORAGE_ROWS = _SCRATCH + max(MAX_DIMENSION, MAX_ROWS + 1)
+_PREDICTED = 4
+_INNOVATION = _PREDICTED + MAX_COMPONENTS
+_POTENTIAL = _INNOVATION + MAX_COMPONENTS
+_CONTROL = _POTENTIAL + MAX_COMPONENTS
+_RING = _CONTROL + 3
+_DEVIATION = _RING + 1
 
 
 class Cloud(NamedTuple):
     """A column for each point, so that loops over points run in SIMD."""
 
-    deviation: Array  # from the belief's mean
-    quat: Array
+    quat: Array  # filled in where a gain needs whole attitudes
     predicted: Array  # h − ĥ, a row for each observation
     innovation: Array
     potential: Array  # the kernel gain's Φ
     control: Array  # gain times innovation, about the body's axes
+    ring: Array  # each particle's own angle on the ring
+    deviation: Array  # from the belief's mean
     scratch: Array
 
 
+def storage_rows(belief: Belief) -> int:
+    return _DEVIATION + len(belief.states) + max(len(belief.states), MAX_COMPONENTS + 1)
+
+
 @kernel
-def cloud_in(storage: Array) -> Cloud:
+def cloud_in(belief: Belief, storage: Array) -> Cloud:
+    scratch = _DEVIATION + len(belief.states)
     return Cloud(
-        storage[:_QUAT],
-        storage[_QUAT:_PREDICTED],
+        storage[:_PREDICTED],
         storage[_PREDICTED:_INNOVATION],
         storage[_INNOVATION:_POTENTIAL],
         storage[_POTENTIAL:_CONTROL],
-        storage[_CONTROL:_SCRATCH],
-        storage[_SCRATCH:],
+        storage[_CONTROL:_RING],
+        storage[_RING],
+        storage[_DEVIATION:scratch],
+        storage[scratch:],
     )
 
 
 @kernel
 def propagate(belief: Belief, cloud: Cloud) -> None:
-    """Move each point's quaternion and ordinary states, and the mean that they deviate from."""
-    motion, states = belief.motion, belief.dimension - ATTITUDE
-    ordinary, moved, vectors = cloud.deviation[ATTITUDE:], cloud.scratch, cloud.control
-    for axis in range(3):
-        _combine(vectors[axis], motion.rotation_per_state[axis], ordinary, states)
+    """Move each point by its own states. Its attitude turns on the group, not in the chart.
 
-    direction, turn, rotation = vec3.load(motion.direction), so3.load(motion.turn), so3.load(motion.rotation)
-    mean_seen = so3.unrotate(so3.load(belief.quat), direction)
-    for i in range(cloud.quat.shape[1]):
-        quat = so3.column(cloud.quat, i)
-        step = so3.multiply(so3.exp(vec3.column(vectors, i)), rotation)
-        so3.set_column(cloud.quat, i, so3.multiply(turn, so3.multiply(quat, step)))
-        vec3.set_column(vectors, i, vec3.subtract(so3.unrotate(quat, direction), mean_seen))
-
-    for row in range(states):
-        _combine(moved[row], motion.transition[row], ordinary, states)
-        for axis in range(3):
-            if motion.state_per_direction[row, axis] != 0.0:
-                linalg.add_scaled(moved[row], vectors[axis], motion.state_per_direction[row, axis])
-    for row in range(states):
-        linalg.set_scaled(ordinary[row], moved[row], 1.0)
-    advance_mean(belief)
-
-
-@kernel
-def _combine(target: Array, weights: Array, rows: Array, count: int) -> None:
-    """The weighted sum of the first rows; most weights are zero."""
-    linalg.fill(target, 0.0)
-    for row in range(count):
-        if weights[row] != 0.0:
-            linalg.add_scaled(target, rows[row], weights[row])
+    Without a split heading there are no states, and a common turn of the body changes no deviation.
+    """
+    if not belief.split_heading:
+        return
+    size, transition, deviation, moved = (
+        belief.dimension,
+        belief.motion.transition,
+        cloud.deviation,
+        cloud.scratch,
+    )
+    for row in range(size):
+        linalg.fill(moved[row], 0.0)
+        if row < ATTITUDE:
+            linalg.add_combination(
+                moved[row], transition[row][ATTITUDE:], deviation[ATTITUDE:], size - ATTITUDE
+            )
+        else:
+            linalg.add_combination(moved[row], transition[row], deviation, size)
+    kept = (transition[0, 0], transition[1, 1], transition[2, 2])
+    for i in range(deviation.shape[1]):
+        tilt = so3.from_mrp((kept[0] * deviation[0, i], kept[1] * deviation[1, i], 0.0))
+        # The heading takes no part in this product, so nothing else can come to depend on it.
+        x, y, twist = so3.split(so3.multiply(tilt, so3.from_mrp(vec3.column(moved, i))))
+        vec3.set_column(moved, i, (x, y, kept[HEADING] * deviation[HEADING, i] + twist))
+    for row in range(size):
+        linalg.set_scaled(deviation[row], moved[row], 1.0)
 
 
 @kernel
 def measure(belief: Belief, cloud: Cloud, residual: Array) -> None:
-    """Fill `cloud.predicted` with h − ĥ, and `residual` with y − ĥ."""
-    rows = belief.observations
-    for row in range(rows.count):
-        predicted = cloud.predicted[row]
-        if rows.component[row] == NO_COMPONENT:
-            _combine(predicted, rows.coefficients[row], cloud.deviation, belief.dimension)
-        else:
-            direction, axis = vec3.load(rows.direction[row]), vec3.axis(rows.component[row])
-            for i in range(len(predicted)):
-                predicted[i] = vec3.dot(axis, so3.unrotate(so3.column(cloud.quat, i), direction))
-        residual[row] = rows.value[row] - linalg.remove_mean(predicted)
+    """For the directions, fill `cloud.predicted` with h − ĥ, and `residual` with y − ĥ."""
+    directions = belief.directions
+    for row in range(directions.count):
+        predicted, world, axis = cloud.predicted[row], vec3.load(directions.world[row]), vec3.axis(row % 3)
+        for i in range(len(predicted)):
+            predicted[i] = vec3.dot(axis, so3.unrotate(so3.column(cloud.quat, i), world))
+        residual[row] = directions.value[row] - linalg.remove_mean(predicted)
 
 
 @kernel
-def centre_states(belief: Belief, cloud: Cloud) -> None:
-    for row in range(ATTITUDE, belief.dimension):
-        belief.states[row - ATTITUDE] += linalg.remove_mean(cloud.deviation[row])
+def centre(belief: Belief, cloud: Cloud, first: int) -> None:
+    """Move the mean of the deviations, from coordinate `first` on, into `correction`."""
+    for row in range(first, belief.dimension):
+        belief.correction[row] += linalg.remove_mean(cloud.deviation[row])
 
 
 @kernel
@@ -106,3 +108,18 @@ def take_covariance(belief: Belief, cloud: Cloud) -> None:
         for col in range(row + 1):
             moment = weight * linalg.inner(cloud.deviation[row], cloud.deviation[col])
             belief.covariance[row, col] = belief.covariance[col, row] = moment
+
+
+@kernel
+def turning_part(belief: Belief) -> Vec:
+    """The part of `correction` that turns `quat`."""
+    x, y, z = vec3.load(belief.correction)
+    return (x, y, 0.0 if belief.split_heading else z)
+
+
+@kernel
+def move_mean(belief: Belief, turn: Quat) -> None:
+    """Apply `correction`, whose turning part is `turn`."""
+    so3.store(belief.quat, so3.normalise(so3.multiply(turn, so3.load(belief.quat))))
+    for index in range(HEADING if belief.split_heading else ATTITUDE, belief.dimension):
+        belief.states[index] += belief.correction[index]

@@ -17,6 +17,11 @@ def length(belief: Belief, remaining: float, stiffness: float, speed: float) -> 
     if belief.method.fixed_substeps:
         # The paper splits each of the first three updates, and no later one.
         return 1.0 / belief.method.fixed_substeps if belief.updates < 3 else 1.0
+    return adaptive(remaining, stiffness, speed)
+
+
+@kernel
+def adaptive(remaining: float, stiffness: float, speed: float) -> float:
     return min(remaining, MAX_MOVE / max(speed, 1e-12), MAX_CONTRACTION / max(stiffness, 1e-12))
 
 

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters import points
-from fpf_attitude.filters.belief import Belief, narrowed
+from fpf_attitude.filters import gaussian, points, substeps
+from fpf_attitude.filters.belief import Belief, add_noise
 from fpf_attitude.filters.gains import constant
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
@@ -16,41 +16,50 @@ from fpf_attitude.maths import linalg, so3, vec3
 
 
 @kernel
-def predict(belief: Belief, cloud: Cloud) -> None:
-    """Leaves the shift of the mean in `work.correction`; the noise is added by the caller."""
+def run(belief: Belief, cloud: Cloud) -> None:
     _draw_sigma_points(belief, cloud)
     points.propagate(belief, cloud)
-    mean = so3.load(belief.quat)
-    up = so3.unrotate(mean, vec3.UP)
-    for i in range(cloud.quat.shape[1]):
-        error = so3.to_mrp(so3.multiply(so3.inverse(mean), so3.column(cloud.quat, i)))
-        vec3.set_column(cloud.deviation, i, narrowed(error, up, belief.motion.heading_scale))
     _take_moments(belief, cloud)
-
-
-@kernel
-def correct(belief: Belief, cloud: Cloud) -> None:
-    """Leaves the shift of the mean in `work.correction`."""
-    _draw_sigma_points(belief, cloud)
-    # On sigma points the constant gain is P_xy P_yy⁻¹, and leaves the moments of the unscented update.
-    constant.update(belief, cloud)
-    _take_moments(belief, cloud)
+    add_noise(belief)
+    remaining, taken = 1.0, 0
+    while belief.directions.count > 0 and remaining >= substeps.DONE:
+        share = gaussian.next_substep(belief, remaining, taken)
+        _draw_sigma_points(belief, cloud)
+        mean = so3.load(belief.quat)
+        for i in range(cloud.quat.shape[1]):
+            x, y, z = vec3.column(cloud.deviation, i)
+            error = so3.from_mrp((x, y, 0.0 if belief.split_heading else z))
+            so3.set_column(cloud.quat, i, so3.multiply(error, mean))
+        # On sigma points the constant gain is P_xy P_yy⁻¹, and leaves the moments of the unscented update.
+        constant.update(belief, cloud, share)
+        _take_moments(belief, cloud)
+        remaining, taken = remaining - share, taken + 1
+    if belief.rows.count > 0:
+        # The unscented transform of a linear observation is exact.
+        gaussian.correct_linear(belief, cloud)
+        gaussian.retract_in_body(belief)
 
 
 @kernel
 def _draw_sigma_points(belief: Belief, cloud: Cloud) -> None:
-    size, root, mean = belief.dimension, belief.work.first, so3.load(belief.quat)
-    linalg.cholesky(belief.covariance, root, size)
+    """Along the body's axes, unless the heading is split off. Spare points pad the set, at the mean."""
+    size, root, half = belief.dimension, belief.work.first, cloud.quat.shape[1] // 2
+    axes = so3.IDENTITY if belief.split_heading else so3.load(belief.quat)
     for row in range(size):
-        for col in range(size):
-            offset = math.sqrt(size) * root[row, col] if col <= row else 0.0
-            cloud.deviation[row, col], cloud.deviation[row, size + col] = offset, -offset
-    for i in range(2 * size):
-        so3.set_column(cloud.quat, i, so3.multiply(mean, so3.from_mrp(vec3.column(cloud.deviation, i))))
+        linalg.set_scaled(root[row][:size], belief.covariance[row], 1.0)
+    so3.rotate_covariance(so3.inverse(axes), root, root)
+    linalg.cholesky(root, root, size)
+    for row in range(size):
+        for col in range(half):
+            offset = math.sqrt(half) * root[row, col] if col <= row else 0.0
+            cloud.deviation[row, col], cloud.deviation[row, half + col] = offset, -offset
+    for i in range(2 * half):
+        vec3.set_column(cloud.deviation, i, so3.rotate(axes, vec3.column(cloud.deviation, i)))
 
 
 @kernel
 def _take_moments(belief: Belief, cloud: Cloud) -> None:
-    for row in range(belief.dimension):
-        belief.work.correction[row] = linalg.remove_mean(cloud.deviation[row])
+    linalg.fill(belief.correction, 0.0)
+    points.centre(belief, cloud, 0)
     points.take_covariance(belief, cloud)
+    gaussian.retract_in_body(belief)

@@ -59,6 +59,39 @@ def add_scaled(target: Array, source: Array, weight: float) -> None:
 
 
 @kernel
+def add_combination(target: Array, weights: Array, rows: Array, count: int) -> None:
+    """Add the weighted sum of the first rows. Most weights are zero."""
+    for row in range(count):
+        if weights[row] != 0.0:
+            for i in range(min(len(target), rows.shape[1])):
+                target[i] += weights[row] * rows[row, i]
+
+
+@kernel
+def transform(transition: Array, covariance: Array, spare: Array, size: int) -> None:
+    """P ← Φ P Φᵀ, as Φ (Φ P)ᵀ so that both products skip the zeros of Φ."""
+    for row in range(size):
+        fill(spare[row], 0.0)
+        add_combination(spare[row], transition[row], covariance, size)
+    for row in range(size):
+        for col in range(row):
+            spare[row, col], spare[col, row] = spare[col, row], spare[row, col]
+    for row in range(size):
+        fill(covariance[row], 0.0)
+        add_combination(covariance[row], transition[row], spare, size)
+        for col in range(row):
+            covariance[col, row] = covariance[row, col]
+
+
+@kernel
+def add_outer(matrix: Array, vector: Array, weight: float) -> None:
+    """matrix += weight · vector vectorᵀ"""
+    for row in range(len(vector)):
+        if vector[row] != 0.0:
+            add_scaled(matrix[row], vector, weight * vector[row])
+
+
+@kernel
 def set_scaled(target: Array, source: Array, weight: float) -> None:
     for i in range(len(target)):
         target[i] = weight * source[i]

@@ -60,6 +60,11 @@ def multiply(p: Quat, q: Quat) -> Quat:
 
 
 @kernel
+def midway(p: Quat, q: Quat) -> Quat:
+    return normalise((p[0] + q[0], p[1] + q[1], p[2] + q[2], p[3] + q[3]))
+
+
+@kernel
 def inverse(q: Quat) -> Quat:
     return (q[0], -q[1], -q[2], -q[3])
 
@@ -132,9 +137,12 @@ def from_mrp(mrp: Vec) -> Quat:
 
 
 @kernel
-def to_mrp(q: Quat) -> Vec:
-    """The inverse of `from_mrp`. It tells q from -q, so angles may pass π."""
-    return vec3.scale((q[1], q[2], q[3]), 4.0 / max(1.0 + q[0], 1e-9))
+def split(q: Quat) -> Vec:
+    """q = Rz(twist) · tilt, as the tilt's x and y and the twist, each in the measure of `from_mrp`."""
+    w, x, y, z = q
+    upright = math.sqrt(w * w + z * z + 1e-200)
+    k = 4.0 / (upright * (1.0 + upright))
+    return (k * (w * x + z * y), k * (w * y - z * x), 4.0 * z / math.copysign(upright + abs(w), w))
 
 
 @kernel

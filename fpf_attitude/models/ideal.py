@@ -28,7 +28,9 @@ def configure(model: IdealModel, settings: Settings) -> None:
     model.magnetic_reference[:] = settings.magnetic_reference
 
 
-def prior_stddev(settings: Settings) -> Array:
+def prior(belief: Belief, settings: Settings) -> Array:
+    """The standard deviation of every coordinate."""
+    belief.dimension = ATTITUDE
     return np.full(ATTITUDE, settings.initial_stddev)
 
 
@@ -38,7 +40,7 @@ def align(model: IdealModel, belief: Belief, accel: Vec, mag: Vec) -> None:
     vertical = vec3.unit(vec3.load(model.gravity_reference))
     tilt = so3.between(accel, vertical)
     heading = so3.angle_about(vertical, so3.rotate(tilt, mag), vec3.load(model.magnetic_reference))
-    so3.store(belief.motion.turn, so3.multiply(so3.exp(vec3.scale(vertical, heading)), tilt))
+    so3.store(belief.quat, so3.multiply(so3.exp(vec3.scale(vertical, heading)), tilt))
 
 
 @kernel
@@ -46,7 +48,7 @@ def plan(
     model: IdealModel, belief: Belief, dt: float, gyro: Vec, accel: Vec, mag: Vec, unseen: float
 ) -> None:
     """dR = R [ω dt + dB]×, and dZ = Rᵀ r dt + dW for each direction that is not a zero vector."""
-    so3.store(belief.motion.rotation, so3.exp(vec3.scale(gyro, dt)))
+    so3.store(belief.quat, so3.normalise(so3.multiply(so3.load(belief.quat), so3.exp(vec3.scale(gyro, dt)))))
     widen(belief, 0, ATTITUDE, model.gyro_noise_density**2 * dt + min(unseen, math.pi) ** 2)
     variance = model.direction_noise_density**2 / dt
     if vec3.norm(accel) > 0.0:

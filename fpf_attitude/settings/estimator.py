@@ -60,10 +60,10 @@ class Settings:
         None, "White noise of the gyro.", kind=float, unit="rad/s/√Hz", limits=(0.0, 1.0), live=True
     )
     gyro_bias_walk: float = option(
-        0.0002, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
+        0.00036, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
     )
     accel_noise_density: float = option(
-        0.01, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
+        0.015, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
     )
     field_noise_density: float = option(
         0.01,
@@ -156,6 +156,32 @@ class Settings:
     )
     accel_scale: tuple[float, ...] = option(
         (1.0, 1.0, 1.0), "Multiplies each axis of the acceleration after that.", limits=(0.5, 2.0)
+    )
+    gyro_matrix_stddev: tuple[float, ...] = option(
+        (0.0,) * 9, "How sure `gyro_matrix` is; 0 means as for a new sensor.", limits=(0.0, 0.1)
+    )
+    accel_bias_stddev: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0), "The same for `accel_bias`.", unit="m/s²", limits=(0.0, 2.0)
+    )
+    accel_scale_stddev: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0), "The same for `accel_scale`.", limits=(0.0, 0.1)
+    )
+    field_strength: float = option(
+        0.0,
+        "Of the calibrated field. One far from it shows that the calibration no longer fits; 0 is unknown.",
+        unit="T",
+        limits=(0.0, 1e12),
+    )
+    mag_delay: float = option(
+        0.0, "By which the field is older than its stamp.", unit="s", limits=(-0.1, 0.1)
+    )
+    wheel_scale: float = option(1.0, "True speed over the wheels' speed.", limits=(0.0001, 1000.0))
+    lever_arm: float = option(0.0, "The IMU's distance ahead of the axle.", unit="m", limits=(-20.0, 20.0))
+    mounting_error: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0),
+        "Rotation vector from the vehicle's axes as given to its true ones.",
+        unit="rad",
+        limits=(-1.0, 1.0),
     )
 
     def __post_init__(self) -> None:

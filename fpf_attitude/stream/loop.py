@@ -12,7 +12,7 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
-from fpf_attitude.models.imu import strapdown
+from fpf_attitude.models.imu.aids import arrival
 from fpf_attitude.stream import clock, field_queue, reporting, screening, units
 from fpf_attitude.stream.health import Event, note
 from fpf_attitude.stream.rows import (
@@ -26,7 +26,10 @@ from fpf_attitude.stream.rows import (
     KIND,
     MAG,
     STAMP,
+    STDDEV,
+    VALUE,
 )
+from fpf_attitude.stream.samples import Aid
 from fpf_attitude.stream.state import State
 
 WEAKEST_GRAVITY = 0.5  # m/s²: too little to start from, in any unit
@@ -38,7 +41,7 @@ def process(states: Sequence[State], storage: Array, markov: Array, inputs: Arra
     for row in range(len(inputs)):
         sample = inputs[row]
         if sample[KIND] >= FIRST_AID:
-            state.aid_samples[int(sample[KIND]) - FIRST_AID] += 1
+            _offer_aid(state, sample)
             continue
         _offer_field(state, sample)
         if sample[KIND] == FIELD:
@@ -73,6 +76,26 @@ def _offer_field(state: State, sample: Array) -> None:
         field = screening.mag(state.screen, state.health, reading)
         if vec3.dot(field, field) > 0.0:
             field_queue.offer(state.queue, sample[STAMP], field)
+
+
+@kernel
+def _offer_aid(state: State, sample: Array) -> None:
+    kind, model = int(sample[KIND]) - FIRST_AID, state.run.imu
+    state.aid_samples[kind] += 1
+    if state.is_ideal or not state.run.started:
+        return
+    value, stddev = vec3.load(sample[VALUE:]), vec3.load(sample[STDDEV:])
+    # A stamp of 0, or an IMU that runs on arrival times, leaves only the order of arrival.
+    age = _stamp(state) - sample[STAMP]
+    age = 0.0 if math.isnan(age) or (sample[STAMP] == 0.0 and abs(age) > 1.0) else age
+    if kind == Aid.SPEED.value:
+        arrival.add_speed(model, age, value)
+    elif kind == Aid.GNSS_VELOCITY.value:
+        arrival.add_velocity(model, age, value, stddev)
+    elif kind == Aid.GNSS_FIX.value:
+        arrival.add_fix(model, age, value, stddev)
+    else:
+        arrival.add_heading(model, age, value, stddev)
 
 
 @kernel
@@ -135,16 +158,9 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         return True
     _add_fields(state, dt)
     units.see_imu(state.units, health, dt, gyro, accel)
-    strapdown.integrate(run.imu.strapdown, dt, gyro, accel)
-    run.imu.unseen_rotation += unseen
-    if not (gap or imu.due(run.imu)):
+    if not (imu.add_sample(run.imu, dt, gyro, accel, unseen) or gap):
         return False
-    recoveries, adoptions = run.imu.recoveries, run.imu.compass.field.adoptions
     imu.plan(run.imu, run.belief)
-    if run.imu.recoveries > recoveries:
-        note(health, Event.RECOVERY.value, 0.0)
-    if run.imu.compass.field.adoptions > adoptions:
-        note(health, Event.FIELD_ADOPTED.value, 0.0)
     return True
 
 

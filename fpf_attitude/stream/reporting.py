@@ -7,51 +7,64 @@ import math
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
-from fpf_attitude.models.imu import compass, strapdown
 from fpf_attitude.models.imu import model as imu
+from fpf_attitude.models.imu import strapdown
+from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.sources import field, wheels
+from fpf_attitude.models.imu.sources.report import in_use
+from fpf_attitude.models.imu.sources.velocity import TRAVELLING
 from fpf_attitude.stream.clock import UNKNOWN_RATE
 from fpf_attitude.stream.health import Event, measure_mag_rate, note
-from fpf_attitude.stream.rows import BIAS, COVARIANCE, QUAT, STATUS
+from fpf_attitude.stream.rows import ACCELERATION, BIAS, COVARIANCE, QUAT, RATE, STATUS
 from fpf_attitude.stream.samples import Status
 from fpf_attitude.stream.state import State
 
 MAG_PATIENCE = 2.0  # s
-TRAVELLING = 0.25  # (m/s²)² of lasting acceleration
-RECOVERING_TIME = 3.0  # s
 _ABSENT = (math.nan, math.nan, math.nan)
 _STARTED, _REFUSED = int(Status.STARTED), int(Status.REFUSED)
 _REST, _MAG_USED, _MAG_DISTURBED = int(Status.REST), int(Status.MAG_USED), int(Status.MAG_DISTURBED)
 _ACCEL_DISTURBED, _RECOVERING = int(Status.ACCEL_DISTURBED), int(Status.RECOVERING)
+_SPEED_USED, _GNSS_USED = int(Status.SPEED_USED), int(Status.GNSS_USED)
+_HEADING_USED, _TRUE_NORTH = int(Status.HEADING_USED), int(Status.TRUE_NORTH)
 
 
 @kernel
 def after_cycle(state: State) -> None:
-    belief, model, health = state.run.belief, state.run.imu, state.health
-    for row in range(3):
-        vec3.store(state.covariance[row], vec3.load(belief.attitude_covariance[row]))
+    run, belief, model, health = state.run, state.run.belief, state.run.imu, state.health
     measure_mag_rate(health)
     silence = health.elapsed - state.queue.taken_at
     if state.use_mag and silence > MAG_PATIENCE:
         note(health, Event.MAG_MISSING.value, silence)
     state.status = _STARTED
     if state.is_ideal:
+        for row in range(3):
+            vec3.store(state.covariance[row], vec3.load(belief.attitude_covariance[row]))
         so3.store(state.quat, so3.load(belief.quat))
         vec3.store(state.bias, vec3.ZERO)
         return
-    imu.report_covariance(model, belief, state.covariance)
+    imu.write_covariance(model, belief, state.covariance)
     vec3.store(state.bias, vec3.load(model.strapdown.bias))
-    disturbed = model.compass.field.disturbed and silence <= MAG_PATIENCE
-    state.status += _REST * model.rest.resting + _MAG_DISTURBED * disturbed
-    state.status += _MAG_USED * compass.in_use(model.compass)
-    state.status += _ACCEL_DISTURBED * (model.travel.travel > TRAVELLING) + _RECOVERING * (
-        model.since_lost < RECOVERING_TIME
+    monitor, calibrator, resting = model.field.monitor, model.field.calibrator, model.rest.resting
+    disturbed = monitor.disturbed and silence <= MAG_PATIENCE
+    state.status += _REST * resting + _ACCEL_DISTURBED * (model.velocity.travel > TRAVELLING and not resting)
+    state.status += _MAG_USED * field.in_use(model.field) + _MAG_DISTURBED * disturbed
+    state.status += _RECOVERING * model.output.jumped + _TRUE_NORTH * model.true_north
+    state.status += _SPEED_USED * wheels.is_sound(model.wheels) + _GNSS_USED * in_use(
+        model.gnss.report, SILENCE
     )
+    state.status += _HEADING_USED * in_use(model.heading.report, SILENCE)
+
+    if model.recovery.count > run.recoveries:
+        note(health, Event.RECOVERY.value, 0.0)
+    if monitor.adoptions > run.adoptions:
+        note(health, Event.FIELD_ADOPTED.value, 0.0)
+    run.recoveries, run.adoptions = model.recovery.count, monitor.adoptions
     if silence <= MAG_PATIENCE:
         if disturbed:
             note(health, Event.MAG_DISTURBED.value, 0.0)
-        elif model.compass.field.vertical:
+        elif monitor.vertical:
             note(health, Event.MAG_VERTICAL.value, 0.0)
-        if model.compass.magnetometer.uncalibrated:
+        if calibrator.misfit and not calibrator.learns:
             note(health, Event.MAG_UNCALIBRATED.value, 0.0)
 
 
@@ -59,15 +72,18 @@ def after_cycle(state: State) -> None:
 def write(state: State, dt: float, output: Array) -> None:
     run = state.run
     if run.started and not state.is_ideal:
-        so3.store(state.quat, strapdown.attitude(run.imu.strapdown))
+        so3.store(state.quat, imu.attitude(run.imu))
     so3.store(output[QUAT:], so3.load(state.quat))
     for row in range(3):
         vec3.store(output[COVARIANCE + 3 * row :], vec3.load(state.covariance[row]))
     vec3.store(output[BIAS:], vec3.load(state.bias))
     output[STATUS] = state.status
-    rate = vec3.subtract(vec3.load(state.screen.gyro), vec3.load(run.imu.strapdown.bias))
-    vec3.store(state.rate, rate if state.gyro_usable else _ABSENT)
-    vec3.store(state.acceleration, vec3.load(state.screen.accel) if state.accel_usable else _ABSENT)
+    rate, force = vec3.load(state.screen.gyro), vec3.load(state.screen.accel)
+    if run.started and not state.is_ideal:
+        rate = strapdown.corrected_rate(run.imu.strapdown, rate)
+        force = strapdown.corrected_force(run.imu.strapdown, force)
+    vec3.store(output[RATE:], rate if state.gyro_usable else _ABSENT)
+    vec3.store(output[ACCELERATION:], force if state.accel_usable else _ABSENT)
     if dt < 0.0 or not (state.gyro_usable and state.accel_usable):
         output[STATUS] = state.status + _REFUSED
         # The estimate stands still meanwhile, and the body may not.

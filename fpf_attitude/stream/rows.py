@@ -9,7 +9,7 @@ import numpy as np
 from fpf_attitude.stream.samples import Samples
 
 KIND, STAMP, ARRIVAL, GYRO, ACCEL, MAG, INPUT_WIDTH = 0, 1, 2, 3, 6, 9, 12
-QUAT, COVARIANCE, BIAS, STATUS, OUTPUT_WIDTH = 0, 4, 13, 16, 17
+QUAT, COVARIANCE, BIAS, STATUS, RATE, ACCELERATION, OUTPUT_WIDTH = 0, 4, 13, 16, 17, 20, 23
 
 # An IMU row holds a field sample too, unless that is all NaN. An aid's kind is FIRST_AID plus its `Aid`.
 IMU, FIELD, FIRST_AID = 0, 1, 2

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fpf_attitude.stream.findings import Finding
+
 
 class Status(enum.IntFlag):
     """What the estimator made of one IMU sample."""
@@ -18,8 +20,12 @@ class Status(enum.IntFlag):
     MAG_USED = 4  # the heading is being taken from the field
     MAG_DISTURBED = 8
     ACCEL_DISTURBED = 16  # lasting acceleration: gravity counts for little
-    RECOVERING = 32  # the belief was widened a moment ago
+    RECOVERING = 32  # the attitude may jump: it is being found, or was lost a moment ago
     REFUSED = 64  # the sample's stamp, rate or acceleration was not usable
+    SPEED_USED = 128
+    GNSS_USED = 256
+    HEADING_USED = 512
+    TRUE_NORTH = 1024  # an aid has given the heading, so the declination does not apply
 
 
 class Aid(enum.IntEnum):
@@ -74,6 +80,10 @@ class Result:
     covariance: np.ndarray  # (n, 3, 3) about the world's axes, rad²
     gyro_bias: np.ndarray  # (n, 3) rad/s
     status: np.ndarray  # (n,) Status bits
+    calibration: dict[str, Any] = dataclasses.field(default_factory=dict)  # settings, as learnt by the end
+    findings: list[Finding] = dataclasses.field(default_factory=list)
+    rate: np.ndarray | None = None  # (n, 3) the corrected readings; NaN where one was refused
+    acceleration: np.ndarray | None = None
 
 
 def stamp_seconds(nanoseconds: int | np.ndarray) -> Any:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
-from fpf_attitude.filters.belief import Belief
+from fpf_attitude.filters.belief import Belief, sized
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.models.ideal import IdealModel
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.state import DIMENSION, MOST_ROWS, PARAMETER_COUNT
 from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
 from fpf_attitude.stream.health import Health
@@ -16,18 +18,28 @@ from fpf_attitude.stream.samples import Aid
 from fpf_attitude.stream.screening import Screen
 from fpf_attitude.stream.units import UnitMonitor
 
+if TYPE_CHECKING:
+    ModelBelief = Belief
+else:
+    # Rounded up to whole SIMD registers.
+    ModelBelief = sized(
+        Belief, states=-(-DIMENSION // 4) * 4, parameters=-(-PARAMETER_COUNT // 4) * 4, rows=MOST_ROWS
+    )
+
 
 class Run(Struct):
     """What a restart begins afresh."""
 
     started: bool
-    belief: Belief
+    belief: ModelBelief
     imu: ImuModel
     ideal: IdealModel
     first_sample: Array = zeros(INPUT_WIDTH) + math.nan
     like_first_sample: bool
     waiting: float  # s for which the gyro has been unusable
     clipped_rotation: float
+    recoveries: int  # as last reported
+    adoptions: int
 
 
 class State(Struct):
@@ -47,5 +59,3 @@ class State(Struct):
     covariance: Array = zeros(3, 3) + math.nan
     quat: Array = zeros(4) + math.nan
     bias: Array = zeros(3) + math.nan
-    rate: Array = zeros(3) + math.nan
-    acceleration: Array = zeros(3) + math.nan

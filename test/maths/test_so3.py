@@ -45,8 +45,15 @@ def test_products_and_actions():
 def test_modified_rodrigues_parameters():
     for vector in rotation_vectors(4):
         rotation = Rotation.from_rotvec(vector)
-        np.testing.assert_allclose(so3.to_mrp(wxyz(rotation)), 4 * rotation.as_mrp(), rtol=1e-12)
         np.testing.assert_allclose(so3.from_mrp(tuple(4 * rotation.as_mrp())), wxyz(rotation), atol=1e-14)
+
+
+def test_a_rotation_splits_into_a_twist_and_a_tilt():
+    for vector in rotation_vectors(6):
+        rotation = Rotation.from_rotvec(vector)
+        x, y, twist = so3.split(wxyz(rotation))
+        rebuilt = Rotation.from_mrp([0, 0, twist / 4]) * Rotation.from_mrp([x / 4, y / 4, 0])
+        assert (rebuilt * rotation.inv()).magnitude() < 1e-7
 
 
 @pytest.mark.parametrize("pairing", ["random", "parallel", "opposite"])

@@ -1,4 +1,8 @@
-"""The constant gain: K = cov(deviation, h), the same for every particle."""
+"""The constant gain: K = cov(deviation, h), the same for every particle.
+
+With it the flow dz = K (y − (h + ĥ)/2) dλ / R has a closed form from λ = 0 to 1. Point i moves by
+K [(y − ĥ) − (hᵢ − ĥ) / (1 + √(R/S))] / S, where S = var(h) + R.
+"""
 
 from __future__ import annotations
 
@@ -7,24 +11,21 @@ import math
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.points import Cloud, measure
 from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import linalg
 
 
 @kernel
-def update(belief: Belief, cloud: Cloud) -> None:
-    """Carry each point along dz = K (y − (h + ĥ)/2) dλ / R from λ = 0 to 1, one observation at a time.
-
-    With this gain the flow has a closed form: point i moves by
-    K [(y − ĥ) − (hᵢ − ĥ) / (1 + √(R/S))] / S, where S = var(h) + R.
-    """
-    rows, residual, feedback = belief.observations, belief.work.vector, cloud.scratch[0]
+def update(belief: Belief, cloud: Cloud, share: float) -> None:
+    """Take in this share of the directions, one component at a time."""
+    directions, residual, feedback = belief.directions, belief.work.vector, cloud.scratch[0]
     count = len(feedback)
     measure(belief, cloud, residual)
-    for row in range(rows.count):
-        predicted = cloud.predicted[row]
+    for row in range(directions.count):
+        predicted, variance = cloud.predicted[row], directions.variance[row] / share
         residual[row] -= linalg.remove_mean(predicted)
-        total_variance = linalg.inner(predicted, predicted) / count + rows.variance[row]
-        contraction = 1.0 / (1.0 + math.sqrt(rows.variance[row] / total_variance))
+        total_variance = linalg.inner(predicted, predicted) / count + variance
+        contraction = 1.0 / (1.0 + math.sqrt(variance / total_variance))
         error, weight = residual[row], 1.0 / (count * total_variance)
         for i in range(count):
             feedback[i] = weight * (error - contraction * predicted[i])
@@ -33,7 +34,26 @@ def update(belief: Belief, cloud: Cloud) -> None:
                 cloud.deviation[index], feedback, linalg.inner(cloud.deviation[index], predicted)
             )
         # The predictions of the observations still to come move along with the points.
-        for later in range(row + 1, rows.count):
+        for later in range(row + 1, directions.count):
             linalg.add_scaled(
                 cloud.predicted[later], feedback, linalg.inner(cloud.predicted[later], predicted)
             )
+
+
+@kernel
+def relate(belief: Belief, cloud: Cloud, coefficients: Array) -> float:
+    """For a linear h, fill in each point's h − ĥ and the gain K. Returns var(h)."""
+    predicted, weight = cloud.predicted[0], 1.0 / cloud.deviation.shape[1]
+    linalg.fill(predicted, 0.0)
+    linalg.add_combination(predicted, coefficients, cloud.deviation, belief.dimension)
+    for index in range(belief.dimension):
+        belief.work.gain[index] = weight * linalg.inner(cloud.deviation[index], predicted)
+    return weight * linalg.inner(predicted, predicted)
+
+
+@kernel
+def contract(belief: Belief, cloud: Cloud, variance: float, total_variance: float) -> None:
+    """After `relate`: the part of each point's move that is its own."""
+    contraction = -1.0 / (total_variance + math.sqrt(variance * total_variance))
+    for index in range(belief.dimension):
+        linalg.add_scaled(cloud.deviation[index], cloud.predicted[0], contraction * belief.work.gain[index])

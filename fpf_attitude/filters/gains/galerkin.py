@@ -45,10 +45,10 @@ def _evaluate(belief: Belief, q: Quat, values: Array, gradients: Array) -> int:
 
 
 @kernel
-def control(belief: Belief, cloud: Cloud) -> None:
+def control(belief: Belief, cloud: Cloud, rows: int) -> None:
     """Set `cloud.control` to Σ K(Rⁱ) · innovation, with K = Σ κₗ grad ψₗ and A κ = b."""
-    work, rows, count = belief.work, belief.observations.count, cloud.quat.shape[1]
-    stiffness, kappa, values, gradients = work.first, work.second, work.gain, work.gradients
+    work, count = belief.work, cloud.quat.shape[1]
+    stiffness, kappa, values, gradients = work.first, work.second, work.vector, work.gradients
     linalg.clear(stiffness)
     linalg.clear(kappa)
     size = 0

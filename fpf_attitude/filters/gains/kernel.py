@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters.belief import MAX_ROWS, Belief
+from fpf_attitude.filters.belief import MAX_COMPONENTS, Belief
 from fpf_attitude.filters.particles import mean_squared_distance
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
@@ -17,15 +17,15 @@ WIDEST = 8.0  # times N^(-2/3), which is how the squared distance between neighb
 
 
 @kernel
-def control(belief: Belief, cloud: Cloud, markov: Array) -> None:
+def control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: float) -> None:
     """Set `cloud.control` to Σ K(Rⁱ) · innovation, with
 
     Φ = T Φ + τ H,   r = Φ + τ H,   kₙ(Rⁱ) = [(Sₙ r)ᵢ − (Sₙ 1)ᵢ (T r)ᵢ] / 2ε,   τ = ε/2.
     """
-    rows, count = belief.observations.count, cloud.quat.shape[1]
-    smoothed, mixed = cloud.scratch, cloud.scratch[MAX_ROWS]
-    epsilon = _fill_markov(cloud.quat, belief.method.kernel_epsilon, markov, mixed)
-    _solve_potential(belief, cloud, markov, 0.5 * epsilon)
+    count = cloud.quat.shape[1]
+    smoothed, mixed = cloud.scratch, cloud.scratch[MAX_COMPONENTS]
+    epsilon = _fill_markov(cloud.quat, epsilon, markov, mixed)
+    _solve_potential(belief, cloud, markov, rows, 0.5 * epsilon)
     for row in range(rows):
         linalg.set_scaled(smoothed[row], cloud.potential[row], 1.0)
         linalg.add_scaled(smoothed[row], cloud.predicted[row], 0.5 * epsilon)
@@ -101,8 +101,8 @@ def _average(markov: Array, values: Array, averages: Array) -> None:
 
 
 @kernel
-def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, tau: float) -> None:
-    method, rows, swept = belief.method, belief.observations.count, cloud.scratch
+def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, rows: int, tau: float) -> None:
+    method, swept = belief.method, cloud.scratch
     if not method.kernel_warm_start:
         linalg.clear(cloud.potential)
         linalg.clear(swept)

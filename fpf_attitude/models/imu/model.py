@@ -4,81 +4,108 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief, observe_direction, widen
+from fpf_attitude.filters import cycle, ring
+from fpf_attitude.filters.belief import Belief, observe_direction, widen
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Array, Struct
+from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import alignment, compass, gravity, gyro, rest, strapdown, travel
-from fpf_attitude.models.imu.alignment import Alignment
-from fpf_attitude.models.imu.compass import Compass
-from fpf_attitude.models.imu.gravity import GravityMonitor
-from fpf_attitude.models.imu.gyro import BlindAxis
-from fpf_attitude.models.imu.layout import BIAS, CRUISE, DIMENSION, FIELD_OFFSET, SCALE, SWAY, TILT
-from fpf_attitude.models.imu.rest import RestMonitor
-from fpf_attitude.models.imu.strapdown import Strapdown
-from fpf_attitude.models.imu.travel import TravelMonitor
-from fpf_attitude.models.imu.tuning import Tuning
-from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
+from fpf_attitude.models.imu import guard, output, process, recovery, strapdown, vehicle
+from fpf_attitude.models.imu.aids import track
+from fpf_attitude.models.imu.aids.agreement import SOUND
+from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.magnetometer import fit, readings
+from fpf_attitude.models.imu.magnetometer.disturbance import has_heading
+from fpf_attitude.models.imu.sources import (
+    constraint,
+    drag,
+    field,
+    gnss,
+    ground,
+    heading,
+    report,
+    rest,
+    velocity,
+    wheels,
+)
+from fpf_attitude.models.imu.sources.report import in_use
+from fpf_attitude.models.imu.state import (
+    BIAS,
+    FIELD_OFFSET,
+    GYRO_MATRIX,
+    HEADING,
+    MOUNTING,
+    TILT,
+    VELOCITY,
+    Source,
+)
+from fpf_attitude.settings.estimator import PLATFORMS, STANDARD_GRAVITY
 
 # A little under 0.2 s, so that rounding in the stamps cannot move a cycle by a sample.
 CYCLE = 0.1987
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
+RECOVERING_TIME = 3.0  # s
+REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
+WHEELED, MULTIROTOR = map(PLATFORMS.index, ("wheeled", "multirotor"))
+
+
+class Tuning(Struct):
+    steady_time: float = 0.39  # s of steady readings, after which nothing shakes
+    caution: float = 1.4
+    calm: float = 0.45  # m/s² of lasting acceleration that doubles the caution in calibrating
+    settled: float = 0.018  # rad of uncertain tilt that does
+    tilt_floor: float = 0.003  # rad added to the published covariance, for what averaging cannot remove
+    heading_floor: float = 0.01
+    ageing: float = 0.0011  # 1/√s, as a share of the prior: a calibration drifts with temperature
 
 
 class ImuModel(Struct):
     tuning: Tuning
-    strapdown: Strapdown
-    alignment: Alignment
-    blind_axis: BlindAxis
-    rest: RestMonitor
-    travel: TravelMonitor
-    gravity: GravityMonitor
-    compass: Compass
+    platform: int
+    expects_heading: bool  # until one comes, the yaw means nothing
+    new_sensor: Array = zeros(MOUNTING)  # the variance towards which each inertial parameter ages
+    strapdown: strapdown.Strapdown
+    process: process.Process
+    vertical: guard.Vertical
+    recovery: recovery.Recovery
+    vehicle: vehicle.Vehicle
+    track: track.Track
+    output: output.Output
+    rest: rest.RestSource
+    velocity: velocity.VelocitySource
+    field: field.FieldSource
+    wheels: wheels.WheelSource
+    constraint: constraint.ConstraintSource
+    ground: ground.GroundSource
+    drag: drag.DragSource
+    gnss: gnss.GnssSource
+    heading: heading.HeadingSource
+    calibrated: bool  # by an earlier run over the same recording
+    has_aids: bool
+    true_north: bool
+    tracking: bool  # this cycle is an ordinary one
     unseen_rotation: float  # rad that gaps and clipping may have hidden in this window
-    since_lost: float = math.inf
-    recoveries: int
-
-
-def configure(model: ImuModel, settings: Settings) -> None:
-    tuning = model.tuning
-    tuning.gyro_noise_density = settings.gyro_noise_density
-    tuning.gyro_bias_walk = settings.gyro_bias_walk
-    tuning.accel_noise_density = settings.accel_noise_density
-    tuning.field_noise_density = settings.field_noise_density
-
-
-def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
-    """Set the mean of the ordinary states, and return the standard deviation of every coordinate."""
-    tuning = model.tuning
-    belief.states[BIAS - ATTITUDE : SCALE - ATTITUDE] = model.blind_axis.first_bias[:] = (
-        settings.initial_gyro_bias
-    )
-    stddev = np.empty(DIMENSION)
-    stddev[:ATTITUDE] = settings.initial_stddev if any(settings.initial_orientation_wxyz) else 1e-3
-    stddev[BIAS:SCALE] = tuning.blind_bias
-    stddev[SCALE:SWAY] = tuning.scale_stddev
-    stddev[SWAY:CRUISE] = tuning.sway_stddev
-    stddev[CRUISE:FIELD_OFFSET] = tuning.cruise_stddev
-    stddev[FIELD_OFFSET] = tuning.offset_stddev
-    return stddev
+    misfits: int  # times that an aid has been found wrong
 
 
 @kernel
 def begin(model: ImuModel, belief: Belief, accel: Vec, mag: Vec, given: bool) -> None:
     """Plan the first cycle. Unless the attitude was `given`, it comes from this sample."""
-    for index in range(DIMENSION - ATTITUDE):
-        belief.motion.transition[index, index] = 1.0
-    vec3.store(belief.motion.direction, vec3.UP)
-    _restart_monitors(model)
-    model.compass.north_known = given
-    if not given:
-        alignment.from_one_sample(model.alignment, belief, vec3.unit(accel), mag, model.tuning)
-        alignment.start(model.alignment, model.compass, belief, model.tuning)
-    elif _contradicts(belief, accel):
-        _recover(model, belief)
+    strapdown.resume(model.strapdown, belief)
+    force = strapdown.corrected_force(model.strapdown, accel)
+    vec3.store(model.strapdown.accel, accel)
+    velocity.restart(model.velocity, belief)
+    recovery.begin(model.recovery)
+    if given:
+        model.recovery.aligning_for = 0.0
+        if _contradicts(belief, accel):
+            _recover(model, belief)
+    else:
+        so3.store(belief.quat, recovery.level_from(vec3.unit(force)))
+        seen = so3.rotate(so3.load(belief.quat), mag)
+        if has_heading(seen):
+            field.take_heading(model.field, belief, seen, False)
 
 
 @kernel
@@ -87,138 +114,276 @@ def _contradicts(belief: Belief, accel: Vec) -> bool:
     stddev = math.sqrt(belief.attitude_covariance[0, 0])
     error = vec3.angle(so3.rotate(so3.load(belief.quat), accel), vec3.UP)
     plain = abs(vec3.norm(accel) / STANDARD_GRAVITY - 1.0) < 0.15
-    return plain and stddev <= WIDE_TILT and error > 2.0 * stddev + gravity.LOST_ANGLE
+    return plain and stddev <= WIDE_TILT and error > 2.0 * stddev + recovery.LOST_ANGLE
 
 
 @kernel
-def due(model: ImuModel) -> bool:
-    return model.strapdown.window.duration > CYCLE
+def add_sample(model: ImuModel, dt: float, gyro: Vec, accel: Vec, unseen: float) -> bool:
+    """`unseen` is the rotation that the gyro may have missed. True if a cycle is due."""
+    strapdown.integrate(model.strapdown, dt, gyro, accel)
+    output.advance(model.output, dt)
+    model.unseen_rotation += unseen
+    return model.strapdown.window.duration > CYCLE or unseen > WIDE_TILT
 
 
 @kernel
 def add_field(model: ImuModel, mag: Vec, age: float) -> None:
-    sensor = model.compass.magnetometer
-    if sensor.unit == 0.0:
-        sensor.unit = vec3.norm(mag)
-    strapdown.add_field(model.strapdown, mag, age, sensor.delay)
+    offset = vec3.load(model.field.calibrator.used.values[fit.HARD :])
+    readings.add(model.field.readings, model.strapdown, mag, age, offset)
 
 
 @kernel
 def plan(model: ImuModel, belief: Belief) -> None:
-    tuning, window = model.tuning, model.strapdown.window
-    model.since_lost += window.duration
-    tilt_variance = 0.5 * (belief.attitude_covariance[0, 0] + belief.attitude_covariance[1, 1])
+    window = model.strapdown.window
+    cycle.clear_plan(belief)
+    model.recovery.since_lost += window.duration
     up = so3.unrotate(so3.load(model.strapdown.level), vec3.UP)
-    gyro.plan_rotation(model.strapdown, belief, tuning)
-    compass.advance(model.compass, belief, window.duration, tuning)
+    process.plan_rotation(model.process, model.strapdown, belief)
+    for index in range(GYRO_MATRIX, MOUNTING):
+        variance = belief.parameters.covariance[index, index]
+        aged = model.tuning.ageing**2 * window.duration * max(model.new_sensor[index] - variance, 0.0)
+        belief.parameters.covariance[index, index] += aged
     _account_for_unseen_rotation(model, belief)
-    bias_stddev = gyro.vertical_bias_stddev(model.blind_axis, belief, up)
-    rest.update(
-        model.rest, window, up, vec3.load(model.strapdown.bias), bias_stddev, compass.in_use(model.compass)
+    readings.average(model.field.readings)
+    mag = vec3.ZERO
+    if model.field.readings.count > 0:
+        mag = fit.corrected(model.field.calibrator.used, vec3.load(model.field.readings.body))
+    rest.watch(model.rest, window, mag, up, field.in_use(model.field))
+
+    tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
+    aligning = model.recovery.aligning_for > 0.0
+    model.tracking = (
+        not aligning and tilt_variance <= max(WIDE_TILT, model.recovery.tuning.align_stddev * 1.2) ** 2
     )
-
-    if model.alignment.remaining > 0.0:
-        travel.forget_velocity(belief, tuning)
-        alignment.turn(model.alignment, model.compass, model.strapdown, belief, tuning)
-    elif tilt_variance > WIDE_TILT**2:
-        travel.forget_velocity(belief, tuning)
-        _search(model, belief)
-    else:
+    if model.tracking:
         _track(model, belief, up, tilt_variance)
-    if window.field_count > 0:
-        model.compass.since_field = 0.0
-
-
-@kernel
-def absorb(model: ImuModel, belief: Belief) -> None:
-    """Go on from the corrected belief."""
-    vec3.store(model.strapdown.bias, vec3.load(belief.states[BIAS - ATTITUDE :]))
-    vec3.store(model.strapdown.scale_error, vec3.load(belief.states[SCALE - ATTITUDE :]))
-    strapdown.resume(model.strapdown, so3.load(belief.quat), so3.load(model.alignment.level_turn))
-    so3.store(model.alignment.level_turn, so3.IDENTITY)
-
-
-@kernel
-def report_covariance(model: ImuModel, belief: Belief, covariance: Array) -> None:
-    """Add what averaging cannot remove: calibration, and a field that keeps disagreeing with the gyro."""
-    for axis in range(2):
-        covariance[axis, axis] += model.tuning.tilt_floor**2
-    lasting = model.tuning.heading_floor**2 + model.compass.misfit**2
-    covariance[HEADING, HEADING] = compass.stddev(model.compass, belief) ** 2 + lasting
+        return
+    velocity.restart(model.velocity, belief)
+    model.wheels.report.since_used = model.gnss.report.since_offered = math.inf
+    if aligning:
+        field.align(
+            model.field, belief, recovery.align(model.recovery, belief, window), _has_own_north(model, belief)
+        )
+    else:
+        _search(model, belief)
 
 
 @kernel
 def _track(model: ImuModel, belief: Belief, up: Vec, tilt_variance: float) -> None:
-    tuning, window, resting = model.tuning, model.strapdown.window, model.rest.resting
-    elapsed = window.duration
-    if window.field_count > 0:
-        compass.steer(model.compass, model.strapdown, belief, up, tilt_variance, tuning)
-    compass.limit_spread(model.compass, belief, gyro.untested_drift(model.blind_axis) * elapsed)
+    sensor, window, body = model.strapdown, model.strapdown.window, model.vehicle
+    by_wheels, by_gnss = wheels.is_sound(model.wheels), in_use(model.gnss.report, SILENCE)
+    standing = by_wheels and abs(model.wheels.speed) < wheels.STANDING
+    moving = (by_wheels and not standing) or (by_gnss and model.gnss.speed > 1.0)
+    if not moving:
+        rest.plan(model.rest, belief, window.duration, up, model.process.gyro_noise_density, standing)
+    steady, resting = model.rest.steady_for > model.tuning.steady_time, model.rest.resting
+    flying = model.platform == MULTIROTOR and not (by_gnss or resting) and strapdown.has_force(window)
+    measured = by_wheels or by_gnss or (flying and in_use(model.drag.report, 1.0))
+
+    force = velocity.force_without_bend(window, belief)
+    process.plan_velocity(model.process, sensor, belief, by_wheels or by_gnss)
+    velocity.plan(model.velocity, belief, window, tilt_variance, steady, measured)
+    if model.has_aids or model.platform > 0:
+        vehicle.locate(body, belief, window)
+        _plan_aids(model, belief, resting)
+    speed = math.hypot(belief.states[VELOCITY], belief.states[VELOCITY + 1])
+    if flying:
+        drag.plan(model.drag, belief, window, body)
+    if model.platform == WHEELED or by_wheels:
+        _plan_wheeled(model, belief, speed, by_wheels, by_gnss)
+    field.plan(model.field, belief, window, up, tilt_variance, _has_own_north(model, belief))
+
+    observed = (
+        field.in_use(model.field) or in_use(model.heading.report, SILENCE) or (by_gnss and model.true_north)
+    )
+    revealed = max(speed * by_wheels, model.gnss.speed * by_gnss) > REVEALING_SPEED
+    guard.plan(model.vertical, belief, up, window.duration, observed or revealed)
+    belief.parameters.caution = _caution(model, tilt_variance, measured or model.platform > 0)
     if strapdown.has_force(window):
-        _level_by_force(model, belief, tilt_variance)
-    travel.plan_velocity(model.travel, model.strapdown, belief, tuning)
-    if resting:
-        gyro.observe_at_rest(model.blind_axis, model.rest, model.strapdown, belief, up, tuning)
-    gyro.guard_blind_axis(model.blind_axis, belief, up, compass.in_use(model.compass), elapsed, tuning)
+        _check_gravity(model, belief, force, tilt_variance, measured)
 
 
 @kernel
-def _level_by_force(model: ImuModel, belief: Belief, tilt_variance: float) -> None:
-    tuning, window, monitor = model.tuning, model.strapdown.window, model.gravity
-    force, steady = travel.force_without_bend(window, belief), model.rest.steady_for > tuning.steady_time
-    travel.watch(model.travel, belief, force, window.duration, tilt_variance, steady, tuning)
-    gravity.watch(monitor, force, window.duration)
-    if monitor.contradicted_for > gravity.LOST_TIME:
+def _caution(model: ImuModel, tilt_variance: float, measured: bool) -> float:
+    """A calibration lasts, so it is learnt only from innovations that the model explains well."""
+    tuning = model.tuning
+    if model.calibrated:
+        return 1e9
+    if model.rest.steady_for > tuning.steady_time and model.rest.report.since_used == math.inf:
+        return 1e9  # a steady turn from the start: any error of the gyro is likeliest to be its bias
+    if measured:
+        return 1.0
+    return 1.0 + tuning.caution + model.velocity.travel / tuning.calm**2 + tilt_variance / tuning.settled**2
+
+
+@kernel
+def _plan_aids(model: ImuModel, belief: Belief, resting: bool) -> None:
+    sensor, body, past = model.strapdown, model.vehicle, model.track
+    track.push(past, sensor.window)
+    wheels.plan(model.wheels, belief, sensor, body, past, resting)
+    if heading.plan(model.heading, belief, sensor, body, past, model.true_north):
+        model.true_north = True
+    keep_velocity = wheels.is_sound(model.wheels) or model.wheels.restarted
+    if gnss.plan(model.gnss, belief, sensor, past, model.true_north, keep_velocity):
+        model.true_north = False
+    misfits = (model.wheels.agreement.verdict != SOUND) + (model.gnss.agreement.verdict != SOUND)
+    misfits += model.heading.verdict != SOUND
+    if misfits > model.misfits:
+        # The filter has been believing it, so what it has learnt meanwhile is suspect.
+        model.true_north = False
+        if belief.ring.is_open:
+            ring.end(belief, False)
+        widen(belief, TILT, 2, (0.5 * model.recovery.tuning.align_stddev) ** 2)
+        widen(belief, BIAS, 3, 0.01**2)
+        velocity.restart(model.velocity, belief)
+        model.field.north_known, belief.states[FIELD_OFFSET] = False, 0.0
+    model.misfits = misfits
+
+
+@kernel
+def _plan_wheeled(model: ImuModel, belief: Belief, speed: float, by_wheels: bool, by_gnss: bool) -> None:
+    window, body = model.strapdown.window, model.vehicle
+    unknown = 0.0
+    if not by_wheels and belief.ring.is_open:
+        unknown = model.gnss.speed
+        gnss.prefer_forwards(model.gnss, belief, vec3.load(body.axes[vehicle.FORWARD]), window.duration)
+    elif not (by_wheels or by_gnss):
+        unknown = math.sqrt(
+            abs(belief.covariance[VELOCITY, VELOCITY] + belief.covariance[VELOCITY + 1, VELOCITY + 1])
+        )
+        speed = 0.0 if model.rest.resting else max(speed, model.ground.tuning.least_speed)
+    constraint.plan(model.constraint, belief, window, body, unknown)
+    ground.plan(model.ground, belief, window.duration, body, max(speed, unknown * by_gnss))
+
+
+@kernel
+def _check_gravity(model: ImuModel, belief: Belief, force: Vec, tilt_variance: float, measured: bool) -> None:
+    elapsed = model.strapdown.window.duration
+    if recovery.is_lost(model.recovery, force, elapsed):
         _recover(model, belief)
         # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
         widen(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
-        widen(belief, SCALE, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.scale_error))) ** 2)
-        model.travel.travel = 0.0
-        return
-    travel.hold_sway(model.travel, window, belief, steady, tuning)
-    error = gravity.lasting_lean(monitor, window.duration, tilt_variance, model.rest.resting, tuning)
-    if error > 0.0:
-        widen(belief, TILT, 2, error**2)
-        widen(belief, BIAS, 3, (tuning.lean_bias * error) ** 2)
-        model.travel.travel = 0.0
+    elif not measured:
+        error = recovery.lasting_error(model.recovery, elapsed, tilt_variance, model.rest.resting)
+        if error > 0.0:
+            widen(belief, TILT, 2, error**2)
+            model.velocity.travel = 0.0
 
 
 @kernel
 def _search(model: ImuModel, belief: Belief) -> None:
     """With so wide a belief, gravity as a plain direction is accurate enough."""
-    tuning, window = model.tuning, model.strapdown.window
-    model.compass.north_known, model.compass.settling_for = False, compass.MAX_SETTLING
+    tuning, window = model.recovery.tuning, model.strapdown.window
+    field.restart(model.field)
+    model.expects_heading = True
     if strapdown.has_force(window):
         force = so3.unrotate(so3.load(model.strapdown.level), strapdown.mean_force(window))
         seen = vec3.scale(force, 1.0 / max(STANDARD_GRAVITY, 0.5 * vec3.norm(force)))
-        observe_direction(belief, seen, vec3.UP, tuning.align_stddev**2 * tuning.align_time / window.duration)
+        observe_direction(belief, seen, vec3.UP, 0.2**2 * tuning.align_time / window.duration)
 
 
 @kernel
 def _account_for_unseen_rotation(model: ImuModel, belief: Belief) -> None:
-    unseen, model.unseen_rotation = model.unseen_rotation, 0.0
-    if unseen > model.tuning.align_stddev:
+    unseen, model.unseen_rotation = min(model.unseen_rotation, math.pi), 0.0
+    widen(belief, HEADING, 1, unseen**2)
+    if unseen > WIDE_TILT:
         _recover(model, belief)
-        model.compass.shed_stddev = min(math.hypot(model.compass.shed_stddev, unseen), math.pi)
         vec3.store(model.strapdown.window.force, vec3.ZERO)
-        model.strapdown.window.field_count = 0
+        readings.clear(model.field.readings)
     else:
-        widen(belief, TILT, 3, unseen**2)
+        widen(belief, TILT, 2, unseen**2)
 
 
 @kernel
 def _recover(model: ImuModel, belief: Belief) -> None:
-    if model.since_lost > model.tuning.align_time:
-        model.recoveries += 1
-    model.since_lost = 0.0
-    if model.alignment.remaining <= 0.0:
-        # A round cloud, so that turning it mixes no heading into its tilt.
-        alignment.widen_heading(belief, model.tuning)
-    alignment.start(model.alignment, model.compass, belief, model.tuning)
-    _restart_monitors(model)
+    model.recovery.count += model.recovery.since_lost > model.recovery.tuning.align_time
+    model.recovery.since_lost = 0.0
+    recovery.begin(model.recovery)
+    field.restart(model.field)
+    widen(belief, HEADING, 1, WIDE_TILT**2)
+    if belief.ring.is_open:
+        ring.end(belief, False)
+    model.true_north &= belief.covariance[HEADING, HEADING] + belief.motion.noise[HEADING, HEADING] < 0.25
 
 
 @kernel
-def _restart_monitors(model: ImuModel) -> None:
-    gravity.restart(model.gravity)
-    travel.restart(model.travel, model.tuning)
+def _has_own_north(model: ImuModel, belief: Belief) -> bool:
+    """Whether the heading belongs to an aid, so that the field can only say where it points itself."""
+    return model.true_north or belief.ring.is_open
+
+
+@kernel
+def absorb(model: ImuModel, belief: Belief) -> None:
+    """Go on from the corrected belief."""
+    elapsed = model.strapdown.window.duration
+    shown = attitude(model)
+    report.update(model.rest.report, belief, Source.REST.value, elapsed)
+    report.update(model.velocity.report, belief, Source.VELOCITY.value, elapsed)
+    report.update(model.field.report, belief, Source.FIELD.value, elapsed)
+    if model.has_aids or model.platform > 0:
+        report.update(model.wheels.report, belief, Source.WHEELS.value, elapsed)
+        report.update(model.constraint.report, belief, Source.CONSTRAINT.value, elapsed)
+        report.update(model.ground.report, belief, Source.GROUND.value, elapsed)
+        report.update(model.drag.report, belief, Source.DRAG.value, elapsed)
+        report.update(model.gnss.report, belief, Source.GNSS.value, elapsed)
+        report.update(model.heading.report, belief, Source.HEADING.value, elapsed)
+        track.correct(model.track, (belief.correction[0], belief.correction[1], 0.0))
+        model.true_north |= gnss.absorb(model.gnss, belief, elapsed)
+        for emptied in (model.wheels.inbox, model.gnss.velocities, model.gnss.fixes, model.heading.inbox):
+            emptied.count = 0
+    if model.tracking:
+        process.watch_corrections(model.process, belief, elapsed)
+    if field.in_use(model.field) or model.true_north:
+        model.rest.doubted_turn = model.rest.doubted_rate = 0.0
+    model.expects_heading &= not (model.field.north_known or model.true_north)
+    strapdown.resume(model.strapdown, belief)
+    field.resume(model.field)
+    may_jump = not model.tracking or model.recovery.since_lost < RECOVERING_TIME
+    output.take(model.output, shown, published_heading(model, belief), so3.load(belief.quat), CYCLE, may_jump)
+
+
+@kernel
+def published_heading(model: ImuModel, belief: Belief) -> float:
+    """While GNSS seeks true north, magnetic north serves."""
+    magnetic = belief.ring.is_open and model.field.north_known
+    return belief.states[HEADING] + belief.states[FIELD_OFFSET] * magnetic
+
+
+@kernel
+def attitude(model: ImuModel) -> Quat:
+    return output.attitude(model.output, so3.load(model.strapdown.level))
+
+
+@kernel
+def added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
+    """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
+    heading_variance = model.rest.doubted_turn**2 / 4.0
+    if model.true_north:
+        return model.tuning.tilt_floor**2, heading_variance + model.tuning.tilt_floor**2
+    heading_variance += model.tuning.heading_floor**2 + model.field.misfit**2
+    if model.field.north_known and model.field.readings.unit > 0.0:
+        heading_variance += model.field.calibrator.heading_variance
+    elif model.expects_heading or belief.ring.is_open:
+        heading_variance += ring.UNIFORM_VARIANCE
+    return model.tuning.tilt_floor**2, heading_variance
+
+
+@kernel
+def write_covariance(model: ImuModel, belief: Belief, covariance: Array) -> None:
+    """About the world's axes, with the correction that is still to be applied."""
+    so3.rotate_covariance(so3.load(model.output.heading), belief.attitude_covariance, covariance)
+    if belief.ring.is_open:
+        for axis in range(2):
+            covariance[axis, HEADING] = covariance[HEADING, axis] = 0.0
+        if model.field.north_known:
+            covariance[HEADING, HEADING] = field.pointing_variance(belief)
+    tilt, yaw = added_variance(model, belief)
+    pending = vec3.scale(vec3.load(model.output.axis), model.output.angle)
+    for row in range(3):
+        vec3.accumulate(covariance[row], pending, pending[row])
+        covariance[row, row] += yaw if row == HEADING else tilt
+    # Beyond the whole circle more variance means nothing.
+    shrink = min(2.0 * math.pi / math.sqrt(abs(covariance[HEADING, HEADING])), 1.0)
+    for axis in range(3):
+        covariance[axis, HEADING] *= shrink
+        covariance[HEADING, axis] *= shrink

@@ -1,4 +1,4 @@
-"""What happens at every sample: integrate the gyro, and sum the readings until the next correction.
+"""What happens at every sample: correct the readings, integrate the gyro, and sum until the next cycle.
 
 The sums are in the level frame, which follows the estimate's tilt but none of its heading corrections.
 So a sample costs the same whatever the filter, and a change of heading cannot look like motion.
@@ -6,48 +6,97 @@ So a sample costs the same whatever the filter, and a change of heading cannot l
 
 from __future__ import annotations
 
+from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import linalg, so3, vec3
-from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.state import ACCEL_BIAS, ACCEL_SCALE, BIAS, GYRO_MATRIX
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 
 class Window(Struct):
-    """Integrals since the last correction."""
+    """Integrals since the last cycle."""
 
     duration: float
     gyro: Array = zeros(3)  # as read
     squared_rate: float
-    axes: Array = zeros(3, 3)  # row j is ∫ R eⱼ dt: the rotation that a bias of axis j causes
-    swept: Array = zeros(3, 3)  # row j is ∫ R eⱼ ωⱼ dt: the rotation that a scale error causes
+    gyro_roughness: Array = zeros(3)  # Σ (second difference · dt)²
+    axes: Array = zeros(3, 3)  # row j is ∫ R eⱼ dt
+    swept: Array = zeros(9, 3)  # row 3j + k is ∫ R eⱼ ωₖ dt
+    pushed: Array = zeros(3, 3)  # row j is ∫ R eⱼ fⱼ dt
     accel_duration: float
-    accel: Array = zeros(3)  # body frame
-    force: Array = zeros(3)  # level frame
+    accel_roughness: float  # ∫ |difference|² dt
+    accel: Array = zeros(3)  # as read
+    force: Array = zeros(3)  # specific force in the level frame
     force_sum: Array = zeros(3)  # the integral of `force` itself
-    accel_norm: float
-    field_count: int
-    mag: Array = zeros(3)  # body frame
-    field: Array = zeros(3)  # level frame
-    field_lag: Array = zeros(3)  # what a second of delay adds to `field`
-    field_blur: float  # rad turned between the stamps of the field and of the gyro
 
 
 class Strapdown(Struct):
+    time: float  # s of samples before this window
+    period: float  # of the latest sample
     level: Array = identity_quat()  # body to level frame
-    level_at_start: Array = identity_quat()
-    heading: float  # level frame to world
-    heading_quat: Array = identity_quat()
     bias: Array = zeros(3)
-    scale_error: Array = zeros(3)
-    rate: Array = zeros(3)
+    gyro_matrix: Array = zeros(3, 3)
+    accel_bias: Array = zeros(3)
+    accel_scale: Array = zeros(3)
+    rate: Array = zeros(3)  # the latest sample's, corrected
+    rate_change: Array = zeros(3)
     increment: Array = zeros(3)
+    accel: Array = zeros(3)  # as read
     window: Window
 
 
 @kernel
-def attitude(strapdown: Strapdown) -> Quat:
-    return so3.multiply(so3.load(strapdown.heading_quat), so3.load(strapdown.level))
+def corrected_rate(strapdown: Strapdown, gyro: Vec) -> Vec:
+    return vec3.transform(strapdown.gyro_matrix, vec3.subtract(gyro, vec3.load(strapdown.bias)))
+
+
+@kernel
+def corrected_force(strapdown: Strapdown, accel: Vec) -> Vec:
+    x, y, z = vec3.subtract(accel, vec3.load(strapdown.accel_bias))
+    return (x * strapdown.accel_scale[0], y * strapdown.accel_scale[1], z * strapdown.accel_scale[2])
+
+
+@kernel
+def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
+    """One sample. A zero `accel` is no reading."""
+    window, rate = strapdown.window, corrected_rate(strapdown, gyro)
+    increment = vec3.scale(rate, dt)
+    # Coning: within a sample the axis of rotation moves, as it did since the last one.
+    step = vec3.add(increment, vec3.cross(vec3.load(strapdown.increment), increment), 1.0 / 12.0)
+    before = so3.load(strapdown.level)
+    level = so3.multiply(before, so3.exp(step))
+    change = vec3.subtract(rate, vec3.load(strapdown.rate))
+    for axis in range(3):
+        window.gyro_roughness[axis] += ((change[axis] - strapdown.rate_change[axis]) * dt) ** 2
+    so3.store(strapdown.level, level)
+    vec3.store(strapdown.rate, rate)
+    vec3.store(strapdown.rate_change, change)
+    vec3.store(strapdown.increment, increment)
+
+    strapdown.period = dt
+    window.duration += dt
+    window.squared_rate += vec3.dot(rate, increment)
+    vec3.accumulate(window.gyro, gyro, dt)
+    force = vec3.ZERO
+    if vec3.dot(accel, accel) > 0.0:
+        force, jolt = corrected_force(strapdown, accel), vec3.subtract(accel, vec3.load(strapdown.accel))
+        window.accel_duration += dt
+        window.accel_roughness += vec3.dot(jolt, jolt) * dt
+        vec3.accumulate(window.accel, accel, dt)
+        vec3.store(strapdown.accel, accel)
+    # Both sensors describe the interval, so they belong to the attitude at its middle.
+    axes = so3.columns(so3.midway(before, level))
+    gained = vec3.ZERO
+    for axis in range(3):
+        vec3.accumulate(window.axes[axis], axes[axis], dt)
+        vec3.accumulate(window.pushed[axis], axes[axis], force[axis] * dt)
+        gained = vec3.add(gained, axes[axis], force[axis] * dt)
+        for about in range(3):
+            vec3.accumulate(window.swept[3 * axis + about], axes[axis], increment[about])
+    vec3.accumulate(window.force_sum, vec3.add(vec3.load(window.force), gained, 0.5), dt)
+    vec3.accumulate(window.force, gained, 1.0)
 
 
 @kernel
@@ -57,75 +106,51 @@ def has_force(window: Window) -> bool:
 
 @kernel
 def mean_force(window: Window) -> Vec:
-    return vec3.scale(vec3.load(window.force), 1.0 / window.accel_duration)
+    return vec3.scale(vec3.load(window.force), 1.0 / max(window.accel_duration, 1e-9))
 
 
 @kernel
-def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
-    """One sample. A zero `accel` is no reading."""
-    window, error = strapdown.window, strapdown.scale_error
-    x, y, z = vec3.subtract(gyro, vec3.load(strapdown.bias))
-    rate = (x - x * error[0], y - y * error[1], z - z * error[2])
-    increment = vec3.scale(rate, dt)
-    # Coning: within a sample the axis of rotation moves, as it did since the last one.
-    step = vec3.add(increment, vec3.cross(vec3.load(strapdown.increment), increment), 1.0 / 12.0)
-    level = so3.multiply(so3.load(strapdown.level), so3.exp(step))
-    so3.store(strapdown.level, level)
-    vec3.store(strapdown.rate, rate)
-    vec3.store(strapdown.increment, increment)
+def velocity_gained(window: Window) -> Vec:
+    return vec3.add(vec3.load(window.force), vec3.UP, -STANDARD_GRAVITY * window.accel_duration)
 
-    window.duration += dt
-    window.squared_rate += vec3.dot(rate, increment)
-    vec3.accumulate(window.gyro, gyro, dt)
-    # Both sensors describe the interval, so they belong to the attitude at its middle.
-    axes = so3.columns(so3.multiply(level, so3.exp(vec3.scale(increment, -0.5))))
-    magnitude = vec3.norm(accel)
+
+@kernel
+def velocity_beyond_mean(window: Window) -> Vec:
+    """The velocity at the window's end, less its mean over the window."""
+    beyond = vec3.add(vec3.load(window.force), vec3.load(window.force_sum), -1.0 / window.duration)
+    return vec3.add(beyond, vec3.UP, -0.5 * STANDARD_GRAVITY * window.accel_duration)
+
+
+@kernel
+def turned(window: Window) -> Vec:
+    """The window's rotation, in the level frame."""
+    swept = window.swept
+    return vec3.add(vec3.add(vec3.load(swept[0]), vec3.load(swept[4]), 1.0), vec3.load(swept[8]), 1.0)
+
+
+@kernel
+def to_level(window: Window, body: Vec) -> Vec:
+    """A vector fixed in the body, as its mean over the window in the level frame."""
+    total = vec3.ZERO
     for axis in range(3):
-        vec3.accumulate(window.axes[axis], axes[axis], dt)
-        vec3.accumulate(window.swept[axis], axes[axis], increment[axis])
-        vec3.accumulate(window.force, axes[axis], accel[axis] * dt)
-    vec3.accumulate(window.force_sum, vec3.load(window.force), dt)
-    if magnitude > 0.0:
-        window.accel_duration += dt
-        window.accel_norm += magnitude * dt
-        vec3.accumulate(window.accel, accel, dt)
+        total = vec3.add(total, vec3.load(window.axes[axis]), body[axis] / window.duration)
+    return total
 
 
 @kernel
-def add_field(strapdown: Strapdown, mag: Vec, age: float, delay: float) -> None:
-    """A field sample stamped `age` before the latest gyro sample, and measured `delay` before its stamp."""
-    window, rate = strapdown.window, vec3.load(strapdown.rate)
-    then = so3.multiply(so3.load(strapdown.level), so3.exp(vec3.scale(rate, -(age + delay))))
-    window.field_count += 1
-    window.field_blur += vec3.norm(rate) * abs(age)
-    vec3.accumulate(window.mag, mag, 1.0)
-    vec3.accumulate(window.field, so3.rotate(then, mag), 1.0)
-    vec3.accumulate(window.field_lag, so3.rotate(then, vec3.cross(rate, mag)), 1.0)
-
-
-@kernel
-def resume(strapdown: Strapdown, corrected: Quat, level_turn: Quat) -> None:
-    """Go on from the filter's attitude with an empty window. `level_turn` was a turn of alignment."""
-    turned = so3.multiply(level_turn, so3.load(strapdown.level))
-    strapdown.heading = so3.twist(so3.multiply(corrected, so3.inverse(turned)))
-    heading = so3.about_z(strapdown.heading)
-    level = so3.multiply(so3.inverse(heading), corrected)
-    so3.store(strapdown.heading_quat, heading)
-    so3.store(strapdown.level, level)
-    so3.store(strapdown.level_at_start, level)
-
-    window = strapdown.window
-    window.duration = window.squared_rate = window.accel_duration = window.accel_norm = 0.0
-    window.field_blur, window.field_count = 0.0, 0
-    for total in (
-        window.gyro,
-        window.accel,
-        window.force,
-        window.force_sum,
-        window.mag,
-        window.field,
-        window.field_lag,
-    ):
+def resume(strapdown: Strapdown, belief: Belief) -> None:
+    """Go on from the corrected belief, with an empty window."""
+    window, values = strapdown.window, belief.parameters.values
+    so3.store(strapdown.level, so3.load(belief.quat))
+    for axis in range(3):
+        strapdown.bias[axis] = belief.states[BIAS + axis]
+        strapdown.accel_bias[axis] = values[ACCEL_BIAS + axis]
+        strapdown.accel_scale[axis] = values[ACCEL_SCALE + axis]
+        vec3.store(strapdown.gyro_matrix[axis], vec3.load(values[GYRO_MATRIX + 3 * axis :]))
+    strapdown.time += window.duration
+    window.duration = window.squared_rate = window.accel_duration = window.accel_roughness = 0.0
+    for total in (window.gyro, window.gyro_roughness, window.accel, window.force, window.force_sum):
         vec3.store(total, vec3.ZERO)
-    for axes in (window.axes, window.swept):
-        linalg.clear(axes)
+    linalg.clear(window.axes)
+    linalg.clear(window.swept)
+    linalg.clear(window.pushed)

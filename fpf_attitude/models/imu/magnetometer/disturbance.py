@@ -9,7 +9,6 @@ from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu.tuning import Tuning
 
 STEEPEST_DIP = math.radians(86.0)  # nearer the vertical, the field has no heading to give
 REJECTED = 8.0  # doubt
@@ -20,6 +19,19 @@ PROVING_TURN = 1.0  # rad: a magnet fixed to the body cannot look steady through
 PROVING_TIME = 3.0  # s, to replace a reference that never proved itself
 REPLACING_TIME = 20.0  # s, to replace one that did
 CANDIDATE_SMOOTHING = 3.0  # s
+
+
+class Tuning(Struct):
+    norm_tolerance: float = 0.07  # of the field's strength
+    dip_tolerance: float = 0.14  # rad
+    azimuth_tolerance: float = 0.06  # rad
+    doubt_memory: float = 0.6  # s
+    usual_memory: float = 11.0  # s
+    usual_growth: float = 1.6  # the usual doubt takes in no more than this many times itself
+    usual_floor: float = 0.01
+    first_usual: float = 0.3
+    surprise_memory: float = 2.0  # s
+    contradiction: float = 11.0  # rad² s of an undisturbed field pointing elsewhere, before it is believed
 
 
 class Candidate(Struct):
@@ -34,6 +46,7 @@ class Candidate(Struct):
 
 
 class FieldMonitor(Struct):
+    tuning: Tuning
     known: bool  # there is a reference
     proved: bool
     norm: float
@@ -79,11 +92,18 @@ def _dip(field: Vec) -> float:
 
 
 @kernel
-def adopt(monitor: FieldMonitor, field: Vec, tuning: Tuning) -> None:
+def adopt(monitor: FieldMonitor, field: Vec) -> None:
     monitor.known, monitor.disturbed, monitor.vertical = True, False, not has_heading(field)
     monitor.norm, monitor.dip = max(vec3.norm(field), 1e-30), _dip(field)
     monitor.evidence = monitor.doubt = monitor.surprise = monitor.contradiction = monitor.rejected_for = 0.0
-    monitor.usual_doubt = tuning.first_usual
+    monitor.usual_doubt = monitor.tuning.first_usual
+
+
+@kernel
+def recalibrate(monitor: FieldMonitor, before: Vec, after: Vec) -> None:
+    """The same reading now gives another field, so the reference moves with it."""
+    monitor.norm *= max(vec3.norm(after), 1e-30) / max(vec3.norm(before), 1e-30)
+    monitor.dip += _dip(after) - _dip(before)
 
 
 @kernel
@@ -95,9 +115,9 @@ def judge(
     heading_error: float,
     heading_variance: float,
     tilt_variance: float,
-    tuning: Tuning,
 ) -> bool:
     """Update the verdict on `field`, in the level frame. True if the heading must now be taken afresh."""
+    tuning = monitor.tuning
     norm, dip, candidate = max(vec3.norm(field), 1e-30), _dip(field), monitor.candidate
     dip_variance = tuning.dip_tolerance**2 + 4.0 * tilt_variance
     azimuth_variance = tuning.azimuth_tolerance**2 + 4.0 * (heading_variance + swing(monitor, tilt_variance))
@@ -117,13 +137,13 @@ def judge(
     lasted = min(candidate.steady_for, monitor.rejected_for)
     replaced = candidate.turned and lasted > (REPLACING_TIME if monitor.proved else PROVING_TIME)
     if replaced or monitor.contradiction > tuning.contradiction:
-        adopt(monitor, vec3.load(candidate.field), tuning)
+        adopt(monitor, vec3.load(candidate.field))
         monitor.proved |= replaced
         monitor.adoptions += 1
         return True
     if not monitor.disturbed:
         monitor.evidence = min(monitor.evidence + elapsed, REFERENCE_MEMORY)
-        fraction = elapsed / (monitor.evidence + tuning.align_time)
+        fraction = elapsed / (monitor.evidence + 1.0)
         monitor.norm += fraction * (norm - monitor.norm)
         monitor.dip += fraction * (dip - monitor.dip)
         monitor.proved |= candidate.turned and candidate.steady_for > PROVING_TIME

@@ -1,0 +1,115 @@
+"""Constants beside the state, such as a sensor's calibration, fitted to the filter's own innovations.
+
+The filter runs as if they were known. The sensitivity A says how its mean would differ for other values, so
+an innovation is linear in them, and recursive least squares finds them. For a linear model this equals
+carrying them as states, but the cloud stays small.
+"""
+
+from __future__ import annotations
+
+from fpf_attitude.filters.belief import MOVES_ALL, MOVES_GUARDED, RING, Belief
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import linalg
+
+
+@kernel
+def predict(belief: Belief) -> None:
+    """A ← transition A + per_parameter"""
+    motion, sensitivity, moved = belief.motion, belief.parameters.sensitivity, belief.work.sensitivity
+    for row in range(belief.dimension):
+        linalg.set_scaled(moved[row], motion.per_parameter[row], 1.0)
+        linalg.add_combination(moved[row], motion.transition[row], sensitivity, belief.dimension)
+    for row in range(belief.dimension):
+        linalg.set_scaled(sensitivity[row], moved[row], 1.0)
+    linalg.fill(belief.parameters.step, 0.0)
+
+
+@kernel
+def regress(belief: Belief, row: int) -> float:
+    """Fill in g = H A + per_parameter and its covariance with the parameters. Returns its variance."""
+    parameters, regressor, gain = belief.parameters, belief.work.regressor, belief.work.parameter_gain
+    linalg.set_scaled(regressor, belief.rows.per_parameter[row], 1.0)
+    linalg.add_combination(regressor, belief.rows.per_state[row], parameters.sensitivity, belief.dimension)
+    linalg.fill(gain, 0.0)
+    linalg.add_combination(gain, regressor, parameters.covariance, len(regressor))
+    return max(linalg.inner(regressor, gain), 0.0)
+
+
+@kernel
+def learn(
+    belief: Belief, moves: int, innovation: float, variance: float, per_ring: tuple[float, float]
+) -> None:
+    """After `regress`. For any gain K + W in place of the best, K, the covariance is larger by W S Wᵀ."""
+    parameters, gain, guard = belief.parameters, belief.work.parameter_gain, belief.guard
+    guarded, precision = linalg.inner(gain, guard.parameter), 1.0 / variance
+    if moves == MOVES_GUARDED:
+        # W S Wᵀ − K S Kᵀ, with W = K less its guarded part.
+        for index in range(len(gain)):
+            part = guarded * guard.parameter[index]
+            if gain[index] != 0.0 or part != 0.0:
+                linalg.add_scaled(parameters.covariance[index], gain, -precision * part)
+                rest = precision * guarded * (part - gain[index])
+                linalg.add_scaled(parameters.covariance[index], guard.parameter, rest)
+        linalg.set_scaled(gain, guard.parameter, guarded)
+    else:
+        linalg.add_outer(parameters.covariance, gain, -precision)
+        if moves != MOVES_ALL and guard.strength > 0.0:
+            linalg.add_outer(
+                parameters.covariance, guard.parameter, precision * (guard.strength * guarded) ** 2
+            )
+            linalg.add_scaled(gain, guard.parameter, -guard.strength * guarded)
+    linalg.add_scaled(parameters.step, gain, precision * innovation)
+    if belief.ring.is_open:
+        for axis in range(2):
+            linalg.add_scaled(parameters.per_ring[axis], gain, -precision * per_ring[axis])
+
+
+@kernel
+def shift_ring(belief: Belief, cosine: float, sine: float) -> None:
+    """Take these as the means of the ring's cosine and sine."""
+    parameters = belief.parameters
+    change = cosine - parameters.values[RING], sine - parameters.values[RING + 1]
+    for axis in range(2):
+        linalg.add_scaled(parameters.step, parameters.per_ring[axis], change[axis])
+
+
+@kernel
+def apply_step(belief: Belief) -> None:
+    parameters = belief.parameters
+    linalg.add_scaled(parameters.values, parameters.step, 1.0)
+    for row in range(belief.dimension):
+        belief.correction[row] += linalg.inner(parameters.sensitivity[row], parameters.step)
+
+
+@kernel
+def per_ring(belief: Belief, row: int) -> tuple[float, float]:
+    """How the mean of one coordinate depends on the ring's cosine and sine."""
+    parameters = belief.parameters
+    return (
+        linalg.inner(parameters.sensitivity[row], parameters.per_ring[0]),
+        linalg.inner(parameters.sensitivity[row], parameters.per_ring[1]),
+    )
+
+
+@kernel
+def ring_covariance(belief: Belief, first: tuple[float, float], second: tuple[float, float]) -> float:
+    total = 0.0
+    for row in range(2):
+        for col in range(2):
+            total += first[row] * belief.ring.moments[row, col] * second[col]
+    return total
+
+
+@kernel
+def take_attitude_covariance(belief: Belief) -> None:
+    """The filter's own, what the guard withheld, and what the parameters and the ring add."""
+    parameters, spread = belief.parameters, belief.work.regressor
+    for row in range(3):
+        linalg.fill(spread, 0.0)
+        linalg.add_combination(spread, parameters.sensitivity[row], parameters.covariance, len(spread))
+        for col in range(row + 1):
+            total = belief.covariance[row, col] + belief.deferred[row, col]
+            total += linalg.inner(spread, parameters.sensitivity[col])
+            if belief.ring.is_open:
+                total += ring_covariance(belief, per_ring(belief, row), per_ring(belief, col))
+            belief.attitude_covariance[row, col] = belief.attitude_covariance[col, row] = total

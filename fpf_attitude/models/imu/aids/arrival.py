@@ -1,0 +1,54 @@
+"""Handing an aid's reading to its source, unless no such sensor could give it."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.aids import inbox
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.sources import gnss, heading, wheels
+
+
+@kernel
+def _now(model: ImuModel) -> float:
+    model.has_aids = True
+    return model.strapdown.time + model.strapdown.window.duration
+
+
+@kernel
+def _admits(box: inbox.Inbox, now: float, age: float, possible: bool) -> bool:
+    box.refused += not possible
+    return possible and inbox.is_timely(box, now, age)
+
+
+@kernel
+def add_speed(model: ImuModel, age: float, value: Vec) -> None:
+    now = _now(model)
+    if _admits(model.wheels.inbox, now, age, abs(value[0]) < wheels.FASTEST):
+        inbox.add(model.wheels.inbox, now - age, (value[0], 0.0, 0.0), (0.0, 0.0, 0.0))
+
+
+@kernel
+def add_velocity(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
+    now = _now(model)
+    if _admits(model.gnss.velocities, now, age, abs(value[0]) + abs(value[1]) < gnss.FASTEST):
+        up = value[2] if abs(value[2]) < gnss.FASTEST else math.nan
+        inbox.add(model.gnss.velocities, now - age, (value[0], value[1], up), stddev)
+
+
+@kernel
+def add_fix(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
+    # Receivers with no fix report latitude and longitude 0.
+    possible = abs(value[0]) <= 90.0 and abs(value[1]) <= 360.0 and (value[0] != 0.0 or value[1] != 0.0)
+    now = _now(model)
+    if _admits(model.gnss.fixes, now, age, possible):
+        gnss.add_fix(model.gnss, now - age, value, stddev)
+
+
+@kernel
+def add_heading(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
+    now = _now(model)
+    if _admits(model.heading.inbox, now, age, abs(value[0]) < 1e3):
+        heading.add(model.heading, now - age, value[0], stddev[0])

@@ -1,0 +1,75 @@
+"""An aid's readings since the last cycle, as one mean reading, and how noisy they are."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
+
+LATEST = 1.2  # s behind the IMU
+EARLIEST = 0.5  # s ahead of it
+SILENCE = 2.5  # s
+NOISE_READINGS = 20.0
+
+
+class Inbox(Struct):
+    count: int
+    time: float  # the mean, on the model's clock
+    value: Array = zeros(3)
+    stddev: Array = zeros(3)  # of the latest reading; NaN if its sender gave none
+    latest_time: Array = zeros(2)
+    latest: Array = zeros(2, 3)
+    taken: int
+    noise: float  # on each horizontal axis, from how far readings lie off the line through the last two
+    heard_at: float = -math.inf
+    refused: int
+    skew: float  # s by which the latest reading was late, if that was too far
+    skewed_at: float = -math.inf
+
+
+@kernel
+def is_timely(inbox: Inbox, now: float, age: float) -> bool:
+    inbox.heard_at = now
+    if -EARLIEST < age < LATEST:
+        return True
+    inbox.skew, inbox.skewed_at = age, now
+    return False
+
+
+@kernel
+def add(inbox: Inbox, time: float, value: Vec, stddev: Vec) -> None:
+    step, before = time - inbox.latest_time[0], inbox.latest_time[0] - inbox.latest_time[1]
+    if inbox.taken > 0 and step <= 1e-6:  # a repeat is no news
+        return
+    if inbox.taken > 1 and max(step, before) < SILENCE:
+        latest, ratio = vec3.load(inbox.latest[0]), step / before
+        line = vec3.add(latest, vec3.subtract(latest, vec3.load(inbox.latest[1])), ratio)
+        off = math.hypot(value[0] - line[0], value[1] - line[1]) / math.sqrt(3.2 * (1.0 + ratio + ratio**2))
+        # Bounded, so that one jump does not pass for noise.
+        off = min(off, 3.0 * inbox.noise + 0.01) if inbox.taken > 2 else off
+        inbox.noise += (off - inbox.noise) / min(inbox.taken - 1.0, NOISE_READINGS)
+    inbox.latest_time[1], inbox.latest_time[0] = inbox.latest_time[0], time
+    vec3.store(inbox.latest[1], vec3.load(inbox.latest[0]))
+    vec3.store(inbox.latest[0], value)
+    inbox.taken += 1
+    inbox.count += 1
+    if inbox.count == 1:
+        inbox.time = time
+        vec3.store(inbox.value, value)
+    inbox.time += (time - inbox.time) / inbox.count
+    vec3.follow(inbox.value, value, 1.0 / inbox.count)
+    vec3.store(inbox.stddev, stddev)
+
+
+@kernel
+def stated(inbox: Inbox, axis: int) -> float:
+    """The sender's own standard deviation, or 0."""
+    return inbox.stddev[axis] if 0.0 < inbox.stddev[axis] < 1e9 else 0.0
+
+
+@kernel
+def interval(inbox: Inbox) -> float:
+    return min(inbox.latest_time[0] - inbox.latest_time[1], SILENCE) if inbox.taken > 1 else 1.0

@@ -1,0 +1,83 @@
+"""From the settings to the model's priors."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fpf_attitude.filters.belief import ATTITUDE, Belief
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.models.imu import state
+from fpf_attitude.models.imu.magnetometer import fit
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.sources.drag import USUAL_DRAG
+from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
+from fpf_attitude.settings.estimator import PLATFORMS, Settings
+
+SCALE_OVER_CROSS_AXIS = 1.5
+GYRO_SCALES = state.GYRO_MATRIX + np.array([0, 4, 8])
+
+
+def configure(model: ImuModel, settings: Settings) -> None:
+    """Take the settings that may change while it runs."""
+    model.process.gyro_noise_density = settings.gyro_noise_density
+    model.process.gyro_bias_walk = settings.gyro_bias_walk
+    model.process.accel_noise_density = settings.accel_noise_density
+    model.field.noise_density = settings.field_noise_density
+    model.vehicle.mounting[:] = np.divide(settings.mounting_wxyz, math.hypot(*settings.mounting_wxyz))
+
+
+def stddevs(parts: list[state.Part]) -> Array:
+    return np.repeat([part.stddev for part in parts], [part.size for part in parts])
+
+
+def parameter_stddevs() -> Array:
+    stddev = stddevs(state.PARAMETERS)
+    stddev[GYRO_SCALES] *= SCALE_OVER_CROSS_AXIS
+    return stddev
+
+
+def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
+    """Set the means and the parameters, and return the standard deviation of every state."""
+    model.platform = PLATFORMS.index(settings.platform)
+    model.expects_heading = settings.use_mag or settings.use_gnss or settings.use_heading
+    belief.dimension, belief.split_heading = state.POSITION, True
+    belief.guard.shared = state.FIELD_OFFSET
+    belief.states[state.BIAS : state.BIAS + 3] = model.field.vertical_bias[:] = settings.initial_gyro_bias
+    _set_parameters(model, belief, settings)
+
+    calibrator = model.field.calibrator
+    calibrator.learns = settings.self_calibration
+    calibrator.given = any(
+        (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z, settings.field_strength)
+    )
+    calibrator.given_strength = settings.field_strength
+    calibrator.used.values[fit.DELAY] = calibrator.rival.values[fit.DELAY] = model.field.readings.delay = (
+        settings.mag_delay
+    )
+    if calibrator.given or not calibrator.learns:
+        calibrator.heading_variance = 0.0
+
+    stddev = stddevs(state.STATES)
+    if any(settings.initial_orientation_wxyz):
+        stddev[:ATTITUDE] = settings.initial_stddev
+        model.field.north_known, model.expects_heading = True, False
+    return stddev
+
+
+def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None:
+    values, stddev = belief.parameters.values, parameter_stddevs()
+    values[state.RING], values[state.ROTOR_DRAG], values[state.GNSS_DELAY] = 1.0, USUAL_DRAG, USUAL_DELAY
+    inertial = slice(state.GYRO_MATRIX, state.MOUNTING)
+    if not settings.self_calibration:
+        # A gyro's scale moves with temperature as its bias does, so it is followed all the same.
+        stddev[np.setdiff1d(np.r_[inertial], GYRO_SCALES)] = 0.0
+    model.new_sensor[inertial] = stddev[inertial] ** 2
+    first = 0
+    for part in state.PARAMETERS:
+        where, first = slice(first, first + part.size), first + part.size
+        values[where] = getattr(settings, part.name, values[where])
+        given = np.array(getattr(settings, f"{part.name}_stddev", 0.0))
+        stddev[where] = np.where((given > 0.0) & (stddev[where] > 0.0), given, stddev[where])
+    belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)

@@ -1,0 +1,164 @@
+"""A recursive fit of the magnetometer's errors, from how the field seems to move as the body turns.
+
+    L (I − E) (m − b) = f + delay · L (ω × m)        ḟ = [drift · z]× f + noise
+
+The world's field f is a free vector in the level frame, so the hard iron b enters linearly and can be of any
+size. The soft iron E is symmetric with no trace. The drift is the gyro's remaining error about the vertical.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.magnetometer.readings import Readings, to_level
+
+FIELD, HARD, SOFT, DELAY, DRIFT, SIZE = 0, 3, 6, 11, 12, 16  # padded for SIMD
+MAX_DELAY = 0.1  # s
+DRIFT_MEMORY = 20.0  # s
+TAILS = 4.0  # degrees of freedom of the innovation's t distribution
+
+
+class Tuning(Struct):
+    noise: float = 0.01  # share of the field, in the quietest place
+    walk: float = 1.3  # 1/√s times the noise: the field varies with place
+    noise_memory: float = 1.5  # s
+    alarm: float = 9.0
+    turn_error: float = 0.02  # √rad: of the gyro's integral
+
+
+class Fit(Struct):
+    values: Array = zeros(SIZE)
+    covariance: Array = zeros(SIZE, SIZE)
+    noise: float  # variance on each axis, as a share of the field's square
+    surprise: float  # the latest squared innovation over the expected one, for each axis
+    slopes: Array = zeros(3, SIZE)
+    gain: Array = zeros(SIZE)
+    step: Array = zeros(SIZE)
+
+
+@kernel
+def strength(fit: Fit) -> float:
+    return max(vec3.norm(vec3.load(fit.values)), 0.01)
+
+
+@kernel
+def soft_basis(index: int, v: Vec) -> Vec:
+    x, y, z = v
+    return ((x, 0.0, -z), (0.0, y, -z), (y, x, 0.0), (z, 0.0, x), (0.0, z, y))[index]
+
+
+@kernel
+def soft_part(fit: Fit, v: Vec) -> Vec:
+    total = vec3.ZERO
+    for index in range(5):
+        total = vec3.add(total, soft_basis(index, v), fit.values[SOFT + index])
+    return total
+
+
+@kernel
+def corrected(fit: Fit, body: Vec) -> Vec:
+    centred = vec3.subtract(body, vec3.load(fit.values[HARD:]))
+    return vec3.subtract(centred, soft_part(fit, centred))
+
+
+@kernel
+def level_field(fit: Fit, readings: Readings) -> Vec:
+    """The window's field in the level frame, with this calibration."""
+    error = vec3.subtract(vec3.load(readings.body), corrected(fit, vec3.load(readings.body)))
+    field = vec3.subtract(vec3.load(readings.level), to_level(readings, error))
+    return vec3.add(field, vec3.load(readings.lag), readings.delay - fit.values[DELAY])
+
+
+@kernel
+def reopen(fit: Fit, first: int, count: int, variance: float) -> None:
+    """Keep these values as a guess, but forget how sure they were."""
+    for index in range(first, first + count):
+        for other in range(SIZE):
+            fit.covariance[index, other] = fit.covariance[other, index] = 0.0
+        fit.covariance[index, index] = variance
+
+
+@kernel
+def copy(target: Fit, source: Fit) -> None:
+    target.noise = source.noise
+    linalg.set_scaled(target.values, source.values, 1.0)
+    for row in range(SIZE):
+        linalg.set_scaled(target.covariance[row], source.covariance[row], 1.0)
+
+
+@kernel
+def predict(fit: Fit, tuning: Tuning, elapsed: float, turn: float, drift_variance: float) -> None:
+    covariance, kept = fit.covariance, math.exp(-elapsed / DRIFT_MEMORY)
+    field = so3.rotate(so3.about_z(fit.values[DRIFT] * elapsed), vec3.load(fit.values))
+    vec3.store(fit.values, field)
+    fit.values[DRIFT] *= kept
+    sideways = vec3.cross(vec3.UP, field)
+    for axis in range(2):
+        linalg.add_scaled(covariance[axis], covariance[DRIFT], sideways[axis] * elapsed)
+    linalg.set_scaled(covariance[DRIFT], covariance[DRIFT], kept)
+    for row in range(SIZE):
+        for axis in range(2):
+            covariance[row, axis] += covariance[row, DRIFT] * sideways[axis] * elapsed
+        covariance[row, DRIFT] *= kept
+    covariance[DRIFT, DRIFT] += (1.0 - kept**2) * drift_variance
+    for row in range(3):
+        covariance[row, row] += tuning.walk**2 * fit.noise * strength(fit) ** 2 * elapsed
+        for col in range(2):
+            covariance[row, col] += sideways[row] * sideways[col] * tuning.turn_error**2 * turn
+
+
+@kernel
+def correct(fit: Fit, tuning: Tuning, readings: Readings, elapsed: float, linear_only: bool) -> float:
+    """Take in a window, and return its log-likelihood. Far from the answer only f and b are `linear_only`."""
+    innovation = vec3.subtract(level_field(fit, readings), vec3.load(fit.values))
+    centred = vec3.subtract(vec3.load(readings.body), vec3.load(fit.values[HARD:]))
+    slopes, square = fit.slopes, strength(fit) ** 2
+    linalg.clear(slopes)
+    for axis in range(3):
+        slopes[axis, FIELD + axis] = 1.0
+        vec3.set_column(slopes, HARD + axis, vec3.load(readings.axes[axis]))
+    if not linear_only:
+        for index in range(5):
+            vec3.set_column(slopes, SOFT + index, to_level(readings, soft_basis(index, centred)))
+        vec3.set_column(slopes, DELAY, vec3.load(readings.lag))
+
+    variance, distance, volume = (fit.noise + readings.blur) * square, 0.0, 1.0
+    for axis in range(3):
+        expected = _relate(fit, axis) + variance
+        distance += innovation[axis] ** 2 / expected
+        volume *= expected
+    fit.surprise = distance / 3.0
+    # Student's t: an outlier is given the variance that explains it.
+    heavy = (TAILS + distance) / (TAILS + 3.0)
+    linalg.fill(fit.step, 0.0)
+    for axis in range(3):
+        precision = 1.0 / (_relate(fit, axis) * max(heavy, 1.0) + variance * max(heavy, 1.0))
+        linalg.add_scaled(
+            fit.step, fit.gain, precision * (innovation[axis] - linalg.inner(slopes[axis], fit.step))
+        )
+        linalg.add_outer(fit.covariance, fit.gain, -precision)
+    linalg.add_scaled(fit.values, fit.step, 1.0)
+    fit.values[DELAY] = min(max(fit.values[DELAY], -MAX_DELAY), MAX_DELAY)
+    # Quick to rise, so that a disturbance teaches nothing.
+    change = min(elapsed / tuning.noise_memory, 0.5) * (min(fit.surprise, tuning.alarm) - 1.0)
+    fit.noise = min(max(fit.noise * math.exp(change), tuning.noise**2), 1.0)
+    return -0.5 * math.log(volume) - 0.5 * (TAILS + 3.0) * math.log(1.0 + distance / TAILS)
+
+
+@kernel
+def _relate(fit: Fit, axis: int) -> float:
+    linalg.fill(fit.gain, 0.0)
+    linalg.add_combination(fit.gain, fit.slopes[axis], fit.covariance, SIZE)
+    return max(linalg.inner(fit.gain, fit.slopes[axis]), 0.0)
+
+
+@kernel
+def hard_iron_variance(fit: Fit, along: Vec) -> float:
+    total = 0.0
+    for row in range(3):
+        total += along[row] * vec3.dot(vec3.load(fit.covariance[HARD + row][HARD:]), along)
+    return abs(total)

@@ -1,0 +1,69 @@
+"""The field samples of one window, summed in the level frame so that any calibration can be tried on them."""
+
+from __future__ import annotations
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.strapdown import Strapdown
+
+
+class Readings(Struct):
+    """Sums until `average` makes them means, in units of the first field's strength."""
+
+    unit: float
+    count: int
+    delay: float  # s taken off the stamps
+    body: Array = zeros(3)  # m
+    level: Array = zeros(3)  # L m
+    axes: Array = zeros(3, 3)  # row j is L eⱼ
+    lag: Array = zeros(3)  # L (ω × (m − offset)): what a second more of delay adds to `level`
+    blur: float  # the square of the angle turned between the stamps of the field and of the gyro
+
+
+@kernel
+def add(readings: Readings, strapdown: Strapdown, mag: Vec, age: float, offset: Vec) -> None:
+    """A sample stamped `age` before the latest gyro sample."""
+    if readings.unit == 0.0:
+        readings.unit = vec3.norm(mag)
+    mag, rate = vec3.scale(mag, 1.0 / readings.unit), vec3.load(strapdown.rate)
+    axes = so3.columns(
+        so3.multiply(so3.load(strapdown.level), so3.exp(vec3.scale(rate, -age - readings.delay)))
+    )
+    moving = vec3.cross(rate, vec3.subtract(mag, offset))
+    readings.count += 1
+    readings.blur += vec3.dot(rate, rate) * age * age
+    vec3.accumulate(readings.body, mag, 1.0)
+    for axis in range(3):
+        vec3.accumulate(readings.axes[axis], axes[axis], 1.0)
+        vec3.accumulate(readings.level, axes[axis], mag[axis])
+        vec3.accumulate(readings.lag, axes[axis], moving[axis])
+
+
+@kernel
+def scale(readings: Readings, factor: float) -> None:
+    readings.blur *= factor
+    for total in (readings.body, readings.level, readings.lag):
+        linalg.set_scaled(total, total, factor)
+    for axis in range(3):
+        linalg.set_scaled(readings.axes[axis], readings.axes[axis], factor)
+
+
+@kernel
+def average(readings: Readings) -> None:
+    scale(readings, 1.0 / max(readings.count, 1))
+
+
+@kernel
+def clear(readings: Readings) -> None:
+    scale(readings, 0.0)
+    readings.count = 0
+
+
+@kernel
+def to_level(readings: Readings, body: Vec) -> Vec:
+    total = vec3.ZERO
+    for axis in range(3):
+        total = vec3.add(total, vec3.load(readings.axes[axis]), body[axis])
+    return total

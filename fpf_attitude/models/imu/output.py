@@ -1,0 +1,46 @@
+"""The attitude that is published: the estimate, with each correction spread out so that it has no steps."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.so3 import Quat
+
+FASTEST = math.radians(5.0)  # rad/s against the gyro
+LARGEST = math.radians(12.0)  # a larger correction would take too long, and is a jump
+
+
+class Output(Struct):
+    heading: Array = identity_quat()  # level frame to world
+    axis: Array = zeros(3)  # of the correction still to be applied, in the world
+    angle: float
+    speed: float
+    jumped: bool
+    immediate: bool  # for the smoother, which has no steps to hide
+
+
+@kernel
+def advance(output: Output, dt: float) -> None:
+    output.angle = max(output.angle - output.speed * dt, 0.0)
+
+
+@kernel
+def attitude(output: Output, level: Quat) -> Quat:
+    # So small an angle is its own modified Rodrigues parameter, near enough; `take` inverts this exactly.
+    behind = so3.from_mrp(vec3.scale(vec3.load(output.axis), -output.angle))
+    return so3.multiply(behind, so3.multiply(so3.load(output.heading), level))
+
+
+@kernel
+def take(output: Output, shown: Quat, heading: float, level: Quat, period: float, may_jump: bool) -> None:
+    """Go from the attitude last `shown` to a corrected one, within `period` if that is slow enough."""
+    so3.store(output.heading, so3.about_z(heading))
+    pending = so3.log(so3.multiply(so3.multiply(so3.load(output.heading), level), so3.inverse(shown)))
+    angle = vec3.norm(pending)
+    output.jumped = may_jump or angle > LARGEST
+    vec3.store(output.axis, vec3.unit(pending))
+    output.angle = 0.0 if output.jumped or output.immediate else 4.0 * math.tan(0.25 * angle)
+    output.speed = min(output.angle / period, FASTEST)

@@ -1,0 +1,147 @@
+"""The process model: the gyro turns the attitude, and the specific force drives the velocity.
+
+    ω = G (gyro − b)        f = s ∘ (accel − a)        L̇ = L [ω]×        v̇ = L f − g
+
+Velocity is kept in the level frame, which turns with the heading. So no deviation depends on the heading's.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters.belief import Belief, forget, widen, widen_along
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.state import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    BIAS,
+    CRUISE,
+    GYRO_MATRIX,
+    HEADING,
+    TILT,
+    VELOCITY,
+)
+from fpf_attitude.models.imu.strapdown import Strapdown, Window, velocity_gained
+
+WARM_UP = 60.0  # s
+
+
+class Tuning(Struct):
+    rate_noise: float = 0.00061  # √s: gyro noise for each rad/s of rate
+    aliasing: float = 0.065  # share of the gyro's roughness that is error rather than motion
+    shocks: float = 0.14  # the same for the accelerometer
+    warming_walk: float = 0.0002  # rad/s/√s more bias walk just after the start
+    drift_memory: float = 11.0  # s over which corrections are summed
+    drift_gate: float = 3.3  # their squared sum over the expected one, beyond which the bias is suspected
+    drift_gain: float = 0.028  # 1/s
+
+
+class Process(Struct):
+    tuning: Tuning
+    gyro_noise_density: float
+    gyro_bias_walk: float
+    accel_noise_density: float
+    corrections: Array = zeros(2, 3)  # of the tilt and of the heading, summed in the body's axes
+    expected: Array = zeros(2)  # the variance of each sum
+
+
+@kernel
+def _turn_noise(process: Process, window: Window) -> float:
+    return (
+        process.gyro_noise_density**2 * window.duration + process.tuning.rate_noise**2 * window.squared_rate
+    )
+
+
+@kernel
+def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief) -> None:
+    motion, window, tuning = belief.motion, strapdown.window, process.tuning
+    so3.store(belief.quat, so3.normalise(so3.load(strapdown.level)))
+    for axis in range(3):
+        along = vec3.scale(vec3.load(window.axes[axis]), 1.0 / window.duration)
+        vec3.set_column(motion.transition, BIAS + axis, vec3.scale(along, -window.duration))
+        widen_along(belief, TILT, along, tuning.aliasing * window.gyro_roughness[axis])
+    for entry in range(9):
+        vec3.set_column(motion.per_parameter, GYRO_MATRIX + entry, vec3.load(window.swept[entry]))
+    widen(belief, TILT, 3, _turn_noise(process, window))
+    walk = process.gyro_bias_walk**2 + tuning.warming_walk**2 * math.exp(-strapdown.time / WARM_UP)
+    widen(belief, BIAS, 3, walk * window.duration)
+    for part in range(2):
+        # Corrections that keep going one way mean that the bias has moved.
+        total = vec3.load(process.corrections[part])
+        excess = vec3.dot(total, total) - tuning.drift_gate * process.expected[part]
+        if excess > 0.0:
+            variance = tuning.drift_gain * window.duration * excess / tuning.drift_memory**2
+            widen_along(belief, BIAS, vec3.unit(total), variance)
+
+
+@kernel
+def plan_velocity(process: Process, strapdown: Strapdown, belief: Belief, measured: bool) -> None:
+    """Only a `measured` velocity is sure enough to say how fast the level frame turns."""
+    motion, window, force = belief.motion, strapdown.window, vec3.load(strapdown.window.force)
+    vec3.accumulate(belief.states[VELOCITY:], velocity_gained(window), 1.0)
+    sideways = vec3.scale(vec3.cross(vec3.UP, vec3.load(belief.states[VELOCITY:])), 1.0 * measured)
+    for axis in range(2):
+        vec3.set_column(motion.transition[VELOCITY:], TILT + axis, vec3.cross(vec3.axis(axis), force))
+    for axis in range(3):
+        effect = _through_turn(vec3.column(motion.transition, BIAS + axis), force, sideways)
+        vec3.set_column(motion.transition[VELOCITY:], BIAS + axis, effect)
+        bias_effect = vec3.scale(vec3.load(window.axes[axis]), -window.accel_duration / window.duration)
+        vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_BIAS + axis, bias_effect)
+        vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_SCALE + axis, vec3.load(window.pushed[axis]))
+    for col in range(GYRO_MATRIX, GYRO_MATRIX + 9):
+        effect = _through_turn(vec3.column(motion.per_parameter, col), force, sideways)
+        vec3.set_column(motion.per_parameter[VELOCITY:], col, effect)
+    # The heading's noise turns the level frame, and the velocity in it.
+    heading_noise = _turn_noise(process, window)
+    widen_along(belief, VELOCITY, sideways, heading_noise)
+    for axis in range(2):
+        motion.noise[VELOCITY + axis, HEADING] -= heading_noise * sideways[axis]
+        motion.noise[HEADING, VELOCITY + axis] = motion.noise[VELOCITY + axis, HEADING]
+    shocks = process.tuning.shocks * window.accel_roughness * strapdown.period
+    widen(belief, VELOCITY, 3, process.accel_noise_density**2 * window.duration + shocks)
+
+
+@kernel
+def _through_turn(turn: Vec, force: Vec, sideways: Vec) -> Vec:
+    """What a rotation error that builds up over the window does to the velocity."""
+    return vec3.add(vec3.scale(vec3.cross(turn, force), 0.5), sideways, -turn[2])
+
+
+@kernel
+def restart_velocity(belief: Belief, velocity: Vec, lasting_stddev: float, stddev: float) -> None:
+    """Begin again from this velocity, with an error that lasts and one that does not."""
+    forget(belief, VELOCITY, 3, stddev**2)
+    forget(belief, CRUISE, 2, lasting_stddev**2)
+    vec3.store(belief.states[VELOCITY:], velocity)
+    for axis in range(2):
+        belief.states[CRUISE + axis] = velocity[axis]
+        noise = belief.motion.noise
+        noise[VELOCITY + axis, VELOCITY + axis] += lasting_stddev**2
+        noise[VELOCITY + axis, CRUISE + axis] = noise[CRUISE + axis, VELOCITY + axis] = lasting_stddev**2
+
+
+@kernel
+def relate_velocity(belief: Belief, row: int, along: Vec, force: Vec, lag: float) -> None:
+    """Make `row` an observation of the velocity along a direction, `lag` seconds ago."""
+    coefficients = belief.rows.per_state[row]
+    vec3.store(coefficients[VELOCITY:], along)
+    per_tilt = vec3.cross(force, along)
+    for axis in range(2):
+        coefficients[TILT + axis] -= lag * per_tilt[axis]
+
+
+@kernel
+def watch_corrections(process: Process, belief: Belief, elapsed: float) -> None:
+    kept = math.exp(-elapsed / process.tuning.drift_memory)
+    x, y, z = vec3.load(belief.correction)
+    parts = ((x, y, 0.0), (0.0, 0.0, z))
+    expected = (belief.explained[0] + belief.explained[1], belief.explained[2])
+    for part in range(2):
+        total = vec3.scale(vec3.load(process.corrections[part]), kept)
+        vec3.store(
+            process.corrections[part], vec3.add(total, so3.unrotate(so3.load(belief.quat), parts[part]), 1.0)
+        )
+        process.expected[part] = kept**2 * process.expected[part] + expected[part]

@@ -1,0 +1,1 @@
+"""One file for each source of information: its equation, when it applies, and its own constants."""

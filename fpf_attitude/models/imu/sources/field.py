@@ -1,0 +1,173 @@
+"""The magnetic field, which gives the heading:
+
+    azimuth(L m) = ψ + d + noise        ḋ = −d / τ + noise
+
+The offset d wanders, so that a lasting error of the field is not averaged away like noise. The observation
+depends on the tilt too, but may not move it, so a disturbance cannot bend the tilt. It applies while the
+field is undisturbed. Once an aid has given true north, d is free and holds the declination.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters.belief import MOVES_GUARDED, Belief, forget, observe, variance_along, widen
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.magnetometer import calibrator, disturbance, fit, readings
+from fpf_attitude.models.imu.magnetometer.calibrator import Calibrator
+from fpf_attitude.models.imu.magnetometer.disturbance import FieldMonitor, azimuth, has_heading
+from fpf_attitude.models.imu.magnetometer.readings import Readings
+from fpf_attitude.models.imu.sources.report import NO_GATE, Report
+from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, TILT, Source
+from fpf_attitude.models.imu.strapdown import Window
+
+FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest that the field corrects linearly
+
+
+class Tuning(Struct):
+    rate_noise: float = 0.0011  # √s: field noise for each rad/s of rate
+    offset_stddev: float = 0.015  # rad
+    offset_time: float = 120.0  # s
+    offset_walk: float = 0.002  # rad/√s at unit doubt
+    doubt_noise: float = 1.5  # the field's variance grows by this much at unit doubt
+    surprise_scale: float = 2.3  # times the usual doubt, which doubles the field's variance
+    untested_walk: float = (
+        0.1  # √s: while the calibration is unsure, turning lets the heading follow the field
+    )
+    shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
+    misfit_time: float = 10.0  # s over which the innovation is averaged
+
+
+class FieldSource(Struct):
+    tuning: Tuning
+    report: Report
+    noise_density: float
+    readings: Readings
+    calibrator: Calibrator
+    monitor: FieldMonitor
+    total: Array = zeros(3)  # the level frame's field during an alignment
+    vertical_bias: Array = zeros(3)  # the bias when the calibrator last looked
+    north_known: bool
+    misfit: float  # the innovation, smoothed
+    since_sample: float
+
+
+@kernel
+def in_use(source: FieldSource) -> bool:
+    return source.report.since_offered < 1.0 and not source.monitor.disturbed
+
+
+@kernel
+def restart(source: FieldSource) -> None:
+    source.north_known, source.misfit = False, 0.0
+    vec3.store(source.total, vec3.ZERO)
+    calibrator.restart_field(source.calibrator)
+
+
+@kernel
+def take_heading(source: FieldSource, belief: Belief, field: Vec, true_north: bool) -> None:
+    """Point this field north, whatever was believed."""
+    index = FIELD_OFFSET if true_north else HEADING
+    belief.states[index] += so3.wrap(azimuth(field) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
+    forget(belief, index, 1, FRESH_STDDEV**2)
+    source.north_known, source.misfit = True, 0.0
+
+
+@kernel
+def align(source: FieldSource, belief: Belief, turn: Quat, true_north: bool) -> None:
+    """While the tilt is being found: the mean field so far is north."""
+    total, monitor = vec3.load(source.total), source.monitor
+    if source.readings.count > 0:
+        seen = fit.level_field(source.calibrator.used, source.readings)
+        if (
+            not monitor.known
+            or abs(vec3.norm(seen) / monitor.norm - 1.0) < 3.0 * monitor.tuning.norm_tolerance
+        ):
+            total = vec3.add(total, seen, 1.0)
+    vec3.store(source.total, so3.rotate(turn, total))
+    if has_heading(vec3.load(source.total)):
+        take_heading(source, belief, vec3.load(source.total), true_north)
+        source.report.since_offered = source.report.since_used = 0.0
+
+
+@kernel
+def plan(
+    source: FieldSource, belief: Belief, window: Window, up: Vec, tilt_variance: float, true_north: bool
+) -> None:
+    tuning, monitor, samples = source.tuning, source.monitor, source.readings
+    kept = math.exp(-window.duration / tuning.offset_time)
+    widen(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - kept**2))
+    if not true_north:
+        belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
+        belief.states[FIELD_OFFSET] *= kept
+    bias, drift_variance = vec3.load(belief.states[BIAS:]), variance_along(belief, BIAS, up)
+    bias_change = vec3.dot(up, vec3.subtract(bias, vec3.load(source.vertical_bias)))
+    vec3.store(source.vertical_bias, bias)
+    calibrator.advance(
+        source.calibrator,
+        window,
+        drift_variance,
+        bias_change,
+        math.hypot(belief.correction[0], belief.correction[1]),
+    )
+    source.since_sample += window.duration
+    if samples.count == 0:
+        return
+    covered, source.since_sample = min(source.since_sample, 1.0), 0.0
+    replaced = calibrator.learn(source.calibrator, samples, drift_variance)
+    seen, shift = fit.level_field(source.calibrator.used, samples), vec3.load(source.calibrator.shift)
+    if replaced or source.calibrator.settling or not monitor.known:
+        disturbance.adopt(monitor, seen)
+        source.north_known &= not replaced
+        monitor.proved = False
+    elif not monitor.disturbed:
+        disturbance.recalibrate(monitor, vec3.subtract(seen, shift), seen)
+
+    innovation = so3.wrap(azimuth(seen) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
+    variance = pointing_variance(belief)
+    doubt = variance + source.calibrator.heading_variance * min(window.squared_rate, 1.0)
+    judged = innovation if source.north_known else 0.0
+    if disturbance.judge(monitor, seen, so3.load(belief.quat), covered, judged, doubt, tilt_variance):
+        source.north_known = False
+    if monitor.disturbed or monitor.vertical:
+        return
+    if not source.north_known or (variance > 4.0 * FRESH_STDDEV**2 and source.report.since_offered > 1.0):
+        take_heading(source, belief, seen, true_north)
+        innovation = 0.0
+
+    horizontal = seen[0] ** 2 + seen[1] ** 2
+    untested = source.calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
+    moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
+    widen(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
+    widen(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.doubt * covered)
+    noise = source.noise_density**2 + tuning.rate_noise**2 * window.squared_rate / window.duration
+    noise /= disturbance.horizontal_share(monitor) ** 2
+    noise *= 1.0 + tuning.doubt_noise * monitor.doubt + (monitor.surprise / tuning.surprise_scale) ** 2
+    row = observe(
+        belief, Source.FIELD.value, innovation, noise / covered + samples.blur, NO_GATE, MOVES_GUARDED
+    )
+    coefficients = belief.rows.per_state[row]
+    coefficients[HEADING] = coefficients[FIELD_OFFSET] = 1.0
+    for axis in range(2):
+        coefficients[TILT + axis] = -seen[2] * seen[axis] / horizontal
+    source.misfit += min(covered / tuning.misfit_time, 1.0) * (
+        innovation / (1.0 + monitor.unlike) - source.misfit
+    )
+
+
+@kernel
+def pointing_variance(belief: Belief) -> float:
+    """Of ψ + d, which is where the field is expected."""
+    covariance = belief.covariance
+    own = covariance[FIELD_OFFSET, FIELD_OFFSET] + 2.0 * covariance[HEADING, FIELD_OFFSET]
+    return abs(covariance[HEADING, HEADING] + own)
+
+
+@kernel
+def resume(source: FieldSource) -> None:
+    readings.clear(source.readings)
+    source.readings.delay = source.calibrator.used.values[fit.DELAY]

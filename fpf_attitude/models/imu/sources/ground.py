@@ -1,0 +1,44 @@
+"""The ground, which is near level on average:
+
+    e_z = up + noise
+
+It applies to a wheeled platform, and weighs by the ground covered. So it says nothing to a robot that stands
+or creeps on a ramp, and the gyro still shows every hill.
+"""
+
+from __future__ import annotations
+
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.maths import vec3
+from fpf_attitude.models.imu import vehicle
+from fpf_attitude.models.imu.sources.report import GATE, Report
+from fpf_attitude.models.imu.state import Source
+from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
+
+
+class Tuning(Struct):
+    slope: float = 0.15  # rad/√Hz
+    camber: float = 0.07  # rad/√Hz
+    road_speed: float = 3.0  # m/s at which it has half its weight
+    least_speed: float = 3.0  # m/s assumed of a moving vehicle, where nothing measures it
+
+
+class GroundSource(Struct):
+    tuning: Tuning
+    report: Report
+
+
+@kernel
+def plan(source: GroundSource, belief: Belief, elapsed: float, body: Vehicle, speed: float) -> None:
+    tuning = source.tuning
+    if speed < 0.1 * tuning.road_speed:
+        return
+    weight = elapsed / (1.0 + (tuning.road_speed / speed) ** 2)
+    for axis, density in ((FORWARD, tuning.slope), (LEFT, tuning.camber)):
+        rise = body.axes[axis, UP]
+        # A steep slope is seldom, but then it lasts.
+        variance = density**2 / weight * (1.0 + (rise / density) ** 2) ** 2
+        row = observe(belief, Source.GROUND.value, -rise, variance, GATE, MOVES_UNGUARDED)
+        vehicle.relate_turn(body, belief, row, vec3.cross(vec3.load(body.axes[axis]), vec3.UP), True)

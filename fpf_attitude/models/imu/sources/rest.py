@@ -1,0 +1,169 @@
+"""Rest, in which the gyro measures its own bias:
+
+    gyro = b + noise
+
+It applies after 1.5 s of steady readings. Gravity cannot show a steady turn about the vertical, so that axis
+also needs the field to vouch for it, or else a quiet sensor and a rate that the bias could have.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters.belief import (
+    MOVES_ALL,
+    MOVES_UNGUARDED,
+    Belief,
+    observe,
+    variance_along,
+    widen_along,
+)
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.sources.report import NO_GATE, Report
+from fpf_attitude.models.imu.state import BIAS, Source
+from fpf_attitude.models.imu.strapdown import Window
+
+SMOOTHING = 0.5  # s
+STEADY_TIME = 1.5  # s
+GYRO_BAND = math.radians(1.0)  # rad/s about the smoothed rate
+GYRO_DRIFT = math.radians(0.25)  # rad/s beyond the noise; the field can vouch for rest once it is this sure
+ACCEL_BAND = 0.3  # m/s² about the smoothed acceleration, and half that since the steadiness began
+QUIET = 0.5  # m/s² RMS between one sample and the next
+SLOWEST_TURN = math.radians(0.1)  # rad/s: a slower turn passes for bias
+LARGEST_JUMP = math.radians(2.0)  # rad/s: after LONG_STEADY, less than this is bias whatever we believed
+LONG_STEADY = 15.0  # s
+
+
+class Trend(Struct):
+    """Sums for a straight line through the field's angle over time."""
+
+    first_mag: Array = zeros(3)
+    count: int
+    time: float
+    angle: float
+    time_time: float
+    time_angle: float
+    angle_angle: float
+    vouched_for: float
+
+
+class RestSource(Struct):
+    report: Report
+    gyro: Array = zeros(3)  # smoothed
+    accel: Array = zeros(3)
+    gyro_variance: float
+    roughness: float  # mean square between samples of the accelerometer
+    resting_roughness: float = QUIET**2
+    first_gyro: Array = zeros(3)
+    first_accel: Array = zeros(3)
+    earlier_gyro: Array = zeros(2, 3)
+    steady_for: float
+    trend: Trend
+    resting: bool
+    doubted_rate: float  # rad/s taken for a jump of the bias, which could as well be a slow turn
+    doubted_turn: float  # rad that this has added up to
+
+
+@kernel
+def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: bool) -> None:
+    """`mag` and `up` are in the body's axes; a zero `mag` is no sample."""
+    gyro = vec3.scale(vec3.load(window.gyro), 1.0 / window.duration)
+    accel = vec3.scale(vec3.load(window.accel), 1.0 / window.duration)
+    gyro_change = vec3.norm(vec3.subtract(gyro, vec3.load(rest.gyro)))
+    accel_change = vec3.norm(vec3.subtract(accel, vec3.load(rest.accel)))
+    noise = math.sqrt(rest.gyro_variance)
+    rest.steady_for += window.duration
+    fraction = min(window.duration / min(SMOOTHING, rest.steady_for + window.duration), 1.0)
+    vec3.store(rest.earlier_gyro[1], vec3.load(rest.earlier_gyro[0]))
+    vec3.store(rest.earlier_gyro[0], vec3.load(rest.gyro))
+    vec3.follow(rest.gyro, gyro, fraction)
+    vec3.follow(rest.accel, accel, fraction)
+    rest.gyro_variance += fraction * (min(gyro_change, GYRO_BAND) ** 2 - rest.gyro_variance)
+    rest.roughness += fraction * (
+        min(window.accel_roughness / window.duration, 4.0 * QUIET**2) - rest.roughness
+    )
+    if rest.steady_for < SMOOTHING:
+        vec3.store(rest.first_accel, vec3.load(rest.accel))
+        vec3.store(rest.first_gyro, vec3.load(rest.gyro))
+    drift = vec3.norm(vec3.subtract(vec3.load(rest.accel), vec3.load(rest.first_accel)))
+    gyro_drift = vec3.norm(vec3.subtract(vec3.load(rest.gyro), vec3.load(rest.first_gyro)))
+    turning = gyro_change > min(GYRO_BAND, GYRO_DRIFT + 3.0 * noise) or gyro_drift > GYRO_DRIFT + 1.5 * noise
+    if turning or accel_change > ACCEL_BAND or drift > 0.5 * ACCEL_BAND:
+        rest.steady_for = 0.0
+        vec3.store(rest.gyro, gyro)
+        vec3.store(rest.accel, accel)
+    if rest.steady_for == 0.0 or not field_usable:
+        rest.trend.count = 0
+    elif vec3.dot(mag, mag) > 0.0:
+        _extend_trend(rest, mag, up)
+    rest.resting = False
+    rest.doubted_turn += rest.doubted_rate * window.duration
+
+
+@kernel
+def plan(rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: float, standing: bool) -> None:
+    """`standing` says that the wheels do not turn, which vibration then cannot contradict."""
+    if rest.steady_for < STEADY_TIME:
+        return
+    # From before the latest windows, in which a motion may have begun unnoticed.
+    misfit = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(belief.states[BIAS:]))
+    turn_rate, quiet = vec3.dot(misfit, up), standing or rest.roughness < QUIET**2
+    expected = abs(turn_rate) < 3.0 * math.sqrt(variance_along(belief, BIAS, up)) + 2.0 * SLOWEST_TURN
+    jumped = rest.steady_for > LONG_STEADY and abs(turn_rate) < LARGEST_JUMP
+    jumped &= standing or rest.roughness < 1.5 * rest.resting_roughness + 1e-6
+    if rest.trend.count > 4:
+        field_rate, resolution = _slope(rest.trend)
+        sure, unmoved = resolution < GYRO_DRIFT, field_rate < max(3.0 * resolution, SLOWEST_TURN)
+        # A passing magnet can cancel a turn for a moment, but not for long.
+        rest.trend.vouched_for = rest.trend.vouched_for + elapsed if sure and unmoved else 0.0
+        rest.resting = unmoved and (expected or rest.trend.vouched_for > STEADY_TIME)
+        not_turning = rest.resting and sure
+    else:
+        rest.resting = not_turning = quiet and (expected or jumped)
+        if not_turning and not expected:
+            rest.doubted_rate += turn_rate
+    if not rest.resting:
+        return
+    if rest.report.since_used == math.inf:
+        rest.resting_roughness = rest.roughness
+    variance, across = density**2 / elapsed + rest.gyro_variance, vec3.perpendicular(up)
+    axes = (across, vec3.cross(up, across), up)
+    for index in range(3 if not_turning else 2):
+        innovation = vec3.dot(axes[index], misfit)
+        # A bias can jump, with temperature or a shock. Rest is the better witness.
+        if innovation**2 > 9.0 * (variance_along(belief, BIAS, axes[index]) + variance):
+            widen_along(belief, BIAS, axes[index], innovation**2)
+        moves = MOVES_ALL if not_turning else MOVES_UNGUARDED
+        row = observe(belief, Source.REST.value, innovation, variance, NO_GATE, moves)
+        vec3.store(belief.rows.per_state[row][BIAS:], axes[index])
+
+
+@kernel
+def _extend_trend(rest: RestSource, mag: Vec, up: Vec) -> None:
+    trend = rest.trend
+    if trend.count == 0:
+        vec3.store(trend.first_mag, mag)
+        trend.vouched_for = 0.0
+        trend.time = trend.angle = trend.time_time = trend.time_angle = trend.angle_angle = 0.0
+    time, angle = rest.steady_for, so3.angle_about(up, vec3.load(trend.first_mag), mag)
+    trend.count += 1
+    trend.time += time
+    trend.angle += angle
+    trend.time_time += time * time
+    trend.time_angle += time * angle
+    trend.angle_angle += angle * angle
+    if abs(angle) > 1.0:  # plainly turning: begin again before the angle wraps
+        trend.count = 0
+        rest.steady_for = 0.0
+
+
+@kernel
+def _slope(trend: Trend) -> tuple[float, float]:
+    """The size of the least-squares slope, and its standard error."""
+    time_spread = max(trend.time_time - trend.time**2 / trend.count, 1e-9)
+    slope = (trend.time_angle - trend.time * trend.angle / trend.count) / time_spread
+    unexplained = trend.angle_angle - trend.angle**2 / trend.count - slope**2 * time_spread
+    return abs(slope), math.sqrt(max(unexplained, 0.0) / ((trend.count - 2) * time_spread))

@@ -1,0 +1,134 @@
+"""Gravity, through the velocity: a wrong tilt makes it grow without end, while shaking cancels out.
+
+    v − w = 0 + noise        ẇ = [ω_z]× w − w / τ + noise
+
+The lasting velocity w turns with the body, so a vehicle's speed and its pull in a bend are not taken for
+tilt. The first noise follows the motion to and fro that has been seen, and the second any lasting
+acceleration. It always applies, but says next to nothing while an aid measures the velocity.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe, widen
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu import process, strapdown
+from fpf_attitude.models.imu.sources.report import NO_GATE, Report
+from fpf_attitude.models.imu.state import CRUISE, VELOCITY, Source
+from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+
+TRAVELLING = 0.25  # (m/s²)² of lasting acceleration
+UNCONSTRAINED = 100.0  # (m/s)² a second
+
+
+class Tuning(Struct):
+    density: float = 0.05  # m/s/√Hz with which a quiet body is held to its lasting velocity
+    shake_gain: float = 1.2  # s: that hold loosens with the motion to and fro
+    shake_memory: float = 4.0  # s
+    shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
+    first_shake: float = 1.4  # m/s assumed until it is seen
+    first_speed: float = 1.7  # m/s
+    vertical: float = 6.6  # times that variance, for the vertical velocity
+    fading: float = 28.0  # s in which the lasting velocity fades
+    drag: float = 0.41  # m/s²: it fades no faster than this
+    walk: float = 0.012  # m/s/√s with no sign of travel
+    quick_smoothing: float = 0.36  # s, applied twice to the force
+    slow_smoothing: float = 2.1  # s more while the body shakes
+    slight_shake: float = 0.16  # m/s that brings in half of that
+    travel_memory: float = 18.0  # s
+    travel_sigmas: float = 2.0  # a force within this many deviations of the tilt is no sign of travel
+    travel_gain: float = 1.1  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
+    brisk: float = 3.3  # (m/s²)²: beyond it that variance grows only in proportion
+    speed_gain: float = 0.44  # the same for a speed that was there before we looked
+
+
+class VelocitySource(Struct):
+    tuning: Tuning
+    report: Report
+    force: Array = zeros(3)  # smoothed once, in the level frame
+    lasting_force: Array = zeros(3)  # smoothed twice
+    travel: float  # its square beyond what the tilt's uncertainty explains, with its peaks held
+    slow_part: Array = zeros(3)
+    shake: float  # mean square of the velocity to and fro
+
+
+@kernel
+def restart(source: VelocitySource, belief: Belief) -> None:
+    """While the tilt is too uncertain to integrate the force."""
+    for smoothed in (source.force, source.lasting_force, source.slow_part):
+        vec3.store(smoothed, vec3.ZERO)
+    source.shake, source.travel = source.tuning.first_shake**2, 0.0
+    process.restart_velocity(belief, vec3.ZERO, source.tuning.first_speed, 0.5 * source.tuning.first_shake)
+
+
+@kernel
+def force_without_bend(window: Window, belief: Belief) -> Vec:
+    """The window's mean specific force, less the pull that turns the lasting velocity."""
+    inward = (-belief.states[CRUISE + 1], belief.states[CRUISE], 0.0)
+    return vec3.add(strapdown.mean_force(window), inward, -strapdown.turned(window)[2] / window.duration)
+
+
+@kernel
+def plan(
+    source: VelocitySource, belief: Belief, window: Window, tilt_variance: float, steady: bool, aided: bool
+) -> None:
+    tuning, elapsed = source.tuning, window.duration
+    force = force_without_bend(window, belief)
+    _plan_lasting_velocity(source, belief, window, aided)
+    if not strapdown.has_force(window):
+        return
+    mean = vec3.subtract(vec3.load(belief.states[VELOCITY:]), strapdown.velocity_beyond_mean(window))
+    passing = (mean[0] - belief.states[CRUISE], mean[1] - belief.states[CRUISE + 1], mean[2])
+    _watch(source, force, passing, elapsed, tilt_variance)
+    if steady:
+        source.shake = 0.0
+    variance = (tuning.density**2 + tuning.shake_gain * source.shake) / elapsed
+    for axis in range(3):
+        if axis == 2:
+            climbing = 0.01 * (belief.states[CRUISE] ** 2 + belief.states[CRUISE + 1] ** 2) + source.travel
+            variance = tuning.vertical * (variance + (climbing + UNCONSTRAINED * aided) / elapsed)
+        # The window's mean: its last value alone would alias a gait into tilt.
+        row = observe(belief, Source.VELOCITY.value, -passing[axis], variance, NO_GATE, MOVES_UNGUARDED)
+        process.relate_velocity(belief, row, vec3.axis(axis), strapdown.mean_force(window), 0.5 * elapsed)
+        if axis < 2:
+            belief.rows.per_state[row, CRUISE + axis] = -1.0
+
+
+@kernel
+def _watch(source: VelocitySource, force: Vec, passing: Vec, elapsed: float, tilt_variance: float) -> None:
+    tuning = source.tuning
+    # Only smoothing tells travel from motion to and fro, so a body that does not shake is judged sooner.
+    shaking = source.shake / (source.shake + tuning.slight_shake**2)
+    fraction = min(elapsed / (tuning.quick_smoothing + shaking * tuning.slow_smoothing), 1.0)
+    vec3.follow(source.force, force, fraction)
+    vec3.follow(source.lasting_force, vec3.load(source.force), fraction)
+    square = source.lasting_force[0] ** 2 + source.lasting_force[1] ** 2
+    square *= square / (square + (tuning.travel_sigmas * STANDARD_GRAVITY) ** 2 * tilt_variance + 1e-12)
+    source.travel = max(square, source.travel * math.exp(-elapsed / tuning.travel_memory))
+
+    vec3.follow(source.slow_part, passing, min(elapsed / tuning.shake_time, 1.0))
+    x, y, _ = vec3.subtract(passing, vec3.load(source.slow_part))
+    source.shake += min(elapsed / tuning.shake_memory, 1.0) * (x * x + y * y - source.shake)
+
+
+@kernel
+def _plan_lasting_velocity(source: VelocitySource, belief: Belief, window: Window, aided: bool) -> None:
+    tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
+    x, y, turn = belief.states[CRUISE], belief.states[CRUISE + 1], strapdown.turned(window)[2]
+    kept = math.exp(-elapsed / (tuning.fading + math.hypot(x, y) / tuning.drag))
+    along, across = kept * math.cos(turn), kept * math.sin(turn)
+    belief.states[CRUISE], belief.states[CRUISE + 1] = along * x - across * y, across * x + along * y
+    motion.transition[CRUISE, CRUISE] = motion.transition[CRUISE + 1, CRUISE + 1] = along
+    motion.transition[CRUISE, CRUISE + 1], motion.transition[CRUISE + 1, CRUISE] = -across, across
+    wander = tuning.walk**2 + tuning.travel_gain * travel**2 / (1.0 + travel / tuning.brisk)
+    widen(belief, CRUISE, 2, (UNCONSTRAINED if aided else wander) * elapsed)
+    common = 0.0 if aided else tuning.speed_gain * travel**2 * elapsed
+    for axis in range(2):
+        for row in (VELOCITY + axis, CRUISE + axis):
+            for col in (VELOCITY + axis, CRUISE + axis):
+                motion.noise[row, col] += common

@@ -1,0 +1,101 @@
+"""Wheel speed, which is the velocity along the vehicle's forward axis a little while ago:
+
+    scale · speed = e_x · v − (age + delay) · d(e_x · v)/dt + noise
+
+It applies whenever a speed has come that agrees with the IMU in unit and sign. The noise grows with the
+acceleration, which makes wheels slip. A reading that stays the same while it is rejected is a stuck encoder.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.maths import vec3
+from fpf_attitude.models.imu import process, strapdown
+from fpf_attitude.models.imu.aids import agreement, inbox, track
+from fpf_attitude.models.imu.aids.agreement import SOUND, Agreement
+from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.aids.track import Track
+from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
+from fpf_attitude.models.imu.state import VELOCITY, WHEEL_DELAY, WHEEL_SCALE, Source
+from fpf_attitude.models.imu.strapdown import Strapdown
+from fpf_attitude.models.imu.vehicle import FORWARD, Vehicle
+
+FASTEST = 150.0  # m/s
+STANDING = 0.005  # m/s
+PATIENCE = 1.0  # s of rejection
+
+
+class Tuning(Struct):
+    density: float = 0.02  # m/s/√Hz
+    slip: float = 0.03  # s/√Hz: more for each m/s² of acceleration
+    turning: float = 0.1  # m/√Hz: and for each rad/s, as the IMU may lie off the centre line
+
+
+class WheelSource(Struct):
+    tuning: Tuning
+    report: Report
+    inbox: Inbox
+    agreement: Agreement
+    speed: float  # the latest
+    unchanged_for: float
+    stuck: bool
+    was_stuck: bool
+    stuck_speed: float
+    restarted: bool
+
+
+@kernel
+def is_sound(source: WheelSource) -> bool:
+    return in_use(source.report, SILENCE) and not source.stuck and source.agreement.verdict == SOUND
+
+
+@kernel
+def plan(
+    source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: Track, resting: bool
+) -> None:
+    readings, window, values = source.inbox, sensor.window, belief.parameters.values
+    source.unchanged_for += window.duration
+    source.restarted = False
+    if readings.count == 0:
+        return
+    speed, forward = readings.value[0], vec3.load(body.axes[FORWARD])
+    if speed != source.speed:
+        source.speed, source.unchanged_for = speed, 0.0
+    refuted = source.report.rejected_for > 0.0 and source.unchanged_for > PATIENCE
+    source.stuck = (source.stuck or refuted) and source.unchanged_for > 0.0 and not (resting and speed == 0.0)
+    if source.stuck:
+        source.was_stuck, source.stuck_speed = True, speed
+    middle = vec3.subtract(vec3.load(past.total), strapdown.velocity_beyond_mean(window))
+    agreement.compare(source.agreement, sensor.time, vec3.scale(forward, speed), middle, True)
+    if source.stuck or source.agreement.verdict != SOUND:
+        source.report.rejected_for = 0.0
+        return
+
+    if not in_use(source.report, 2.0 * SILENCE) or source.report.rejected_for > 2.0 * PATIENCE:
+        process.restart_velocity(
+            belief, vec3.scale(forward, speed), 0.2 * abs(speed) + 1.0, 0.2 * abs(speed) + 1.0
+        )
+        source.restarted, source.report.rejected_for = True, 0.0
+    lag = sensor.time + window.duration - readings.time + values[WHEEL_DELAY]
+    gained, _, acceleration, turn = track.since(past, lag)
+    # The forward axis then, from its mean over the window.
+    back = 0.5 * strapdown.turned(window)[2] - turn
+    aside = vec3.cross(vec3.UP, forward)
+    then = vec3.add(
+        vec3.add(forward, aside, math.sin(back)), vec3.cross(vec3.UP, aside), 1.0 - math.cos(back)
+    )
+    predicted = vec3.dot(then, vec3.subtract(vec3.load(belief.states[VELOCITY:]), gained))
+    speeding_up = vec3.dot(then, acceleration)
+
+    tuning, covered = source.tuning, min(readings.count * inbox.interval(readings), 1.0)
+    noise = tuning.density**2 + (tuning.slip * speeding_up) ** 2 + (tuning.turning * body.rate[2]) ** 2
+    variance = source.report.inflation * noise / max(covered, window.duration)
+    innovation = values[WHEEL_SCALE] * speed - predicted
+    row = observe(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)
+    process.relate_velocity(belief, row, then, strapdown.mean_force(window), lag)
+    belief.rows.per_parameter[row, WHEEL_SCALE] = -predicted
+    belief.rows.per_parameter[row, WHEEL_DELAY] = -speeding_up

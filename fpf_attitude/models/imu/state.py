@@ -1,0 +1,64 @@
+"""The state and the parameters of the `imu` model, declared once. Indices and sizes follow from the order."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+
+from fpf_attitude.filters.belief import ATTITUDE
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    name: str
+    size: int
+    stddev: float  # of the prior, on each coordinate
+    unit: str
+    meaning: str
+
+
+STATES: list[Part] = []
+PARAMETERS: list[Part] = []
+
+
+def _add(parts: list[Part], name: str, size: int, stddev: float, unit: str, meaning: str) -> int:
+    parts.append(Part(name, size, stddev, unit, meaning))
+    return sum(part.size for part in parts) - size
+
+
+TILT = _add(STATES, "tilt", 2, 0.2, "rad", "About the level frame's x and y")
+HEADING = _add(STATES, "heading", 1, 0.001, "rad", "From the level frame to the world")
+BIAS = _add(STATES, "gyro bias", 3, 0.03, "rad/s", "In the sensor's axes")
+VELOCITY = _add(STATES, "velocity", 3, 0.7, "m/s", "In the level frame")
+CRUISE = _add(STATES, "lasting velocity", 2, 0.6, "m/s", "The part that lasts, and turns with the body")
+FIELD_OFFSET = _add(STATES, "field offset", 1, 0.015, "rad", "How far the local field points from north")
+POSITION = _add(STATES, "position", 2, 1.0, "m", "From the latest fix; only once fixes are in use")
+DIMENSION = sum(part.size for part in STATES)
+assert BIAS == ATTITUDE
+
+RING = _add(PARAMETERS, "ring", 2, 0.0, "", "Cosine and sine of the heading that GNSS has yet to show")
+GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.011, "", "Scale and cross-axis errors")
+ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.14, "m/s²", "In the sensor's axes")
+ACCEL_SCALE = _add(PARAMETERS, "accel_scale", 3, 0.027, "", "Of each axis")
+MOUNTING = _add(PARAMETERS, "mounting_error", 3, 0.08, "rad", "Of the vehicle's axes, about themselves")
+LEVER_ARM = _add(PARAMETERS, "lever_arm", 1, 0.7, "m", "The IMU's distance ahead of the axle")
+WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.03, "", "True speed over the wheels'")
+WHEEL_DELAY = _add(PARAMETERS, "wheel delay", 1, 0.1, "s", "By which a speed is older than its stamp")
+GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.12, "s", "The same for GNSS")
+ROTOR_DRAG = _add(PARAMETERS, "rotor drag", 1, 0.06, "1/s", "Deceleration for each m/s of airspeed")
+PARAMETER_COUNT = sum(part.size for part in PARAMETERS)
+
+
+class Source(enum.IntEnum):
+    REST = 0
+    VELOCITY = enum.auto()
+    FIELD = enum.auto()
+    WHEELS = enum.auto()
+    CONSTRAINT = enum.auto()
+    GROUND = enum.auto()
+    DRAG = enum.auto()
+    GNSS = enum.auto()
+    HEADING = enum.auto()
+
+
+MOST_ROWS = 3 * len(Source)

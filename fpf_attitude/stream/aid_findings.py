@@ -1,0 +1,97 @@
+"""What is wrong with the aids or with a given calibration, in words, each with its cure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from fpf_attitude.models.imu import calibration
+from fpf_attitude.models.imu.aids.agreement import WRONG_SIGN, WRONG_UNIT
+from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.stream.findings import Finding
+from fpf_attitude.stream.state import State
+
+PATIENCE = 2.0 * SILENCE
+
+TEXTS = {
+    "silent": "No {aid} has come for {figure:.0f} s, so it is left out. Check its topic, "
+    "or set {setting}:=false.",
+    "late": "The stamps of the {aid} are {figure:+.1f} s off the IMU's, too late or early, so it is "
+    "left out. Stamp both from one clock.",
+    "refused": "Skipped {figure:.0f} reading(s) of the {aid} that were not finite or beyond any such sensor. "
+    "Check the driver, and that its unit is {unit}.",
+    "wrong_unit": "The {aid} seems to be in the wrong unit{figure}, so it is left out. It must be in {unit}.",
+    "wrong_sign": "The {aid} seems to have the wrong sign, so it is left out. It must be {sense}.",
+    "stuck": "The {aid} is stuck at {figure:.2f} m/s while the IMU moves, so it is left out. Check the "
+    "encoder, unless the robot was lifted.",
+    "noisy": "The {aid} is too noisy for so low a speed, so it is left out and gives no heading. Use the "
+    "receiver's velocity or RTK.",
+}
+AIDS = {
+    "wheel": (
+        "wheel speed",
+        "use_wheel_speed",
+        "m/s",
+        "positive along the vehicle's x; check the mounting too",
+    ),
+    "gnss": ("GNSS reading", "use_gnss", "m/s, or degrees for a fix", "east, north and up (ENU), not NED"),
+    "heading": (
+        "outside heading",
+        "use_heading",
+        "rad",
+        "a yaw, anticlockwise from east, not a compass bearing",
+    ),
+}
+_MISFIT = (
+    "The given calibration of the {sensor} no longer fits, so it is being learnt anew. "
+    "That is right if the sensor or the iron near it has been moved."
+)
+
+
+def describe(state: State, settings: Settings) -> list[Finding]:
+    run, findings = state.run, []
+    if state.is_ideal or not run.started:
+        return []
+    for aid, fault, figure, active in _faults(state, settings):
+        name, setting, unit, sense = AIDS[aid]
+        message = TEXTS[fault].format(aid=name, setting=setting, unit=unit, sense=sense, figure=figure)
+        findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
+    misfits = calibration.misfits(run.imu, run.belief, settings)
+    if misfits:
+        findings.append(
+            Finding("calibration_misfit", "warning", _MISFIT.format(sensor=" and ".join(misfits)))
+        )
+    return findings
+
+
+def _faults(state: State, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:
+    model = state.run.imu
+    now, wheels, gnss = model.strapdown.time, model.wheels, model.gnss
+    sources: dict[str, tuple[list[Inbox], int, float]] = {
+        "wheel": ([wheels.inbox], wheels.agreement.verdict, wheels.agreement.scale),
+        "gnss": ([gnss.velocities, gnss.fixes], gnss.agreement.verdict, gnss.agreement.scale),
+        "heading": ([model.heading.inbox], model.heading.verdict, 0.0),
+    }
+    for aid, (boxes, verdict, scale) in sources.items():
+        heard_at, refused = max(box.heard_at for box in boxes), sum(box.refused for box in boxes)
+        silence = now - max(heard_at, 0.0)
+        if silence > PATIENCE and (heard_at >= 0.0 or (getattr(settings, AIDS[aid][1]) and not refused)):
+            yield aid, "silent", silence, True
+        latest = max(boxes, key=lambda box: box.skewed_at)
+        if latest.skewed_at >= 0.0:
+            yield aid, "late", -latest.skew, bool(now - latest.skewed_at < SILENCE)
+        if refused:
+            yield aid, "refused", refused, bool(silence > SILENCE)
+        if verdict == WRONG_UNIT:
+            yield (
+                aid,
+                "wrong_unit",
+                f": it reads {scale:.2g} times what the IMU feels" if scale else ", degrees",
+                True,
+            )
+        elif verdict == WRONG_SIGN:
+            yield aid, "wrong_sign", "", True
+    if wheels.was_stuck:
+        yield "wheel", "stuck", wheels.stuck_speed, bool(wheels.stuck)
+    if gnss.too_noisy:
+        yield "gnss", "noisy", "", True

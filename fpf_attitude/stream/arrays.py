@@ -1,0 +1,86 @@
+"""A whole recording as arrays with a row for each IMU sample, checked and cut into blocks of input rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpf_attitude.errors import InputError
+from fpf_attitude.stream import rows
+from fpf_attitude.stream.samples import Aid
+
+BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
+
+
+class Arrays:
+    def __init__(
+        self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None, *aids: ArrayLike | None
+    ) -> None:
+        """`aids` are in the order of `Aid`."""
+        self._t = _as_floats("t", t, None)
+        shape = (len(self._t), 3)
+        self._readings = {
+            rows.GYRO: _as_floats("gyro", gyro, shape),
+            rows.ACCEL: _as_floats("accel", accel, shape),
+        }
+        if mag is not None:
+            self._readings[rows.MAG] = _as_floats("mag", mag, shape)
+        self._aids = {
+            kind: _as_floats(kind.name.lower(), values, shape[:1] if kind is Aid.SPEED else shape)
+            for kind, values in zip(Aid, aids, strict=False)
+            if values is not None
+        }
+
+    def __len__(self) -> int:
+        return len(self._t)
+
+    def settings(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Giving an array turns its sensor on, and leaving out the field turns that off."""
+        implied = {
+            "use_mag": rows.MAG in self._readings,
+            "use_wheel_speed": Aid.SPEED in self._aids,
+            "use_gnss": Aid.GNSS_VELOCITY in self._aids or Aid.GNSS_FIX in self._aids,
+        }
+        return implied | given
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray | None]]:
+        """Which samples, their input rows, and where the IMU's rows are if there are others among them."""
+        reused = rows.blank(min(len(self), BLOCK))
+        for first in range(0, len(self), BLOCK):
+            chosen = slice(first, first + BLOCK)
+            block = reused[: len(self._t[chosen])]
+            block[:, rows.STAMP] = self._t[chosen]
+            for column, readings in self._readings.items():
+                block[:, column : column + 3] = readings[chosen]
+            yield (chosen, *self._with_aids(block, chosen)) if self._aids else (chosen, block, None)
+
+    def _with_aids(self, block: np.ndarray, chosen: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Each aid's row goes before the IMU's row of the same stamp."""
+        columns = {kind: values[chosen].reshape(len(block), -1) for kind, values in self._aids.items()}
+        present = {kind: ~np.isnan(values[:, 0]) for kind, values in columns.items()}
+        counts = np.sum(list(present.values()), axis=0)
+        imu_rows = np.arange(len(block)) + np.cumsum(counts)
+        inputs, free = rows.blank(imu_rows[-1] + 1), imu_rows - counts
+        inputs[imu_rows] = block
+        for kind, values in columns.items():
+            where = free[present[kind]]
+            inputs[where, rows.KIND] = rows.FIRST_AID + kind
+            inputs[where, rows.STAMP] = block[present[kind], rows.STAMP]
+            inputs[where, rows.VALUE : rows.VALUE + values.shape[1]] = values[present[kind]]
+            free += present[kind]
+        return inputs, imu_rows
+
+
+def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from error
+    if shape is None and array.ndim != 1:
+        raise InputError(f"{name} must have one dimension, not the shape {array.shape}")
+    if shape is not None and array.shape != shape and (array.size or shape[0]):
+        raise InputError(f"{name} must have the shape {shape}, a row for each stamp, not {array.shape}")
+    return array
