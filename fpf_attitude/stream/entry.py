@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -57,5 +58,6 @@ def _take_compiled(process: Callable[..., int]) -> None:
 
 
 def _example_arguments() -> tuple[Any, ...]:
-    matrix = np.empty((2, 2))
-    return allocate(State, compiler.compiling()), matrix, matrix, matrix, matrix
+    """The state, and a matrix for each other parameter."""
+    matrices = [np.empty((2, 2))] * (len(inspect.signature(loop.process).parameters) - 1)
+    return allocate(State, compiler.compiling()), *matrices
