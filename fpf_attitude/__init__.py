@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fpf_attitude.errors import InputError
     from fpf_attitude.estimator import Estimator, estimate
+    from fpf_attitude.smoother import smooth
     from fpf_attitude.stream.findings import Finding
     from fpf_attitude.stream.samples import Result, Status
 
-__all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate"]
+__all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate", "smooth"]
 
 _HOMES = {
     "Estimator": "estimator",
@@ -20,6 +21,7 @@ _HOMES = {
     "Result": "stream.samples",
     "Status": "stream.samples",
     "estimate": "estimator",
+    "smooth": "smoother",
 }
 
 

@@ -98,6 +98,7 @@ class Estimator:
 
     def _allocate(self) -> None:
         self._process, self._as_records = entry.current()
+        self._pages = np.empty((0, 1))
         self._inputs, self._mag_inputs = rows.blank(1), rows.blank(1, rows.FIELD)
         self._outputs = np.empty((1, rows.OUTPUT_WIDTH))
         # Views made once, because `update` is judged in microseconds.
@@ -111,9 +112,7 @@ class Estimator:
         state = self._state = self._states[0]
         state.is_ideal = settings.model == "ideal"
         state.use_mag = settings.use_mag
-        state.attitude_given = any(settings.initial_orientation_wxyz)
         state.clock.constant_dt = settings.constant_dt
-        screening.configure(state.screen, settings)
         self._outputs[:] = math.nan
         self._outputs[0, rows.STATUS] = 0
         self._restart()
@@ -144,7 +143,9 @@ class Estimator:
                 "t must be a number, and gyro, accel and mag three numbers each; "
                 f"got {t!r}, {gyro!r}, {accel!r}, {mag!r}"
             ) from error
-        if not self._process(self._states, self._storage, self._markov, self._inputs, self._outputs):
+        if not self._process(
+            self._states, self._storage, self._markov, self._inputs, self._outputs, self._pages
+        ):
             self._restart()
             self._run(self._inputs, self._outputs)
 
@@ -156,7 +157,7 @@ class Estimator:
             self._mag_inputs[0, _MAG] = x, y, z
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
-        self._process(self._states, self._storage, self._markov, self._mag_inputs, self._outputs)
+        self._process(self._states, self._storage, self._markov, self._mag_inputs, self._outputs, self._pages)
 
     def update_speed(self, t: float, speed: float) -> None:
         """Take the vehicle's forward speed in m/s, negative when it reverses."""
@@ -186,7 +187,7 @@ class Estimator:
                 f"t must be a number, and {kind.name.lower()} and its stddev {amount}; "
                 f"got {t!r}, {value!r}, {stddev!r}"
             ) from error
-        self._process(self._states, self._storage, self._markov, inputs, self._outputs)
+        self._process(self._states, self._storage, self._markov, inputs, self._outputs, self._pages)
 
     def process(self, samples: Samples) -> Result:
         """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
@@ -278,16 +279,20 @@ class Estimator:
         )
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
-        done = self._process(self._states, self._storage, self._markov, inputs, outputs)
+        done = self._process(self._states, self._storage, self._markov, inputs, outputs, self._pages)
         while done < len(inputs):
             self._restart()
-            done += self._process(self._states, self._storage, self._markov, inputs[done:], outputs[done:])
+            done += self._process(
+                self._states, self._storage, self._markov, inputs[done:], outputs[done:], self._pages
+            )
 
     def _restart(self) -> None:
         """Begin a new estimate; the tallies and the last output stay."""
         state, settings = self._state, self._settings
         state.run = allocate(Run, self._as_records)[0]
         state.clock.running = False
+        screening.configure(state.screen, settings)
+        state.attitude_given = any(settings.initial_orientation_wxyz)
         self._configure_models()
         belief = state.run.belief
         if state.attitude_given:

@@ -13,7 +13,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
 from fpf_attitude.models.imu.aids import arrival
-from fpf_attitude.stream import clock, field_queue, reporting, screening, units
+from fpf_attitude.stream import clock, field_queue, journal, reporting, screening, units
 from fpf_attitude.stream.health import Event, note
 from fpf_attitude.stream.rows import (
     ACCEL,
@@ -25,6 +25,7 @@ from fpf_attitude.stream.rows import (
     INPUT_WIDTH,
     KIND,
     MAG,
+    OUTPUT_WIDTH,
     STAMP,
     STDDEV,
     VALUE,
@@ -35,8 +36,13 @@ from fpf_attitude.stream.state import State
 WEAKEST_GRAVITY = 0.5  # m/s²: too little to start from, in any unit
 
 
-def process(states: Sequence[State], storage: Array, markov: Array, inputs: Array, outputs: Array) -> int:
-    """Take the rows in order. Returns how many are done: fewer than all if the next needs a restart."""
+def process(
+    states: Sequence[State], storage: Array, markov: Array, inputs: Array, outputs: Array, pages: Array
+) -> int:
+    """Take the rows in order. Returns how many are done: fewer than all if the next needs a restart.
+
+    For the smoother, each cycle fills a row of `pages` and each output says where it lies among the cycles.
+    """
     state = states[0]
     for row in range(len(inputs)):
         sample = inputs[row]
@@ -56,14 +62,20 @@ def process(states: Sequence[State], storage: Array, markov: Array, inputs: Arra
             note(state.health, Event.RESTART.value, state.clock.stamp - sample[STAMP])
             return row
         if _take(state, sample, dt):
+            if len(pages) > 0:
+                journal.note_prediction(state.journal, state.run.belief, state.run.imu)
             if not cycle.run(state.run.belief, storage, markov):
                 note(state.health, Event.DIVERGED.value, 0.0)
                 return row
             if not state.is_ideal:
                 imu.absorb(state.run.imu, state.run.belief)
             reporting.after_cycle(state)
+            if len(pages) > 0:
+                journal.write(state.journal, state.run.belief, state.run.imu, state.covariance, pages)
         state.health.imu_samples += 1
         reporting.write(state, dt, outputs[row])
+        if len(pages) > 0:
+            outputs[row, OUTPUT_WIDTH] = journal.place(state.journal, state.run.imu, state.run.started)
     return len(inputs)
 
 

@@ -45,6 +45,7 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     belief.dimension, belief.split_heading = state.POSITION, True
     belief.guard.shared = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.vertical_bias[:] = settings.initial_gyro_bias
+    model.given[:] = settings.initial_gyro_bias, settings.accel_bias
     _set_parameters(model, belief, settings)
 
     calibrator = model.field.calibrator

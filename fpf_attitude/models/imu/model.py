@@ -45,6 +45,7 @@ from fpf_attitude.settings.estimator import PLATFORMS, STANDARD_GRAVITY
 # A little under 0.2 s, so that rounding in the stamps cannot move a cycle by a sample.
 CYCLE = 0.1987
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
+LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
 RECOVERING_TIME = 3.0  # s
 REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
 WHEELED, MULTIROTOR = map(PLATFORMS.index, ("wheeled", "multirotor"))
@@ -55,6 +56,9 @@ class Tuning(Struct):
     caution: float = 1.4
     calm: float = 0.45  # m/s² of lasting acceleration that doubles the caution in calibrating
     settled: float = 0.018  # rad of uncertain tilt that does
+    raw_gyro: float = 0.02  # rad/s of bias that halves it
+    raw_accel: float = 0.2  # m/s² of bias that does
+    aided_bias: float = 0.04  # rad/s more doubt of a bias that no rest has shown, once an aid can
     tilt_floor: float = 0.003  # rad added to the published covariance, for what averaging cannot remove
     heading_floor: float = 0.01
     ageing: float = 0.0011  # 1/√s, as a share of the prior: a calibration drifts with temperature
@@ -81,6 +85,8 @@ class ImuModel(Struct):
     drag: drag.DragSource
     gnss: gnss.GnssSource
     heading: heading.HeadingSource
+    given: Array = zeros(2, 3)  # the biases of the gyro and the accelerometer
+    was_measured: bool
     calibrated: bool  # by an earlier run over the same recording
     has_aids: bool
     true_north: bool
@@ -164,6 +170,7 @@ def plan(model: ImuModel, belief: Belief) -> None:
         field.align(
             model.field, belief, recovery.align(model.recovery, belief, window), _has_own_north(model, belief)
         )
+        velocity.relate_to_alignment(model.velocity, belief)
     else:
         _search(model, belief)
 
@@ -180,6 +187,14 @@ def _track(model: ImuModel, belief: Belief, up: Vec, tilt_variance: float) -> No
     flying = model.platform == MULTIROTOR and not (by_gnss or resting) and strapdown.has_force(window)
     measured = by_wheels or by_gnss or (flying and in_use(model.drag.report, 1.0))
 
+    if (by_wheels or by_gnss) and not model.was_measured:
+        model.was_measured = True
+        widen(
+            belief,
+            BIAS,
+            3,
+            model.tuning.aided_bias**2 * (model.rest.report.since_used == math.inf and not model.calibrated),
+        )
     force = velocity.force_without_bend(window, belief)
     process.plan_velocity(model.process, sensor, belief, by_wheels or by_gnss)
     velocity.plan(model.velocity, belief, window, tilt_variance, steady, measured)
@@ -213,7 +228,16 @@ def _caution(model: ImuModel, tilt_variance: float, measured: bool) -> float:
         return 1e9  # a steady turn from the start: any error of the gyro is likeliest to be its bias
     if measured:
         return 1.0
-    return 1.0 + tuning.caution + model.velocity.travel / tuning.calm**2 + tilt_variance / tuning.settled**2
+    doubts = tuning.caution + model.velocity.travel / tuning.calm**2 + tilt_variance / tuning.settled**2
+    # A sensor that has shown one large error has not been calibrated, and will have the others.
+    shown = (
+        vec3.norm(vec3.subtract(vec3.load(model.strapdown.bias), vec3.load(model.given[0]))) / tuning.raw_gyro
+    )
+    shown += (
+        vec3.norm(vec3.subtract(vec3.load(model.strapdown.accel_bias), vec3.load(model.given[1])))
+        / tuning.raw_accel
+    )
+    return 1.0 + doubts / (1.0 + shown**4)
 
 
 @kernel
@@ -223,6 +247,7 @@ def _plan_aids(model: ImuModel, belief: Belief, resting: bool) -> None:
     wheels.plan(model.wheels, belief, sensor, body, past, resting)
     if heading.plan(model.heading, belief, sensor, body, past, model.true_north):
         model.true_north = True
+    model.true_north &= belief.covariance[HEADING, HEADING] < LOST_HEADING**2
     keep_velocity = wheels.is_sound(model.wheels) or model.wheels.restarted
     if gnss.plan(model.gnss, belief, sensor, past, model.true_north, keep_velocity):
         model.true_north = False
@@ -303,7 +328,9 @@ def _recover(model: ImuModel, belief: Belief) -> None:
     widen(belief, HEADING, 1, WIDE_TILT**2)
     if belief.ring.is_open:
         ring.end(belief, False)
-    model.true_north &= belief.covariance[HEADING, HEADING] + belief.motion.noise[HEADING, HEADING] < 0.25
+    model.true_north &= (
+        belief.covariance[HEADING, HEADING] + belief.motion.noise[HEADING, HEADING] < LOST_HEADING**2
+    )
 
 
 @kernel

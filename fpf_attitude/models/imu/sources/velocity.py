@@ -18,11 +18,12 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process, strapdown
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
-from fpf_attitude.models.imu.state import CRUISE, VELOCITY, Source
+from fpf_attitude.models.imu.state import CRUISE, TILT, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 TRAVELLING = 0.25  # (m/s²)² of lasting acceleration
+ALIGNMENT_CORRELATION = math.sqrt(0.5)  # of a difference with one of its two ends
 UNCONSTRAINED = 100.0  # (m/s)² a second
 
 
@@ -32,6 +33,7 @@ class Tuning(Struct):
     shake_memory: float = 4.0  # s
     shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
     first_shake: float = 1.4  # m/s assumed until it is seen
+    first_memory: float = 1.5  # s of readings that this counts as
     first_speed: float = 1.7  # m/s
     vertical: float = 6.6  # times that variance, for the vertical velocity
     fading: float = 28.0  # s in which the lasting velocity fades
@@ -53,6 +55,7 @@ class VelocitySource(Struct):
     force: Array = zeros(3)  # smoothed once, in the level frame
     lasting_force: Array = zeros(3)  # smoothed twice
     travel: float  # its square beyond what the tilt's uncertainty explains, with its peaks held
+    watched: float
     slow_part: Array = zeros(3)
     shake: float  # mean square of the velocity to and fro
 
@@ -63,7 +66,17 @@ def restart(source: VelocitySource, belief: Belief) -> None:
     for smoothed in (source.force, source.lasting_force, source.slow_part):
         vec3.store(smoothed, vec3.ZERO)
     source.shake, source.travel = source.tuning.first_shake**2, 0.0
+    source.watched = source.tuning.first_memory
     process.restart_velocity(belief, vec3.ZERO, source.tuning.first_speed, 0.5 * source.tuning.first_shake)
+
+
+@kernel
+def relate_to_alignment(source: VelocitySource, belief: Belief) -> None:
+    """A tilt taken from the mean force is wrong by the velocity gained meanwhile."""
+    noise = belief.motion.noise
+    shared = 0.5 * source.tuning.first_shake * ALIGNMENT_CORRELATION * math.sqrt(noise[TILT, TILT])
+    noise[VELOCITY, TILT + 1] = noise[TILT + 1, VELOCITY] = shared
+    noise[VELOCITY + 1, TILT] = noise[TILT, VELOCITY + 1] = -shared
 
 
 @kernel
@@ -113,7 +126,8 @@ def _watch(source: VelocitySource, force: Vec, passing: Vec, elapsed: float, til
 
     vec3.follow(source.slow_part, passing, min(elapsed / tuning.shake_time, 1.0))
     x, y, _ = vec3.subtract(passing, vec3.load(source.slow_part))
-    source.shake += min(elapsed / tuning.shake_memory, 1.0) * (x * x + y * y - source.shake)
+    source.watched = min(source.watched + elapsed, tuning.shake_memory)
+    source.shake += min(elapsed / source.watched, 1.0) * (x * x + y * y - source.shake)
 
 
 @kernel
