@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from fpf_attitude.estimator import Estimator
+from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.evaluation import alignment, metrics
 from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.evaluation.report.traces import Traces, make_traces
 from fpf_attitude.evaluation.trial import Trial
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.models.imu.calibration import Part
 from fpf_attitude.recordings.interpolation import compose, to_wxyz
+from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.stream.findings import Finding
@@ -50,6 +52,7 @@ class Run:
     figures: dict[str, Any]  # named and scaled as in the JSON
     recorded: bool = False
     findings: list[Finding] = dataclasses.field(default_factory=list)
+    calibration: list[Part] = dataclasses.field(default_factory=list)
     hint: str = ""
     traces: Traces | None = None
     quat_wxyz: np.ndarray | None = None
@@ -94,15 +97,24 @@ def _run_filter(task: Task) -> Run:
     trial, estimator = task.trial, Estimator(**task.settings)
     started = time.process_time()
     result = estimator.process(trial.samples)
-    figures = {"microseconds_per_sample": (time.process_time() - started) * 1e6 / len(trial.elapsed)}
+    cost = (time.process_time() - started) * 1e6 / len(trial.elapsed)
+    figures = {"microseconds_per_sample": cost, "calibration": result.calibration}
     findings = final_findings(estimator, trial.name)
     # The reference is of the IMU's own frame, in the world that the node would publish in.
     frames = OutputFrames(
         dataclasses.replace(task.node, base_frame=""), estimator.settings, StaticFrames(), ""
     )
-    quat_wxyz = np.roll(frames.orientation_xyzw(result.quat_wxyz), 1, axis=1)
-    result = dataclasses.replace(result, quat_wxyz=quat_wxyz, covariance=frames.covariance(result.covariance))
-    return Run(estimator.settings.filter, figures, findings=findings, quat_wxyz=quat_wxyz, result=result)
+    xyzw, covariance = as_published(frames, result)
+    quat_wxyz = np.roll(xyzw, 1, axis=1)
+    result = dataclasses.replace(result, quat_wxyz=quat_wxyz, covariance=covariance)
+    return Run(
+        estimator.settings.filter,
+        figures,
+        findings=findings,
+        calibration=calibration_report(estimator),
+        quat_wxyz=quat_wxyz,
+        result=result,
+    )
 
 
 def _score(run: Run, trial: Trial, align: Collection[str]) -> Run:

@@ -11,7 +11,10 @@ from scipy.spatial.transform import Rotation
 from synthetic import swaying
 
 import fpf_attitude
+from fpf_attitude.evaluation.metrics import attitude_errors, rmse
 from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.simulation.aids import Wheels
+from fpf_attitude.simulation.sensors import SensorErrors, simulate
 
 
 def evaluated(cli, *arguments):
@@ -220,3 +223,52 @@ def test_with_no_reference_a_recorded_orientation_can_be_aligned_with_ours(cli, 
     (figures,) = evaluated(cli, *arguments, "--align", "yaw")[1]["recordings"][0]["recorded"].values()
     assert figures["yaw_offset_deg"] == pytest.approx(40, abs=1)
     assert figures["difference_from"]["iekf"]["total_rmse_deg"] < 1
+
+
+def test_the_report_shows_what_was_learnt_of_the_sensor(cli):
+    cli(
+        "simulate",
+        "wheeled",
+        "-o",
+        "run.npz",
+        "--duration",
+        170,
+        "--rate",
+        25,
+        "--hard-iron",
+        60,
+        "--no-magnets",
+    )
+    (recording,) = evaluated(cli, "run.npz", "--filter", "iekf")[1]["recordings"]
+    learnt, flaws = (
+        recording["filters"]["iekf"]["calibration"],
+        simulate("wheeled", duration=1, errors=SensorErrors(hard_iron=60e-6)).flaws,
+    )
+    assert [learnt["mag_bias_x"], learnt["mag_bias_y"]] == pytest.approx(flaws.mag_bias[:2], abs=4e-6)
+    row = re.search(
+        "<td>hard iron</td><td>(.*?),.*?</td><td>.*? µT</td><td>(.*?)</td>",
+        Path("evaluation.html").read_text(),
+    )
+    assert float(row[1]) == pytest.approx(learnt["mag_bias_x"] * 1e6, abs=0.01)
+    assert "tip it over" in row[2]
+
+
+@pytest.mark.parametrize("name", ["run.mcap", "run.csv", "run.npz"])
+def test_aids_and_the_platform_count_as_in_the_api(cli, name):
+    cli("simulate", "car", "-o", name, "--duration", 40, "--rate", 25, "--wheels", "--no-magnetometer")
+    run = simulate("car", 25, 40, wheels=Wheels())
+    for flag, given in [
+        ("use_wheel_speed:=true", {"speed": run.speed}),
+        ("platform:=wheeled", {"platform": "wheeled"}),
+    ]:
+        figures = evaluated(cli, name, "--filter", "iekf", "-p", flag)[1]["mean"]["iekf"]
+        result = fpf_attitude.estimate(run.t, run.gyro, run.accel, filter="iekf", **given)
+        expected = np.degrees(rmse(attitude_errors(result.quat_wxyz, run.quat_wxyz).inclination))
+        assert figures["inclination_rmse_deg"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_heading_from_an_aid_gets_no_declination(cli):
+    cli("simulate", "car", "-o", "run.npz", "--duration", 30, "--rate", 25, "--heading", "--no-magnetometer")
+    flags = "-p", "use_heading:=true", "-p", "declination:=0.5"
+    assert evaluated(cli, "run.npz", "--filter", "iekf", *flags)[1]["mean"]["iekf"]["convergence_time_s"] < 3
+    assert ">true north</text>" in Path("evaluation.html").read_text()

@@ -31,7 +31,7 @@ BANDS = (
         Status.RECOVERING,
         "recovering",
         "#d6272840",
-        "The filter found itself wrong and widened its uncertainty. The attitude may jump.",
+        "The attitude is being found, at the start or after it was lost, and may jump.",
         shades=True,
     ),
     Band(
@@ -56,6 +56,20 @@ BANDS = (
         shades=True,
     ),
     Band(Status.MAG_USED, "field used", "#17becf40", "The magnetometer corrects the heading."),
+    Band(Status.SPEED_USED, "wheels used", "#8c564b40", "The wheels' speed tells acceleration from tilt."),
+    Band(
+        Status.GNSS_USED,
+        "GNSS used",
+        "#1f4fd640",
+        "GNSS tells acceleration from tilt, and finds the heading.",
+    ),
+    Band(Status.HEADING_USED, "heading used", "#e377c250", "An outside heading corrects ours."),
+    Band(
+        Status.TRUE_NORTH,
+        "true north",
+        "#bcbd2250",
+        "An aid has given the heading, so yaw refers to true north and no declination is applied.",
+    ),
 )
 HOW_TO_READ = (
     "The status chart has a row for each state that occurred, marked however briefly it held. "

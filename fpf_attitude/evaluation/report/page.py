@@ -26,6 +26,8 @@ p { margin: .4rem 0 } .quiet, dl { color: #55616d; font-size: .88rem } dt { font
 table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e4e8ec }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
+.words { font-size: .88rem; overflow-wrap: normal }
+.words :is(th, td) { text-align: left; white-space: normal }
 .say { border-left: 3px solid #8a96a3; padding: .15rem .7rem; background: #f5f7f9 }
 .say.warning { border-color: #d98e04 } .say.error { border-color: #c0392b }
 svg[role] { display: block; width: 100% } text { font-size: 11px; fill: #55616d }
@@ -97,6 +99,10 @@ def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
     for finding in evaluation.findings():
         yield f'<p class="say {finding.level}">{_with_code(finding.message)}</p>'
     yield from (_quiet(f"{trial.name}: {note}") for note in trial.notes)
+    if parts := evaluation.runs[0].calibration:
+        yield f"<h3>Calibration, as {first} knew it at the end</h3>"
+        rows = [[part.name, part.value, part.stddev, part.advice or "complete"] for part in parts]
+        yield _table([["part", "value", "σ", "what would complete it"], *rows], "words")
 
     against = {
         name: "reference" if trial.reference_name else None if name == first else first for name in traces
@@ -169,12 +175,12 @@ def _key(entries: Iterable[tuple[str, str]]) -> str:
     return f'<p class="key">{" ".join(items)}</p>'
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, style: str = "figures") -> str:
     def row(cells: list[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     rows = [row(table[0], "th"), *(row(cells, "td") for cells in table[1:])]
-    return f'<div class="scroll"><table>{"".join(rows)}</table></div>'
+    return f'<div class="scroll"><table class="{style}">{"".join(rows)}</table></div>'
 
 
 def _with_code(text: str) -> str:

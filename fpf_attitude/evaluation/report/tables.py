@@ -163,6 +163,6 @@ def _formatted(value: float | list[float], form: str) -> str:
 def _with_nulls(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _with_nulls(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return list(map(_with_nulls, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
