@@ -39,17 +39,22 @@ _WRONG_BY = Rotation.from_rotvec(np.radians([80.0, 0.0, 90.0]))
 @parameter_options
 @filter_option
 def command(output: Path, duration: int, parameters: Parameters) -> None:
-    """Run the real node on a simulated IMU, from a wrong start, and show its error."""
+    """Run the real node on an uncalibrated simulated IMU, from a wrong start, and show it learn."""
     require_ros()
     from fpf_attitude.ros.demo.run import run_demo
     from fpf_attitude.ros.demo.simulated_imu import simulate_lap
 
-    settings = _wrong_start(simulate_lap().quat_wxyz[0]) | parameters.estimator
+    lap = simulate_lap()
+    settings = _wrong_start(lap.quat_wxyz[0]) | parameters.estimator
     filter_name = Settings.from_mapping(settings).filter
     with atomic_output(output, inputs=parameters.files) as draft:
         click.echo("Starting fpf_node and a simulated hand-held IMU, on this machine only.")
-        run = run_demo(settings, duration, _show_latest)
+        offset = ", ".join(f"{1e6 * each:.2f}" for each in lap.flaws.mag_bias)
+        click.echo(f"The node is not told that the IMU is uncalibrated, with hard iron of {offset} µT.")
+        run, calibration = run_demo(settings, duration, _show_latest)
         draw_convergence(run, filter_name).savefig(draft)
+    if calibration:
+        click.echo("It has learnt:\n" + "\n".join(f"  {name}: {text}" for name, text in calibration.items()))
     _summarise(run)
     click.echo(f"Picture: {output}")
 
@@ -59,13 +64,13 @@ def _wrong_start(truth_wxyz: np.ndarray) -> dict[str, Any]:
     return {"initial_orientation_wxyz": start_wxyz, "initial_stddev": 1.0, "particles": 200}
 
 
-def _show_latest(run: Convergence) -> None:
+def _show_latest(run: Convergence, calibration: dict[str, str]) -> None:
     total, inclination, bound = np.degrees(
         [run.errors.total[-1], run.errors.inclination[-1], run.three_sigma[-1]]
     )
-    click.echo(
-        f"{run.t[-1]:4.0f} s   error {total:6.2f}°   of which tilt {inclination:6.2f}°   3σ {bound:6.2f}°"
-    )
+    line = f"{run.t[-1]:4.0f} s   error {total:6.2f}°   of which tilt {inclination:6.2f}°   3σ {bound:6.2f}°"
+    iron = calibration.get("hard iron", "").partition(" ±")[0]
+    click.echo(f"{line}   hard iron {iron}" if iron else line)
 
 
 def _summarise(run: Convergence) -> None:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.ros import topics
 from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Status
 
-if TYPE_CHECKING:
-    from fpf_attitude.estimator import Estimator
-
+CALIBRATION_KEY = "calibration."  # and then the part's name
 _LOG_AGAIN_AFTER = 60.0  # s
 _LEVELS = {"info": DiagnosticStatus.OK, "warning": DiagnosticStatus.WARN, "error": DiagnosticStatus.ERROR}
 _FLAGS = {
@@ -25,6 +25,10 @@ _FLAGS = {
     "mag_disturbed": Status.MAG_DISTURBED,
     "accel_disturbed": Status.ACCEL_DISTURBED,
     "recovering": Status.RECOVERING,
+    "speed_used": Status.SPEED_USED,
+    "gnss_used": Status.GNSS_USED,
+    "heading_used": Status.HEADING_USED,
+    "true_north": Status.TRUE_NORTH,
 }
 
 
@@ -66,7 +70,11 @@ class Diagnostics:
         values |= {f"gyro_bias_{axis}_deg_s": f"{value:.4f}" for axis, value in zip("xyz", bias, strict=True)}
         values["tilt_stddev_deg"] = f"{math.hypot(stddev[0], stddev[1]):.3f}"
         values["heading_stddev_deg"] = f"{stddev[2]:.3f}"
-        return values | {name: str(flag in estimator.status).lower() for name, flag in _FLAGS.items()}
+        values |= {name: str(flag in estimator.status).lower() for name, flag in _FLAGS.items()}
+        for part in calibration_report(estimator):
+            key = re.sub(r"\W+", "_", part.name)
+            values[CALIBRATION_KEY + key] = str(part).removeprefix(f"{part.name}: ")
+        return values
 
     def _log(self, finding: Finding) -> None:
         now, last = time.monotonic(), self._logged_at.get(finding.code)

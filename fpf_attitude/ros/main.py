@@ -27,7 +27,7 @@ docs/node.md has every topic and service, and docs/settings.md every parameter."
 _SIMULATED_IMU_HELP = """\
 Usage: fpf_simulated_imu [--ros-args [-r TOPIC:=TOPIC]...]
 
-Publish a simulated hand-held sensor on imu/data_raw and imu/mag, and its true attitude on ground_truth."""
+Publish an uncalibrated hand-held sensor on imu/data_raw and imu/mag, and its attitude on ground_truth."""
 
 
 def main() -> None:

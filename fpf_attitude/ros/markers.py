@@ -43,7 +43,7 @@ class Markers:
             return
         header = Header(frame_id=frames.fixed_frame)
         set_stamp(header.stamp, stamp_ns)
-        cloud = frames.orientation_xyzw(estimator.particles_wxyz[:_MOST_PARTICLES])
+        cloud = frames.orientation_xyzw(estimator.particles_wxyz[:_MOST_PARTICLES], estimator.true_north)
         if self._particles.get_subscription_count():
             self._particles.publish(PoseArray(header=header, poses=[_pose(each) for each in cloud]))
         if self._markers.get_subscription_count():
@@ -52,7 +52,7 @@ class Markers:
             )
 
     def _draw(self, header: Header, estimator: Estimator, frames: OutputFrames) -> list[Marker]:
-        orientation = frames.orientation_xyzw(estimator.quat_wxyz)
+        orientation = frames.orientation_xyzw(estimator.quat_wxyz, estimator.true_north)
         body = _marker(header, "body", Marker.CUBE, (0.4, 0.25, 0.06), _GREY)
         body.pose = _pose(orientation)
 

@@ -9,7 +9,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -17,9 +17,11 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
+from fpf_attitude.ros.calibration_file import CalibrationFile
 from fpf_attitude.ros.declaring import declare_settings, given_parameters, with_declared_type
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
 from fpf_attitude.ros.losses import Losses
@@ -33,12 +35,10 @@ from fpf_attitude.ros.wire import read_imu
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
+from fpf_attitude.stream import entry
 from fpf_attitude.stream.aid_messages import mounting_wxyz
 from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Status, stamp_seconds
-
-if TYPE_CHECKING:
-    from fpf_attitude.estimator import Estimator
 
 _REPORT_PERIOD = 1.0  # s
 _SILENCE = 1.9  # s without an IMU message, before the node says so
@@ -54,7 +54,10 @@ class AttitudeNode(SpinningNode):
         self._ignored_files = describe_ignored(files, self.get_fully_qualified_name())
         self._parameters_given = sort_parameters(given_parameters(self))
         self._node_settings = self._parameters_given.node
-        settings = Settings.from_mapping(self._parameters_given.estimator)
+        Settings.from_mapping(self._parameters_given.estimator)  # a mistake here is not the file's
+        self._calibration_file = CalibrationFile(self._node_settings.calibration_file)
+        chosen = self._calibration_file.load(self._parameters_given.estimator)
+        settings = Settings.from_mapping(chosen)
         self._input_topic = self.resolve_topic_name(topics.IMU_INPUT)
         if self._input_topic == self.resolve_topic_name(topics.IMU_OUTPUT):
             raise InputError(
@@ -70,12 +73,15 @@ class AttitudeNode(SpinningNode):
         declare_settings(self, self._node_settings)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._uses_sim_time = self.get_parameter("use_sim_time").value
-        self.estimator = self._load_estimator()
+        logging.getLogger("fpf_attitude").addHandler(_ToRosLog(self))
+        self._compilation = entry.compile_in_background()
+        self.estimator = Estimator(**chosen)
         self._outputs = Outputs(self, self._node_settings)
         self._markers = Markers(self)
         self._diagnostics = Diagnostics(self)
         self._losses = Losses()
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_service(Trigger, "~/save_calibration", self._on_save)
         self.create_steady_timer(_REPORT_PERIOD, self._report)
 
         time.sleep(max(0.0, sensors_due - time.monotonic()))
@@ -112,18 +118,11 @@ class AttitudeNode(SpinningNode):
         return super().set_parameters_atomically(typed)
 
     def destroy_node(self) -> None:
+        if failure := self._calibration_file.close(self.estimator):
+            self.get_logger().warning(failure)
         if self._compilation:
             self._compilation.cancel()
         super().destroy_node()
-
-    def _load_estimator(self) -> Estimator:
-        logging.getLogger("fpf_attitude").addHandler(_ToRosLog(self))
-        # Imported only now, so that DDS discovers its peers while the kernels load.
-        from fpf_attitude.estimator import Estimator
-        from fpf_attitude.stream import entry
-
-        self._compilation = entry.compile_in_background()
-        return Estimator(**self._parameters_given.estimator)
 
     def _take_over_compiled_code(self) -> None:
         if self._compilation and not self._compilation.is_running():
@@ -170,8 +169,13 @@ class AttitudeNode(SpinningNode):
         self.get_logger().info(response.message)
         return response
 
+    def _on_save(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success, response.message = self._calibration_file.save(self.estimator)
+        return response
+
     def _report(self) -> None:
         self._take_over_compiled_code()
+        self._calibration_file.save_if_due(self.estimator)
         publishers = self.count_publishers(self._input_topic)
         findings = [
             *self._findings(publishers),
@@ -203,6 +207,7 @@ class AttitudeNode(SpinningNode):
         if self._frames:
             yield from self._sensors.findings(self._frames.imu_frame, self._input_topic)
         yield from self._aids.findings()
+        yield from self._calibration_file.findings()
         for setting, text in self._node_settings.doubts().items():
             yield Finding(setting, "warning", text)
         if self._compilation:

@@ -45,9 +45,10 @@ class Outputs:
         if frames is not self._frames:
             self._name_frames(frames)
         stamp, quat_wxyz = stamp_bytes(raw.stamp_ns), estimator.quat_wxyz
-        orientation = frames.orientation_xyzw(quat_wxyz)
+        true_north = estimator.true_north
+        orientation = frames.orientation_xyzw(quat_wxyz, true_north)
         xyzw = orientation.tolist()
-        row_x, row_y, row_z = frames.covariance(estimator.covariance).tolist()
+        row_x, row_y, row_z = frames.covariance(estimator.covariance, true_north).tolist()
         rate = _reading(
             frames.body_vector(estimator.rate), frames.reading_covariance("gyro", raw.gyro_covariance)
         )

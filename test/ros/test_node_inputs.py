@@ -6,7 +6,7 @@ from node_rig import GRAVITY, Imu, degrees_between
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.ros.demo.processes import node_without
-from fpf_attitude.ros.messages import set_stamp, set_xyz, xyz_of
+from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw, xyz_of
 
 geometry = pytest.importorskip("geometry_msgs.msg")
 Odometry = pytest.importorskip("nav_msgs.msg").Odometry
@@ -48,6 +48,25 @@ def test_each_aid_is_taken_in_whichever_type_is_published(start):
             publisher = connect(rig, type(message), topic)
             send_until_counted(rig, publisher, message, key)
             rig.node.destroy_publisher(publisher)
+
+
+def test_a_heading_is_the_vehicles_and_gets_no_declination(start):
+    mounting = Rotation.from_euler("xyz", [180, 0, 90], degrees=True)
+    rig = start(use_heading=True, declination=0.3, mounts=[("base_link", "imu", mounting)])
+    rig.feed(1, mounting, field=None)
+    rig.says("is broadcast instead")  # so the mounting has come
+    publisher, heading = (
+        connect(rig, Imu, "imu/heading"),
+        Imu(orientation_covariance=1e-4 * np.eye(3).ravel()),
+    )
+    vehicle = Rotation.from_euler("z", 2.0)
+    set_xyzw(heading.orientation, vehicle.as_quat().tolist())
+    for _ in range(40):
+        set_stamp(heading.header.stamp, rig.next_stamp)
+        publisher.publish(heading)
+        last = rig.feed(10, vehicle * mounting, field=None)
+    assert degrees_between(last.orientation, vehicle * mounting) < 1
+    rig.report(lambda values: values["true_north"] == values["heading_used"] == "true")
 
 
 def test_an_aid_that_cannot_be_read_is_named(start):

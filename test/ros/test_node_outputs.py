@@ -27,7 +27,7 @@ def test_imu_data_has_the_unbiased_rate_and_the_filters_covariance(rig):
     last = rig.feed(500, gyro=bias)
     expected = estimate(np.arange(500) / 100, *(np.tile(each, (500, 1)) for each in (bias, GRAVITY, FIELD)))
     assert np.linalg.norm(xyz_of(last.angular_velocity)) < 0.1 * np.linalg.norm(bias)
-    assert xyz_of(last.linear_acceleration) == GRAVITY
+    np.testing.assert_allclose(xyz_of(last.linear_acceleration), expected.acceleration[-1], atol=1e-6)
     assert np.array_equal(last.angular_velocity_covariance, np.diag([1, 2, 3]).ravel())
     np.testing.assert_allclose(last.orientation_covariance[::4], np.diag(expected.covariance[-1]), rtol=0.1)
 

@@ -78,13 +78,17 @@ def test_aids_are_played_and_the_node_makes_of_them_what_replay_does(start, tmp_
 
 
 def test_the_demo_converges_and_draws(ros, tmp_path):
-    words = [*COMMAND, "demo", "--duration", "5"]
+    words = [*COMMAND, "demo", "--duration", "7"]
     ended = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=LONGEST_START)
     assert ended.returncode == 0, ended.stderr
     answered, sent = re.search(r"Answered (\d+) of (\d+)", ended.stdout).groups()
-    assert answered == sent and int(sent) >= 500
+    assert answered == sent and int(sent) >= 700
     assert float(re.search(r"first estimate was (\d+)°", ended.stdout)[1]) > 60
     assert float(re.findall(r"error +([\d.]+)°", ended.stdout)[-1]) < 3
+    true, learnt = (
+        re.search(f"hard iron{word} (.*?) µT", ended.stdout)[1].split(",") for word in (" of", ":")
+    )
+    np.testing.assert_allclose(np.array(learnt, float), np.array(true, float), atol=4)
     assert (tmp_path / "fpf_demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -17,11 +17,12 @@ from sensor_msgs.msg import Imu
 from fpf_attitude.errors import InputError
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.demo.processes import NODE, SIMULATED_IMU, keep_ros_private, ros_arguments, running
+from fpf_attitude.ros.diagnostics import CALIBRATION_KEY
 from fpf_attitude.ros.messages import nanoseconds_of, wxyz_of
 from fpf_attitude.ros.session import ros_session
 from fpf_attitude.study.convergence import Convergence
 
-_LONGEST_START = 300.0  # s: the first compilation, on a slow machine
+_LONGEST_START = 120.0  # s
 _LONGEST_SILENCE = 30.0  # s
 
 
@@ -31,13 +32,19 @@ class _Observer(Node):
         self.truths: dict[int, tuple[float, ...]] = {}
         self.estimates: dict[int, tuple[tuple[float, ...], np.ndarray]] = {}
         self.clouds: dict[int, np.ndarray] = {}
+        self.calibration: dict[str, str] = {}  # each part, as on /diagnostics
         self.create_subscription(Imu, topics.IMU_OUTPUT, self._on_estimate, topics.QUEUE_DEPTH)
         self.create_subscription(PoseArray, topics.PARTICLES, self._on_cloud, topics.QUEUE_DEPTH)
         self.create_subscription(DiagnosticArray, topics.DIAGNOSTICS, self._on_report, 1)
         self._truth_subscription = None
 
-    def _on_report(self, _message: DiagnosticArray) -> None:
+    def _on_report(self, message: DiagnosticArray) -> None:
         """Once the node is known to reach us, subscribing to the truth sets the simulated IMU going."""
+        self.calibration = {
+            each.key.removeprefix(CALIBRATION_KEY).replace("_", " "): each.value
+            for each in message.status[0].values
+            if each.key.startswith(CALIBRATION_KEY)
+        }
         if self._truth_subscription is None:
             self._truth_subscription = self.create_subscription(
                 PoseStamped, topics.TRUTH, self._on_truth, topics.QUEUE_DEPTH
@@ -86,8 +93,9 @@ class _Observer(Node):
 
 
 def run_demo(
-    parameters: dict[str, Any], seconds: int, every_second: Callable[[Convergence], None]
-) -> Convergence:
+    parameters: dict[str, Any], seconds: int, every_second: Callable[[Convergence, dict[str, str]], None]
+) -> tuple[Convergence, dict[str, str]]:
+    """The run, and the calibration that the node has learnt. `every_second` gets both as they stand."""
     keep_ros_private()
     with ros_session():
         observer = _Observer()
@@ -95,6 +103,6 @@ def run_demo(
         with running(patient_imu) as imu, running([*NODE, *ros_arguments(parameters)]) as node:
             for second in range(1, seconds + 1):
                 observer.follow(second, [imu, node])
-                every_second(observer.so_far())
+                every_second(observer.so_far(), observer.calibration)
         observer.destroy_node()
-    return observer.so_far()
+    return observer.so_far(), observer.calibration

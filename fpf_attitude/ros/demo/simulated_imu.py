@@ -1,7 +1,8 @@
-"""`fpf_simulated_imu`: a hand-held sensor and its true attitude, for people with no hardware."""
+"""`fpf_simulated_imu`: an uncalibrated hand-held sensor and its attitude, for people with no hardware."""
 
 from __future__ import annotations
 
+import dataclasses
 import time
 
 from geometry_msgs.msg import PoseStamped
@@ -11,13 +12,14 @@ from fpf_attitude.ros.demo.player import MATCHING_TIME, SensorPublisher
 from fpf_attitude.ros.messages import set_stamp, set_xyzw
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.settings.node import NodeSettings
-from fpf_attitude.simulation.sensors import Simulation, simulate
+from fpf_attitude.simulation.sensors import UNCALIBRATED, Simulation, simulate
 
 _RATE = 100  # Hz
 
 
 def simulate_lap() -> Simulation:
-    return simulate("handheld", rate=_RATE)
+    # The lap repeats, and a gyro that warmed up would jump at each new one.
+    return simulate("handheld", rate=_RATE, errors=dataclasses.replace(UNCALIBRATED, gyro_warm_up=0.0))
 
 
 class SimulatedImu(SpinningNode):
