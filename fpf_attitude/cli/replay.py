@@ -20,17 +20,16 @@ from fpf_attitude.cli.common import (
     print_findings,
 )
 from fpf_attitude.errors import InputError
-from fpf_attitude.estimator import Estimator
+from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.recordings import Chunk, ReadOptions, open_recording
 from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
-from fpf_attitude.recordings.writers.estimate_bag import node_topics, write_estimates
+from fpf_attitude.recordings.writers.estimate_bag import as_published, node_topics, write_estimates
 from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER, csv_rows, tum_rows
 from fpf_attitude.recordings.writers.replacing import protect_recording
-from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
 from fpf_attitude.stream.samples import Result
@@ -73,31 +72,33 @@ def command(path: Path, output: Path, force: bool, parameters: Parameters, read_
         frames = OutputFrames(node, estimator.settings, recording.static_frames, recording.frame_id)
         for notice in frames.notices:
             recording.warn(notice)
-        with _writer(draft, node, estimator.settings, frames) as write:
+        with _writer(draft, node, frames) as write:
             for chunk in chunks_with_progress(recording):
                 write(chunk, estimator.process(chunk.samples))
                 count += len(chunk.stamps_ns)
         findings = final_findings(estimator, str(path))
+    for part in calibration_report(estimator):
+        recording.note(f"calibration: {part}")
     print_findings(str(path), findings)
     click.echo(f"Wrote {output}: {count} samples through {estimator.settings.filter}", err=True)
 
 
 @contextlib.contextmanager
 def _writer(
-    draft: Path, node: NodeSettings, settings: Settings, frames: OutputFrames
+    draft: Path, node: NodeSettings, frames: OutputFrames
 ) -> Iterator[Callable[[Chunk, Result], object]]:
     suffix = draft.suffix.lower()
     if suffix in BAG_SUFFIXES:
         with bag_writer(draft, node_topics(node)) as write_rows:
-            yield functools.partial(write_estimates, write_rows, node, settings, frames)
+            yield functools.partial(write_estimates, write_rows, node, frames)
         return
 
     def as_text(chunk: Chunk, result: Result) -> bytes:
-        xyzw = frames.orientation_xyzw(result.quat_wxyz)
+        xyzw, covariance = as_published(frames, result)
         stamps = clock(chunk.stamps_ns, chunk.arrival_ns)
         if suffix != ".csv":
             return tum_rows(stamps, xyzw)
-        return csv_rows(stamps, xyzw, frames.covariance(result.covariance), result.gyro_bias, result.status)
+        return csv_rows(stamps, xyzw, covariance, result.gyro_bias, result.status)
 
     with draft.open("wb") as file:
         file.write(CSV_HEADER if suffix == ".csv" else b"")

@@ -43,6 +43,7 @@ class ArrayRecording(Recording):
         self._mag = self._array(mag_name, 3) if mag_name else np.full_like(self._gyro, np.nan)
         if mag_name == "imu_mag":
             self._mag = self._mag * SENSOR_UNITS["mag"]["uT"]
+        self.has_field = mag_name is not None
         self._t = self._times()
         self._choose_aids()
         self._aids = {aid: self._aid(aid, name) for aid, name in self.aid_sources.items()}

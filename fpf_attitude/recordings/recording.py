@@ -96,6 +96,7 @@ class Recording(abc.ABC):
         self.options = options
         self.files = [path]  # everything that is read
         self.frame_id = ""
+        self.has_field = False
         self.static_frames = StaticFrames()
         self.vehicle_frame = vehicle_frame(options.base_frame)
         self.aid_sources: dict[Aid, str] = {}  # the topic, columns or array of each aid that is read
@@ -128,7 +129,12 @@ class Recording(abc.ABC):
         kept |= {names.setting: True for names in AIDS.values() if self.options.uses(names.setting)}
         if mounting := mounting_wxyz(self.static_frames, self.frame_id, self.vehicle_frame):
             kept["mounting_wxyz"] = mounting
-        return kept | {"use_mag": False} if self.options.skips_mag else kept
+        if self.options.skips_mag:
+            kept["use_mag"] = False
+        elif not self.has_field and "use_mag" not in kept:
+            self.note("has no magnetometer, so use_mag is off")
+            kept["use_mag"] = False
+        return kept
 
     def unused_aids(self) -> dict[Aid, list[str]]:
         """Where it holds aids that are not turned on. `AIDS` has the setting and the flag for each."""

@@ -74,6 +74,7 @@ class ULogRecording(Recording):
         source = "" if options.skips_mag else source
         self._field = _field(self._topics[source]) if source else _empty()
         self.note(f"IMU from {_IMU}, {f'field from {source}, ' if source else ''}in forward-left-up axes")
+        self.has_field = bool(source)
         self._choose_aids()
 
     def reference(self, choice: str | None = None) -> Reference | None:

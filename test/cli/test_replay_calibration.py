@@ -1,8 +1,13 @@
-"""What replay takes of a saved calibration, and gives of the one that it learns."""
+"""What replay makes of a calibration, saved or learnt, and of true north."""
 
 from pathlib import Path
 
-from recording_kit import plain_text, saved
+import numpy as np
+import pytest
+from recording_kit import LONG, SHORT, plain_text, read_with_rosbags, saved
+
+from fpf_attitude import Estimator, Status
+from fpf_attitude.estimator import calibration_report
 
 
 def test_calibration_file_is_loaded_and_never_written(cli, tmp_path):
@@ -20,3 +25,46 @@ def test_calibration_file_is_loaded_and_never_written(cli, tmp_path):
         assert (Path("out.csv").read_text(), file.read_text()) == (Path(same_as).read_text(), text)
     assert "does not exist" in cli(*replay, "out.csv", "-p", "calibration_file:=new.yaml").err
     assert not Path("new.yaml").exists()
+
+
+def test_the_calibration_is_reported_and_imu_data_is_corrected_by_it(cli, tmp_path):
+    log = saved(tmp_path / "log.csv", plain_text())
+    given = ["accel_bias:=[0.5,0,0]", "accel_scale:=[1,1,1.1]", "gyro_matrix:=[1.5,0,0,0,1,0,0,0,1]"]
+    said = cli("replay", log, "-o", "out.mcap", *(word for each in given for word in ("-p", each))).err
+    assert all(f"calibration: {part.name}" in said for part in calibration_report(Estimator()))
+    last = read_with_rosbags(tmp_path / "out.mcap")["/imu/data"][-1]
+    force, (x, y, z) = last.linear_acceleration, SHORT.accel[-1]
+    assert (force.x, force.y, force.z) == pytest.approx((x - 0.5, y, z * 1.1), abs=0.05)
+    assert last.angular_velocity.x == pytest.approx(1.5 * SHORT.gyro[-1, 0], rel=0.1)
+
+
+def test_declination_applies_only_until_an_aid_gives_true_north(cli, tmp_path):
+    heading = np.where(
+        (LONG.t > 10) & (np.arange(len(LONG.t)) % 10 == 0), LONG.truth.as_euler("xyz")[:, 2], np.nan
+    )
+    np.savez("a.npz", t=LONG.t, gyro=LONG.gyro, accel=LONG.accel, mag=LONG.mag, heading=heading)
+    for declination in (0, 0.2):
+        cli(
+            "replay",
+            "a.npz",
+            "-o",
+            f"{declination}.csv",
+            "-p",
+            "use_heading:=true",
+            "-p",
+            f"declination:={declination}",
+        )
+    plain, turned = (np.genfromtxt(name, delimiter=",", names=True) for name in ("0.csv", "0.2.csv"))
+    true_north = (turned["status"].astype(int) & Status.TRUE_NORTH.value) > 0
+    assert (true_north[LONG.t <= 10].any(), true_north[LONG.t > 12].all()) == (False, True)
+    difference = np.radians((plain["yaw_deg"] - turned["yaw_deg"] + 180) % 360 - 180)
+    np.testing.assert_allclose(difference, np.where(true_north, 0, 0.2), atol=1e-6)
+
+
+def test_a_recording_with_no_field_turns_use_mag_off_unless_it_is_set(cli):
+    np.savez("a.npz", t=LONG.t, gyro=LONG.gyro, accel=LONG.accel)
+    assert "warning" not in cli("replay", "a.npz", "-o", "out.csv").err
+    assert (
+        "warning: a.npz: No new magnetometer"
+        in cli("replay", "a.npz", "-o", "out.csv", "-p", "use_mag:=true").err
+    )

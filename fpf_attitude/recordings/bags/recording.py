@@ -35,6 +35,7 @@ class BagRecording(Recording):
         self._topics = topics = Topics(path, self._bag)
         self._imu_topic, self._accel_topic = topics.imu(options.imu_topic, options.accel_topic)
         self._mag_topic = None if options.skips_mag else topics.mag(options.mag_topic, self._imu_topic)
+        self.has_field = self._mag_topic is not None
         sources = {
             "gyro" if self._accel_topic else "IMU": self._imu_topic,
             "accel": self._accel_topic,

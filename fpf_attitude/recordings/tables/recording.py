@@ -31,6 +31,7 @@ class TableRecording(Recording):
         for index in layout.gyro.table.columns_called("header.frame_id"):
             self.frame_id = self._gyro.head.column(index)[0].strip()
         self._mag = self._source(layout.mag) if layout.mag else None
+        self.has_field = self._mag is not None
         sources = {"gyro": self._gyro, "accel": self._accel, "field": self._mag}
         self.converted |= {
             name for name in SI if (source := sources[name]) and set(source.units or ()) - {SI[name]}

@@ -9,10 +9,8 @@ from fpf_attitude.recordings.bags.messages import ABSENT, IMU, POSE, POSE_WITH_C
 from fpf_attitude.recordings.recording import Chunk
 from fpf_attitude.recordings.writers.bag import WriteRows
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
-from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.stream.samples import Result, Status
-from fpf_attitude.stream.screening import MAX_ACCEL, MAX_RATE
 
 
 def node_topics(node: NodeSettings) -> dict[str, str]:
@@ -24,20 +22,27 @@ def node_topics(node: NodeSettings) -> dict[str, str]:
     return topics
 
 
+def as_published(frames: OutputFrames, result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's orientation as xyzw, and its covariance."""
+    true_north = (result.status & Status.TRUE_NORTH.value) != 0
+    return frames.orientation_xyzw(result.quat_wxyz, true_north), frames.covariance(
+        result.covariance, true_north
+    )
+
+
 def write_estimates(
     write_rows: WriteRows,
     node: NodeSettings,
-    settings: Settings,
     frames: OutputFrames,
     chunk: Chunk,
     result: Result,
 ) -> None:
     rows = np.flatnonzero(result.status & Status.STARTED.value)
-    stamps, quat_wxyz = chunk.stamps_ns[rows], result.quat_wxyz[rows]
-    xyzw, covariance = frames.orientation_xyzw(quat_wxyz), frames.covariance(result.covariance[rows])
+    stamps = chunk.stamps_ns[rows]
+    xyzw, covariance = (array[rows] for array in as_published(frames, result))
     pose_covariance = np.zeros((len(rows), 6, 6))
     pose_covariance[:, :3, :3], pose_covariance[:, 3:, 3:] = UNKNOWN_POSITION_VARIANCE * np.eye(3), covariance
-    readings = _readings(settings, frames, chunk, result, rows)
+    readings = _readings(frames, chunk, result, rows)
     fixed = [frames.fixed_frame]
     messages = {
         "/imu/data": encode(
@@ -59,24 +64,19 @@ def write_estimates(
     write_rows(stamps if chunk.arrival_ns is None else chunk.arrival_ns[rows], messages)
 
 
-def _readings(
-    settings: Settings, frames: OutputFrames, chunk: Chunk, result: Result, rows: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The rate without its bias, and the acceleration. One that was refused goes out as absent."""
-    gyro_scale, accel_scale = GYRO_UNITS[settings.gyro_unit], ACCEL_UNITS[settings.accel_unit]
-    with np.errstate(all="ignore"):
-        rate = chunk.samples.gyro[rows] @ axes_matrix(settings.gyro_axes).T * gyro_scale
-        force = chunk.samples.accel[rows] @ axes_matrix(settings.accel_axes).T * accel_scale
-        speed, size = np.linalg.norm(rate, axis=1), np.linalg.norm(force, axis=1)
-        sensors = (
-            ("gyro", frames.body_vector(rate - result.gyro_bias[rows]), speed < MAX_RATE),
-            ("accel", frames.acceleration(force, result.quat_wxyz[rows]), (size > 0) & (size < MAX_ACCEL)),
-        )
+def _readings(frames: OutputFrames, chunk: Chunk, result: Result, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The corrected rate and acceleration. One that was refused goes out as absent."""
+    assert result.rate is not None and result.acceleration is not None
+    sensors = {
+        "gyro": frames.body_vector(result.rate[rows]),
+        "accel": frames.acceleration(result.acceleration[rows], result.quat_wxyz[rows]),
+    }
     given = (
         np.zeros((len(rows), 2, 9)) if chunk.reading_covariances is None else chunk.reading_covariances[rows]
     )
     fields = {}
-    for place, (name, values, usable) in enumerate(sensors):
+    for place, (name, values) in enumerate(sensors.items()):
+        usable = ~np.isnan(values).any(axis=1)
         changes = np.diff(given[:, place], axis=0, prepend=np.nan).any(axis=1)  # nearly always just the first
         distinct = np.reshape(
             [frames.reading_covariance(name, nine) for nine in given[changes, place]], (-1, 9)
