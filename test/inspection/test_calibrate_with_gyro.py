@@ -6,8 +6,10 @@ import yaml
 from scipy.spatial.transform import Rotation, Slerp
 from synthetic import after_rest, euler, sense, tumbling, turning
 
+from fpf_attitude import Estimator
 from fpf_attitude.inspection.calibration.sensor import calibrate
 from fpf_attitude.recordings import open_recording
+from fpf_attitude.recordings.interpolation import to_rotation
 from fpf_attitude.settings.estimator import Settings, axes_matrix
 
 HARD_IRON = np.array([60e-6, -55e-6, 400e-6])
@@ -57,6 +59,13 @@ def test_the_accelerometer_and_the_gyros_scale(attitude, use_mag):
     np.testing.assert_allclose(matrix[:, fitted], GYRO_MATRIX[:, fitted], atol=0.003)
 
 
+def test_a_run_that_starts_from_the_fit_is_right_at_once():
+    fit = calibrate(uncalibrated(after_rest(tumbling, 5), 47).samples(), Settings())
+    stream, estimator = uncalibrated(lambda t: tumbling(t + 60), 20), Estimator(**fit.parameters())
+    errors = (to_rotation(estimator.process(stream.samples()).quat_wxyz) * stream.truth.inv()).magnitude()
+    assert np.degrees(errors[100:].max()) < 1 and estimator.findings() == []
+
+
 def test_a_robots_circles_are_not_taken_for_the_accelerometers_bias(cli, save):
     stream = uncalibrated(after_rest(turning(0.5), 8), 40)
     stream.accel[800:, 1] += 0.5
@@ -89,7 +98,13 @@ def test_faulty_inertial_sensors_leave_the_fit_to_the_field_alone(fault):
     else:
         stream.gyro = stream.gyro[:, [1, 2, 0]]
     fit = calibrate(stream.samples(), Settings())
-    assert fit.parameters().keys() == {"mag_bias_x", "mag_bias_y", "mag_bias_z", "mag_soft_iron"}
+    assert fit.parameters().keys() == {
+        "mag_bias_x",
+        "mag_bias_y",
+        "mag_bias_z",
+        "mag_soft_iron",
+        "field_strength",
+    }
     np.testing.assert_allclose(fit.iron.offset, HARD_IRON, atol=0.5e-6)
 
 

@@ -22,6 +22,9 @@ _MOST_GYRO_BIAS_ERROR = math.radians(0.5)
 # In g along one axis. With less, a steady turn's centripetal force could pass for a bias.
 _LEAST_GRAVITY_RANGE = 0.7
 _MOST_GRAVITY_MISFIT = 0.1  # m/s²
+# However good the fit, a sensor changes this much from one day to the next.
+_LEAST_ACCEL_BIAS_ERROR = 0.04  # m/s²
+_LEAST_SCALE_ERROR = 0.002
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +33,8 @@ class AccelFit:
 
     bias: np.ndarray
     scale: np.ndarray
+    bias_stddev: np.ndarray  # 0 where it was not fitted, as in the settings
+    scale_stddev: np.ndarray
     fitted: np.ndarray  # (3,) bool
 
 
@@ -38,6 +43,7 @@ class GyroScaleFit:
     """The rate is matrix (reading − bias). The column of an axis that was not fitted is the identity's."""
 
     matrix: np.ndarray
+    stddev: np.ndarray  # (3, 3); 0 where it was not fitted
     fitted: np.ndarray  # (3,) bool
 
 
@@ -49,19 +55,25 @@ def accelerometer_of(motion: MotionFit) -> AccelFit | None:
     fitted = np.ptp(near_gravity, axis=0) > _LEAST_GRAVITY_RANGE
     fitted &= motion.stddev[ACCEL_BIAS] < _MOST_ACCEL_BIAS_ERROR
     fitted &= motion.stddev[ACCEL_SCALE] < _MOST_SCALE_ERROR
-    return (
-        AccelFit(np.where(fitted, bias, 0.0), np.where(fitted, scale, 1.0), fitted) if fitted.any() else None
+    if not fitted.any():
+        return None
+    return AccelFit(
+        np.where(fitted, bias, 0.0),
+        np.where(fitted, scale, 1.0),
+        fitted * np.maximum(motion.stddev[ACCEL_BIAS], _LEAST_ACCEL_BIAS_ERROR),
+        fitted * np.maximum(motion.stddev[ACCEL_SCALE], _LEAST_SCALE_ERROR),
+        fitted,
     )
 
 
 def gyro_scale_of(motion: MotionFit) -> GyroScaleFit | None:
-    fitted = motion.stddev[GYRO_MATRIX].reshape(3, 3).max(axis=0) < _MOST_SCALE_ERROR
-    # A level turn shows the scale, but cannot tell a leaning gyro from the accelerometer's bias.
-    scaled = np.diag(motion.stddev[GYRO_MATRIX].reshape(3, 3)) < _MOST_SCALE_ERROR
+    errors, stddev = motion.values[GYRO_MATRIX].reshape(3, 3), motion.stddev[GYRO_MATRIX].reshape(3, 3)
+    scaled = np.diag(stddev) < _MOST_SCALE_ERROR
     if not scaled.any() or motion.gravity_misfit > _MOST_GRAVITY_MISFIT:
         return None
-    known = fitted | np.diag(scaled)
-    return GyroScaleFit(np.eye(3) + np.where(known, motion.values[GYRO_MATRIX].reshape(3, 3), 0.0), scaled)
+    # A level turn shows the scale, but cannot tell a leaning gyro from the accelerometer's bias.
+    known = np.diag(scaled) | (stddev.max(axis=0) < _MOST_SCALE_ERROR)
+    return GyroScaleFit(np.eye(3) + known * errors, known * np.maximum(stddev, _LEAST_SCALE_ERROR), scaled)
 
 
 def gyro_bias_of(motion: MotionFit) -> np.ndarray | None:

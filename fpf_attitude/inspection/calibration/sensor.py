@@ -26,6 +26,7 @@ from fpf_attitude.stream.samples import Samples
 
 # A calibration holds only together with these, so any that were set go into its file.
 DEPENDS_ON = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_axes")
+_LONGEST_DELAY = 0.1  # s: the most that `mag_delay` takes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Calibration:
         if self.iron:
             values |= dict(zip(("mag_bias_x", "mag_bias_y", "mag_bias_z"), self.iron.offset, strict=True))
             values["mag_soft_iron"] = self.iron.matrix.ravel()
+            # A planar fit knows only the field's horizontal part, and 0 says that it is unknown.
+            values["field_strength"] = 0.0 if self.iron.kind == "planar" else self.iron.shape.radius
+            if self.iron.delay is not None:
+                values["mag_delay"] = float(np.clip(self.iron.delay, -_LONGEST_DELAY, _LONGEST_DELAY))
         if self.gyro:
             values["initial_gyro_bias"] = self.gyro.bias
             if self.gyro.noise_density > 1e-7:  # less is a driver's dead band, not the sensor
@@ -52,8 +57,13 @@ class Calibration:
             values["initial_gyro_bias"] = self.moving_bias
         if self.gyro_scale:
             values["gyro_matrix"] = self.gyro_scale.matrix.ravel()
+            values["gyro_matrix_stddev"] = self.gyro_scale.stddev.ravel()
         if self.accel:
             values |= {"accel_bias": self.accel.bias, "accel_scale": self.accel.scale}
+            values |= {
+                "accel_bias_stddev": self.accel.bias_stddev,
+                "accel_scale_stddev": self.accel.scale_stddev,
+            }
         return values
 
 
