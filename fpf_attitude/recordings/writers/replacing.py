@@ -11,8 +11,9 @@ from fpf_attitude.recordings.bags.files import require_rosbags
 from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER
 
 OWN_BAG_MARK = "fpf_attitude_output"  # a key of the custom data in a bag's metadata
-_SIMULATED_CSV = (
-    b"t (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2),mx (T),my (T),mz (T),qw,"
+_SIMULATED_CSV = tuple(
+    b"t (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2),%bqw," % field
+    for field in (b"mx (T),my (T),mz (T),", b"")
 )
 _ESTIMATE_TUM = re.compile(rb"-?\d+\.\d{9} 0 0 0( -?\d\.\d{12}){4}\n")
 _ESTIMATE_TOPICS = {"/imu/data", "/imu/pose", "/imu/pose_covariance", "/imu/rpy/filtered", "/tf"}
