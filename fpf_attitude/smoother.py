@@ -20,7 +20,7 @@ from fpf_attitude.filters.belief import ATTITUDE, HEADING, forget, widen
 from fpf_attitude.jit import compiler
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import calibration, recovery
-from fpf_attitude.models.imu.state import DIMENSION, MOUNTING
+from fpf_attitude.models.imu.state import DIMENSION, GYRO_MATRIX, PIVOT
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream import journal, rows
 from fpf_attitude.stream.arrays import BLOCK, Arrays
@@ -112,7 +112,10 @@ class _Journalled(Estimator):
             done += taken
             if done < min(block.stop, len(inputs)):
                 self._restart()
-        return outputs if imu_rows is None else outputs[imu_rows]
+        outputs = outputs if imu_rows is None else outputs[imu_rows]
+        if len(outputs):
+            self._outputs[0] = outputs[-1, : rows.OUTPUT_WIDTH]
+        return outputs
 
     def look_back(self) -> np.ndarray:
         """The table of smoothed corrections, a row for each page kept. The pages are then dropped."""
@@ -210,13 +213,13 @@ class _SecondRun(_Journalled):
         if not (start and start.settings):
             return
         model, belief = self._state.run.imu, self._state.run.belief
-        model.calibrated, model.true_north, model.expects_heading = (
+        model.learning.done, model.true_north, model.expects_heading = (
             True,
             start.true_north,
             start.expects_heading,
         )
         model.field.north_known = start.north_known and not start.true_north
-        belief.parameters.values[MOUNTING:] = start.parameters[MOUNTING:]
+        belief.parameters.values[GYRO_MATRIX:PIVOT] = start.parameters[GYRO_MATRIX:PIVOT]
         if start.north_known or start.true_north:
             widen(belief, HEADING, 1, min(start.heading_variance, 0.4**2))
         else:

@@ -89,13 +89,23 @@ class Guard(Struct):
     shared: int  # a state that goes with the heading
 
 
+class Shrinkage(Struct):
+    """Three parameters that are probably near `values`, and are applied so until the evidence says not."""
+
+    first: int
+    values: Array = zeros(3)
+    variance: float
+    share: float  # how probable that is
+
+
 class Parameters(Struct):
     values: Array = _room("parameters")
     covariance: Array = _room("parameters", "parameters")
     sensitivity: Array = _room("states", "parameters")  # how the state's mean depends on them
     per_ring: Array = _room(2, "parameters")  # how their mean depends on the ring's cosine and sine
     caution: float = 1.0  # an innovation counts for them as if its variance were this many times larger
-    step: Array = _room("parameters")  # this cycle's change
+    step: Array = _room("parameters")  # their best estimate, less the values applied
+    shrinkage: Shrinkage
 
 
 class Ring(Struct):

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from fpf_attitude.filters.belief import MOVES_ALL, MOVES_GUARDED, RING, Belief
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.maths import linalg
+from fpf_attitude.maths import linalg, vec3
 
 
 @kernel
@@ -21,7 +21,6 @@ def predict(belief: Belief) -> None:
         linalg.add_combination(moved[row], motion.transition[row], sensitivity, belief.dimension)
     for row in range(belief.dimension):
         linalg.set_scaled(sensitivity[row], moved[row], 1.0)
-    linalg.fill(belief.parameters.step, 0.0)
 
 
 @kernel
@@ -75,10 +74,26 @@ def shift_ring(belief: Belief, cosine: float, sine: float) -> None:
 
 @kernel
 def apply_step(belief: Belief) -> None:
-    parameters = belief.parameters
+    """Apply the best estimate, but for what the shrinkage holds back. That stays in `step`."""
+    parameters, shrinkage = belief.parameters, belief.parameters.shrinkage
+    held, factor, weights = belief.work.regressor, belief.work.first, belief.work.vector
+    linalg.fill(held, 0.0)
+    if shrinkage.share > 0.0:
+        for row in range(3):
+            index = shrinkage.first + row
+            vec3.store(factor[row], vec3.load(parameters.covariance[index][shrinkage.first :]))
+            factor[row, row] += shrinkage.variance
+            weights[row] = shrinkage.share * (
+                parameters.values[index] + parameters.step[index] - shrinkage.values[row]
+            )
+        linalg.cholesky(factor, factor, 3)
+        linalg.solve(factor, weights, 3)
+        linalg.add_combination(held, weights, parameters.covariance[shrinkage.first :], 3)
+    linalg.add_scaled(parameters.step, held, -1.0)
     linalg.add_scaled(parameters.values, parameters.step, 1.0)
     for row in range(belief.dimension):
         belief.correction[row] += linalg.inner(parameters.sensitivity[row], parameters.step)
+    linalg.set_scaled(parameters.step, held, 1.0)
 
 
 @kernel
@@ -107,6 +122,7 @@ def take_attitude_covariance(belief: Belief) -> None:
     for row in range(3):
         linalg.fill(spread, 0.0)
         linalg.add_combination(spread, parameters.sensitivity[row], parameters.covariance, len(spread))
+        linalg.add_scaled(spread, parameters.step, linalg.inner(parameters.sensitivity[row], parameters.step))
         for col in range(row + 1):
             total = belief.covariance[row, col] + belief.deferred[row, col]
             total += linalg.inner(spread, parameters.sensitivity[col])

@@ -175,7 +175,7 @@ def twist(q: Quat) -> float:
 @kernel
 def wrap(angle: float) -> float:
     """The same angle, within ±π."""
-    return angle - 2.0 * math.pi * math.floor(angle / (2.0 * math.pi) + 0.5)
+    return angle - 2.0 * math.pi * np.floor(angle / (2.0 * math.pi) + 0.5)
 
 
 @kernel

@@ -42,6 +42,10 @@ AIDS = {
         "a yaw, anticlockwise from east, not a compass bearing",
     ),
 }
+_TOPPLED = (
+    "By its mounting the vehicle lies on its side, so the wheels and the platform are left out. Unless it "
+    "has fallen over, publish the IMU's frame on /tf_static, or set mounting_wxyz."
+)
 _MISFIT = (
     "The given calibration of the {sensor} no longer fits, so it is being learnt anew. "
     "That is right if the sensor or the iron near it has been moved."
@@ -56,6 +60,8 @@ def describe(state: State, settings: Settings) -> list[Finding]:
         name, setting, unit, sense = AIDS[aid]
         message = TEXTS[fault].format(aid=name, setting=setting, unit=unit, sense=sense, figure=figure)
         findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
+    if run.imu.vehicle.toppled_for > SILENCE and (settings.platform != "any" or run.imu.wheels.inbox.taken):
+        findings.append(Finding("mounting_wrong", "warning", _TOPPLED))
     misfits = calibration.misfits(run.imu, run.belief, settings)
     if misfits:
         findings.append(

@@ -25,6 +25,7 @@ FIRST, SPLIT, DURATION, YAW, LEVEL, TURN, ADDED, FILTERED, ARRAYS = 0, 1, 2, 3, 
 # A row of the table that `backward` makes: the turn to the smoothed attitude before and after the cycle's
 # correction, then what to add to the bias, the covariance, and the smoothed attitude itself.
 BEFORE, AFTER, BIAS_CHANGE, SMOOTHED, ATTITUDE_THEN, SPAN, TABLE_WIDTH = 0, 4, 8, 11, 20, 24, 25
+TILT_CARRIED = 0.99  # a cycle: the rest is the filter's own
 LONGEST = 4.0  # s: no window is as long
 
 
@@ -41,6 +42,7 @@ class Journal(Struct):
     heading: float
     duration: float
     was_aligning: bool
+    was_open: bool
     north_was_known: bool
     was_true_north: bool
     covariance: Array = zeros(DIMENSION, DIMENSION)  # after the last cycle
@@ -75,7 +77,9 @@ def write(journal: Journal, belief: Belief, model: imu.ImuModel, published: Arra
     page[ARRAYS + HEADING] = heading - journal.heading
     if journal.continues:
         _write_gain(journal, belief, page)
-        if belief.split_heading:
+        if belief.ring.is_open or journal.was_open:
+            _carry_by_gyro(journal, belief, page)
+        elif belief.split_heading:
             _carry_back(journal, model, page)
 
     for row in range(size):
@@ -89,6 +93,7 @@ def write(journal: Journal, belief: Belief, model: imu.ImuModel, published: Arra
     journal.heading, journal.continues = heading, True
     journal.was_aligning, journal.was_true_north = not model.tracking, model.true_north
     journal.north_was_known = (model.field.monitor.proved and not model.has_aids) or model.true_north
+    journal.was_open = belief.ring.is_open
     journal.written += 1
     journal.cycles += 1
 
@@ -102,6 +107,7 @@ def _write_gain(journal: Journal, belief: Belief, page: Array) -> None:
         journal.product,
         journal.factor,
     )
+    guarded = _guarded_part(belief, journal.covariance)
     linalg.cholesky(belief.predicted_covariance, factor, size)
     for row in range(size):  # W = L⁻¹ Φ P, so that G P⁻ Gᵀ = Wᵀ W
         linalg.fill(product[row], 0.0)
@@ -115,7 +121,8 @@ def _write_gain(journal: Journal, belief: Belief, page: Array) -> None:
             linalg.add_scaled(gain[row], gain[col], -factor[col, row])
         linalg.set_scaled(gain[row], gain[row], 1.0 / factor[row, row])
         linalg.add_outer(journal.covariance, product[row], -1.0)
-    _guard_gain(belief, gain)
+    if belief.guard.strength > 0.0:
+        _guard_gain(journal, belief, guarded)
     for row in range(size):
         for col in range(size):
             page[ARRAYS + room * (1 + row) + col] = gain[col, row]
@@ -123,15 +130,57 @@ def _write_gain(journal: Journal, belief: Belief, page: Array) -> None:
 
 
 @kernel
-def _guard_gain(belief: Belief, gain: Array) -> None:
-    """What the filter's guard kept from the heading must not reach it backwards: the gyro alone carries it."""
-    guard, transition = belief.guard, belief.motion.transition
-    for col in range(belief.dimension * (guard.strength > 0.0)):
-        leak = linalg.inner(gain[col], guard.state) - guard.state[col]
-        linalg.add_scaled(gain[col], guard.state, -guard.strength * leak)
-        if transition[HEADING, HEADING] == 1.0:
-            carried = 1.0 if col == HEADING else -transition[HEADING, col]
-            gain[col, HEADING] += guard.strength * (carried - gain[col, HEADING])
+def _guard_gain(journal: Journal, belief: Belief, own: tuple[float, float, float]) -> None:
+    """What the guard kept from the heading and the vertical bias must not reach them backwards.
+
+    So the two are smoothed on their own. `own` is their covariance after the cycle before.
+    """
+    size, guard, gain, predicted = belief.dimension, belief.guard, journal.gain, belief.predicted_covariance
+    ahead = _guarded_part(belief, predicted)
+    kept, drift = (
+        belief.motion.transition[HEADING, HEADING],
+        linalg.inner(belief.motion.transition[HEADING], guard.state),
+    )
+    inverse, changes = 1.0 / max(ahead[0] * ahead[2] - ahead[1] ** 2, 1e-60), journal.product
+    for part, (with_heading, with_bias) in enumerate(((own[0], own[1]), (own[1], own[2]))):
+        shared = kept * with_heading + drift * with_bias
+        linalg.set_scaled(changes[part], guard.state, inverse * (with_bias * ahead[0] - shared * ahead[1]))
+        changes[part, HEADING] = inverse * (shared * ahead[2] - with_bias * ahead[1])
+    for col in range(size):
+        changes[0, col] = guard.strength * (changes[0, col] - gain[col, HEADING])
+        changes[1, col] = guard.strength * (changes[1, col] - linalg.inner(gain[col], guard.state))
+        gain[col, HEADING] += changes[0, col]
+        linalg.add_scaled(gain[col], guard.state, changes[1, col])
+    linalg.fill(changes[2], 0.0)
+    linalg.add_combination(changes[2], changes[0], predicted, size)
+    journal.covariance[HEADING, HEADING] += abs(linalg.inner(changes[0][:size], changes[2]))
+
+
+@kernel
+def _guarded_part(belief: Belief, covariance: Array) -> tuple[float, float, float]:
+    """The heading's variance, its covariance with the vertical bias, and that bias's variance."""
+    direction, variance = belief.guard.state, 0.0
+    for row in range(belief.dimension):
+        if direction[row] != 0.0:
+            variance += direction[row] * linalg.inner(covariance[row], direction)
+    return covariance[HEADING, HEADING], linalg.inner(covariance[HEADING], direction), variance
+
+
+@kernel
+def _carry_by_gyro(journal: Journal, belief: Belief, page: Array) -> None:
+    """While the ring is open no covariance describes the belief, so the gyro carries the attitude back."""
+    room = journal.states
+    linalg.fill(page[ARRAYS + room :], 0.0)
+    for row in range(state.BIAS + 3):
+        gain, kept = page[ARRAYS + room * (1 + row) :], TILT_CARRIED if row < HEADING else 1.0
+        for col in range(state.BIAS, state.BIAS + 3):
+            gain[col] = -kept * belief.motion.transition[row, col]
+        gain[row] = kept
+        if row < HEADING:
+            page[ARRAYS + room * (1 + room + row) + row] = (1.0 - kept**2) * belief.attitude_covariance[
+                row, row
+            ]
+    page[FIRST] = -1.0
 
 
 @kernel
@@ -179,7 +228,7 @@ def backward(pages: Array, table: Array, change: Array, covariance: Array, spare
             for col in range(3):
                 own = page[ADDED + 3 * axis + col] * (axis < HEADING and col < HEADING)
                 row[SMOOTHED + 3 * axis + col] = spare[axis, col] + own
-        row[SMOOTHED + 8] = abs(row[SMOOTHED + 8]) + max(added, 0.0)
+        row[SMOOTHED + 8] = min(abs(row[SMOOTHED + 8]), page[FILTERED + 8]) + max(added, 0.0)
         change[2, 1] = added if page[FIRST] < 0.0 or change[2, 1] < math.inf else math.inf
         row[SPAN] = page[DURATION]
 

@@ -11,7 +11,6 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.magnetometer import fit
 from fpf_attitude.models.imu.model import ImuModel
-from fpf_attitude.models.imu.sources.drag import USUAL_DRAG
 from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
 from fpf_attitude.settings.estimator import PLATFORMS, Settings
 
@@ -45,7 +44,9 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     belief.dimension, belief.split_heading = state.POSITION, True
     belief.guard.shared = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.vertical_bias[:] = settings.initial_gyro_bias
-    model.given[:] = settings.initial_gyro_bias, settings.accel_bias
+    model.learning.given_bias[:] = settings.initial_gyro_bias
+    shrinkage = belief.parameters.shrinkage
+    shrinkage.first, shrinkage.values[:] = state.ACCEL_BIAS, settings.accel_bias
     _set_parameters(model, belief, settings)
 
     calibrator = model.field.calibrator
@@ -69,12 +70,12 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
 
 def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None:
     values, stddev = belief.parameters.values, parameter_stddevs()
-    values[state.RING], values[state.ROTOR_DRAG], values[state.GNSS_DELAY] = 1.0, USUAL_DRAG, USUAL_DELAY
+    values[state.RING], values[state.GNSS_DELAY] = 1.0, USUAL_DELAY
     inertial = slice(state.GYRO_MATRIX, state.MOUNTING)
     if not settings.self_calibration:
         # A gyro's scale moves with temperature as its bias does, so it is followed all the same.
         stddev[np.setdiff1d(np.r_[inertial], GYRO_SCALES)] = 0.0
-    model.new_sensor[inertial] = stddev[inertial] ** 2
+    model.learning.new_sensor[inertial] = stddev[inertial] ** 2
     first = 0
     for part in state.PARAMETERS:
         where, first = slice(first, first + part.size), first + part.size

@@ -7,11 +7,11 @@ import math
 from fpf_attitude.filters import cycle, ring
 from fpf_attitude.filters.belief import Belief, observe_direction, widen
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.jit.structs import Array, Struct
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import guard, output, process, recovery, strapdown, vehicle
+from fpf_attitude.models.imu import guard, learning, output, process, recovery, strapdown, vehicle
 from fpf_attitude.models.imu.aids import track
 from fpf_attitude.models.imu.aids.agreement import SOUND
 from fpf_attitude.models.imu.aids.inbox import SILENCE
@@ -33,9 +33,7 @@ from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.state import (
     BIAS,
     FIELD_OFFSET,
-    GYRO_MATRIX,
     HEADING,
-    MOUNTING,
     TILT,
     VELOCITY,
     Source,
@@ -45,6 +43,7 @@ from fpf_attitude.settings.estimator import PLATFORMS, STANDARD_GRAVITY
 # A little under 0.2 s, so that rounding in the stamps cannot move a cycle by a sample.
 CYCLE = 0.1987
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
+SEARCH_DENSITY = 0.2  # rad/√Hz of gravity as a plain direction
 LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
 RECOVERING_TIME = 3.0  # s
 REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
@@ -53,22 +52,16 @@ WHEELED, MULTIROTOR = map(PLATFORMS.index, ("wheeled", "multirotor"))
 
 class Tuning(Struct):
     steady_time: float = 0.39  # s of steady readings, after which nothing shakes
-    caution: float = 1.4
-    calm: float = 0.45  # m/s² of lasting acceleration that doubles the caution in calibrating
-    settled: float = 0.018  # rad of uncertain tilt that does
-    raw_gyro: float = 0.02  # rad/s of bias that halves it
-    raw_accel: float = 0.2  # m/s² of bias that does
     aided_bias: float = 0.04  # rad/s more doubt of a bias that no rest has shown, once an aid can
     tilt_floor: float = 0.003  # rad added to the published covariance, for what averaging cannot remove
     heading_floor: float = 0.01
-    ageing: float = 0.0011  # 1/√s, as a share of the prior: a calibration drifts with temperature
 
 
 class ImuModel(Struct):
     tuning: Tuning
     platform: int
     expects_heading: bool  # until one comes, the yaw means nothing
-    new_sensor: Array = zeros(MOUNTING)  # the variance towards which each inertial parameter ages
+    learning: learning.Learning
     strapdown: strapdown.Strapdown
     process: process.Process
     vertical: guard.Vertical
@@ -85,9 +78,7 @@ class ImuModel(Struct):
     drag: drag.DragSource
     gnss: gnss.GnssSource
     heading: heading.HeadingSource
-    given: Array = zeros(2, 3)  # the biases of the gyro and the accelerometer
     was_measured: bool
-    calibrated: bool  # by an earlier run over the same recording
     has_aids: bool
     true_north: bool
     tracking: bool  # this cycle is an ordinary one
@@ -104,7 +95,7 @@ def begin(model: ImuModel, belief: Belief, accel: Vec, mag: Vec, given: bool) ->
     velocity.restart(model.velocity, belief)
     recovery.begin(model.recovery)
     if given:
-        model.recovery.aligning_for = 0.0
+        model.recovery.aligning = False
         if _contradicts(belief, accel):
             _recover(model, belief)
     else:
@@ -129,7 +120,8 @@ def add_sample(model: ImuModel, dt: float, gyro: Vec, accel: Vec, unseen: float)
     strapdown.integrate(model.strapdown, dt, gyro, accel)
     output.advance(model.output, dt)
     model.unseen_rotation += unseen
-    return model.strapdown.window.duration > CYCLE or unseen > WIDE_TILT
+    cycle_time = 0.25 * CYCLE if model.recovery.aligning else CYCLE
+    return model.strapdown.window.duration > cycle_time or unseen > WIDE_TILT
 
 
 @kernel
@@ -145,10 +137,6 @@ def plan(model: ImuModel, belief: Belief) -> None:
     model.recovery.since_lost += window.duration
     up = so3.unrotate(so3.load(model.strapdown.level), vec3.UP)
     process.plan_rotation(model.process, model.strapdown, belief)
-    for index in range(GYRO_MATRIX, MOUNTING):
-        variance = belief.parameters.covariance[index, index]
-        aged = model.tuning.ageing**2 * window.duration * max(model.new_sensor[index] - variance, 0.0)
-        belief.parameters.covariance[index, index] += aged
     _account_for_unseen_rotation(model, belief)
     readings.average(model.field.readings)
     mag = vec3.ZERO
@@ -157,7 +145,7 @@ def plan(model: ImuModel, belief: Belief) -> None:
     rest.watch(model.rest, window, mag, up, field.in_use(model.field))
 
     tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
-    aligning = model.recovery.aligning_for > 0.0
+    aligning = model.recovery.aligning
     model.tracking = (
         not aligning and tilt_variance <= max(WIDE_TILT, model.recovery.tuning.align_stddev * 1.2) ** 2
     )
@@ -167,9 +155,11 @@ def plan(model: ImuModel, belief: Belief) -> None:
     velocity.restart(model.velocity, belief)
     model.wheels.report.since_used = model.gnss.report.since_offered = math.inf
     if aligning:
-        field.align(
-            model.field, belief, recovery.align(model.recovery, belief, window), _has_own_north(model, belief)
+        briefly = (
+            model.rest.steady_for > model.tuning.steady_time or model.has_aids or model.recovery.count > 0
         )
+        turn = recovery.align(model.recovery, belief, window, briefly)
+        field.align(model.field, belief, turn, _has_own_north(model, belief))
         velocity.relate_to_alignment(model.velocity, belief)
     else:
         _search(model, belief)
@@ -193,7 +183,8 @@ def _track(model: ImuModel, belief: Belief, up: Vec, tilt_variance: float) -> No
             belief,
             BIAS,
             3,
-            model.tuning.aided_bias**2 * (model.rest.report.since_used == math.inf and not model.calibrated),
+            model.tuning.aided_bias**2
+            * (model.rest.report.since_used == math.inf and not model.learning.done),
         )
     force = velocity.force_without_bend(window, belief)
     process.plan_velocity(model.process, sensor, belief, by_wheels or by_gnss)
@@ -202,9 +193,9 @@ def _track(model: ImuModel, belief: Belief, up: Vec, tilt_variance: float) -> No
         vehicle.locate(body, belief, window)
         _plan_aids(model, belief, resting)
     speed = math.hypot(belief.states[VELOCITY], belief.states[VELOCITY + 1])
-    if flying:
-        drag.plan(model.drag, belief, window, body)
-    if model.platform == WHEELED or by_wheels:
+    if flying and body.toppled_for < 1.0:
+        drag.plan(model.drag, belief, sensor, body)
+    if (model.platform == WHEELED or by_wheels) and body.toppled_for == 0.0:
         _plan_wheeled(model, belief, speed, by_wheels, by_gnss)
     field.plan(model.field, belief, window, up, tilt_variance, _has_own_north(model, belief))
 
@@ -213,31 +204,11 @@ def _track(model: ImuModel, belief: Belief, up: Vec, tilt_variance: float) -> No
     )
     revealed = max(speed * by_wheels, model.gnss.speed * by_gnss) > REVEALING_SPEED
     guard.plan(model.vertical, belief, up, window.duration, observed or revealed)
-    belief.parameters.caution = _caution(model, tilt_variance, measured or model.platform > 0)
+    never_rested = model.rest.report.since_used == math.inf
+    doubts = 0.0 if measured or model.platform > 0 else model.velocity.travel
+    learning.plan(model.learning, belief, window.duration, doubts, tilt_variance, steady and never_rested)
     if strapdown.has_force(window):
         _check_gravity(model, belief, force, tilt_variance, measured)
-
-
-@kernel
-def _caution(model: ImuModel, tilt_variance: float, measured: bool) -> float:
-    """A calibration lasts, so it is learnt only from innovations that the model explains well."""
-    tuning = model.tuning
-    if model.calibrated:
-        return 1e9
-    if model.rest.steady_for > tuning.steady_time and model.rest.report.since_used == math.inf:
-        return 1e9  # a steady turn from the start: any error of the gyro is likeliest to be its bias
-    if measured:
-        return 1.0
-    doubts = tuning.caution + model.velocity.travel / tuning.calm**2 + tilt_variance / tuning.settled**2
-    # A sensor that has shown one large error has not been calibrated, and will have the others.
-    shown = (
-        vec3.norm(vec3.subtract(vec3.load(model.strapdown.bias), vec3.load(model.given[0]))) / tuning.raw_gyro
-    )
-    shown += (
-        vec3.norm(vec3.subtract(vec3.load(model.strapdown.accel_bias), vec3.load(model.given[1])))
-        / tuning.raw_accel
-    )
-    return 1.0 + doubts / (1.0 + shown**4)
 
 
 @kernel
@@ -298,13 +269,13 @@ def _check_gravity(model: ImuModel, belief: Belief, force: Vec, tilt_variance: f
 @kernel
 def _search(model: ImuModel, belief: Belief) -> None:
     """With so wide a belief, gravity as a plain direction is accurate enough."""
-    tuning, window = model.recovery.tuning, model.strapdown.window
+    window = model.strapdown.window
     field.restart(model.field)
     model.expects_heading = True
     if strapdown.has_force(window):
         force = so3.unrotate(so3.load(model.strapdown.level), strapdown.mean_force(window))
         seen = vec3.scale(force, 1.0 / max(STANDARD_GRAVITY, 0.5 * vec3.norm(force)))
-        observe_direction(belief, seen, vec3.UP, 0.2**2 * tuning.align_time / window.duration)
+        observe_direction(belief, seen, vec3.UP, SEARCH_DENSITY**2 / window.duration)
 
 
 @kernel
@@ -321,7 +292,7 @@ def _account_for_unseen_rotation(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def _recover(model: ImuModel, belief: Belief) -> None:
-    model.recovery.count += model.recovery.since_lost > model.recovery.tuning.align_time
+    model.recovery.count += model.recovery.since_lost > recovery.SHORTEST_ALIGNMENT
     model.recovery.since_lost = 0.0
     recovery.begin(model.recovery)
     field.restart(model.field)

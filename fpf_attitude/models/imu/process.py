@@ -25,6 +25,7 @@ from fpf_attitude.models.imu.state import (
     VELOCITY,
 )
 from fpf_attitude.models.imu.strapdown import Strapdown, Window, velocity_gained
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WARM_UP = 60.0  # s
 
@@ -90,7 +91,9 @@ def plan_velocity(process: Process, strapdown: Strapdown, belief: Belief, measur
         vec3.set_column(motion.transition[VELOCITY:], BIAS + axis, effect)
         bias_effect = vec3.scale(vec3.load(window.axes[axis]), -window.accel_duration / window.duration)
         vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_BIAS + axis, bias_effect)
-        vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_SCALE + axis, vec3.load(window.pushed[axis]))
+        # Of gravity alone: the scale could explain away any real acceleration by shrinking it.
+        scale_effect = vec3.scale(vec3.load(window.weighed[axis]), STANDARD_GRAVITY)
+        vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_SCALE + axis, scale_effect)
     for col in range(GYRO_MATRIX, GYRO_MATRIX + 9):
         effect = _through_turn(vec3.column(motion.per_parameter, col), force, sideways)
         vec3.set_column(motion.per_parameter[VELOCITY:], col, effect)

@@ -10,13 +10,14 @@ import math
 from fpf_attitude.filters.belief import Belief, forget
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.state import TILT
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
+SHORTEST_ALIGNMENT = 1.0  # s
 SMOOTHING = 1.5  # s
 LOST_ANGLE = math.radians(15.0)
 LOST_TIME = 2.0  # s
@@ -26,7 +27,8 @@ MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
 
 
 class Tuning(Struct):
-    align_time: float = 1.0  # s of readings averaged for a first tilt
+    align_time: float = 2.8  # s of readings averaged for a first tilt, while they shake
+    taper: float = 0.5  # share of that average whose weights fall to zero at both ends
     align_stddev: float = 0.13  # rad: the error of that tilt
     lasting_force: float = 0.63  # m/s²: more than this sideways, lasting, is a wrong tilt; half of it at rest
     lasting_time: float = 5.6  # s, and a third of it at rest
@@ -34,8 +36,9 @@ class Tuning(Struct):
 
 class Recovery(Struct):
     tuning: Tuning
-    aligning_for: float  # s left
-    total_force: Array = zeros(3)  # since the alignment began, in the level frame
+    aligning: bool
+    aligned_for: float
+    moments: Array = zeros(3, 3)  # row k is ∫ f tᵏ dt since the alignment began, in the level frame
     force: Array = zeros(3)  # smoothed
     gravity: float = STANDARD_GRAVITY  # as this accelerometer reads it
     contradicted_for: float
@@ -55,22 +58,32 @@ def level_from(up: Vec) -> Quat:
 
 @kernel
 def begin(recovery: Recovery) -> None:
-    recovery.aligning_for = recovery.tuning.align_time
-    vec3.store(recovery.total_force, vec3.ZERO)
+    recovery.aligning, recovery.aligned_for = True, 0.0
+    linalg.clear(recovery.moments)
     vec3.store(recovery.force, (0.0, 0.0, recovery.gravity))
     recovery.contradicted_for = recovery.lasted = recovery.lengthening = 0.0
 
 
 @kernel
-def align(recovery: Recovery, belief: Belief, window: Window) -> Quat:
+def align(recovery: Recovery, belief: Belief, window: Window, briefly: bool) -> Quat:
     """Turn the whole belief so that the mean force so far is up. Returns that turn."""
-    forget(belief, TILT, 2, recovery.tuning.align_stddev**2)
-    force = vec3.add(vec3.load(recovery.total_force), vec3.load(window.force), 1.0)
-    if vec3.norm(force) == 0.0:
+    tuning, moments = recovery.tuning, recovery.moments
+    forget(belief, TILT, 2, tuning.align_stddev**2)
+    if vec3.norm(vec3.load(window.force)) == 0.0:
         return so3.IDENTITY
-    recovery.aligning_for -= window.duration
+    middle, length = recovery.aligned_for + 0.5 * window.duration, recovery.aligned_for + window.duration
+    for power, weight in enumerate((1.0, middle, middle**2)):
+        vec3.accumulate(moments[power], vec3.load(window.force), weight)
+    recovery.aligned_for = length
+    recovery.aligning = length < (SHORTEST_ALIGNMENT if briefly else tuning.align_time)
+    # A plain mean is spoilt by the velocity at its two ends; weights t (T − t) are not.
+    tapered = vec3.add(vec3.scale(vec3.load(moments[1]), length), vec3.load(moments[2]), -1.0)
+    force = vec3.add(
+        vec3.scale(vec3.load(moments[0]), 1.0 - tuning.taper), tapered, 6.0 * tuning.taper / length**2
+    )
     turn = so3.between(force, vec3.UP)
-    vec3.store(recovery.total_force, so3.rotate(turn, force))
+    for power in range(3):
+        vec3.store(moments[power], so3.rotate(turn, vec3.load(moments[power])))
     so3.store(belief.quat, so3.normalise(so3.multiply(turn, so3.load(belief.quat))))
     return turn
 

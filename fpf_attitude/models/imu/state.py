@@ -45,7 +45,8 @@ LEVER_ARM = _add(PARAMETERS, "lever_arm", 1, 0.7, "m", "The IMU's distance ahead
 WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.03, "", "True speed over the wheels'")
 WHEEL_DELAY = _add(PARAMETERS, "wheel delay", 1, 0.1, "s", "By which a speed is older than its stamp")
 GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.12, "s", "The same for GNSS")
-ROTOR_DRAG = _add(PARAMETERS, "rotor drag", 1, 0.06, "1/s", "Deceleration for each m/s of airspeed")
+HEIGHT = _add(PARAMETERS, "height", 1, 0.1, "m", "Of the IMU above a multirotor's centre of mass")
+PIVOT = _add(PARAMETERS, "pivot", 3, 0.2, "m", "From the point that the body turns about to the IMU")
 PARAMETER_COUNT = sum(part.size for part in PARAMETERS)
 
 

@@ -24,7 +24,7 @@ class Window(Struct):
     gyro_roughness: Array = zeros(3)  # Σ (second difference · dt)²
     axes: Array = zeros(3, 3)  # row j is ∫ R eⱼ dt
     swept: Array = zeros(9, 3)  # row 3j + k is ∫ R eⱼ ωₖ dt
-    pushed: Array = zeros(3, 3)  # row j is ∫ R eⱼ fⱼ dt
+    weighed: Array = zeros(3, 3)  # row j is ∫ R eⱼ upⱼ dt: what axis j feels of gravity
     accel_duration: float
     accel_roughness: float  # ∫ |difference|² dt
     accel: Array = zeros(3)  # as read
@@ -91,7 +91,7 @@ def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
     gained = vec3.ZERO
     for axis in range(3):
         vec3.accumulate(window.axes[axis], axes[axis], dt)
-        vec3.accumulate(window.pushed[axis], axes[axis], force[axis] * dt)
+        vec3.accumulate(window.weighed[axis], axes[axis], axes[axis][2] * dt)
         gained = vec3.add(gained, axes[axis], force[axis] * dt)
         for about in range(3):
             vec3.accumulate(window.swept[3 * axis + about], axes[axis], increment[about])
@@ -153,4 +153,4 @@ def resume(strapdown: Strapdown, belief: Belief) -> None:
         vec3.store(total, vec3.ZERO)
     linalg.clear(window.axes)
     linalg.clear(window.swept)
-    linalg.clear(window.pushed)
+    linalg.clear(window.weighed)

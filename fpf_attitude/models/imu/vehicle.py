@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
@@ -12,12 +14,14 @@ from fpf_attitude.models.imu.state import MOUNTING, TILT, VELOCITY
 from fpf_attitude.models.imu.strapdown import Window
 
 FORWARD, LEFT, UP = 0, 1, 2
+STEEPEST = math.cos(math.radians(50.0))  # beyond it the vehicle has fallen over, or the mounting is wrong
 
 
 class Vehicle(Struct):
     mounting: Array = identity_quat()  # sensor to vehicle, as given
     axes: Array = zeros(3, 3)  # rows, in the level frame, as means over the window
     rate: Array = zeros(3)  # about those axes
+    toppled_for: float
 
 
 @kernel
@@ -32,6 +36,8 @@ def locate(vehicle: Vehicle, belief: Belief, window: Window) -> None:
     for axis in range(3):
         vec3.store(vehicle.axes[axis], strapdown.to_level(window, axes[axis]))
         vehicle.rate[axis] = vec3.dot(vec3.load(vehicle.axes[axis]), turned) / window.duration
+    toppled = vec3.unit(vec3.load(vehicle.axes[UP]))[2] < STEEPEST
+    vehicle.toppled_for = vehicle.toppled_for + window.duration if toppled else 0.0
 
 
 @kernel

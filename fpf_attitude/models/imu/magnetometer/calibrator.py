@@ -108,7 +108,11 @@ def advance(
     for each in (calibrator.used, calibrator.rival):
         each.values[DRIFT] -= bias_change
         fit.predict(each, calibrator.fitting, window.duration, abs(turned[2]), drift_variance)
-        ageing = (calibrator.tuning.ageing * fit.strength(each)) ** 2 * window.duration * calibrator.learns
+        ageing = (
+            (calibrator.tuning.ageing * fit.strength(each)) ** 2
+            * window.duration
+            * (calibrator.replacements > 0)
+        )
         for index in range(2):
             each.covariance[index, index] += (calibrator.tuning.retilt * tilted * fit.strength(each)) ** 2
         for index in range(HARD, HARD + 3):

@@ -1,6 +1,6 @@
 """Rotor drag: a multirotor's thrust is along its z, so the force across that reveals its airspeed.
 
-    e · f = −drag · e · v + noise,   for e forward and left
+    e · f = −drag · e · v + height · e · (ω̇ × e_z) + noise,   for e forward and left
 
 It applies to a multirotor in flight, while GNSS does not measure the velocity. Then v is against the air.
 """
@@ -9,52 +9,63 @@ from __future__ import annotations
 
 from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe, widen
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Struct
+from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
-from fpf_attitude.models.imu import strapdown, vehicle
+from fpf_attitude.models.imu import process, strapdown, vehicle
 from fpf_attitude.models.imu.sources.report import GATE, Report
-from fpf_attitude.models.imu.state import ACCEL_BIAS, ROTOR_DRAG, VELOCITY, Source
-from fpf_attitude.models.imu.strapdown import Window
-from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, Vehicle
-
-USUAL_DRAG = 0.2  # 1/s
+from fpf_attitude.models.imu.state import ACCEL_BIAS, HEIGHT, VELOCITY, Source
+from fpf_attitude.models.imu.strapdown import Strapdown
+from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 
 class Tuning(Struct):
+    drag: float = 0.22  # 1/s. It is not learnt, as less drag and more speed would explain any misfit
     density: float = 0.1  # m/s²/√Hz
-    turning: float = 0.2  # m/s/√Hz more for each rad/s: the IMU may lie off the centre of mass
+    turning: float = 0.1  # m/s/√Hz more for each rad/s
     gusts: float = 0.2  # m/s/√s
     first_speed: float = 4.0  # m/s
-    climb: float = 3.0  # m/s/√Hz with which the vertical velocity is held at zero
+    airspeed: float = 30.0  # m/s/√Hz with which the velocity is held at zero; a tenth of it for the vertical
 
 
 class DragSource(Struct):
     tuning: Tuning
     report: Report
+    rate: Array = zeros(3)  # at the end of the last window, in the sensor's axes
 
 
 @kernel
-def plan(source: DragSource, belief: Belief, window: Window, body: Vehicle) -> None:
-    tuning, drag = source.tuning, belief.parameters.values[ROTOR_DRAG]
+def plan(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -> None:
+    tuning, window = source.tuning, sensor.window
     force, velocity = strapdown.mean_force(window), vehicle.mean_velocity(belief, window)
+    spin_up = vec3.scale(vec3.subtract(vec3.load(sensor.rate), vec3.load(source.rate)), 1.0 / window.duration)
+    vec3.store(source.rate, vec3.load(sensor.rate))
     widen(belief, VELOCITY, 2, tuning.gusts**2 * window.duration)
     if source.report.since_offered > 1.0:
         widen(belief, VELOCITY, 2, tuning.first_speed**2)
+    swung = vec3.cross(strapdown.to_level(window, spin_up), vec3.load(body.axes[UP]))
+    felt = vec3.add(force, swung, -belief.parameters.values[HEIGHT])
     noise = tuning.density**2 + tuning.turning**2 * window.squared_rate / window.duration
     variance = source.report.inflation * noise / window.duration
     for axis in (FORWARD, LEFT):
         along = vec3.load(body.axes[axis])
-        innovation = -vec3.dot(along, vec3.add(force, velocity, drag))
+        innovation = -vec3.dot(along, vec3.add(felt, velocity, tuning.drag))
         row = observe(belief, Source.DRAG.value, innovation, variance, GATE, MOVES_UNGUARDED)
-        vehicle.relate_velocity(body, belief, window, row, axis, drag)
+        process.relate_velocity(belief, row, vec3.scale(along, tuning.drag), force, 0.5 * window.duration)
         vehicle.relate_turn(body, belief, row, vec3.cross(along, force), False)
         per_parameter = belief.rows.per_parameter[row]
-        per_parameter[ROTOR_DRAG] = vec3.dot(along, velocity)
-        for sensor_axis in range(3):
-            per_parameter[ACCEL_BIAS + sensor_axis] = (
-                -vec3.dot(along, vec3.load(window.axes[sensor_axis])) / window.duration
+        per_parameter[HEIGHT] = -vec3.dot(along, swung)
+        for index in range(3):
+            per_parameter[ACCEL_BIAS + index] = (
+                -vec3.dot(along, vec3.load(window.axes[index])) / window.duration
             )
-    row = observe(
-        belief, Source.VELOCITY.value, -velocity[2], tuning.climb**2 / window.duration, GATE, MOVES_UNGUARDED
-    )
-    belief.rows.per_state[row, VELOCITY + 2] = 1.0
+    for axis in range(3):
+        density = tuning.airspeed * (0.1 if axis == UP else 1.0)
+        row = observe(
+            belief,
+            Source.VELOCITY.value,
+            -velocity[axis],
+            density**2 / window.duration,
+            GATE,
+            MOVES_UNGUARDED,
+        )
+        belief.rows.per_state[row, VELOCITY + axis] = 1.0

@@ -1,9 +1,10 @@
 """Gravity, through the velocity: a wrong tilt makes it grow without end, while shaking cancels out.
 
-    v − w = 0 + noise        ẇ = [ω_z]× w − w / τ + noise
+    v = w + L (ω × r) + noise        ẇ = [ω_z]× w + noise
 
 The lasting velocity w turns with the body, so a vehicle's speed and its pull in a bend are not taken for
-tilt. The first noise follows the motion to and fro that has been seen, and the second any lasting
+tilt. The pivot r takes in a swing about a wrist or an axle, which would pass for the accelerometer's bias.
+The first noise follows the motion to and fro that has been seen, and the second any lasting
 acceleration. It always applies, but says next to nothing while an aid measures the velocity.
 """
 
@@ -18,7 +19,7 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process, strapdown
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
-from fpf_attitude.models.imu.state import CRUISE, TILT, VELOCITY, Source
+from fpf_attitude.models.imu.state import CRUISE, PIVOT, TILT, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
@@ -36,8 +37,7 @@ class Tuning(Struct):
     first_memory: float = 1.5  # s of readings that this counts as
     first_speed: float = 1.7  # m/s
     vertical: float = 6.6  # times that variance, for the vertical velocity
-    fading: float = 28.0  # s in which the lasting velocity fades
-    drag: float = 0.41  # m/s²: it fades no faster than this
+    pivot_walk: float = 0.02  # m/√s
     walk: float = 0.012  # m/s/√s with no sign of travel
     quick_smoothing: float = 0.36  # s, applied twice to the force
     slow_smoothing: float = 2.1  # s more while the body shakes
@@ -96,6 +96,12 @@ def plan(
     if not strapdown.has_force(window):
         return
     mean = vec3.subtract(vec3.load(belief.states[VELOCITY:]), strapdown.velocity_beyond_mean(window))
+    swings = _swings(window)
+    for axis in range(3):
+        mean = vec3.add(mean, swings[axis], -belief.parameters.values[PIVOT + axis])
+        belief.parameters.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
+            window.squared_rate, elapsed
+        )
     passing = (mean[0] - belief.states[CRUISE], mean[1] - belief.states[CRUISE + 1], mean[2])
     _watch(source, force, passing, elapsed, tilt_variance)
     if steady:
@@ -108,8 +114,21 @@ def plan(
         # The window's mean: its last value alone would alias a gait into tilt.
         row = observe(belief, Source.VELOCITY.value, -passing[axis], variance, NO_GATE, MOVES_UNGUARDED)
         process.relate_velocity(belief, row, vec3.axis(axis), strapdown.mean_force(window), 0.5 * elapsed)
+        for index in range(3):
+            belief.rows.per_parameter[row, PIVOT + index] = -swings[index][axis]
         if axis < 2:
             belief.rows.per_state[row, CRUISE + axis] = -1.0
+
+
+@kernel
+def _swings(window: Window) -> tuple[Vec, Vec, Vec]:
+    """The window's mean of L (ω × eₖ), for each axis."""
+    swept, inverse = window.swept, 1.0 / window.duration
+    return (
+        vec3.scale(vec3.subtract(vec3.load(swept[5]), vec3.load(swept[7])), inverse),
+        vec3.scale(vec3.subtract(vec3.load(swept[6]), vec3.load(swept[2])), inverse),
+        vec3.scale(vec3.subtract(vec3.load(swept[1]), vec3.load(swept[3])), inverse),
+    )
 
 
 @kernel
@@ -134,8 +153,7 @@ def _watch(source: VelocitySource, force: Vec, passing: Vec, elapsed: float, til
 def _plan_lasting_velocity(source: VelocitySource, belief: Belief, window: Window, aided: bool) -> None:
     tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
     x, y, turn = belief.states[CRUISE], belief.states[CRUISE + 1], strapdown.turned(window)[2]
-    kept = math.exp(-elapsed / (tuning.fading + math.hypot(x, y) / tuning.drag))
-    along, across = kept * math.cos(turn), kept * math.sin(turn)
+    along, across = math.cos(turn), math.sin(turn)
     belief.states[CRUISE], belief.states[CRUISE + 1] = along * x - across * y, across * x + along * y
     motion.transition[CRUISE, CRUISE] = motion.transition[CRUISE + 1, CRUISE + 1] = along
     motion.transition[CRUISE, CRUISE + 1], motion.transition[CRUISE + 1, CRUISE] = -across, across

@@ -60,7 +60,7 @@ def plan(
     readings, window, values = source.inbox, sensor.window, belief.parameters.values
     source.unchanged_for += window.duration
     source.restarted = False
-    if readings.count == 0:
+    if readings.count == 0 or body.toppled_for > 0.0:
         return
     speed, forward = readings.value[0], vec3.load(body.axes[FORWARD])
     if speed != source.speed:
