@@ -5,12 +5,12 @@ import pytest
 from node_rig import GRAVITY, Imu, degrees_between
 from scipy.spatial.transform import Rotation
 
+from fpf_attitude.ros.demo.aid_publisher import AidPublisher, Vehicle
 from fpf_attitude.ros.demo.processes import node_without
 from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw, xyz_of
 
 geometry = pytest.importorskip("geometry_msgs.msg")
 Odometry = pytest.importorskip("nav_msgs.msg").Odometry
-NavSatFix = pytest.importorskip("sensor_msgs.msg").NavSatFix
 
 
 def connect(rig, kind, topic):
@@ -37,12 +37,11 @@ def send_until_counted(rig, publisher, message, key):
 def test_each_aid_is_taken_in_whichever_type_is_published(start):
     rig = start(use_wheel_speed=True, use_gnss=True, use_heading=True)
     rig.feed(5)  # no aid is waited for
-    heading = geometry.QuaternionStamped()
+    # The types that `play` sends are tested with it.
     for topic, key, messages in [
-        ("wheel/odometry", "speed_samples", [Odometry(), geometry.TwistStamped()]),
-        ("gps/fix", "gnss_fix_samples", [NavSatFix(latitude=48.0, longitude=11.0)]),
-        ("gps/velocity", "gnss_velocity_samples", [geometry.TwistWithCovarianceStamped()]),
-        ("imu/heading", "heading_samples", [Imu(), heading]),
+        ("wheel/odometry", "speed_samples", [Odometry(), geometry.TwistWithCovarianceStamped()]),
+        ("gps/velocity", "gnss_velocity_samples", [geometry.TwistStamped()]),
+        ("imu/heading", "heading_samples", [geometry.QuaternionStamped()]),
     ]:
         for message in messages:
             publisher = connect(rig, type(message), topic)
@@ -50,9 +49,12 @@ def test_each_aid_is_taken_in_whichever_type_is_published(start):
             rig.node.destroy_publisher(publisher)
 
 
-def test_a_heading_is_the_vehicles_and_gets_no_declination(start):
+def test_a_heading_is_the_vehicles_and_gets_no_declination_even_uncompiled(start):
     mounting = Rotation.from_euler("xyz", [180, 0, 90], degrees=True)
-    rig = start(use_heading=True, declination=0.3, mounts=[("base_link", "imu", mounting)])
+    rig = start(
+        "-r", "/tf_static:=/tf_static", use_heading=True, declination=0.3, command=node_without("numba")
+    )
+    AidPublisher(rig.node, Vehicle("base_link", [], np.roll(mounting.as_quat(), 1).tolist()), "imu")
     rig.feed(1, mounting, field=None)
     rig.says("is broadcast instead")  # so the mounting has come
     publisher, heading = (
