@@ -108,10 +108,11 @@ force_option = click.option(
 )
 
 
-def chunks_with_progress(recording: Recording) -> Iterator[Chunk]:
+def chunks_with_progress(recording: Recording, stage: str = "") -> Iterator[Chunk]:
     """The recording's chunks, with a progress bar on a terminal."""
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, desc=recording.path.name, bar_format=layout, disable=None, leave=False) as bar:
+    label = f"{recording.path.name} {stage}".rstrip()
+    with tqdm(total=1.0, desc=label, bar_format=layout, disable=None, leave=False) as bar:
         for chunk in recording.chunks():
             yield chunk
             bar.update(min(chunk.progress, 1.0) - bar.n)

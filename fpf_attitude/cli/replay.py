@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -23,7 +25,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.recordings import Chunk, ReadOptions, open_recording
+from fpf_attitude.recordings import Chunk, ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
@@ -32,7 +34,8 @@ from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER, csv_rows, 
 from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
-from fpf_attitude.stream.samples import Result
+from fpf_attitude.smoother import Smoother
+from fpf_attitude.stream.samples import Result, Samples
 
 _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
 
@@ -46,11 +49,14 @@ _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
     type=PATH,
     help="A table (.csv), a TUM trajectory (.tum, .txt), or a ROS 2 bag (.mcap, .db3, or a new folder).",
 )
+@click.option("--smooth", is_flag=True, help="Let every row use the whole recording, which the node cannot.")
 @force_option
 @filter_option
 @parameter_options
 @input_options
-def command(path: Path, output: Path, force: bool, parameters: Parameters, read_options: ReadOptions) -> None:
+def command(
+    path: Path, output: Path, smooth: bool, force: bool, parameters: Parameters, read_options: ReadOptions
+) -> None:
     """Run a filter over a recording, as the node would, and write its estimates."""
     suffix = output.suffix.lower()
     if suffix not in (*_TEXT_SUFFIXES, *BAG_SUFFIXES) or output.name == "-":
@@ -68,19 +74,32 @@ def command(path: Path, output: Path, force: bool, parameters: Parameters, read_
     count = 0
     with atomic_output(output, [*recording.files, *parameters.files], force) as draft:
         protect_recording(output, force)
-        estimator = Estimator(**recording.settings(parameters.estimator))
+        settings = recording.settings(parameters.estimator)
+        runner = _smoother(recording, settings) if smooth else Estimator(**settings)
+        estimator = runner.estimator if isinstance(runner, Smoother) else runner
         frames = OutputFrames(node, estimator.settings, recording.static_frames, recording.frame_id)
         for notice in frames.notices:
             recording.warn(notice)
         with _writer(draft, node, frames) as write:
-            for chunk in chunks_with_progress(recording):
-                write(chunk, estimator.process(chunk.samples))
+            for chunk in chunks_with_progress(recording, "pass 3 of 3" if smooth else ""):
+                write(chunk, runner.process(chunk.samples))
                 count += len(chunk.stamps_ns)
         findings = final_findings(estimator, str(path))
     for part in calibration_report(estimator):
         recording.note(f"calibration: {part}")
     print_findings(str(path), findings)
-    click.echo(f"Wrote {output}: {count} samples through {estimator.settings.filter}", err=True)
+    method = estimator.settings.filter + ", smoothed" * smooth
+    click.echo(f"Wrote {output}: {count} samples through {method}", err=True)
+
+
+def _smoother(recording: Recording, settings: dict[str, Any]) -> Smoother:
+    passes = itertools.count(1)
+
+    def read() -> Iterator[Samples]:
+        for chunk in chunks_with_progress(recording, f"pass {next(passes)} of 3"):
+            yield chunk.samples
+
+    return Smoother(read, **settings)
 
 
 @contextlib.contextmanager

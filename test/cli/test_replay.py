@@ -69,6 +69,14 @@ def test_the_table_holds_what_the_api_gives_across_chunks(cli, log, monkeypatch)
         np.testing.assert_allclose(columns("out.csv", *names), values, atol=1e-6)
 
 
+def test_smoothing_gives_what_the_api_gives_across_chunks(cli, log, monkeypatch):
+    monkeypatch.setattr(table, "CHUNK_ROWS", 301)
+    assert cli("replay", log, "-o", "out.csv", "--smooth").status == 0
+    expected = fpf_attitude.smooth(LONG.t, LONG.gyro, LONG.accel, LONG.mag)
+    np.testing.assert_allclose(quats("out.csv"), expected.quat_wxyz, atol=1e-6)
+    assert np.abs(expected.quat_wxyz - estimate(LONG).quat_wxyz).max() > 1e-3
+
+
 def test_text_outputs_keep_every_nanosecond(cli, bag, tmp_path):
     for name, separator, skipped in (("out.csv", ",", 1), ("out.tum", " ", 0)):
         cli("replay", bag, "-o", name)
