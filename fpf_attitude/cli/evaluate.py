@@ -14,12 +14,18 @@ from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
 from fpf_attitude.errors import InputError
-from fpf_attitude.estimator import Estimator
 from fpf_attitude.evaluation.parallel import map_on_cores, map_on_cores_if_long
 from fpf_attitude.evaluation.report.page import as_html
 from fpf_attitude.evaluation.report.tables import Evaluation, as_json, as_text, mean_scores, score_table
-from fpf_attitude.evaluation.scoring import Task, compare, run_task, score_recorded
-from fpf_attitude.evaluation.trial import load_trial
+from fpf_attitude.evaluation.scoring import (
+    Task,
+    compare,
+    load_compiled_code,
+    run_task,
+    score_recorded,
+    with_smoothed_reference,
+)
+from fpf_attitude.evaluation.trial import SMOOTHED, load_trial
 from fpf_attitude.recordings import ReadOptions, open_recording
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.settings.estimator import FILTERS
@@ -36,7 +42,10 @@ _LEAST_SECONDS_A_SAMPLE = 2e-6
     "--filter", "filters", multiple=True, type=click.Choice(FILTERS), help="Repeatable; default: all."
 )
 @click.option(
-    "--reference", metavar="NAME", help="A topic, tf:FRAME, columns as W,X,Y,Z, a TUM or CSV file, or `none`."
+    "--reference",
+    metavar="NAME",
+    help="A topic, tf:FRAME, columns as W,X,Y,Z, a TUM or CSV file, `none`, "
+    "or `smoothed` for our own smoothed estimate, which favours us.",
 )
 @click.option(
     "--compare",
@@ -52,6 +61,7 @@ _LEAST_SECONDS_A_SAMPLE = 2e-6
     type=click.Choice([*_OFFSETS, "all"]),
     help="Estimate, remove and report this offset of the reference; repeatable.",
 )
+@click.option("--smooth", is_flag=True, help="Score estimates that use the whole recording.")
 @click.option("--json", "json_path", type=PATH, help="Write the figures here.")
 @click.option("--html", "html_path", type=PATH, help="Write the report here.")
 @click.option(
@@ -67,6 +77,7 @@ def command(
     reference: str | None,
     compared: tuple[str, ...],
     align: tuple[str, ...],
+    smooth: bool,
     json_path: Path | None,
     html_path: Path | None,
     jobs: int | None,
@@ -81,6 +92,10 @@ def command(
         json_path, html_path = Path("evaluation.json"), Path("evaluation.html")
     if json_path and html_path and json_path.resolve() == html_path.resolve():
         raise InputError(f"{json_path}: cannot hold both the JSON and the report; name two files")
+    if smooth and reference == SMOOTHED:
+        raise InputError(
+            f"--smooth with --reference {SMOOTHED} would score an estimate against itself; give one of them"
+        )
     outputs = {path: render for path, render in ((json_path, as_json), (html_path, as_html)) if path}
     named = parameters.estimator.get("filter")
     names = list(dict.fromkeys(filters or ([named] if named else FILTERS)))
@@ -92,9 +107,11 @@ def command(
     with contextlib.ExitStack() as stack:
         drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
         tasks = [
-            Task(trial, recording.settings(parameters.estimator), parameters.node, offsets)
+            Task(trial, recording.settings(parameters.estimator), parameters.node, offsets, smooth)
             for trial, recording in zip(trials, recordings, strict=True)
         ]
+        if reference == SMOOTHED:
+            tasks = [with_smoothed_reference(task, names[0]) for task in tasks]
         evaluations = _evaluate(tasks, names, jobs)
         for path, render in outputs.items():
             text = render(evaluations, _given(parameters))
@@ -105,8 +122,7 @@ def command(
 
 def _evaluate(inputs: Sequence[Task], filters: Sequence[str], jobs: int | None) -> list[Evaluation]:
     tasks = [each.with_filter(name) for each in inputs for name in filters]
-    for task in tasks[: len(filters)]:
-        Estimator(**task.settings)  # compiles here, once, and not in every worker
+    load_compiled_code(tasks[0].smooth)
     guesses = [_LEAST_SECONDS_A_SAMPLE * len(task.trial.elapsed) for task in tasks]
     outcomes = map_on_cores(run_task, tasks, jobs) if jobs else map_on_cores_if_long(run_task, tasks, guesses)
     evaluations = []
@@ -115,9 +131,8 @@ def _evaluate(inputs: Sequence[Task], filters: Sequence[str], jobs: int | None) 
         for each in inputs:
             trial = each.trial
             runs = [*itertools.islice(remaining, len(filters)), *score_recorded(trial, each.align)]
-            evaluations.append(
-                Evaluation(trial, runs if trial.reference_name else compare(trial, runs, each.align))
-            )
+            runs = runs if trial.reference_name else compare(trial, runs, each.align)
+            evaluations.append(Evaluation(trial, runs, each.smooth))
     return evaluations
 
 

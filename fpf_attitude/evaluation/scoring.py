@@ -19,10 +19,12 @@ from fpf_attitude.evaluation.trial import Trial
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.models.imu.calibration import Part
-from fpf_attitude.recordings.interpolation import compose, to_wxyz
+from fpf_attitude.recordings.interpolation import compose, is_attitude, to_wxyz
 from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.smoother import Smoother, smooth
 from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Result
 
@@ -36,6 +38,7 @@ class Task:
     settings: dict[str, Any]
     node: NodeSettings
     align: Collection[str]
+    smooth: bool = False
 
     def with_filter(self, name: str) -> Task:
         return dataclasses.replace(self, settings=self.settings | {"filter": name})
@@ -57,6 +60,27 @@ class Run:
     traces: Traces | None = None
     quat_wxyz: np.ndarray | None = None
     result: Result | None = None
+
+
+def load_compiled_code(smoothing: bool) -> None:
+    """So that compiling is neither timed nor repeated in every worker."""
+    if smoothing:
+        smooth([0.0], [[0.0, 0.0, 0.0]], [[0.0, 0.0, STANDARD_GRAVITY]])
+    else:
+        Estimator()
+
+
+def with_smoothed_reference(task: Task, filter_name: str) -> Task:
+    run = _run_filter(dataclasses.replace(task.with_filter(filter_name), smooth=True))
+    assert run.quat_wxyz is not None
+    trial = dataclasses.replace(
+        task.trial,
+        reference_name=f"our own smoothed estimate ({filter_name})",
+        reference_wxyz=run.quat_wxyz,
+        scored=is_attitude(run.quat_wxyz),
+        reference_is_ours=True,
+    )
+    return dataclasses.replace(task, trial=trial)
 
 
 def run_task(task: Task) -> Run:
@@ -94,9 +118,14 @@ def _aligned_with(ours: Run, run: Run, align: Collection[str]) -> Run:
 
 
 def _run_filter(task: Task) -> Run:
+    load_compiled_code(task.smooth)
     trial, estimator = task.trial, Estimator(**task.settings)
     started = time.process_time()
-    result = estimator.process(trial.samples)
+    if task.smooth:
+        smoother = Smoother(lambda: [trial.samples], **task.settings)
+        estimator, result = smoother.estimator, smoother.process(trial.samples)
+    else:
+        result = estimator.process(trial.samples)
     cost = (time.process_time() - started) * 1e6 / len(trial.elapsed)
     figures = {"microseconds_per_sample": cost, "calibration": result.calibration}
     findings = final_findings(estimator, trial.name)

@@ -12,6 +12,7 @@ from synthetic import swaying
 
 import fpf_attitude
 from fpf_attitude.evaluation.metrics import attitude_errors, rmse
+from fpf_attitude.recordings.interpolation import to_rotation
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.simulation.aids import Wheels
 from fpf_attitude.simulation.sensors import SensorErrors, simulate
@@ -272,3 +273,24 @@ def test_a_heading_from_an_aid_gets_no_declination(cli):
     flags = "-p", "use_heading:=true", "-p", "declination:=0.5"
     assert evaluated(cli, "run.npz", "--filter", "iekf", *flags)[1]["mean"]["iekf"]["convergence_time_s"] < 3
     assert ">true north</text>" in Path("evaluation.html").read_text()
+
+
+def test_smooth_scores_what_the_smoother_gives(cli, tmp_path):
+    log = log_with_truth(tmp_path / "log.csv")
+    table, document = evaluated(cli, log, "--filter", "iekf", "--smooth")
+    result = fpf_attitude.smooth(LONG.t, LONG.gyro, LONG.accel, LONG.mag, filter="iekf")
+    error = (to_rotation(result.quat_wxyz) * LONG.truth.inv()).magnitude()
+    assert document["mean"]["iekf"]["total_rmse_deg"] == pytest.approx(np.degrees(rmse(error)), rel=1e-3)
+    assert document["smoothed"] and "smoothed" in table
+    assert not evaluated(cli, log, "--filter", "iekf")[1]["smoothed"]
+
+
+def test_the_smoothed_estimate_as_the_reference_is_said_to_favour_us(cli, tmp_path):
+    bag = bag_with_a_filter(tmp_path / "run", truth=False)
+    table, document = evaluated(cli, bag, "--filter", "iekf", "--reference", "smoothed")
+    (recording,) = document["recordings"]
+    assert recording["recorded"]["/imu/data"]["inclination_rmse_deg"] == pytest.approx(3, abs=0.3)
+    assert 0.01 < recording["filters"]["iekf"]["inclination_rmse_deg"] < 1
+    for text in (table, str(recording["notes"]), Path("evaluation.html").read_text()):
+        assert "favours our filters" in text
+    assert "itself" in cli("evaluate", bag, "--smooth", "--reference", "smoothed").refusal()

@@ -38,10 +38,12 @@ class Evaluation:
 
     trial: Trial
     runs: Sequence[Run]
+    smoothed: bool = False
 
     def caption(self) -> str:
         trial = self.trial
         size = f"{len(trial.elapsed)} samples over {trial.elapsed[-1]:.1f} s."
+        size += " Our estimates are smoothed: each uses the whole recording." * self.smoothed
         if trial.scored is None:
             rest = "so the estimates are compared: each figure is an RMS difference, not an error"
             return f"{size} There is no reference, {rest if len(self.runs) > 1 else 'so nothing is scored'}."
@@ -147,6 +149,7 @@ def as_json(evaluations: Sequence[Evaluation], parameters: Mapping[str, Any]) ->
     document = {
         "format_version": 1,
         "parameters": dict(parameters),
+        "smoothed": any(each.smoothed for each in evaluations),
         "recordings": recordings,
         "mean": {name: figures for name, figures in means.items() if name in FILTERS},
         "mean_recorded": {name: figures for name, figures in means.items() if name not in FILTERS},
