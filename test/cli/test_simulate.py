@@ -37,7 +37,9 @@ def test_every_format_gives_back_the_aids(cli, name):
 @pytest.mark.parametrize("name", NAMES)
 def test_sensors_can_be_left_out(cli, name):
     cli("simulate", "arc", "-o", name, "--duration", 2, "--no-magnetometer", "--gnss-only", "fix")
-    samples = open_recording(name, ReadOptions(use_gnss=True)).load().samples
+    recording = open_recording(name, ReadOptions(use_gnss=True))
+    samples = recording.load().samples
+    assert recording.settings({})["use_mag"] is False
     assert (len(samples.t), len(samples.mag), set(samples.aids.kind)) == (200, 0, {Aid.GNSS_FIX})
 
 

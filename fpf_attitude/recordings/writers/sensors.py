@@ -30,9 +30,13 @@ from fpf_attitude.stream.samples import Aid
 AidReadings = Mapping[Aid, tuple[np.ndarray, Sequence[float] | np.ndarray]]
 Encoder = Callable[..., list[bytes]]
 
-_CSV_HEADER = (
-    "t (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2),mx (T),my (T),mz (T),qw,qx,qy,qz"
-)
+_COLUMNS = {
+    "t": "t (s)",
+    "gyro": "gx (rad/s),gy (rad/s),gz (rad/s)",
+    "accel": "ax (m/s^2),ay (m/s^2),az (m/s^2)",
+    "mag": "mx (T),my (T),mz (T)",
+    "quat_wxyz": "qw,qx,qy,qz",
+}
 _AID_COLUMNS = {
     Aid.SPEED: ["speed (m/s)"],
     Aid.GNSS_VELOCITY: [f"gnss_velocity_{axis} (m/s)" for axis in ("east", "north", "up")],
@@ -77,8 +81,8 @@ def write_recording(
 
 
 def _write_table(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
-    mag = arrays.get("mag", np.full_like(arrays["gyro"], np.nan))  # the columns before the aids never change
-    names, columns = [_CSV_HEADER], [arrays["t"], arrays["gyro"], arrays["accel"], mag, arrays["quat_wxyz"]]
+    present = [name for name in _COLUMNS if name in arrays]
+    names, columns = [_COLUMNS[name] for name in present], [arrays[name] for name in present]
     for aid, (values, stddev) in aids.items():
         names += _AID_COLUMNS[aid] + [
             f"{name.split()[0]}_stddev" for name in _AID_COLUMNS[aid][: len(stddev)]
