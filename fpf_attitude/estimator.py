@@ -292,7 +292,7 @@ class Estimator:
         state.run = allocate(Run, self._as_records)[0]
         state.clock.running = False
         screening.configure(state.screen, settings)
-        state.attitude_given = any(settings.initial_orientation_wxyz)
+        state.attitude_given = state.starts_blind = any(settings.initial_orientation_wxyz)
         self._configure_models()
         belief = state.run.belief
         if state.attitude_given:

@@ -27,7 +27,6 @@ from fpf_attitude.stream.arrays import BLOCK, Arrays
 from fpf_attitude.stream.samples import Result, Samples
 
 START_STDDEV = 0.05  # rad: wide beside what the first run found, so that its evidence is not counted twice
-SETTLING = 150  # cycles kept of the first run after its heading was last unsure
 PAGES_IN_MEMORY = 64 * 2**20  # bytes; the rest go to a temporary file
 
 
@@ -104,7 +103,7 @@ class _Journalled(Estimator):
         outputs = np.empty((len(inputs), rows.OUTPUT_WIDTH + 1))
         done = 0
         while done < len(inputs):
-            block, self._pages = slice(done, done + BLOCK), self._room[: BLOCK * self._writes_pages()]
+            block, self._pages = slice(done, done + BLOCK), self._room
             taken = self._process(
                 self._states, self._storage, self._markov, inputs[block], outputs[block], self._pages
             )
@@ -131,9 +130,6 @@ class _Journalled(Estimator):
         self._clear_pages()
         return table
 
-    def _writes_pages(self) -> bool:
-        return True
-
     def _clear_pages(self) -> None:
         self._file, self._kept = tempfile.SpooledTemporaryFile(PAGES_IN_MEMORY), 0  # noqa: SIM115
 
@@ -153,7 +149,7 @@ class _Journalled(Estimator):
 class _FirstRun(_Journalled):
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
         self._starts: list[_Start] = []
-        self._begun, self._unsure_at = False, 0
+        self._begun = False
         super().__init__(filter, **settings)
 
     def starts(self) -> list[_Start]:
@@ -161,28 +157,22 @@ class _FirstRun(_Journalled):
             self._finish_stretch()
         return self._starts
 
-    def _writes_pages(self) -> bool:
-        """Only until the start is known well enough."""
-        model, settings = self._state.run.imu, self.settings
-        calibrator = model.field.calibrator
-        unsure = model.expects_heading or (
-            (settings.use_gnss or settings.use_heading) and not model.true_north
-        )
-        writing = self._kept <= self._unsure_at + SETTLING
-        if writing and (unsure or (calibrator.begun and (calibrator.settling or not calibrator.tested))):
-            self._unsure_at = self._kept
-        return writing and not self._state.is_ideal
-
     def _restart(self) -> None:
         if self._begun:
             self._finish_stretch()
-        self._begun, self._unsure_at = True, 0
+        self._begun = True
         super()._restart()
+        book, settings = self._state.journal, self.settings
+        book.lead_in, book.sure_for, book.seeks_true_north = (
+            True,
+            0,
+            settings.use_gnss or settings.use_heading,
+        )
 
     def _finish_stretch(self) -> None:
         run, table, settings = self._state.run, self.look_back(), {}
         model, self._begun = run.imu, False
-        if len(table):
+        if len(table) and not self._state.is_ideal:
             settings = calibration.as_settings(model, run.belief, self.settings, at_start=True)
             settings["initial_orientation_wxyz"] = table[0, journal.ATTITUDE_THEN : journal.SPAN]
             settings["initial_stddev"] = START_STDDEV
@@ -210,6 +200,7 @@ class _SecondRun(_Journalled):
         start = next(self._starts, None)
         self._settings = dataclasses.replace(self._given, **(start.settings if start else {}))
         super()._restart()
+        self._state.starts_blind = any(self._given.initial_orientation_wxyz)
         if not (start and start.settings):
             return
         model, belief = self._state.run.imu, self._state.run.belief

@@ -18,13 +18,13 @@ WORTH_A_STEP = 0.1  # evidence that changes the log-likelihood by less waits for
 
 
 @kernel
-def begin(belief: Belief) -> None:
+def begin(belief: Belief, closing_variance: float) -> None:
     """Open the ring. Whatever depends on the angle must be forgotten with it."""
     ring, held = belief.ring, belief.parameters
     if ring.is_open:
         end(belief, False)
     ring.is_open = ring.fresh = True
-    ring.angle, ring.variance = 0.0, UNIFORM_VARIANCE
+    ring.angle, ring.variance, ring.closing_variance = 0.0, UNIFORM_VARIANCE, closing_variance
     linalg.fill(ring.pull, 0.0)
     for matrix in (ring.moments, ring.information):
         linalg.clear(matrix)

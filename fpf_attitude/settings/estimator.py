@@ -60,7 +60,7 @@ class Settings:
         None, "White noise of the gyro.", kind=float, unit="rad/s/√Hz", limits=(0.0, 1.0), live=True
     )
     gyro_bias_walk: float = option(
-        0.00036, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
+        0.0002, "How fast the gyro's bias wanders.", unit="rad/s/√s", limits=(0.0, 0.1), live=True
     )
     accel_noise_density: float = option(
         0.015, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True

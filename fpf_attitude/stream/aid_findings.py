@@ -75,7 +75,7 @@ def _faults(state: State, settings: Settings) -> Iterator[tuple[str, str, float 
     now, wheels, gnss = model.strapdown.time, model.wheels, model.gnss
     sources: dict[str, tuple[list[Inbox], int, float]] = {
         "wheel": ([wheels.inbox], wheels.agreement.verdict, wheels.agreement.scale),
-        "gnss": ([gnss.velocities, gnss.fixes], gnss.agreement.verdict, gnss.agreement.scale),
+        "gnss": ([gnss.velocities, gnss.fixes.inbox], gnss.agreement.verdict, gnss.agreement.scale),
         "heading": ([model.heading.inbox], model.heading.verdict, 0.0),
     }
     for aid, (boxes, verdict, scale) in sources.items():

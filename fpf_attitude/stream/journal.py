@@ -16,7 +16,7 @@ from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.models.imu import model as imu
-from fpf_attitude.models.imu import state
+from fpf_attitude.models.imu import published, state
 from fpf_attitude.models.imu.state import DIMENSION
 from fpf_attitude.stream.rows import BIAS, COVARIANCE, OUTPUT_WIDTH, QUAT, RATE
 
@@ -25,6 +25,7 @@ FIRST, SPLIT, DURATION, YAW, LEVEL, TURN, ADDED, FILTERED, ARRAYS = 0, 1, 2, 3, 
 # A row of the table that `backward` makes: the turn to the smoothed attitude before and after the cycle's
 # correction, then what to add to the bias, the covariance, and the smoothed attitude itself.
 BEFORE, AFTER, BIAS_CHANGE, SMOOTHED, ATTITUDE_THEN, SPAN, TABLE_WIDTH = 0, 4, 8, 11, 20, 24, 25
+SETTLING = 150  # cycles of the lead-in after its heading was last unsure
 TILT_CARRIED = 0.99  # a cycle: the rest is the filter's own
 LONGEST = 4.0  # s: no window is as long
 
@@ -37,6 +38,9 @@ class Journal(Struct):
     states: int  # in a page
     written: int  # pages in this call
     cycles: int
+    lead_in: bool  # write pages only until the start is known well enough
+    seeks_true_north: bool
+    sure_for: int  # cycles
     continues: bool  # the last page was of this run
     quat: Array = identity_quat()  # as predicted
     heading: float
@@ -64,10 +68,12 @@ def place(journal: Journal, model: imu.ImuModel, started: bool) -> float:
 
 
 @kernel
-def write(journal: Journal, belief: Belief, model: imu.ImuModel, published: Array, pages: Array) -> None:
+def write(journal: Journal, belief: Belief, model: imu.ImuModel, shown: Array, pages: Array) -> None:
+    if journal.lead_in and _is_past_lead_in(journal, model):
+        return
     page, size = pages[journal.written], belief.dimension
     linalg.fill(page, 0.0)
-    heading = imu.published_heading(model, belief) if belief.split_heading else 0.0
+    heading = published.yaw(model, belief) if belief.split_heading else 0.0
     page[FIRST], page[SPLIT], page[DURATION] = not journal.continues, belief.split_heading, journal.duration
     page[YAW] = heading
     so3.store(page[LEVEL:], so3.load(belief.quat))
@@ -89,13 +95,22 @@ def write(journal: Journal, belief: Belief, model: imu.ImuModel, published: Arra
     for row in range(3):
         for col in range(3):
             page[FILTERED + 3 * row + col] = journal.covariance[row, col]
-            page[ADDED + 3 * row + col] = published[row, col] - journal.factor[row, col]
+            page[ADDED + 3 * row + col] = shown[row, col] - journal.factor[row, col]
     journal.heading, journal.continues = heading, True
     journal.was_aligning, journal.was_true_north = not model.tracking, model.true_north
     journal.north_was_known = (model.field.monitor.proved and not model.has_aids) or model.true_north
     journal.was_open = belief.ring.is_open
     journal.written += 1
     journal.cycles += 1
+
+
+@kernel
+def _is_past_lead_in(journal: Journal, model: imu.ImuModel) -> bool:
+    calibrator = model.field.calibrator
+    unsure = model.expects_heading or (journal.seeks_true_north and not model.true_north)
+    unsure |= calibrator.begun and (calibrator.settling or not calibrator.tested)
+    journal.sure_for = 0 if unsure and journal.sure_for <= SETTLING else journal.sure_for + 1
+    return journal.sure_for > SETTLING
 
 
 @kernel

@@ -12,6 +12,7 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
+from fpf_attitude.models.imu import planning
 from fpf_attitude.models.imu.aids import arrival
 from fpf_attitude.stream import clock, field_queue, journal, reporting, screening, units
 from fpf_attitude.stream.health import Event, note
@@ -68,7 +69,7 @@ def process(
                 note(state.health, Event.DIVERGED.value, 0.0)
                 return row
             if not state.is_ideal:
-                imu.absorb(state.run.imu, state.run.belief)
+                planning.absorb(state.run.imu, state.run.belief)
             reporting.after_cycle(state)
             if len(pages) > 0:
                 journal.write(state.journal, state.run.belief, state.run.imu, state.covariance, pages)
@@ -172,14 +173,14 @@ def _take(state: State, sample: Array, dt: float) -> bool:
     units.see_imu(state.units, health, dt, gyro, accel)
     if not (imu.add_sample(run.imu, dt, gyro, accel, unseen) or gap):
         return False
-    imu.plan(run.imu, run.belief)
+    planning.plan(run.imu, run.belief)
     return True
 
 
 @kernel
 def _start(state: State, sample: Array, accel: Vec) -> bool:
     run, mag = state.run, _latest_field(state)
-    if vec3.norm(accel) <= (0.0 if state.is_ideal else WEAKEST_GRAVITY) and not state.attitude_given:
+    if vec3.norm(accel) <= (0.0 if state.is_ideal else WEAKEST_GRAVITY) and not state.starts_blind:
         if state.health.elapsed > 0.5 and vec3.norm(vec3.load(sample[ACCEL:])) < WEAKEST_GRAVITY:
             note(state.health, Event.NO_GRAVITY.value, vec3.norm(accel))
         return False
@@ -189,7 +190,7 @@ def _start(state: State, sample: Array, accel: Vec) -> bool:
     for column in range(INPUT_WIDTH):
         run.first_sample[column] = sample[column]
     if not state.is_ideal:
-        imu.begin(run.imu, run.belief, accel, mag, state.attitude_given)
+        planning.begin(run.imu, run.belief, accel, mag, state.attitude_given)
     elif not state.attitude_given:
         ideal.align(run.ideal, run.belief, accel, mag)
     return True

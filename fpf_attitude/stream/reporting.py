@@ -8,7 +8,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu import model as imu
-from fpf_attitude.models.imu import strapdown
+from fpf_attitude.models.imu import published, strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.sources import field, wheels
 from fpf_attitude.models.imu.sources.report import in_use
@@ -42,7 +42,7 @@ def after_cycle(state: State) -> None:
         so3.store(state.quat, so3.load(belief.quat))
         vec3.store(state.bias, vec3.ZERO)
         return
-    imu.write_covariance(model, belief, state.covariance)
+    published.write_covariance(model, belief, state.covariance)
     vec3.store(state.bias, vec3.load(model.strapdown.bias))
     monitor, calibrator, resting = model.field.monitor, model.field.calibrator, model.rest.resting
     disturbed = monitor.disturbed and silence <= MAG_PATIENCE

@@ -47,6 +47,7 @@ class State(Struct):
     is_ideal: bool
     use_mag: bool
     attitude_given: bool
+    starts_blind: bool  # without waiting for a usable acceleration
     screen: Screen
     clock: Clock
     health: Health

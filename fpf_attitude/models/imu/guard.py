@@ -27,6 +27,7 @@ class Vertical(Struct):
     tuning: Tuning
     recent: Array = zeros(3)
     usual: Array = zeros(3)
+    tumbling: float  # 1 for a body that has lately been tipped far over
 
 
 @kernel
@@ -37,6 +38,7 @@ def plan(vertical: Vertical, belief: Belief, up: Vec, elapsed: float, observed: 
     vec3.follow(vertical.usual, up, min(elapsed / tuning.memory, 1.0))
     tipped = vec3.angle(vec3.load(vertical.recent), vec3.load(vertical.usual)) / tuning.tipped
     guard.strength = 0.0 if observed else min(max(2.0 - tipped, 0.0), 1.0)
+    vertical.tumbling = max(min(max(tipped - 1.0, 0.0), 1.0), vertical.tumbling - elapsed / tuning.memory)
     # An axis that wobbled with the estimate would let the wobble through again.
     axis = up if observed else vec3.unit(vec3.load(vertical.recent))
     vec3.store(guard.state[BIAS:], axis)

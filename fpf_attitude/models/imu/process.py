@@ -28,16 +28,17 @@ from fpf_attitude.models.imu.strapdown import Strapdown, Window, velocity_gained
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WARM_UP = 60.0  # s
+RESTING_WALK = 0.25  # of the bias's walk: with no motion to upset it, it can be averaged for longer
 
 
 class Tuning(Struct):
     rate_noise: float = 0.00061  # √s: gyro noise for each rad/s of rate
-    aliasing: float = 0.065  # share of the gyro's roughness that is error rather than motion
+    aliasing: float = 0.11  # share of the gyro's roughness that is error rather than motion
     shocks: float = 0.14  # the same for the accelerometer
     warming_walk: float = 0.0002  # rad/s/√s more bias walk just after the start
-    drift_memory: float = 11.0  # s over which corrections are summed
-    drift_gate: float = 3.3  # their squared sum over the expected one, beyond which the bias is suspected
-    drift_gain: float = 0.028  # 1/s
+    drift_memory: float = 8.0  # s over which corrections are summed
+    drift_gate: float = 5.6  # their squared sum over the expected one, beyond which the bias is suspected
+    drift_gain: float = 0.046  # 1/s
 
 
 class Process(Struct):
@@ -57,18 +58,19 @@ def _turn_noise(process: Process, window: Window) -> float:
 
 
 @kernel
-def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief) -> None:
+def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief, resting: bool) -> None:
     motion, window, tuning = belief.motion, strapdown.window, process.tuning
     so3.store(belief.quat, so3.normalise(so3.load(strapdown.level)))
     for axis in range(3):
         along = vec3.scale(vec3.load(window.axes[axis]), 1.0 / window.duration)
         vec3.set_column(motion.transition, BIAS + axis, vec3.scale(along, -window.duration))
         widen_along(belief, TILT, along, tuning.aliasing * window.gyro_roughness[axis])
-    for entry in range(9):
+    # At rest the gyro reads only noise, which a smaller scale would seem to explain.
+    for entry in range(0 if resting else 9):
         vec3.set_column(motion.per_parameter, GYRO_MATRIX + entry, vec3.load(window.swept[entry]))
     widen(belief, TILT, 3, _turn_noise(process, window))
     walk = process.gyro_bias_walk**2 + tuning.warming_walk**2 * math.exp(-strapdown.time / WARM_UP)
-    widen(belief, BIAS, 3, walk * window.duration)
+    widen(belief, BIAS, 3, walk * window.duration * (RESTING_WALK**2 if resting else 1.0))
     for part in range(2):
         # Corrections that keep going one way mean that the bias has moved.
         total = vec3.load(process.corrections[part])

@@ -37,9 +37,9 @@ DIMENSION = sum(part.size for part in STATES)
 assert BIAS == ATTITUDE
 
 RING = _add(PARAMETERS, "ring", 2, 0.0, "", "Cosine and sine of the heading that GNSS has yet to show")
-GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.011, "", "Scale and cross-axis errors")
-ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.14, "m/s²", "In the sensor's axes")
-ACCEL_SCALE = _add(PARAMETERS, "accel_scale", 3, 0.027, "", "Of each axis")
+GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.0065, "", "Scale and cross-axis errors")
+ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.16, "m/s²", "In the sensor's axes")
+ACCEL_SCALE = _add(PARAMETERS, "accel_scale", 3, 0.0071, "", "Of each axis")
 MOUNTING = _add(PARAMETERS, "mounting_error", 3, 0.08, "rad", "Of the vehicle's axes, about themselves")
 LEVER_ARM = _add(PARAMETERS, "lever_arm", 1, 0.7, "m", "The IMU's distance ahead of the axle")
 WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.03, "", "True speed over the wheels'")

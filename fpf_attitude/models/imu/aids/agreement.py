@@ -19,7 +19,7 @@ SLOW = 4.0  # s
 MEMORY = 30.0  # s
 ENOUGH = 0.25  # (m/s²)² s from each side
 CORRELATED = 0.75
-SCALE_RANGE = 1.7  # knots, the nearest other unit, are 1.94
+SCALE_RANGE = 1.55  # knots, the nearest other unit, are 1.94
 
 
 class Agreement(Struct):

@@ -6,7 +6,7 @@ import math
 
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu.aids import inbox
+from fpf_attitude.models.imu.aids import fixes, inbox
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.sources import gnss, heading, wheels
 
@@ -45,8 +45,8 @@ def add_fix(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
     # Receivers with no fix report latitude and longitude 0.
     possible = abs(value[0]) <= 90.0 and abs(value[1]) <= 360.0 and (value[0] != 0.0 or value[1] != 0.0)
     now = _now(model)
-    if _admits(model.gnss.fixes, now, age, possible):
-        gnss.add_fix(model.gnss, now - age, value, stddev)
+    if _admits(model.gnss.fixes.inbox, now, age, possible):
+        fixes.add(model.gnss.fixes, now - age, value, stddev)
 
 
 @kernel

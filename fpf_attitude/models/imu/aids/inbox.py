@@ -71,5 +71,11 @@ def stated(inbox: Inbox, axis: int) -> float:
 
 
 @kernel
+def covered(inbox: Inbox) -> float:
+    """The time that this cycle's readings stand for. Beyond a second, one reading is just one reading."""
+    return min(max(inbox.count * interval(inbox), 0.01), 1.0)
+
+
+@kernel
 def interval(inbox: Inbox) -> float:
     return min(inbox.latest_time[0] - inbox.latest_time[1], SILENCE) if inbox.taken > 1 else 1.0

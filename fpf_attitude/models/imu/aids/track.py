@@ -11,7 +11,7 @@ from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WINDOWS = 10
-CORRECTION_MEMORY = 10.0  # s
+CORRECTION_MEMORY = 25.0  # s
 
 
 class Track(Struct):

@@ -35,13 +35,13 @@ class Tuning(Struct):
     retilt: float = 3.0  # times a correction of the tilt, by which the field may have moved
     least_turn: float = 0.05  # rad between updates
     evidence: float = 18.0  # log-likelihood by which the rival must lead
-    least_change: float = 0.06  # share of the field by which its offset must differ
-    restart: float = 12.0  # surprise at which it begins again
+    least_change: float = 0.056  # share of the field by which its offset must differ
+    restart: float = 22.0  # surprise at which it begins again
     noisiest: float = 0.08  # share of the field: a rival this noisy is fitting a disturbance
     sure: float = 0.1  # rad: how sure of the heading it must be to take over
     first_sure: float = 0.4  # rad, from a calibration that was never tested
     settled: float = 0.056  # rad: until then the field's strength and dip are still moving
-    proof: float = 0.06  # rad: once its heading is this sure, the calibration has been tested
+    proof: float = 0.056  # rad: once its heading is this sure, the calibration has been tested
 
 
 class Calibrator(Struct):

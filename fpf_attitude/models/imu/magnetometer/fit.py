@@ -23,10 +23,10 @@ TAILS = 4.0  # degrees of freedom of the innovation's t distribution
 
 
 class Tuning(Struct):
-    noise: float = 0.01  # share of the field, in the quietest place
+    noise: float = 0.0056  # share of the field, in the quietest place
     walk: float = 1.3  # 1/√s times the noise: the field varies with place
     noise_memory: float = 1.5  # s
-    alarm: float = 9.0
+    alarm: float = 9.4
     turn_error: float = 0.02  # √rad: of the gyro's integral
 
 

@@ -33,7 +33,7 @@ class Tuning(Struct):
     offset_stddev: float = 0.015  # rad
     offset_time: float = 120.0  # s
     offset_walk: float = 0.002  # rad/√s at unit doubt
-    doubt_noise: float = 1.5  # the field's variance grows by this much at unit doubt
+    doubt_noise: float = 4.6  # the field's variance grows by this much at unit doubt
     surprise_scale: float = 2.3  # times the usual doubt, which doubles the field's variance
     untested_walk: float = (
         0.1  # √s: while the calibration is unsure, turning lets the heading follow the field

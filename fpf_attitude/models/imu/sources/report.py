@@ -43,9 +43,11 @@ def update(report: Report, belief: Belief, source: int, elapsed: float) -> None:
         return
     covered = min(report.since_offered, 1.0)
     report.ratio, report.since_offered = largest, 0.0
-    inflation = report.inflation * math.exp(covered / ADAPTATION * (total / count - 1.0))
-    report.inflation = min(max(inflation, 1.0), MOST_INFLATION)
     if largest < REJECTED:
         report.since_used = report.rejected_for = 0.0
     else:
         report.rejected_for += covered
+    # A lasting rejection is a fault, which must not be made to look like noise.
+    if report.rejected_for < 1.0:
+        inflation = report.inflation * math.exp(covered / ADAPTATION * (total / count - 1.0))
+        report.inflation = min(max(inflation, 1.0), MOST_INFLATION)

@@ -110,10 +110,15 @@ def plan(rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: flo
         return
     # From before the latest windows, in which a motion may have begun unnoticed.
     misfit = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(belief.states[BIAS:]))
-    turn_rate, quiet = vec3.dot(misfit, up), standing or rest.roughness < QUIET**2
+    turn_rate, rested = vec3.dot(misfit, up), rest.report.since_used < math.inf
+    quiet, as_before = (
+        standing or rest.roughness < QUIET**2,
+        rest.roughness < 1.5 * rest.resting_roughness + 1e-6,
+    )
     expected = abs(turn_rate) < 3.0 * math.sqrt(variance_along(belief, BIAS, up)) + 2.0 * SLOWEST_TURN
-    jumped = rest.steady_for > LONG_STEADY and abs(turn_rate) < LARGEST_JUMP
-    jumped &= standing or rest.roughness < 1.5 * rest.resting_roughness + 1e-6
+    if rested and abs(turn_rate) > 3.0 * SLOWEST_TURN:
+        expected &= (standing or as_before) and rest.steady_for > 3.0 * STEADY_TIME
+    jumped = rest.steady_for > LONG_STEADY and abs(turn_rate) < LARGEST_JUMP and (standing or as_before)
     if rest.trend.count > 4:
         field_rate, resolution = _slope(rest.trend)
         sure, unmoved = resolution < GYRO_DRIFT, field_rate < max(3.0 * resolution, SLOWEST_TURN)
@@ -127,7 +132,7 @@ def plan(rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: flo
             rest.doubted_rate += turn_rate
     if not rest.resting:
         return
-    if rest.report.since_used == math.inf:
+    if not rested:
         rest.resting_roughness = rest.roughness
     variance, across = density**2 / elapsed + rest.gyro_variance, vec3.perpendicular(up)
     axes = (across, vec3.cross(up, across), up)

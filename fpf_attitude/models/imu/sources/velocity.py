@@ -17,36 +17,42 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import process, strapdown
+from fpf_attitude.models.imu import process, strapdown, vehicle
+from fpf_attitude.models.imu.situation import Situation
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
-from fpf_attitude.models.imu.state import CRUISE, PIVOT, TILT, VELOCITY, Source
+from fpf_attitude.models.imu.state import BIAS, CRUISE, PIVOT, TILT, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 TRAVELLING = 0.25  # (m/s²)² of lasting acceleration
 ALIGNMENT_CORRELATION = math.sqrt(0.5)  # of a difference with one of its two ends
+SMOOTH = 0.15  # m/s² between samples: nothing that travels runs as smoothly
+SLOPE = 0.1
 UNCONSTRAINED = 100.0  # (m/s)² a second
 
 
 class Tuning(Struct):
-    density: float = 0.05  # m/s/√Hz with which a quiet body is held to its lasting velocity
+    density: float = 0.046  # m/s/√Hz with which a quiet body is held to its lasting velocity
     shake_gain: float = 1.2  # s: that hold loosens with the motion to and fro
     shake_memory: float = 4.0  # s
     shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
     first_shake: float = 1.4  # m/s assumed until it is seen
     first_memory: float = 1.5  # s of readings that this counts as
-    first_speed: float = 1.7  # m/s
-    vertical: float = 6.6  # times that variance, for the vertical velocity
+    first_speed: float = 1.0  # m/s
+    vertical: float = 11.0  # times that variance, for the vertical velocity
+    fading: float = 10.0  # s in which it fades for a body that shows no sign of travelling
     pivot_walk: float = 0.02  # m/√s
     walk: float = 0.012  # m/s/√s with no sign of travel
     quick_smoothing: float = 0.36  # s, applied twice to the force
     slow_smoothing: float = 2.1  # s more while the body shakes
-    slight_shake: float = 0.16  # m/s that brings in half of that
-    travel_memory: float = 18.0  # s
+    slight_shake: float = 0.26  # m/s that brings in half of that
+    travel_memory: float = 11.0  # s
     travel_sigmas: float = 2.0  # a force within this many deviations of the tilt is no sign of travel
     travel_gain: float = 1.1  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
-    brisk: float = 3.3  # (m/s²)²: beyond it that variance grows only in proportion
-    speed_gain: float = 0.44  # the same for a speed that was there before we looked
+    tumbling: float = 5.0  # times less travel is believed of a body that tumbles
+    bias_gain: float = 0.001  # rad/s/√s for each m/s² of it
+    brisk: float = 1.9  # (m/s²)²: beyond it that variance grows only in proportion
+    speed_gain: float = 0.26  # the same for a speed that was there before we looked
 
 
 class VelocitySource(Struct):
@@ -87,32 +93,33 @@ def force_without_bend(window: Window, belief: Belief) -> Vec:
 
 
 @kernel
-def plan(
-    source: VelocitySource, belief: Belief, window: Window, tilt_variance: float, steady: bool, aided: bool
-) -> None:
-    tuning, elapsed = source.tuning, window.duration
+def plan(source: VelocitySource, belief: Belief, window: Window, situation: Situation) -> None:
+    tuning, elapsed, held = source.tuning, window.duration, belief.parameters
     force = force_without_bend(window, belief)
-    _plan_lasting_velocity(source, belief, window, aided)
+    _plan_lasting_velocity(source, belief, window, situation)
     if not strapdown.has_force(window):
         return
-    mean = vec3.subtract(vec3.load(belief.states[VELOCITY:]), strapdown.velocity_beyond_mean(window))
-    swings = _swings(window)
+    # The window's mean: its last value alone would alias a gait into tilt.
+    passing, swings = vehicle.mean_velocity(belief, window), _swings(window)
+    passing = vec3.subtract(passing, (belief.states[CRUISE], belief.states[CRUISE + 1], 0.0))
     for axis in range(3):
-        mean = vec3.add(mean, swings[axis], -belief.parameters.values[PIVOT + axis])
-        belief.parameters.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
+        passing = vec3.add(passing, swings[axis], -held.values[PIVOT + axis])
+        held.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
             window.squared_rate, elapsed
         )
-    passing = (mean[0] - belief.states[CRUISE], mean[1] - belief.states[CRUISE + 1], mean[2])
-    _watch(source, force, passing, elapsed, tilt_variance)
-    if steady:
+    _watch(source, force, passing, elapsed, situation.tilt_variance)
+    if situation.steady:
         source.shake = 0.0
-    variance = (tuning.density**2 + tuning.shake_gain * source.shake) / elapsed
+    noise = tuning.density**2 + tuning.shake_gain * source.shake
     for axis in range(3):
         if axis == 2:
-            climbing = 0.01 * (belief.states[CRUISE] ** 2 + belief.states[CRUISE + 1] ** 2) + source.travel
-            variance = tuning.vertical * (variance + (climbing + UNCONSTRAINED * aided) / elapsed)
-        # The window's mean: its last value alone would alias a gait into tilt.
-        row = observe(belief, Source.VELOCITY.value, -passing[axis], variance, NO_GATE, MOVES_UNGUARDED)
+            climbing = (
+                SLOPE**2 * (belief.states[CRUISE] ** 2 + belief.states[CRUISE + 1] ** 2) + source.travel
+            )
+            noise = tuning.vertical * (noise + climbing + UNCONSTRAINED * situation.measured)
+        row = observe(
+            belief, Source.VELOCITY.value, -passing[axis], noise / elapsed, NO_GATE, MOVES_UNGUARDED
+        )
         process.relate_velocity(belief, row, vec3.axis(axis), strapdown.mean_force(window), 0.5 * elapsed)
         for index in range(3):
             belief.rows.per_parameter[row, PIVOT + index] = -swings[index][axis]
@@ -150,17 +157,33 @@ def _watch(source: VelocitySource, force: Vec, passing: Vec, elapsed: float, til
 
 
 @kernel
-def _plan_lasting_velocity(source: VelocitySource, belief: Belief, window: Window, aided: bool) -> None:
+def _plan_lasting_velocity(
+    source: VelocitySource, belief: Belief, window: Window, situation: Situation
+) -> None:
     tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
+    # With no rest, only a guess tells a turntable and a gyro's bias from a drive in circles.
+    unmoved = situation.never_rested / (
+        1.0 + (situation.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
+    )
     x, y, turn = belief.states[CRUISE], belief.states[CRUISE + 1], strapdown.turned(window)[2]
-    along, across = math.cos(turn), math.sin(turn)
+    kept = math.exp(-elapsed * unmoved / tuning.fading)
+    along, across = kept * math.cos(turn), kept * math.sin(turn)
     belief.states[CRUISE], belief.states[CRUISE + 1] = along * x - across * y, across * x + along * y
     motion.transition[CRUISE, CRUISE] = motion.transition[CRUISE + 1, CRUISE + 1] = along
     motion.transition[CRUISE, CRUISE + 1], motion.transition[CRUISE + 1, CRUISE] = -across, across
-    wander = tuning.walk**2 + tuning.travel_gain * travel**2 / (1.0 + travel / tuning.brisk)
-    widen(belief, CRUISE, 2, (UNCONSTRAINED if aided else wander) * elapsed)
-    common = 0.0 if aided else tuning.speed_gain * travel**2 * elapsed
+    if situation.measured:
+        widen(belief, CRUISE, 2, UNCONSTRAINED * elapsed)
+        return
+    # Vehicles do not tumble, so in a body that does, a lasting force is likelier to be the gyro's doing.
+    widen(belief, BIAS, 3, tuning.bias_gain**2 * situation.tumbling * min(travel, 1.0) * elapsed)
+    travel /= 1.0 + tuning.tumbling * situation.tumbling
+    widen(
+        belief,
+        CRUISE,
+        2,
+        (tuning.walk**2 + tuning.travel_gain * travel**2 / (1.0 + travel / tuning.brisk)) * elapsed,
+    )
     for axis in range(2):
         for row in (VELOCITY + axis, CRUISE + axis):
             for col in (VELOCITY + axis, CRUISE + axis):
-                motion.noise[row, col] += common
+                motion.noise[row, col] += tuning.speed_gain * travel**2 * elapsed

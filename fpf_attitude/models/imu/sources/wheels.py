@@ -75,7 +75,7 @@ def plan(
         source.report.rejected_for = 0.0
         return
 
-    if not in_use(source.report, 2.0 * SILENCE) or source.report.rejected_for > 2.0 * PATIENCE:
+    if not in_use(source.report, 3.0 * SILENCE) or source.report.rejected_for > 2.0 * SILENCE - PATIENCE:
         process.restart_velocity(
             belief, vec3.scale(forward, speed), 0.2 * abs(speed) + 1.0, 0.2 * abs(speed) + 1.0
         )
@@ -91,7 +91,7 @@ def plan(
     predicted = vec3.dot(then, vec3.subtract(vec3.load(belief.states[VELOCITY:]), gained))
     speeding_up = vec3.dot(then, acceleration)
 
-    tuning, covered = source.tuning, min(readings.count * inbox.interval(readings), 1.0)
+    tuning, covered = source.tuning, inbox.covered(readings)
     noise = tuning.density**2 + (tuning.slip * speeding_up) ** 2 + (tuning.turning * body.rate[2]) ** 2
     variance = source.report.inflation * noise / max(covered, window.duration)
     innovation = values[WHEEL_SCALE] * speed - predicted

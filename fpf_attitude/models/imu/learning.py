@@ -1,0 +1,56 @@
+"""How readily the gyro and the accelerometer are calibrated.
+
+A calibration lasts, and a false one costs a good sensor more than none does. So it is learnt only from
+innovations that the model explains well, and the accelerometer's is applied only once the sensor has shown an
+error too large for a calibrated one.
+"""
+
+from __future__ import annotations
+
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.models.imu.situation import Situation
+from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS, GYRO_MATRIX, MOUNTING
+
+FROZEN = 1e9
+
+
+class Tuning(Struct):
+    ageing: float = 0.002  # 1/√s, as a share of the prior: a calibration drifts with temperature
+    calm: float = 0.6  # m/s² of lasting acceleration that halves the learning
+    settled: float = 0.03  # rad of uncertain tilt that does
+    calibrated_accel: float = 0.02  # m/s²: the bias of a calibrated accelerometer
+    raw_accel: float = 0.3  # m/s² of bias that makes a raw sensor as likely
+    raw_gyro: float = 0.03  # rad/s of bias that does
+
+
+class Learning(Struct):
+    tuning: Tuning
+    done: bool  # an earlier run over the same recording has decided
+    new_sensor: Array = zeros(MOUNTING)  # the variance towards which each parameter ages
+    given_bias: Array = zeros(3)
+
+
+@kernel
+def plan(learning: Learning, belief: Belief, elapsed: float, travel: float, situation: Situation) -> None:
+    tuning, held = learning.tuning, belief.parameters
+    for index in range(GYRO_MATRIX, MOUNTING):
+        room = max(learning.new_sensor[index] - held.covariance[index, index], 0.0)
+        held.covariance[index, index] += tuning.ageing**2 * elapsed * room
+    accel = vec3.add(vec3.load(held.values[ACCEL_BIAS:]), vec3.load(held.step[ACCEL_BIAS:]), 1.0)
+    shown = vec3.norm(vec3.subtract(accel, vec3.load(held.shrinkage.values))) / tuning.raw_accel
+    shown += (
+        vec3.norm(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(learning.given_bias)))
+        / tuning.raw_gyro
+    )
+    calibrated = 1.0 / (1.0 + shown**8)
+    held.shrinkage.share, held.shrinkage.variance = (
+        calibrated * (not learning.done),
+        tuning.calibrated_accel**2,
+    )
+    held.caution = 1.0 + calibrated * (travel / tuning.calm**2 + situation.tilt_variance / tuning.settled**2)
+    if situation.steady and situation.never_rested:
+        # In a turn that has been steady from the start, any error of the gyro is likeliest to be its bias.
+        held.caution = FROZEN

@@ -1,0 +1,61 @@
+"""The heading and the covariance that are published: the filter's, and what it cannot see."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters import ring
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.sources import (
+    field,
+)
+from fpf_attitude.models.imu.state import (
+    FIELD_OFFSET,
+    HEADING,
+)
+
+
+@kernel
+def yaw(model: ImuModel, belief: Belief) -> float:
+    """While GNSS seeks true north, magnetic north serves."""
+    magnetic = belief.ring.is_open and model.field.north_known
+    return belief.states[HEADING] + belief.states[FIELD_OFFSET] * magnetic
+
+
+@kernel
+def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
+    """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
+    heading_variance = model.rest.doubted_turn**2 / 4.0
+    if model.true_north:
+        return model.tuning.tilt_floor**2, heading_variance + model.tuning.tilt_floor**2
+    heading_variance += model.tuning.heading_floor**2 + model.field.misfit**2
+    if model.field.north_known and model.field.readings.unit > 0.0:
+        heading_variance += model.field.calibrator.heading_variance
+    elif model.expects_heading or belief.ring.is_open:
+        heading_variance += ring.UNIFORM_VARIANCE
+    return model.tuning.tilt_floor**2, heading_variance
+
+
+@kernel
+def write_covariance(model: ImuModel, belief: Belief, covariance: Array) -> None:
+    """About the world's axes, with the correction that is still to be applied."""
+    so3.rotate_covariance(so3.load(model.output.heading), belief.attitude_covariance, covariance)
+    if belief.ring.is_open:
+        for axis in range(2):
+            covariance[axis, HEADING] = covariance[HEADING, axis] = 0.0
+        if model.field.north_known:
+            covariance[HEADING, HEADING] = field.pointing_variance(belief)
+    tilt, turn = _added_variance(model, belief)
+    pending = vec3.scale(vec3.load(model.output.axis), model.output.angle)
+    for row in range(3):
+        vec3.accumulate(covariance[row], pending, pending[row])
+        covariance[row, row] += turn if row == HEADING else tilt
+    # Beyond the whole circle more variance means nothing.
+    shrink = min(2.0 * math.pi / math.sqrt(abs(covariance[HEADING, HEADING])), 1.0)
+    for axis in range(3):
+        covariance[axis, HEADING] *= shrink
+        covariance[HEADING, axis] *= shrink
