@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -33,8 +33,8 @@ _FLAGS = {
 
 
 class Diagnostics:
-    def __init__(self, node: Any) -> None:
-        self._node = node
+    def __init__(self, node: Any, is_explained: Callable[[Finding], bool]) -> None:
+        self._node, self._is_explained = node, is_explained
         self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._logged_at: dict[str, float] = {}
 
@@ -43,7 +43,9 @@ class Diagnostics:
     ) -> None:
         # A fault that came and went between two reports is still told, once.
         of_estimator = [
-            each for each in estimator.findings() if each.active or each.code not in self._logged_at
+            each
+            for each in estimator.findings()
+            if (each.active or each.code not in self._logged_at) and not self._is_explained(each)
         ]
         findings = sorted([*of_node, *of_estimator], key=lambda each: _LEVELS[each.level], reverse=True)
         for finding in findings:

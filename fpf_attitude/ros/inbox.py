@@ -19,7 +19,8 @@ class Inbox:
     """Taking turns instead would let a slow magnetometer run far ahead of a backlog of IMU messages.
 
     The order is by the time of sending, because Cyclone DDS gives the time of taking as that of arrival.
-    A backlog waits here rather than in the middleware, so that what overflows can be counted.
+    Where messages have no numbers, a backlog waits here, so that what overflows can be counted. Otherwise
+    it stays in the middleware, which drops messages more cheaply.
     """
 
     def __init__(self, depth: int) -> None:
@@ -29,13 +30,16 @@ class Inbox:
     def collect(self, subscription: Any) -> None:
         """Take what the middleware holds; at most a queue's worth, so that a flood cannot hold us here."""
         take, kind = subscription.handle.take_message, subscription.msg_type
+        queue = self.waiting.get(subscription)
         for _ in range(self._depth):
+            if queue and queue[-1].sequence_number is not None:
+                return
             if not (taken := take(kind, True)):
                 return
             data, details = taken
             # A sender whose clock is ahead must not wait for ever.
             sent_ns = min(details["source_timestamp"], time.time_ns())
-            if (queue := self.waiting.get(subscription)) is None:
+            if queue is None:
                 queue = self.waiting[subscription] = collections.deque()
             queue.append(Letter(sent_ns, data, details.get("publication_sequence_number")))
             if len(queue) > self._depth:

@@ -78,7 +78,7 @@ class AttitudeNode(SpinningNode):
         self.estimator = Estimator(**chosen)
         self._outputs = Outputs(self, self._node_settings)
         self._markers = Markers(self)
-        self._diagnostics = Diagnostics(self)
+        self._diagnostics = Diagnostics(self, lambda finding: self._losses.explains(finding))
         self._losses = Losses()
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save_calibration", self._on_save)

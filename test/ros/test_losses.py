@@ -3,6 +3,9 @@
 import pytest
 
 from fpf_attitude.ros.losses import Losses
+from fpf_attitude.stream.findings import Finding
+
+BURSTS = Finding("stamps_in_bursts", "warning", "")
 
 
 def review(losses, received, missing_by_stamps=0, publishers=1):
@@ -15,6 +18,7 @@ def test_a_lasting_overload_is_counted_although_the_stamps_look_regular():
         losses.note(number)
     (finding,) = review(losses, 101)
     assert losses.total == 400 and "Lost 400 of the latest 501" in finding.message
+    assert losses.explains(BURSTS)
 
     for number in [*range(1001, 1100), 1101, 1, 2]:  # a single loss, and then the driver starts again
         losses.note(number)
@@ -28,3 +32,4 @@ def test_the_stamps_stand_in_where_there_is_no_single_sequence(numbers, publishe
         losses.note(number)
     assert review(losses, 4, 3, publishers) and losses.total == 3
     assert not review(losses, 8, 3, publishers) and losses.total == 3
+    assert not losses.explains(BURSTS), "by the stamps alone, the bursts may be the cause"
