@@ -132,7 +132,10 @@ class Recording(abc.ABC):
         if self.options.skips_mag:
             kept["use_mag"] = False
         elif not self.has_field and "use_mag" not in kept:
-            self.note("has no magnetometer, so use_mag is off")
+            if kept.get("use_gnss") or kept.get("use_heading"):
+                self.note("has no magnetometer, so use_mag is off")
+            else:
+                self.warn("has no magnetometer, so yaw drifts; if that is meant, add -p use_mag:=false")
             kept["use_mag"] = False
         return kept
 

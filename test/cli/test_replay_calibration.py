@@ -61,10 +61,11 @@ def test_declination_applies_only_until_an_aid_gives_true_north(cli, tmp_path):
     np.testing.assert_allclose(difference, np.where(true_north, 0, 0.2), atol=1e-6)
 
 
-def test_a_recording_with_no_field_turns_use_mag_off_unless_it_is_set(cli):
+def test_a_recording_with_no_field_is_warned_of_once_unless_that_is_meant(cli):
     np.savez("a.npz", t=LONG.t, gyro=LONG.gyro, accel=LONG.accel)
-    assert "warning" not in cli("replay", "a.npz", "-o", "out.csv").err
-    assert (
-        "warning: a.npz: No new magnetometer"
-        in cli("replay", "a.npz", "-o", "out.csv", "-p", "use_mag:=true").err
-    )
+    replay = ["replay", "a.npz", "-o"]
+    said = cli(*replay, "found.csv").err
+    assert (said.count("warning"), "has no magnetometer, so yaw drifts" in said) == (1, True)
+    assert "warning" not in cli(*replay, "meant.csv", "-p", "use_mag:=false").err
+    assert Path("found.csv").read_text() == Path("meant.csv").read_text()
+    assert "No new magnetometer" in cli(*replay, "out.csv", "-p", "use_mag:=true").err
