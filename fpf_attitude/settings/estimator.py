@@ -66,7 +66,7 @@ class Settings:
         0.015, "White noise of the accelerometer.", unit="m/s²/√Hz", limits=(1e-6, 10.0), live=True
     )
     field_noise_density: float = option(
-        0.01,
+        0.018,
         "Noise of the field, as a share of its strength; raise it to trust the magnetometer less.",
         unit="1/√Hz",
         limits=(1e-5, 10.0),

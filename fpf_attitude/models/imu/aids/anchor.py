@@ -21,7 +21,7 @@ LARGEST_PRODUCT = 4.0  # (m/s²)²
 
 class Tuning(Struct):
     curvature: float = 2.0  # s for which the products of errors, which the linear model leaves out, last
-    trend: float = 1.5  # s: corrections that go on for this long are acceleration after all
+    trend: float = 1.9  # s: corrections that go on for this long are acceleration after all
 
 
 class Anchor(Struct):

@@ -24,12 +24,12 @@ CANDIDATE_SMOOTHING = 3.0  # s
 class Tuning(Struct):
     norm_tolerance: float = 0.07  # of the field's strength
     dip_tolerance: float = 0.14  # rad
-    azimuth_tolerance: float = 0.06  # rad
-    doubt_memory: float = 0.6  # s
+    azimuth_tolerance: float = 0.1  # rad
+    doubt_memory: float = 1.0  # s
     usual_memory: float = 11.0  # s
     usual_growth: float = 1.6  # the usual doubt takes in no more than this many times itself
     usual_floor: float = 0.01
-    first_usual: float = 0.3
+    first_usual: float = 0.1
     surprise_memory: float = 2.0  # s
     contradiction: float = 11.0  # rad² s of an undisturbed field pointing elsewhere, before it is believed
 

@@ -27,7 +27,7 @@ class Tuning(Struct):
     walk: float = 1.3  # 1/√s times the noise: the field varies with place
     noise_memory: float = 1.5  # s
     alarm: float = 9.4
-    turn_error: float = 0.02  # √rad: of the gyro's integral
+    turn_error: float = 0.012  # √rad: of the gyro's integral
 
 
 class Fit(Struct):

@@ -19,12 +19,12 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 
 class Tuning(Struct):
-    drag: float = 0.22  # 1/s. It is not learnt, as less drag and more speed would explain any misfit
-    density: float = 0.1  # m/s²/√Hz
-    turning: float = 0.1  # m/s/√Hz more for each rad/s
-    gusts: float = 0.2  # m/s/√s
-    first_speed: float = 4.0  # m/s
-    airspeed: float = 30.0  # m/s/√Hz with which the velocity is held at zero; a tenth of it for the vertical
+    drag: float = 0.27  # 1/s. It is not learnt, as less drag and more speed would explain any misfit
+    density: float = 0.18  # m/s²/√Hz
+    turning: float = 0.069  # m/s/√Hz more for each rad/s
+    gusts: float = 0.36  # m/s/√s
+    first_speed: float = 2.5  # m/s
+    airspeed: float = 19.0  # m/s/√Hz with which the velocity is held at zero; a tenth of it for the vertical
 
 
 class DragSource(Struct):

@@ -37,7 +37,7 @@ class Tuning(Struct):
     shake_memory: float = 4.0  # s
     shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
     first_shake: float = 1.4  # m/s assumed until it is seen
-    first_memory: float = 1.5  # s of readings that this counts as
+    first_memory: float = 1.4  # s of readings that this counts as
     first_speed: float = 1.0  # m/s
     vertical: float = 11.0  # times that variance, for the vertical velocity
     fading: float = 10.0  # s in which it fades for a body that shows no sign of travelling
@@ -49,8 +49,8 @@ class Tuning(Struct):
     travel_memory: float = 11.0  # s
     travel_sigmas: float = 2.0  # a force within this many deviations of the tilt is no sign of travel
     travel_gain: float = 1.1  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
-    tumbling: float = 5.0  # times less travel is believed of a body that tumbles
-    bias_gain: float = 0.001  # rad/s/√s for each m/s² of it
+    tumbling: float = 8.0  # times less travel is believed of a body that tumbles
+    bias_gain: float = 0.0016  # rad/s/√s for each m/s² of it
     brisk: float = 1.9  # (m/s²)²: beyond it that variance grows only in proportion
     speed_gain: float = 0.26  # the same for a speed that was there before we looked
 

@@ -30,9 +30,9 @@ PATIENCE = 1.0  # s of rejection
 
 
 class Tuning(Struct):
-    density: float = 0.02  # m/s/√Hz
-    slip: float = 0.03  # s/√Hz: more for each m/s² of acceleration
-    turning: float = 0.1  # m/√Hz: and for each rad/s, as the IMU may lie off the centre line
+    density: float = 0.086  # m/s/√Hz
+    slip: float = 0.051  # s/√Hz: more for each m/s² of acceleration
+    turning: float = 0.48  # m/√Hz: and for each rad/s, as the IMU may lie off the centre line
 
 
 class WheelSource(Struct):
