@@ -1,4 +1,4 @@
-"""The error in degrees soon after a start in full motion, in the undisturbed BROAD trials."""
+"""The error in degrees soon after a start in full motion, in the BROAD trials."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from pathlib import Path
 
 import click
 import numpy as np
-from trials import Trial, attitudes, data_option, print_table, recorded
+from trials import Trial, attitudes, data_option, label, print_table, recorded, result_of, rms_degrees
 
-from fpf_attitude import estimate
 from fpf_attitude.evaluation.metrics import attitude_errors
 
 STARTS = 30  # in each trial
 SECONDS = 5.0
+PERIODS = ((1, 5), (5, 15), (15, 30))  # s after a start with no magnetometer
 
 
-def excerpts(trial: Trial, rng: np.random.Generator) -> list[Trial]:
-    length = round(SECONDS / trial.period)
+def excerpts(trial: Trial, seconds: float, rng: np.random.Generator) -> list[Trial]:
+    length = round(seconds / trial.period)
     scored = np.isfinite(trial.truth[:, 0])
     starts = rng.choice(np.flatnonzero(scored[:-length] & scored[length:]), STARTS)
     return [trial.part(slice(start, start + length + 1)) for start in starts]
@@ -24,27 +24,44 @@ def excerpts(trial: Trial, rng: np.random.Generator) -> list[Trial]:
 
 def from_a_wrong_attitude(name: str, part: Trial, rng: np.random.Generator) -> np.ndarray:
     settings = {"initial_orientation_wxyz": rng.normal(size=4), "initial_stddev": np.pi}
-    return estimate(part.t, part.gyro, part.accel, part.mag, name, **settings).quat_wxyz
+    return result_of(name, part, **settings).quat_wxyz
 
 
-@click.command(help=__doc__)
-@data_option
-def main(data: Path) -> None:
-    rng = np.random.default_rng(100)
-    parts = [
-        p for trial in recorded(data / "broad") if "undisturbed" in trial.name for p in excerpts(trial, rng)
-    ]
+def print_total(trials: list[Trial], rng: np.random.Generator) -> None:
+    parts = [part for trial in trials for part in excerpts(trial, SECONDS, rng)]
     truth = np.array([part.truth[-1] for part in parts])
-    ends = {f"`{name}`": [attitudes(name, part)[-1] for part in parts] for name in ("fpf", "iekf", "vqf")}
+    ends = {label(name): [attitudes(name, part)[-1] for part in parts] for name in ("fpf", "iekf", "VQF")}
     for name in ("fpf", "iekf"):
         ends[f"`{name}`, given a random attitude"] = [from_a_wrong_attitude(name, p, rng)[-1] for p in parts]
     rows = [
         [name, *np.degrees(np.percentile(attitude_errors(np.array(quats), truth).total, [50, 90, 100]))]
         for name, quats in ends.items()
     ]
-    print_table(
-        f"After {SECONDS:g} s, {len(parts)} starts", ["Filter", "Median", "90th percentile", "Worst"], rows
-    )
+    title = f"Total error after {SECONDS:g} s, {len(parts)} starts in the undisturbed trials"
+    print_table(title, ["Filter", "Median", "90th percentile", "Worst"], rows)
+
+
+def inclinations(name: str, part: Trial) -> list[float]:
+    errors, elapsed = part.errors(name).inclination, part.elapsed
+    return [rms_degrees(errors[(elapsed > start) & (elapsed <= end)]) for start, end in PERIODS]
+
+
+def print_inclination(trials: list[Trial], rng: np.random.Generator) -> None:
+    parts = [part for trial in trials for part in excerpts(trial.without_mag(), PERIODS[-1][1], rng)]
+    rows = [
+        [label(name), *np.nanmean([inclinations(name, part) for part in parts], axis=0)]
+        for name in ("fpf", "iekf", "VQF")
+    ]
+    title = f"Inclination RMSE with no magnetometer, mean of {len(parts)} starts in all trials"
+    print_table(title, ["Filter", *(f"{start} to {end} s" for start, end in PERIODS)], rows)
+
+
+@click.command(help=__doc__)
+@data_option
+def main(data: Path) -> None:
+    trials, rng = recorded(data / "broad"), np.random.default_rng(100)
+    print_total([trial for trial in trials if "undisturbed" in trial.name], rng)
+    print_inclination(trials, rng)
 
 
 if __name__ == "__main__":

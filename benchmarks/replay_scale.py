@@ -1,6 +1,6 @@
 """Time and memory of `replay` on long bags, beside merely reading their messages with rosbags.
 
-    python benchmarks/replay_scale.py [--hours 1 10] [--storage mcap] [--output csv]
+    python benchmarks/replay_scale.py [--hours 1 10] [--storage mcap] [--output csv] [--smooth]
 
 An hour of bag (IMU and magnetometer, both at 200 Hz) takes about 0.6 GB of temporary disk with its output.
 """
@@ -78,38 +78,46 @@ def main() -> None:
     parser.add_argument("--hours", type=float, nargs="+", default=[1.0, 10.0])
     parser.add_argument("--storage", choices=["mcap", "db3"], default="mcap")
     parser.add_argument("--output", choices=["csv", "tum", "mcap"], default="csv")
+    parser.add_argument("--smooth", action="store_true", help="also measure replay --smooth")
     options = parser.parse_args()
+    variants = [(), ("--smooth",)] if options.smooth else [()]
 
-    def replay(bag: Path) -> Cost:
-        return measure("-m", "fpf_attitude.cli", "replay", bag, "-o", bag.with_name(f"out.{options.output}"))
+    def replays(bag: Path) -> dict[str, Cost]:
+        output = bag.with_name(f"out.{options.output}")
+        return {
+            f"`{' '.join(['replay', *flags])}` to {options.output}": measure(
+                "-m", "fpf_attitude.cli", "replay", bag, "-o", output, *flags
+            )
+            for flags in variants
+        }
 
     with tempfile.TemporaryDirectory() as folder:  # so that no measured run compiles
         write_bag_apart(Path(folder, "in.mcap"), 0.001)
-        replay(Path(folder, "in.mcap"))
+        replays(Path(folder, "in.mcap"))
 
-    print("| Bag | Work | CPU s | Wall s | Peak MB | Replay's CPU over this |\n|---|---|---|---|---|---|")
-    replays = []
+    print("| Bag | Work | CPU s | Wall s | Peak MB | CPU over `replay`'s |\n|---|---|---|---|---|---|")
+    ours = []
     for hours in options.hours:
         with tempfile.TemporaryDirectory() as folder:
             bag = Path(folder, f"in.{options.storage}")
             write_bag_apart(bag, hours)
-            replays.append(replay(bag))
-            costs = {
-                f"`replay` to {options.output}": replays[-1],
+            ours.append(replays(bag))
+            costs = ours[-1] | {
                 "rosbags, messages": measure("-c", READ, bag, "messages"),
                 "rosbags, bytes only": measure("-c", READ, bag, "bytes"),
             }
+        plain = next(iter(costs.values()))
         for work, cost in costs.items():
-            figures = (
-                f"{cost.cpu:.1f} | {cost.wall:.1f} | {cost.megabytes:.0f} | {replays[-1].cpu / cost.cpu:.2f}"
-            )
+            figures = f"{cost.cpu:.1f} | {cost.wall:.1f} | {cost.megabytes:.0f} | {cost.cpu / plain.cpu:.2f}"
             print(f"| {hours:g} h | {work} | {figures} |", flush=True)
-    first, last = replays[0], replays[-1]
-    longer = options.hours[-1] / options.hours[0]
-    print(
-        f"\nA bag {longer:g} times as long: {last.cpu / first.cpu:.1f} times the "
-        f"CPU time, {last.megabytes / first.megabytes:.2f} times the memory."
-    )
+    if len(ours) > 1:
+        print(f"\nOn a bag {options.hours[-1] / options.hours[0]:g} times as long:\n")
+        for work, first in ours[0].items():
+            last = ours[-1][work]
+            print(
+                f"- {work} takes {last.cpu / first.cpu:.1f} times the CPU time, "
+                f"and {last.megabytes / first.megabytes:.2f} times the memory."
+            )
 
 
 if __name__ == "__main__":

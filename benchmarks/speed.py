@@ -1,4 +1,4 @@
-"""The estimator's CPU time, beside VQF and a plain NumPy kernel gain, on a simulated hand-held sensor."""
+"""The estimator's CPU time, beside VQF and a plain NumPy kernel gain, on simulated sensors."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ import click
 import numpy as np
 import vqf
 from scipy.spatial.transform import Rotation
-from trials import Trial, attitudes, print_table, simulated
+from trials import Trial, attitudes, print_table, result_of, simulated
 
 from fpf_attitude import Estimator, estimate
 from fpf_attitude.filters import cycle, points
@@ -24,12 +24,16 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.gains import kernel
 from fpf_attitude.jit.compiler import compile_entry
 from fpf_attitude.jit.structs import allocate
+from fpf_attitude.models import ideal
 from fpf_attitude.settings.estimator import FILTERS, Settings
+from fpf_attitude.simulation.aids import Gnss, Wheels
+from fpf_attitude.stream.state import ModelBelief
 
 sys.path.append(str(Path(__file__).parents[1] / "test" / "filters"))
 from numpy_gain import kernel_gain
 
 RATES = (100, 200, 1000)
+SMOOTHED_LENGTHS = (90, 900)  # s
 PAPER = {"kernel_epsilon": 1.0, "kernel_sweeps": 10}
 
 
@@ -63,25 +67,57 @@ def beside_vqf(trial: Trial) -> dict[str, str]:
     def cell(own: float, peer: float) -> str:
         return f"{own / peer:.2f} ({own / len(rows):.2f} µs)"
 
-    *own, peer = least_times(*(functools.partial(attitudes, name, trial) for name in (*FILTERS, "vqf")))
-    cells = {f"`estimate`, `{name}`": cell(cost, peer) for name, cost in zip(FILTERS, own, strict=True)}
+    works = {f"`estimate`, `{name}`": functools.partial(attitudes, name, trial) for name in FILTERS}
+    works["`estimate`, `fpf`, `self_calibration` off"] = lambda: result_of(
+        "fpf", trial, self_calibration=False
+    )
+    *own, peer = least_times(*works.values(), lambda: attitudes("VQF", trial))
+    cells = {work: cell(cost, peer) for work, cost in zip(works, own, strict=True)}
     return cells | {"`update` and `quat_wxyz`, `fpf`": cell(*least_times(ours, theirs))}
 
 
+def print_aids() -> None:
+    trial = simulated("car", 200, seed=0, wheels=Wheels(), gnss=Gnss())
+    choices = {
+        "None": (),
+        "Wheel speed": ("speed",),
+        "Wheel speed and GNSS fixes": ("speed", "gnss_fix"),
+        "Wheel speed, GNSS velocity and fixes": ("speed", "gnss_velocity", "gnss_fix"),
+    }
+    costs = least_times(*(functools.partial(result_of, "fpf", trial, aids) for aids in choices.values()))
+    rows = [[name, cost / len(trial.t), cost / costs[0]] for name, cost in zip(choices, costs, strict=True)]
+    print_table("`estimate` on a car at 200 Hz", ["Aids", "µs a sample", "Times the cost with none"], rows)
+
+
+def print_smoothing() -> None:
+    rows = []
+    for length in SMOOTHED_LENGTHS:
+        trial = simulated("handheld", 200, seed=0, duration=length)
+        works = (functools.partial(attitudes, name, trial) for name in ("fpf", "smooth", "Offline VQF"))
+        costs = least_times(*works, rounds=5) / len(trial.t)
+        rows.append([f"{length} s", *costs, costs[1] / costs[0]])
+    header = ["Length", "`estimate`", "`smooth`", "Offline VQF", "`smooth` / `estimate`"]
+    print_table("Smoothing at 200 Hz, in µs a sample", header, rows)
+
+
 def our_gain(beliefs: Sequence[Belief], storage: np.ndarray, markov: np.ndarray) -> None:
-    kernel.control(beliefs[0], points.cloud_in(storage), markov)
+    belief = beliefs[0]
+    cloud = points.cloud_in(belief, storage)
+    kernel.control(belief, cloud, markov, belief.directions.count, belief.method.kernel_epsilon)
 
 
 def kernel_costs(settings: dict[str, float]) -> list[float]:
     """Our gain, NumPy's, their ratio, and a whole step of the paper's model: N = 200, six observations."""
     repeats, references = 100, np.array([[0, 0, -1], [0.5**0.5, 0, 0.5**0.5]])
     settings = {"model": "ideal", "initial_stddev": 0.05, "filter": "fpf_kernel", **settings}
-    chosen, beliefs = Settings(**settings), allocate(Belief, as_record=True)
-    storage, markov = cycle.start(beliefs[0], chosen, np.full(3, chosen.initial_stddev))
-    cloud = points.cloud_in(storage)
-    rotations = Rotation.from_quat(np.roll(cloud.quat.T, -1, axis=1)).as_matrix()
+    chosen, beliefs = Settings(**settings), allocate(ModelBelief, as_record=True)
+    storage, markov = cycle.start(beliefs[0], chosen, ideal.prior(beliefs[0], chosen))
+    cloud = points.cloud_in(beliefs[0], storage)
+    spread = np.random.default_rng(0).normal(0, chosen.initial_stddev, (chosen.particles, 3))
+    turns = Rotation.from_rotvec(spread)
+    cloud.quat[:], rotations = np.roll(turns.as_quat(), 1, axis=1).T, turns.as_matrix()
     h = (references @ rotations).reshape(-1, 6)
-    beliefs[0].observations.count = 6
+    beliefs[0].directions.count = 6
     cloud.predicted[:] = cloud.innovation[:] = (h - h.mean(axis=0)).T
     compiled = compile_entry(our_gain, beliefs, storage, markov)
 
@@ -116,6 +152,8 @@ def main() -> None:
     columns = [beside_vqf(trial) for trial in trials.values()]
     rows = [[work, *(column[work] for column in columns)] for work in columns[0]]
     print_table("Times VQF's cost (and the cost of a sample)", ["Work", *(f"{r} Hz" for r in RATES)], rows)
+    print_aids()
+    print_smoothing()
 
     rows = [["ε = 1, 10 sweeps", *kernel_costs(PAPER)], ["default", *kernel_costs({})]]
     print_table("Kernel gain, in µs", ["Settings", "Ours", "NumPy", "Ratio", "Our whole step"], rows)
@@ -127,7 +165,7 @@ def main() -> None:
         worst = (f"{longest_update(trial, particles=count, **start):.0f}" for start in ({}, unknown))
         rows.append([count, least_times(run, rounds=3)[0] / len(trial.t), *worst])
     header = ["Particles", "A sample", "Longest update: after a gap", "from a uniform cloud"]
-    print_table("fpf at 200 Hz, in µs", header, rows)
+    print_table("`fpf` at 200 Hz, in µs", header, rows)
 
 
 if __name__ == "__main__":

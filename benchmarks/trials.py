@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -11,10 +12,13 @@ import imufusion
 import numpy as np
 import vqf
 
-from fpf_attitude import estimate
+from fpf_attitude import Result, estimate, smooth
+from fpf_attitude.evaluation.metrics import Errors, attitude_errors, rmse
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.simulation.sensors import simulate
+
+AIDS = ("speed", "gnss_velocity", "gnss_fix")
 
 data_option = click.option(
     "--data",
@@ -22,7 +26,7 @@ data_option = click.option(
     required=True,
     show_envvar=True,
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder that holds broad/ and phones/.",
+    help="The folder that holds broad/, phones/, raw_phones/ and vehicles/.",
 )
 
 
@@ -32,49 +36,100 @@ class Trial:
     t: np.ndarray
     gyro: np.ndarray
     accel: np.ndarray
-    mag: np.ndarray
-    truth: np.ndarray  # NaN where a sample is not scored
+    mag: np.ndarray | None
+    reference: np.ndarray  # NaN in its gaps
+    scored: np.ndarray
+    aids: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # as `estimate` takes them
 
     @property
     def period(self) -> float:
         return float(np.mean(np.diff(self.t)))
 
-    def part(self, rows: slice) -> Trial:
-        arrays = (self.t, self.gyro, self.accel, self.mag, self.truth)
-        return Trial(self.name, *(array[rows] for array in arrays))
+    @property
+    def elapsed(self) -> np.ndarray:
+        return self.t - self.t[0]
+
+    @property
+    def truth(self) -> np.ndarray:
+        """The reference, with NaN where a sample is not scored."""
+        return np.where(self.scored[:, None], self.reference, np.nan)
+
+    def part(self, rows: slice | np.ndarray) -> Trial:
+        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return dataclasses.replace(self, **arrays, aids={name: aid[rows] for name, aid in self.aids.items()})
+
+    def scoring(self, scored: np.ndarray) -> Trial:
+        return dataclasses.replace(self, scored=scored)
+
+    def without_mag(self) -> Trial:
+        return dataclasses.replace(self, mag=None)
+
+    def errors(self, name: str) -> Errors:
+        return attitude_errors(attitudes(name, self), self.truth)
 
 
-def recorded(folder: Path) -> list[Trial]:
-    trials = []
-    for path in sorted([*folder.glob("*.mat"), *folder.glob("*.npz")]):
-        recording = open_recording(path)
-        samples, reference = recording.load().samples, recording.reference()
-        truth = np.where(reference.scored[:, None], reference.quat_wxyz, np.nan)
-        readings = map(np.ascontiguousarray, (samples.gyro, samples.accel, samples.mag))
-        trials.append(Trial(path.stem, samples.t, *readings, truth))
-    if not trials:
-        raise click.ClickException(f"{folder} holds no .mat or .npz trials")
-    return trials
+def recorded(folder: Path, prefix: str = "") -> list[Trial]:
+    paths = sorted([*folder.glob(f"{prefix}*.mat"), *folder.glob(f"{prefix}*.npz")])
+    if not paths:
+        raise click.ClickException(f"{folder} holds no {prefix}*.mat or {prefix}*.npz")
+    return [_load(path) for path in paths]
 
 
-def simulated(scenario: str, rate: float, seed: int) -> Trial:
-    run = simulate(scenario, rate, seed=seed)
-    return Trial(scenario, run.t, run.gyro, run.accel, run.mag, run.quat_wxyz)
+def _load(path: Path) -> Trial:
+    recording = open_recording(path)
+    samples, reference, aids = recording.load().samples, recording.reference(), {}
+    mag = None
+    if recording.has_field:
+        mag = np.full(samples.gyro.shape, np.nan)
+        mag[samples.mag_before] = samples.mag
+    if path.suffix == ".npz":
+        with np.load(path) as arrays:
+            aids = {name: arrays[name] for name in AIDS if name in arrays}
+    gyro, accel = map(np.ascontiguousarray, (samples.gyro, samples.accel))
+    return Trial(path.stem, samples.t, gyro, accel, mag, reference.quat_wxyz, reference.scored, aids)
 
 
-def attitudes(name: str, trial: Trial, use_mag: bool = True) -> np.ndarray:
-    """The quaternions from one of our filters, or from a peer, with default settings."""
-    if name in PEERS:
-        return PEERS[name](trial, use_mag)
-    return estimate(trial.t, trial.gyro, trial.accel, trial.mag, name, use_mag=use_mag).quat_wxyz
+def simulated(scenario: str, rate: float, seed: int, **options: object) -> Trial:
+    run = simulate(scenario, rate, seed=seed, **options)
+    aids = {name: getattr(run, name) for name in AIDS if getattr(run, name) is not None}
+    return Trial(scenario, run.t, run.gyro, run.accel, run.mag, run.quat_wxyz, np.isfinite(run.t), aids)
 
 
-def _vqf(trial: Trial, use_mag: bool) -> np.ndarray:
+def result_of(name: str, trial: Trial, aids: Sequence[str] = (), **settings: object) -> Result:
+    """`name` is one of our filters, or `smooth` for the default filter's smoother."""
+    function, chosen = (smooth, "fpf") if name == "smooth" else (estimate, name)
+    given = {aid: trial.aids[aid] for aid in aids}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # findings, which would break up the tables
+        return function(trial.t, trial.gyro, trial.accel, trial.mag, chosen, **given, **settings)
+
+
+def attitudes(name: str, trial: Trial) -> np.ndarray:
+    """The quaternions from one of ours or from a peer, with default settings and no aids."""
+    return PEERS[name](trial) if name in PEERS else result_of(name, trial).quat_wxyz
+
+
+def rms_degrees(errors: np.ndarray) -> float:
+    return float(np.degrees(rmse(errors)))
+
+
+def drift(errors: Errors) -> np.ndarray:
+    """The change of the heading's error since the first scored sample, past whole turns, at each of them."""
+    heading = np.unwrap(np.copysign(errors.heading, errors.vector[:, 2])[np.isfinite(errors.heading)])
+    return heading - heading[0]
+
+
+def _vqf(trial: Trial) -> np.ndarray:
     outputs = vqf.VQF(trial.period).updateBatch(trial.gyro, trial.accel, trial.mag)
-    return outputs["quat9D" if use_mag else "quat6D"]
+    return outputs["quat6D" if trial.mag is None else "quat9D"]
 
 
-def _imufusion(trial: Trial, use_mag: bool) -> np.ndarray:
+def _offline_vqf(trial: Trial) -> np.ndarray:
+    outputs = vqf.offlineVQF(trial.gyro, trial.accel, trial.mag, trial.period)
+    return outputs["quat6D" if trial.mag is None else "quat9D"]
+
+
+def _imufusion(trial: Trial) -> np.ndarray:
     """With the settings of its advanced example."""
     rate, ahrs, bias = 1 / trial.period, imufusion.Ahrs(), imufusion.Bias()
     settings = imufusion.AhrsSettings(
@@ -89,18 +144,29 @@ def _imufusion(trial: Trial, use_mag: bool) -> np.ndarray:
     ahrs.set_settings(settings)
     bias.set_settings(imufusion.BiasSettings(sample_rate=rate))
     quats = []
-    for gyro, accel, mag in zip(
-        np.degrees(trial.gyro), trial.accel / STANDARD_GRAVITY, trial.mag * 1e6, strict=True
-    ):
-        if use_mag:
-            ahrs.update(bias.update(gyro), accel, mag)
-        else:
+    fields = [None] * len(trial.t) if trial.mag is None else trial.mag * 1e6
+    for gyro, accel, mag in zip(np.degrees(trial.gyro), trial.accel / STANDARD_GRAVITY, fields, strict=True):
+        if mag is None:
             ahrs.update_no_magnetometer(bias.update(gyro), accel)
+        else:
+            ahrs.update(bias.update(gyro), accel, mag)
         quats.append(ahrs.get_quaternion())
     return np.array(quats, dtype=float)
 
 
-PEERS: dict[str, Callable[[Trial, bool], np.ndarray]] = {"vqf": _vqf, "imufusion": _imufusion}
+PEERS: dict[str, Callable[[Trial], np.ndarray]] = {
+    "VQF": _vqf,
+    "Offline VQF": _offline_vqf,
+    "imufusion": _imufusion,
+}
+
+
+def label(name: str) -> str:
+    return name if "VQF" in name else f"`{name}`"
+
+
+def slashed(values: Iterable[float], style: str = ".2f") -> str:
+    return " / ".join(format(value, style) for value in values)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
