@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator
 from pathlib import Path
 
 from fpf_attitude.settings.estimator import MODEL_DEFAULTS, Settings
@@ -21,30 +20,73 @@ The defaults are meant to need no tuning. A setting has the same name everywhere
 |---|---|
 | The node | `--ros-args -p use_mag:=false`, or a file such as [`config/fpf.yaml`](../config/fpf.yaml) |
 | The commands | `-p use_mag:=false`, or `--params-file` |
-| Python | `estimate(t, gyro, accel, use_mag=False)`; only the estimator's settings |
+| Python | `estimate(t, gyro, accel, use_mag=False)`; all but those marked *node* |
 
-Those marked *live* can change while it runs, with `ros2 param set` or `Estimator.retune`.
+Those marked *live* can change while it runs, with `ros2 param set` or `Estimator.retune`. Those marked
+*node* serve the node and the commands.
 """
+# Each section's title, its opening words, and its settings in order.
+SECTIONS = [
+    (
+        "The robot",
+        "Most robots need only these. See [frames](node.md#frames) and [vehicles](vehicles.md).",
+        """use_mag platform use_wheel_speed use_gnss use_heading calibration_file base_frame mounting_wxyz
+        fixed_frame publish_tf declination""",
+    ),
+    (
+        "The outputs",
+        "These change what is published, and not the estimate.",
+        "world_frame yaw_offset reverse_tf remove_gravity_vector orientation_stddev publish_debug_topics",
+    ),
+    (
+        "The sensor",
+        "For a driver with other units, axes or stamps. [`check`](troubleshooting.md) prints what to set.",
+        "gyro_unit accel_unit gyro_axes accel_axes mag_axes gyro_range constant_dt",
+    ),
+    (
+        "The calibration",
+        "These are [learnt while it runs](calibration.md), and kept in `calibration_file`.",
+        """self_calibration initial_gyro_bias gyro_matrix accel_bias accel_scale gyro_matrix_stddev
+        accel_bias_stddev accel_scale_stddev mag_bias_x mag_bias_y mag_bias_z mag_soft_iron field_strength
+        mag_delay wheel_scale lever_arm mounting_error""",
+    ),
+    (
+        "The estimator",
+        "Tuning, which is seldom needed. See [the filters](filters.md) and [the model](model.md).",
+        """filter particles seed gyro_noise_density gyro_bias_walk accel_noise_density field_noise_density
+        initial_orientation_wxyz initial_stddev""",
+    ),
+    (
+        "The paper's settings",
+        "For [the study](study.md) and for experiments with the gains. A robot needs none of them.",
+        """model direction_noise_density gravity_reference magnetic_reference diffusion galerkin_basis
+        kernel_epsilon kernel_sweeps kernel_warm_start fixed_substeps""",
+    ),
+]
+HEADER = "| Setting | Default | Unit | Allowed | Meaning |\n|---|---|---|---|---|"
 
 
-def table(owner: type) -> Iterator[str]:
-    yield "| Setting | Default | Unit | Allowed | Meaning |\n|---|---|---|---|---|"
+def rows_of(owner: type) -> dict[str, str]:
+    rows = {}
     for field, option in zip(dataclasses.fields(owner), options_of(owner).values(), strict=True):
         if field.default is None:
             default = ", ".join(f"`{each[field.name]}` ({model})" for model, each in MODEL_DEFAULTS.items())
         else:
             default = f"`{json.dumps(field.default)}`"
-        meaning = option.help + " *Live.*" * option.live
-        yield f"| `{field.name}` | {default} | {option.unit} | {option.allowed()} | {meaning} |"
+        meaning = option.help + " *Live.*" * option.live + " *Node.*" * (owner is NodeSettings)
+        rows[field.name] = f"| `{field.name}` | {default} | {option.unit} | {option.allowed()} | {meaning} |"
+    return rows
 
 
 def page() -> str:
+    rows = rows_of(Settings) | rows_of(NodeSettings)
+    placed = [name for _, _, names in SECTIONS for name in names.split()]
+    wrong = sorted(name for name in {*rows, *placed} if name not in rows or placed.count(name) != 1)
+    if wrong:
+        raise ValueError(f"SECTIONS must name each setting once, and nothing else: {', '.join(wrong)}")
     lines = [INTRODUCTION]
-    for title, owner in (
-        ("The estimator", Settings),
-        ("The outputs of the node and of `replay`", NodeSettings),
-    ):
-        lines += [f"## {title}\n", *table(owner), ""]
+    for title, opening, names in SECTIONS:
+        lines += [f"## {title}\n", f"{opening}\n", HEADER, *(rows[name] for name in names.split()), ""]
     return "\n".join(lines)
 
 
