@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy_gain import kernel_gain
+from numpy_gain import GENERATORS, kernel_gain
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import Estimator
@@ -76,6 +76,21 @@ def test_the_kernel_gain_equals_its_matrix_form(epsilon, sweeps):
     cloud, gain = measured_gain("fpf_kernel", 0.8, kernel_epsilon=epsilon, kernel_sweeps=sweeps)
     expected = kernel_gain(cloud.as_matrix(), cloud.inv().apply(REFERENCE), epsilon, sweeps)
     assert np.linalg.norm(gain - expected) < (1e-6 if sweeps else 0.01) * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("stddev", [0.2, 0.8])
+def test_the_galerkin_gain_equals_its_matrix_form(stddev):
+    cloud, gain = measured_gain("fpf_galerkin", stddev)
+    matrices, h = cloud.as_matrix(), cloud.inv().apply(REFERENCE)
+    gradients = (matrices[:, None] @ GENERATORS).reshape(-1, 3, 9)
+    mean = matrices.mean(axis=0)
+    bends = np.linalg.det(mean) * np.linalg.solve(mean, np.eye(9).reshape(9, 3, 3))
+    symmetric = (bends + bends.transpose(0, 2, 1)).reshape(9, 9) / 2
+    stiffness = np.einsum("ink,inl->kl", gradients, gradients) / len(h)
+    stiffness += galerkin.RIDGE * np.eye(9) + galerkin.SLOPE_PENALTY * symmetric @ symmetric.T
+    source = matrices.reshape(-1, 9).T @ (h - h.mean(axis=0)) / len(h)
+    expected = gradients @ np.linalg.solve(stiffness, source)
+    assert np.linalg.norm(gain - expected) < 1e-6 * np.linalg.norm(expected)
 
 
 def test_the_four_functions_are_blind_half_a_turn_from_the_identity():

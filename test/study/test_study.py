@@ -62,6 +62,12 @@ def test_from_half_a_turn_off_the_particle_filters_are_near_it_and_a_kalman_filt
     assert measured["iekf"] > 2
 
 
+def test_the_galerkin_filter_does_not_stall_short_of_the_truth():
+    reference, galerkin = run_study(Study(["b"], ["fpf_galerkin"], runs=60, seed=1), jobs=1)
+    assert galerkin.converged_runs == 60 and galerkin.ratio < 1.25
+    assert galerkin.rmse_deg[-1] < 1.2 * reference.rmse_deg[-1]
+
+
 def test_fpf_converges_from_uniform_starts():
     _, fpf = run_study(Study(["uniform"], ["fpf"], runs=20), jobs=1)
     assert fpf.converged_runs == 20 and fpf.rmse_deg[0] > 100

@@ -12,6 +12,9 @@ from fpf_attitude.maths.vec3 import Vec
 
 # A tends to rank 3 as the cloud tightens. The ridge then leaves just the constant gain.
 RIDGE = 1e-3
+# Left free, the gain's slope fits a few stragglers, squeezes the other particles together, and stalls them.
+# Much more than this leaves the stragglers behind.
+SLOPE_PENALTY = 0.4
 
 
 @kernel
@@ -45,6 +48,28 @@ def _evaluate(belief: Belief, q: Quat, values: Array, gradients: Array) -> int:
 
 
 @kernel
+def _penalise_slope(stiffness: Array, quats: Array) -> None:
+    """Add the quadratic form of |sym(Cᵀ κ)|², for κ as a 3 × 3 matrix and C the cofactors of mean(R).
+
+    For a tight cloud C is its centre, and this is how φ = Tr(κᵀ R) bends there: not at all for the constant
+    gain. C is zero for a uniform cloud, and for the ring that one direction leaves, which have no centre.
+    """
+    count = quats.shape[1]
+    x = y = z = vec3.ZERO
+    for i in range(count):
+        rows = so3.columns(so3.inverse(so3.column(quats, i)))
+        x, y, z = vec3.add(x, rows[0], 1.0), vec3.add(y, rows[1], 1.0), vec3.add(z, rows[2], 1.0)
+    cofactors = (vec3.cross(y, z), vec3.cross(z, x), vec3.cross(x, y))
+    weight = 0.5 * SLOPE_PENALTY / float(count) ** 3  # the cofactors are of a sum, and so is `stiffness`
+    for k in range(MAX_BASIS):
+        for other in range(k + 1):
+            first, second = cofactors[k // 3], cofactors[other // 3]
+            stiffness[k, other] += weight * first[other % 3] * second[k % 3]
+            if k % 3 == other % 3:
+                stiffness[k, other] += weight * vec3.dot(first, second)
+
+
+@kernel
 def control(belief: Belief, cloud: Cloud, rows: int) -> None:
     """Set `cloud.control` to Σ K(Rⁱ) · innovation, with K = Σ κₗ grad ψₗ and A κ = b."""
     work, count = belief.work, cloud.quat.shape[1]
@@ -62,6 +87,8 @@ def control(belief: Belief, cloud: Cloud, rows: int) -> None:
                 kappa[row, k] += cloud.predicted[row, i] * values[k]
     for k in range(size):
         stiffness[k, k] += RIDGE * count
+    if not belief.method.quaternion_basis:
+        _penalise_slope(stiffness, cloud.quat)
     linalg.cholesky(stiffness, stiffness, size)
     for row in range(rows):
         linalg.solve(stiffness, kappa[row], size)
