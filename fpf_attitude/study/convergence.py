@@ -8,11 +8,13 @@ import functools
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
 from matplotlib.ticker import StrMethodFormatter
 
 from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, Errors, attitude_errors
 
 _COLOURS = ("#d1495b", "#e09f3e", "#00798c", "#5a3e9b")
+_BOUND_COLOUR = "#8d99ae"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,12 +62,16 @@ def _choose_snapshots(run: Convergence) -> list[int]:
 
 
 def _draw_cloud(panel: Axes, run: Convergence, row: int, colour: str) -> None:
-    """Each particle's error about the vertical and about east. The cross is the truth."""
+    """Each particle's error about the vertical and about east. The cross is the truth, the dashes 3σ."""
     cloud = run.clouds_wxyz[row]
     offsets = np.degrees(attitude_errors(cloud, np.tile(run.truth_wxyz[row], (len(cloud), 1))).vector)
     for line in (panel.axhline, panel.axvline):
         line(0, color="#c4c9d1", linewidth=0.8, zorder=0)
     panel.scatter(offsets[:, 2], offsets[:, 0], s=6, color=colour)
+    # The covariance also holds what the calibration may be wrong by, which no particle carries.
+    east, _, up = np.degrees(run.errors.vector[row])
+    height, _, width = 6 * np.degrees(np.sqrt(np.diag(run.covariance[row])))
+    panel.add_patch(Ellipse((up, east), width, height, fill=False, linestyle="--", color=_BOUND_COLOUR))
     ticks = (-180, -90, 0, 90, 180)
     panel.set(title=f"Particles at {run.t[row]:.1f} s", xticks=ticks, yticks=ticks)
     panel.set(xlim=(-180, 180), ylim=(-180, 180))
@@ -73,7 +79,7 @@ def _draw_cloud(panel: Axes, run: Convergence, row: int, colour: str) -> None:
 
 def _draw_error(panel: Axes, run: Convergence, filter_name: str) -> None:
     panel.semilogy(run.t, np.degrees(run.errors.total), color="#30323d", label="error against the truth")
-    panel.semilogy(run.t, np.degrees(run.three_sigma), "--", color="#8d99ae", label="3σ, by the filter")
+    panel.semilogy(run.t, np.degrees(run.three_sigma), "--", color=_BOUND_COLOUR, label="3σ, by the filter")
     panel.set(title=f"{filter_name} from a wrong start", xlabel="time (s)", ylabel="angle (°)")
     panel.set(xlim=(0, run.t[-1]), ylim=(0.05, 400))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

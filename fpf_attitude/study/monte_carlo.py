@@ -30,7 +30,7 @@ class Study:
     scenarios: Sequence[str] = ("a", "b")
     filters: Sequence[str] = FILTERS
     particles: Sequence[int] = (200,)
-    runs: int = 100
+    runs: int = 200
     seed: int = 0
     as_paper: bool = False
 
