@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpf_attitude.estimator import Estimator, as_result, with_warnings
-from fpf_attitude.filters.belief import ATTITUDE, HEADING, forget, widen
+from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, forget, widen
 from fpf_attitude.jit import compiler
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import calibration, recovery
@@ -86,7 +86,7 @@ class _Start:
     expects_heading: bool
     true_north: bool
     parameters: np.ndarray  # those that are no setting too
-    heading_variance: float
+    variance: np.ndarray  # of the attitude, about each axis
 
 
 class _Journalled(Estimator):
@@ -184,7 +184,7 @@ class _FirstRun(_Journalled):
                 bool(model.expects_heading),
                 bool(self._state.journal.was_true_north),
                 np.array(run.belief.parameters.values),
-                float(table[0, journal.SMOOTHED + 8]) if len(table) else 0.0,
+                table[:1, journal.SMOOTHED : journal.ATTITUDE_THEN : 4].ravel(),
             )
         )
 
@@ -211,8 +211,9 @@ class _SecondRun(_Journalled):
         )
         model.field.north_known = start.north_known and not start.true_north
         belief.parameters.values[GYRO_MATRIX:PIVOT] = start.parameters[GYRO_MATRIX:PIVOT]
+        widen(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
         if start.north_known or start.true_north:
-            widen(belief, HEADING, 1, min(start.heading_variance, 0.4**2))
+            widen(belief, HEADING, 1, min(start.variance[HEADING], 0.4**2))
         else:
             # With no north the yaw starts at 0, by definition.
             belief.quat[:] = recovery.level_from(so3.unrotate(so3.load(belief.quat), (0.0, 0.0, 1.0)))

@@ -17,7 +17,8 @@ from fpf_attitude.settings.estimator import FILTERS
 NAMES = ("fpf", "fpf_kernel", "fpf_galerkin")
 TIGHT = 0.15  # rad, RMS: within this spread every gain is the constant gain
 MAX_KERNEL_PARTICLES = 500  # beyond it `fpf` takes the Galerkin gain, whose cost is linear in N
-RING_EPSILON = 1.0  # wide, or a lone particle across the circle would feel no pull from the rest
+RING_SUBSTEPS = 12  # in one cycle; what is left waits for the next
+RING_EPSILON = 0.7  # wide, or a lone particle across the circle would feel no pull from the rest
 _ADAPTIVE = FILTERS.index("fpf")
 
 
@@ -112,7 +113,7 @@ def _close_ring(belief: Belief, cloud: Cloud, markov: Array) -> None:
     if not ring.has_evidence(belief):
         return
     mean = _measure_ring(belief, cloud)
-    for _ in range(substeps.MAX_SUBSTEPS):
+    for _ in range(RING_SUBSTEPS):
         stiffness = 0.0
         for row in range(2):
             linalg.fill(cloud.innovation[row], state.pull[row])

@@ -60,7 +60,7 @@ def after_cycle(state: State) -> None:
         note(health, Event.FIELD_ADOPTED.value, 0.0)
     run.recoveries, run.adoptions = model.recovery.count, monitor.adoptions
     if silence <= MAG_PATIENCE:
-        if disturbed:
+        if disturbed and not (calibrator.learns and calibrator.lead > 0.0 and not calibrator.tested):
             note(health, Event.MAG_DISTURBED.value, 0.0)
         elif monitor.vertical:
             note(health, Event.MAG_VERTICAL.value, 0.0)

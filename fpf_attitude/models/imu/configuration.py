@@ -82,4 +82,5 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
         values[where] = getattr(settings, part.name, values[where])
         given = np.array(getattr(settings, f"{part.name}_stddev", 0.0))
         stddev[where] = np.where((given > 0.0) & (stddev[where] > 0.0), given, stddev[where])
+    model.learning.given_variance[inertial] = stddev[inertial] ** 2
     belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)

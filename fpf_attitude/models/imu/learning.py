@@ -15,6 +15,7 @@ from fpf_attitude.models.imu.situation import Situation
 from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS, GYRO_MATRIX, MOUNTING
 
 FROZEN = 1e9
+RAW_ACCEL_BIAS = 0.35  # m/s²: the prior, once the sensor has proved raw
 
 
 class Tuning(Struct):
@@ -30,6 +31,8 @@ class Learning(Struct):
     tuning: Tuning
     done: bool  # an earlier run over the same recording has decided
     new_sensor: Array = zeros(MOUNTING)  # the variance towards which each parameter ages
+    raw: bool
+    given_variance: Array = zeros(MOUNTING)
     given_bias: Array = zeros(3)
 
 
@@ -46,6 +49,13 @@ def plan(learning: Learning, belief: Belief, elapsed: float, travel: float, situ
         / tuning.raw_gyro
     )
     calibrated = 1.0 / (1.0 + shown**8)
+    if calibrated < 0.5 and not (learning.raw or learning.done):
+        learning.raw = True
+        for index in range(GYRO_MATRIX, MOUNTING):
+            widest = RAW_ACCEL_BIAS**2 if ACCEL_BIAS <= index < ACCEL_BIAS + 3 else learning.new_sensor[index]
+            held.covariance[index, index] += max(widest - learning.given_variance[index], 0.0) * (
+                learning.new_sensor[index] > 0.0
+            )
     held.shrinkage.share, held.shrinkage.variance = (
         calibrated * (not learning.done),
         tuning.calibrated_accel**2,

@@ -13,7 +13,7 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu.state import TILT
+from fpf_attitude.models.imu.state import BIAS, TILT
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
@@ -75,6 +75,12 @@ def align(recovery: Recovery, belief: Belief, window: Window, briefly: bool) -> 
     middle, length = recovery.aligned_for + 0.5 * window.duration, recovery.aligned_for + window.duration
     for power, weight in enumerate((1.0, middle, middle**2)):
         vec3.accumulate(moments[power], vec3.load(window.force), weight)
+    for axis in range(3):
+        # The mean force belongs to the middle of that time, and the gyro's bias has acted since.
+        for about in range(2):
+            belief.motion.transition[TILT + about, BIAS + axis] = (
+                -0.5 * length * window.axes[axis, about] / window.duration
+            )
     recovery.aligned_for = length
     recovery.aligning = length < (SHORTEST_ALIGNMENT if briefly else tuning.align_time)
     # A plain mean is spoilt by the velocity at its two ends; weights t (T − t) are not.

@@ -35,9 +35,7 @@ class Tuning(Struct):
     offset_walk: float = 0.002  # rad/√s at unit doubt
     doubt_noise: float = 4.6  # the field's variance grows by this much at unit doubt
     surprise_scale: float = 2.3  # times the usual doubt, which doubles the field's variance
-    untested_walk: float = (
-        0.18  # √s: while the calibration is unsure, turning lets the heading follow the field
-    )
+    untested_walk: float = 0.18  # √s: how turning lets the heading follow an untested field
     shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
     misfit_time: float = 5.9  # s over which the innovation is averaged
 
