@@ -102,8 +102,8 @@ class Estimator:
         self._inputs, self._mag_inputs = rows.blank(1), rows.blank(1, rows.FIELD)
         self._outputs = np.empty((1, rows.OUTPUT_WIDTH))
         # Views made once, because `update` is judged in microseconds.
-        self._row, self._quat = self._inputs[0], self._outputs[0, _QUAT]
-        self._gyro, self._accel, self._mag = self._row[_GYRO], self._row[_ACCEL], self._row[_MAG]
+        self._row, self._quat = self._inputs[0].data, self._outputs[0, _QUAT]
+        self._gyro, self._accel, self._mag = (self._inputs[0, part] for part in (_GYRO, _ACCEL, _MAG))
 
     def reset(self) -> None:
         """Forget everything but the settings."""
@@ -289,7 +289,9 @@ class Estimator:
     def _restart(self) -> None:
         """Begin a new estimate; the tallies and the last output stay."""
         state, settings = self._state, self._settings
-        state.run = allocate(Run, self._as_records)[0]
+        if state.run.prepared:
+            state.run = allocate(Run, self._as_records)[0]
+        state.run.prepared = True
         state.clock.running = False
         screening.configure(state.screen, settings)
         state.attitude_given = state.starts_blind = any(settings.initial_orientation_wxyz)

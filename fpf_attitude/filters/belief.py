@@ -38,6 +38,7 @@ def _room(*shape: str | int) -> Array:
 
 def sized(kind: type[S], **lengths: int) -> type[S]:
     """`kind` with room for so many `states`, `parameters` and `rows`."""
+    lengths = {name: -(-length // 4) * 4 for name, length in lengths.items()}  # whole SIMD registers
     lengths["work"] = max(lengths["states"], MAX_BASIS)
     members: dict[str, Any] = {"__annotations__": {}, "__module__": kind.__module__}
     for name, field in typing.get_type_hints(kind).items():
@@ -158,6 +159,7 @@ class Belief(Struct):
     states: Array = _room("states")  # the mean, indexed like the deviation
     covariance: Array = _room("states", "states")  # for known parameters
     predicted_covariance: Array = _room("states", "states")  # the same before the latest observations
+    has_deferred: bool
     deferred: Array = _room("states", "states")  # a part of `covariance` that the next prediction takes in
     attitude_covariance: Array = zeros(3, 3)  # with the parameters' uncertainty
     correction: Array = _room("states")  # how the latest observations moved the mean

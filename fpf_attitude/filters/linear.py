@@ -71,4 +71,5 @@ def _withhold(belief: Belief, moves: int, variance: float) -> None:
     else:
         linalg.set_scaled(withheld, withheld, guard.strength)
     linalg.add_scaled(gain, withheld, -1.0)
+    belief.has_deferred = True
     linalg.add_outer(belief.deferred, withheld, variance)

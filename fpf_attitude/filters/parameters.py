@@ -29,8 +29,7 @@ def regress(belief: Belief, row: int) -> float:
     parameters, regressor, gain = belief.parameters, belief.work.regressor, belief.work.parameter_gain
     linalg.set_scaled(regressor, belief.rows.per_parameter[row], 1.0)
     linalg.add_combination(regressor, belief.rows.per_state[row], parameters.sensitivity, belief.dimension)
-    linalg.fill(gain, 0.0)
-    linalg.add_combination(gain, regressor, parameters.covariance, len(regressor))
+    linalg.multiply(gain, parameters.covariance, regressor)
     return max(linalg.inner(regressor, gain), 0.0)
 
 
@@ -120,8 +119,7 @@ def take_attitude_covariance(belief: Belief) -> None:
     """The filter's own, what the guard withheld, and what the parameters and the ring add."""
     parameters, spread = belief.parameters, belief.work.regressor
     for row in range(3):
-        linalg.fill(spread, 0.0)
-        linalg.add_combination(spread, parameters.sensitivity[row], parameters.covariance, len(spread))
+        linalg.multiply(spread, parameters.covariance, parameters.sensitivity[row])
         linalg.add_scaled(spread, parameters.step, linalg.inner(parameters.sensitivity[row], parameters.step))
         for col in range(row + 1):
             total = belief.covariance[row, col] + belief.deferred[row, col]

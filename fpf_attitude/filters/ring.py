@@ -52,7 +52,7 @@ def end(belief: Belief, found: bool) -> None:
             spread[row] += sign
             belief.states[row] += sign * ring.angle
         linalg.add_outer(belief.deferred, spread, ring.variance)
-    ring.is_open = False
+    ring.is_open, belief.has_deferred = False, True
     held.values[RING], held.values[RING + 1] = 1.0, 0.0
 
 

@@ -46,8 +46,11 @@ def identity_quat() -> Array:
 
 def allocate(kind: type[S], as_record: bool) -> Sequence[S]:
     """A new `kind` as the only item, which Numba unpacks far faster than a bare record."""
-    blank: Any = _blank(typing.cast(type, kind))
-    return blank.copy() if as_record else [kind()]
+    if not as_record:
+        return [kind()]
+    # Through its bytes: NumPy would copy a record field by field, which takes a hundred times as long.
+    blank = _blank(typing.cast(type, kind))
+    return typing.cast(Any, np.frombuffer(bytearray(typing.cast(Any, blank.base)), blank.dtype))
 
 
 def export(struct: Any, kind: type) -> dict[str, Any]:
@@ -96,7 +99,7 @@ def _blank(kind: Any) -> Array:
     layout = np.dtype(
         {"names": list(values), "formats": formats, "offsets": offsets[:-1], "itemsize": offsets[-1]}
     )
-    blank = np.zeros(1, np.dtype((np.record, layout)))
+    blank = np.frombuffer(bytearray(layout.itemsize), np.dtype((np.record, layout)))
     for name, value in values.items():
         blank[name] = value
     return blank

@@ -68,6 +68,18 @@ def add_combination(target: Array, weights: Array, rows: Array, count: int) -> N
 
 
 @kernel
+def multiply(target: Array, symmetric: Array, vector: Array) -> None:
+    """target = symmetric · vector, for a size that four divides: four rows at once spare most stores."""
+    fill(target, 0.0)
+    for row in range(0, len(vector), 4):
+        a, b, c, d = vector[row], vector[row + 1], vector[row + 2], vector[row + 3]
+        if a != 0.0 or b != 0.0 or c != 0.0 or d != 0.0:
+            for i in range(len(target)):
+                first, second = a * symmetric[row, i] + b * symmetric[row + 1, i], c * symmetric[row + 2, i]
+                target[i] += first + (second + d * symmetric[row + 3, i])
+
+
+@kernel
 def transform(transition: Array, covariance: Array, spare: Array, size: int) -> None:
     """P ← Φ P Φᵀ, as Φ (Φ P)ᵀ so that both products skip the zeros of Φ."""
     for row in range(size):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Option:
         if self.kind in (int, float) and self._admits(value) and (self.kind is float or value == int(value)):
             return self.kind(value)
         if self.kind is tuple and isinstance(value, Iterable) and not isinstance(value, str):
-            items = list(np.ravel(np.array(value, dtype=object)))
+            items = value if _is_flat(value) else list(np.ravel(np.array(value, dtype=object)))
             if len(items) == self.length and all(map(self._admits, items)):
                 return tuple(map(float, items))
         shown = " ".join(repr(value).split())
@@ -61,7 +62,7 @@ class Option:
         raise InputError(f"{name} must be {self.allowed()}, not {shown}{hint}")
 
     def _admits(self, value: Any) -> bool:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
             return False
         low, high = self.limits or (-1e300, 1e300)
         return bool(low <= value) and bool(value <= high) and math.isfinite(value)  # type: ignore[operator]
@@ -69,6 +70,10 @@ class Option:
 
 def degrees_hint(angle: float) -> str:
     return f"it is in radians, and {angle:g} degrees are {math.radians(angle):.4f}"
+
+
+def _is_flat(value: Any) -> TypeGuard[tuple[float, ...]]:
+    return type(value) is tuple and all(type(item) is float for item in value)
 
 
 def option(default: Any, help: str, *, kind: type | None = None, **details: Any) -> Any:
@@ -80,8 +85,13 @@ def option(default: Any, help: str, *, kind: type | None = None, **details: Any)
 
 
 def options_of(owner: Any) -> dict[str, Option]:
-    """The options of a dataclass declared with `option`, in order."""
-    return {field.name: field.metadata["option"] for field in dataclasses.fields(owner)}
+    """The options of a dataclass declared with `option`, or of an instance of one, in order."""
+    return _options_of(owner if isinstance(owner, type) else type(owner))
+
+
+@functools.cache
+def _options_of(kind: type) -> dict[str, Option]:
+    return {field.name: field.metadata["option"] for field in dataclasses.fields(kind)}
 
 
 def check_options(instance: Any) -> None:

@@ -12,6 +12,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.stream import rows
 from fpf_attitude.stream.samples import Aid
 
+_TRIPLE = np.dtype("V24")  # three numbers as one item, which NumPy copies several times as fast
 BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
 
 
@@ -49,12 +50,15 @@ class Arrays:
     def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray | None]]:
         """Which samples, their input rows, and where the IMU's rows are if there are others among them."""
         reused = rows.blank(min(len(self), BLOCK))
+        triples = reused.view(_TRIPLE).T
         for first in range(0, len(self), BLOCK):
             chosen = slice(first, first + BLOCK)
             block = reused[: len(self._t[chosen])]
             block[:, rows.STAMP] = self._t[chosen]
             for column, readings in self._readings.items():
-                block[:, column : column + 3] = readings[chosen]
+                triples[column // 3, : len(block)] = np.ascontiguousarray(readings[chosen]).view(_TRIPLE)[
+                    :, 0
+                ]
             yield (chosen, *self._with_aids(block, chosen)) if self._aids else (chosen, block, None)
 
     def _with_aids(self, block: np.ndarray, chosen: slice) -> tuple[np.ndarray, np.ndarray]:

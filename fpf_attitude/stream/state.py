@@ -22,15 +22,13 @@ from fpf_attitude.stream.units import UnitMonitor
 if TYPE_CHECKING:
     ModelBelief = Belief
 else:
-    # Rounded up to whole SIMD registers.
-    ModelBelief = sized(
-        Belief, states=-(-DIMENSION // 4) * 4, parameters=-(-PARAMETER_COUNT // 4) * 4, rows=MOST_ROWS
-    )
+    ModelBelief = sized(Belief, states=DIMENSION, parameters=PARAMETER_COUNT, rows=MOST_ROWS)
 
 
 class Run(Struct):
     """What a restart begins afresh."""
 
+    prepared: bool
     started: bool
     belief: ModelBelief
     imu: ImuModel

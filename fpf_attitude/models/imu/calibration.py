@@ -66,7 +66,8 @@ def as_settings(
 def _as_setting(name: str, value: Any) -> float | tuple[float, ...]:
     """Within its limits, so that even a run on absurd data leaves settings that load."""
     option = options_of(Settings)[name]
-    numbers = np.clip(np.nan_to_num(np.ravel(value)), *(option.limits or (-1e300, 1e300))).tolist()
+    low, high = option.limits or (-1e300, 1e300)
+    numbers = [min(max(x, low), high) if x == x else max(low, 0.0) for x in np.ravel(value).tolist()]
     return tuple(numbers) if option.kind is tuple else numbers[0]
 
 

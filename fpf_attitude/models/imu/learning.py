@@ -49,7 +49,7 @@ def plan(learning: Learning, belief: Belief, elapsed: float, travel: float, situ
         / tuning.raw_gyro
     )
     calibrated = 1.0 / (1.0 + shown**8)
-    if calibrated < 0.5 and not (learning.raw or learning.done):
+    if calibrated < 0.5 and not (learning.raw or learning.done or situation.never_rested):
         learning.raw = True
         for index in range(GYRO_MATRIX, MOUNTING):
             widest = RAW_ACCEL_BIAS**2 if ACCEL_BIAS <= index < ACCEL_BIAS + 3 else learning.new_sensor[index]

@@ -47,7 +47,15 @@ def plan(model: ImuModel, belief: Belief, up: Vec) -> None:
     by_wheels, by_gnss = wheels.is_sound(model.wheels), in_use(model.gnss.report, SILENCE)
     standing = by_wheels and abs(model.wheels.speed) < wheels.STANDING
     if not ((by_wheels and not standing) or (by_gnss and model.gnss.speed > 2.0 * MOVING)):
-        rest.plan(model.rest, belief, window.duration, up, model.process.gyro_noise_density, standing)
+        rest.plan(
+            model.rest,
+            belief,
+            window.duration,
+            up,
+            model.process.gyro_noise_density,
+            standing,
+            model.velocity.travel,
+        )
     flying = (
         model.platform == MULTIROTOR and not (by_gnss or model.rest.resting) and strapdown.has_force(window)
     )

@@ -151,8 +151,7 @@ def correct(fit: Fit, tuning: Tuning, readings: Readings, elapsed: float, linear
 
 @kernel
 def _relate(fit: Fit, axis: int) -> float:
-    linalg.fill(fit.gain, 0.0)
-    linalg.add_combination(fit.gain, fit.slopes[axis], fit.covariance, SIZE)
+    linalg.multiply(fit.gain, fit.covariance, fit.slopes[axis])
     return max(linalg.inner(fit.gain, fit.slopes[axis]), 0.0)
 
 

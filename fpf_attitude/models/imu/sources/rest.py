@@ -34,6 +34,8 @@ ACCEL_BAND = 0.3  # m/s² about the smoothed acceleration, and half that since t
 QUIET = 0.5  # m/s² RMS between one sample and the next
 SLOWEST_TURN = math.radians(0.1)  # rad/s: a slower turn passes for bias
 LARGEST_JUMP = math.radians(2.0)  # rad/s: after LONG_STEADY, less than this is bias whatever we believed
+CALM = 0.15  # m/s² of lasting acceleration, lately
+DOUBTED_TIME = 5.0  # s
 LONG_STEADY = 15.0  # s
 
 
@@ -104,7 +106,9 @@ def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: boo
 
 
 @kernel
-def plan(rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: float, standing: bool) -> None:
+def plan(
+    rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: float, standing: bool, travel: float
+) -> None:
     """`standing` says that the wheels do not turn, which vibration then cannot contradict."""
     if rest.steady_for < STEADY_TIME:
         return
@@ -116,8 +120,11 @@ def plan(rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: flo
         rest.roughness < 1.5 * rest.resting_roughness + 1e-6,
     )
     expected = abs(turn_rate) < 3.0 * math.sqrt(variance_along(belief, BIAS, up)) + 2.0 * SLOWEST_TURN
+    calm = rest.gyro_variance < SLOWEST_TURN**2 and travel < CALM**2
     if rested and abs(turn_rate) > 3.0 * SLOWEST_TURN:
-        expected &= (standing or as_before) and rest.steady_for > 3.0 * STEADY_TIME
+        expected &= (standing or as_before) and rest.steady_for > DOUBTED_TIME
+    elif not (calm or standing or (rested and as_before)):
+        expected &= rest.steady_for > DOUBTED_TIME  # a car on a smooth road is steady for a moment too
     jumped = rest.steady_for > LONG_STEADY and abs(turn_rate) < LARGEST_JUMP and (standing or as_before)
     if rest.trend.count > 4:
         field_rate, resolution = _slope(rest.trend)
