@@ -113,6 +113,7 @@ class Ring(Struct):
     """An angle that may lie anywhere on the circle. While it is open, the rest is conditional on it."""
 
     is_open: bool
+    closes: bool  # it is narrow enough to end
     fresh: bool  # the filter has yet to spread it round the circle
     closing_variance: float  # within this the angle acts linearly
     angle: float

@@ -14,6 +14,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import linalg
 
 UNIFORM_VARIANCE = math.pi**2 / 3
+ONE_PEAK = 0.55**2
 WORTH_A_STEP = 0.1  # evidence that changes the log-likelihood by less waits for more
 
 
@@ -52,7 +53,7 @@ def end(belief: Belief, found: bool) -> None:
             spread[row] += sign
             belief.states[row] += sign * ring.angle
         linalg.add_outer(belief.deferred, spread, ring.variance)
-    ring.is_open, belief.has_deferred = False, True
+    ring.is_open, ring.closes, belief.has_deferred = False, False, True
     held.values[RING], held.values[RING + 1] = 1.0, 0.0
 
 
@@ -87,7 +88,14 @@ def settle(belief: Belief, cosine: float, sine: float, remaining: float) -> None
     linalg.set_scaled(ring.pull, ring.pull, remaining)
     for row in range(2):
         linalg.set_scaled(ring.information[row], ring.information[row], remaining)
-    if ring.variance < ring.closing_variance:
+    # The angle trades off against the heading's own deviation, so their sum can be known before it is.
+    per_cosine, per_sine = parameters.per_ring(belief, HEADING)
+    slope = 1.0 + math.cos(ring.angle) * per_sine - math.sin(ring.angle) * per_cosine
+    total = slope**2 * ring.variance + belief.covariance[HEADING, HEADING]
+    ring.closes = ring.variance < ring.closing_variance or (
+        ring.variance < ONE_PEAK and total < ring.closing_variance
+    )
+    if ring.closes:
         cosine, sine = math.cos(ring.angle), math.sin(ring.angle)
     parameters.shift_ring(belief, cosine, sine)
 

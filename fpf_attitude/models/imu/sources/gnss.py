@@ -150,7 +150,7 @@ def prefer_forwards(source: GnssSource, belief: Belief, forward: Vec, elapsed: f
 def absorb(source: GnssSource, belief: Belief, elapsed: float) -> bool:
     """True if the ring has just closed."""
     anchor.absorb(source.anchor, belief, elapsed, belief.ring.is_open or in_use(source.report, SILENCE))
-    closes = belief.ring.is_open and belief.ring.variance < belief.ring.closing_variance
+    closes = belief.ring.closes
     if closes:
         ring.end(belief, True)
     return closes
