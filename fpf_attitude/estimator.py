@@ -17,7 +17,9 @@ from fpf_attitude.jit.structs import allocate
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import calibration, configuration
+from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.magnetometer import calibrator
+from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
 from fpf_attitude.stream import aid_findings, entry, rows, screening
@@ -255,8 +257,9 @@ class Estimator:
         return particles.about(run.belief, self._storage, so3.load(self._quat))
 
     def statistics(self) -> dict[str, float]:
-        """Counts since the start, and the streams' rates in Hz."""
-        health, clock = self._state.health, self._state.clock
+        """Counts since the start, the streams' rates in Hz, and how well each source in use fits."""
+        health, clock, model = self._state.health, self._state.clock, self._state.run.imu
+        reports = {name: getattr(model, name).report for name in map(str.lower, Source.__members__)}
         return {
             "imu_samples": int(health.imu_samples),
             "mag_samples": int(health.mag_samples),
@@ -265,6 +268,11 @@ class Estimator:
             "lost_samples": int(health.lost_samples),
             **{name: int(health.count[event]) for name, event in _COUNTED.items()},
             **{f"{aid.name.lower()}_samples": int(self._state.aid_samples[aid]) for aid in Aid},
+            **{
+                f"{name}_innovation_ratio": float(report.ratio)
+                for name, report in reports.items()
+                if report.since_offered < SILENCE
+            },
         }
 
     def findings(self) -> list[Finding]:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import fpf_attitude
+from fpf_attitude.models.imu.state import PARAMETERS, STATES
 from fpf_attitude.stream.health import Event
 
 ROOT = Path(__file__).parents[1]
@@ -35,6 +37,15 @@ def test_links_lead_somewhere(page):
 def test_troubleshooting_names_every_finding():
     text = read(ROOT / "docs" / "troubleshooting.md")
     assert [event.name for event in Event if f"`{event.name.lower()}`" not in text] == []
+
+
+def test_the_model_page_lists_the_declared_state():
+    listed = re.findall(r"^\| ([\w ]+) \| (\d+) \|", read(ROOT / "docs" / "model.md"), re.MULTILINE)
+    assert listed == [(part.name, str(part.size)) for part in (*STATES, *PARAMETERS)]
+
+
+def test_the_version_is_the_manifest_s():
+    assert f"<version>{fpf_attitude.__version__}</version>" in read(ROOT / "package.xml")
 
 
 def test_the_python_example_runs():

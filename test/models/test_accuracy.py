@@ -102,7 +102,7 @@ def test_a_late_magnetometer_and_a_badly_scaled_gyro_are_learnt():
 @pytest.mark.parametrize("name", FILTERS)
 @pytest.mark.parametrize("degrees", [(6, 0, 0), (0, 40, 0), (0, 0, 170), (180, 0, 0), (70, -70, 90)])
 def test_a_turn_that_the_gyro_missed_is_noticed(name, degrees):
-    estimator, truth = Estimator(name), Rotation.from_rotvec(np.radians(degrees))
+    estimator, truth = Estimator(name, self_calibration=False), Rotation.from_rotvec(np.radians(degrees))
     gravity_and_field = np.array([[0, 0, 9.81], [0, 20, -40]])
     turned, spreads = truth.inv().apply(gravity_and_field), []
     for step in range(2500):

@@ -322,7 +322,8 @@ def test_a_start_inside_a_disturbance(name, noisy):
 def test_a_hard_iron_offset_of_60_ut(name, noisy, attitude, offset):
     stream = sense(attitude, 45, noisy)
     stream.mag += np.multiply(offset, 1e-6)
-    Run(stream, name).assert_says("calibrate")
+    assert Run(stream, name).error[2500:].max() < 3
+    Run(stream, name, self_calibration=False).assert_says("calibrate")
     mended = Run(stream, name, **calibrate(stream.samples(), Settings()).parameters())
     assert mended.findings == [] and mended.error[100:].max() < 2
 
