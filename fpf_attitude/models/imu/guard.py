@@ -16,9 +16,9 @@ from fpf_attitude.models.imu.state import BIAS, GYRO_MATRIX
 
 
 class Tuning(Struct):
-    smoothing: float = 1.0  # s: a swing to and fro leaves the same axis vertical
-    memory: float = 30.0  # s
-    tipped: float = 0.53  # rad: from here to twice as far, the guard is lifted
+    smoothing: float = 0.69  # s: a swing to and fro leaves the same axis vertical
+    memory: float = 44.0  # s
+    tipped: float = 0.37  # rad: from here to twice as far, the guard is lifted
 
 
 class Vertical(Struct):

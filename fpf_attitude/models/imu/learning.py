@@ -21,9 +21,9 @@ RAW_ACCEL_BIAS = 0.35  # m/s²: the prior, once the sensor has proved raw
 class Tuning(Struct):
     ageing: float = 0.002  # 1/√s, as a share of the prior: a calibration drifts with temperature
     calm: float = 0.35  # m/s² of lasting acceleration that halves the learning
-    settled: float = 0.019  # rad of uncertain tilt that does
+    settled: float = 0.013  # rad of uncertain tilt that does
     calibrated_accel: float = 0.032  # m/s²: the bias of a calibrated accelerometer
-    raw_accel: float = 0.3  # m/s² of bias that makes a raw sensor as likely
+    raw_accel: float = 0.21  # m/s² of bias that makes a raw sensor as likely
     raw_gyro: float = 0.03  # rad/s of bias that does
 
 

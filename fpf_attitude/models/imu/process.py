@@ -32,10 +32,10 @@ RESTING_WALK = 0.25  # of the bias's walk: with no motion to upset it, it can be
 
 
 class Tuning(Struct):
-    rate_noise: float = 0.00061  # √s: gyro noise for each rad/s of rate
-    aliasing: float = 0.11  # share of the gyro's roughness that is error rather than motion
-    shocks: float = 0.14  # the same for the accelerometer
-    warming_walk: float = 0.0002  # rad/s/√s more bias walk just after the start
+    rate_noise: float = 0.00042  # √s: gyro noise for each rad/s of rate
+    aliasing: float = 0.16  # share of the gyro's roughness that is error rather than motion
+    shocks: float = 0.2  # the same for the accelerometer
+    warming_walk: float = 0.00029  # rad/s/√s more bias walk just after the start
     drift_memory: float = 8.0  # s over which corrections are summed
     drift_gate: float = 5.6  # their squared sum over the expected one, beyond which the bias is suspected
     drift_gain: float = 0.046  # 1/s

@@ -29,7 +29,7 @@ MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
 class Tuning(Struct):
     align_time: float = 2.8  # s of readings averaged for a first tilt, while they shake
     taper: float = 0.5  # share of that average whose weights fall to zero at both ends
-    align_stddev: float = 0.076  # rad: the error of that tilt
+    align_stddev: float = 0.11  # rad: the error of that tilt
     lasting_force: float = 0.63  # m/s²: more than this sideways, lasting, is a wrong tilt; half of it at rest
     lasting_bias: float = 0.03  # 1/s: bias suspected for each radian of that wrong tilt
     lasting_time: float = 5.9  # s, and a third of it at rest

@@ -20,8 +20,8 @@ LARGEST_PRODUCT = 4.0  # (m/s²)²
 
 
 class Tuning(Struct):
-    curvature: float = 2.0  # s for which the products of errors, which the linear model leaves out, last
-    trend: float = 1.9  # s: corrections that go on for this long are acceleration after all
+    curvature: float = 0.87  # s for which the products of errors, which the linear model leaves out, last
+    trend: float = 0.98  # s: corrections that go on for this long are acceleration after all
 
 
 class Anchor(Struct):

@@ -29,14 +29,14 @@ SAME_STRENGTH = 0.2  # share by which the field may differ from that of a given 
 
 
 class Tuning(Struct):
-    trusted_offset: float = 0.0016  # share of the field: the hard iron's prior in the fit in use
+    trusted_offset: float = 0.0011  # share of the field: the hard iron's prior in the fit in use
     soft_iron: float = 0.014  # its prior in the rival
     ageing: float = 0.00018  # 1/√s, as a share of the field
     retilt: float = 3.2  # times a correction of the tilt, by which the field may have moved
     least_turn: float = 0.05  # rad between updates
     evidence: float = 18.0  # log-likelihood by which the rival must lead
     least_change: float = 0.056  # share of the field by which its offset must differ
-    restart: float = 22.0  # surprise at which it begins again
+    restart: float = 33.0  # surprise at which it begins again
     noisiest: float = 0.08  # share of the field: a rival this noisy is fitting a disturbance
     sure: float = 0.1  # rad: how sure of the heading it must be to take over
     first_sure: float = 0.42  # rad, from a calibration that was never tested
@@ -151,9 +151,11 @@ def learn(calibrator: Calibrator, readings: Readings, drift_variance: float) -> 
 
     difference = vec3.subtract(fit.level_field(rival, readings), fit.level_field(used, readings))
     change = vec3.subtract(vec3.load(rival.values[HARD:]), vec3.load(used.values[HARD:]))
-    size = vec3.norm(change)
+    # On the level the vertical part is unknown, and would hide a plain difference in the rest.
+    up = vec3.unit(vec3.column(readings.axes, 2))
+    level_change = vec3.add(change, up, -vec3.dot(change, up))
+    size = max(_sure_size(rival, change), _sure_size(rival, level_change))
     differs = size > tuning.least_change * fit.strength(rival)
-    differs &= size**2 > 9.0 * fit.hard_iron_variance(rival, vec3.unit(change))
     rival_variance = _heading_variance(rival, readings)
     # Iron moved on the body leaves the Earth's field as it was.
     strange = (
@@ -187,6 +189,13 @@ def learn(calibrator: Calibrator, readings: Readings, drift_variance: float) -> 
     calibrator.heading_variance = min(variance, WIDEST**2)
     vec3.store(calibrator.shift, vec3.subtract(fit.level_field(used, readings), before))
     return replaced
+
+
+@kernel
+def _sure_size(each: Fit, change: Vec) -> float:
+    """The length of a change of the hard iron, or 0 if that is within three standard deviations."""
+    size = vec3.norm(change)
+    return size if size**2 > 9.0 * fit.hard_iron_variance(each, vec3.unit(change)) else 0.0
 
 
 @kernel

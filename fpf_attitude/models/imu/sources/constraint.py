@@ -19,10 +19,10 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 
 class Tuning(Struct):
-    density: float = 0.026  # m/s/√Hz
-    swerve: float = 0.0016  # rad/√Hz of the direction of travel
-    creep: float = 0.0028  # rad/√Hz more for each m/s² sideways
-    unsure: float = 0.32  # rad/√Hz, for the part of the speed that is not known
+    density: float = 0.052  # m/s/√Hz
+    swerve: float = 0.0024  # rad/√Hz of the direction of travel
+    creep: float = 0.0042  # rad/√Hz more for each m/s² sideways
+    unsure: float = 0.64  # rad/√Hz, for the part of the speed that is not known
 
 
 class ConstraintSource(Struct):

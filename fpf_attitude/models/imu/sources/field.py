@@ -31,11 +31,11 @@ FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest th
 class Tuning(Struct):
     rate_noise: float = 0.00045  # √s: field noise for each rad/s of rate
     offset_stddev: float = 0.0083  # rad
-    offset_time: float = 290.0  # s
+    offset_time: float = 440.0  # s
     offset_walk: float = 0.002  # rad/√s at unit doubt
-    doubt_noise: float = 4.6  # the field's variance grows by this much at unit doubt
-    surprise_scale: float = 2.3  # times the usual doubt, which doubles the field's variance
-    untested_walk: float = 0.18  # √s: how turning lets the heading follow an untested field
+    doubt_noise: float = 6.9  # the field's variance grows by this much at unit doubt
+    surprise_scale: float = 1.5  # times the usual doubt, which doubles the field's variance
+    untested_walk: float = 0.12  # √s: how turning lets the heading follow an untested field
     shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
     misfit_time: float = 5.9  # s over which the innovation is averaged
 

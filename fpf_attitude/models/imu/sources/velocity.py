@@ -32,27 +32,27 @@ UNCONSTRAINED = 100.0  # (m/s)² a second
 
 
 class Tuning(Struct):
-    density: float = 0.046  # m/s/√Hz with which a quiet body is held to its lasting velocity
+    density: float = 0.067  # m/s/√Hz with which a quiet body is held to its lasting velocity
     shake_gain: float = 1.2  # s: that hold loosens with the motion to and fro
     shake_memory: float = 4.0  # s
     shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
-    first_shake: float = 1.4  # m/s assumed until it is seen
-    first_memory: float = 1.4  # s of readings that this counts as
+    first_shake: float = 2.0  # m/s assumed until it is seen
+    first_memory: float = 2.0  # s of readings that this counts as
     first_speed: float = 1.0  # m/s
     vertical: float = 11.0  # times that variance, for the vertical velocity
-    fading: float = 10.0  # s in which it fades for a body that shows no sign of travelling
-    pivot_walk: float = 0.02  # m/√s
+    fading: float = 14.0  # s in which it fades for a body that shows no sign of travelling
+    pivot_walk: float = 0.014  # m/√s
     walk: float = 0.012  # m/s/√s with no sign of travel
     quick_smoothing: float = 0.36  # s, applied twice to the force
-    slow_smoothing: float = 2.1  # s more while the body shakes
+    slow_smoothing: float = 1.4  # s more while the body shakes
     slight_shake: float = 0.26  # m/s that brings in half of that
-    travel_memory: float = 11.0  # s
+    travel_memory: float = 7.6  # s
     travel_sigmas: float = 2.0  # a force within this many deviations of the tilt is no sign of travel
-    travel_gain: float = 1.1  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
-    tumbling: float = 8.0  # times less travel is believed of a body that tumbles
+    travel_gain: float = 1.6  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
+    tumbling: float = 12.0  # times less travel is believed of a body that tumbles
     bias_gain: float = 0.0016  # rad/s/√s for each m/s² of it
     brisk: float = 1.9  # (m/s²)²: beyond it that variance grows only in proportion
-    speed_gain: float = 0.26  # the same for a speed that was there before we looked
+    speed_gain: float = 0.18  # the same for a speed that was there before we looked
 
 
 class VelocitySource(Struct):
