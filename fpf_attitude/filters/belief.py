@@ -164,7 +164,6 @@ class Belief(Struct):
     deferred: Array = _room("states", "states")  # a part of `covariance` that the next prediction takes in
     attitude_covariance: Array = zeros(3, 3)  # with the parameters' uncertainty
     correction: Array = _room("states")  # how the latest observations moved the mean
-    explained: Array = zeros(3)  # the variance expected of that, for the attitude
     motion: Motion
     directions: Directions
     rows: Rows

@@ -9,14 +9,13 @@ from fpf_attitude.filters.belief import HEADING, MOVES_ALL, MOVES_GUARDED, Belie
 from fpf_attitude.filters.gains import constant
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.maths import linalg, vec3
+from fpf_attitude.maths import linalg
 
 
 @kernel
 def update(belief: Belief, cloud: Cloud, on_points: bool) -> None:
     """Narrows the covariance or the points, and adds their common move to `correction`."""
     rows, gain, regressor, held = belief.rows, belief.work.gain, belief.work.regressor, belief.parameters
-    vec3.store(belief.explained, vec3.ZERO)
     for row in range(rows.count):
         coefficients, moves = rows.per_state[row], int(rows.moves[row])
         if on_points:
@@ -47,8 +46,6 @@ def update(belief: Belief, cloud: Cloud, on_points: bool) -> None:
         for index in range(belief.dimension):
             if gain[index] != 0.0:
                 linalg.add_scaled(held.sensitivity[index], regressor, -gain[index])
-        for axis in range(3):
-            belief.explained[axis] += gain[axis] ** 2 * (total + of_parameters)
         parameters.learn(belief, moves, unexplained, held.caution * total + of_parameters, per_ring)
         if belief.ring.is_open:
             ring.add_evidence(belief, per_ring, unexplained, total + of_parameters)

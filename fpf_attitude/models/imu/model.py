@@ -36,7 +36,6 @@ LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
 
 class Tuning(Struct):
     steady_time: float = 0.96  # s of steady readings, after which nothing shakes
-    aided_bias: float = 0.016  # rad/s more doubt of a bias that no rest has shown, once an aid can
     tilt_floor: float = 0.0054  # rad added to the published covariance, for what averaging cannot remove
     heading_floor: float = 0.01
 
@@ -63,7 +62,6 @@ class ImuModel(Struct):
     drag: drag.DragSource
     gnss: gnss.GnssSource
     heading: heading.HeadingSource
-    was_measured: bool
     has_aids: bool
     true_north: bool
     tracking: bool  # this cycle is an ordinary one

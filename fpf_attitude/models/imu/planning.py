@@ -142,7 +142,7 @@ def absorb(model: ImuModel, belief: Belief) -> None:
         report.update(model.gnss.report, belief, Source.GNSS.value, elapsed)
         report.update(model.heading.report, belief, Source.HEADING.value, elapsed)
         track.correct(model.track, (belief.correction[0], belief.correction[1], 0.0))
-        model.true_north |= gnss.absorb(model.gnss, belief, elapsed)
+        model.true_north |= gnss.absorb(model.gnss, belief)
         for emptied in (
             model.wheels.inbox,
             model.gnss.velocities,
@@ -150,8 +150,6 @@ def absorb(model: ImuModel, belief: Belief) -> None:
             model.heading.inbox,
         ):
             emptied.count = 0
-    if model.tracking:
-        process.watch_corrections(model.process, belief, elapsed)
     if field.in_use(model.field) or model.true_north:
         model.rest.doubted_turn = model.rest.doubted_rate = 0.0
     model.expects_heading &= not (model.field.north_known or model.true_north)

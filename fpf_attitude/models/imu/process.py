@@ -11,7 +11,7 @@ import math
 
 from fpf_attitude.filters.belief import Belief, forget, widen, widen_along
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.state import (
@@ -36,9 +36,6 @@ class Tuning(Struct):
     aliasing: float = 0.16  # share of the gyro's roughness that is error rather than motion
     shocks: float = 0.2  # the same for the accelerometer
     warming_walk: float = 0.00029  # rad/s/√s more bias walk just after the start
-    drift_memory: float = 8.0  # s over which corrections are summed
-    drift_gate: float = 5.6  # their squared sum over the expected one, beyond which the bias is suspected
-    drift_gain: float = 0.046  # 1/s
 
 
 class Process(Struct):
@@ -46,8 +43,6 @@ class Process(Struct):
     gyro_noise_density: float
     gyro_bias_walk: float
     accel_noise_density: float
-    corrections: Array = zeros(2, 3)  # of the tilt and of the heading, summed in the body's axes
-    expected: Array = zeros(2)  # the variance of each sum
 
 
 @kernel
@@ -71,13 +66,6 @@ def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief, restin
     widen(belief, TILT, 3, _turn_noise(process, window))
     walk = process.gyro_bias_walk**2 + tuning.warming_walk**2 * math.exp(-strapdown.time / WARM_UP)
     widen(belief, BIAS, 3, walk * window.duration * (RESTING_WALK**2 if resting else 1.0))
-    for part in range(2):
-        # Corrections that keep going one way mean that the bias has moved.
-        total = vec3.load(process.corrections[part])
-        excess = vec3.dot(total, total) - tuning.drift_gate * process.expected[part]
-        if excess > 0.0:
-            variance = tuning.drift_gain * window.duration * excess / tuning.drift_memory**2
-            widen_along(belief, BIAS, vec3.unit(total), variance)
 
 
 @kernel
@@ -136,17 +124,3 @@ def relate_velocity(belief: Belief, row: int, along: Vec, force: Vec, lag: float
     per_tilt = vec3.cross(force, along)
     for axis in range(2):
         coefficients[TILT + axis] -= lag * per_tilt[axis]
-
-
-@kernel
-def watch_corrections(process: Process, belief: Belief, elapsed: float) -> None:
-    kept = math.exp(-elapsed / process.tuning.drift_memory)
-    x, y, z = vec3.load(belief.correction)
-    parts = ((x, y, 0.0), (0.0, 0.0, z))
-    expected = (belief.explained[0] + belief.explained[1], belief.explained[2])
-    for part in range(2):
-        total = vec3.scale(vec3.load(process.corrections[part]), kept)
-        vec3.store(
-            process.corrections[part], vec3.add(total, so3.unrotate(so3.load(belief.quat), parts[part]), 1.0)
-        )
-        process.expected[part] = kept**2 * process.expected[part] + expected[part]

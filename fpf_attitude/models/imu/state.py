@@ -13,40 +13,38 @@ class Part:
     name: str
     size: int
     stddev: float  # of the prior, on each coordinate
-    unit: str
-    meaning: str
 
 
 STATES: list[Part] = []
 PARAMETERS: list[Part] = []
 
 
-def _add(parts: list[Part], name: str, size: int, stddev: float, unit: str, meaning: str) -> int:
-    parts.append(Part(name, size, stddev, unit, meaning))
+def _add(parts: list[Part], name: str, size: int, stddev: float) -> int:
+    parts.append(Part(name, size, stddev))
     return sum(part.size for part in parts) - size
 
 
-TILT = _add(STATES, "tilt", 2, 0.2, "rad", "About the level frame's x and y")
-HEADING = _add(STATES, "heading", 1, 0.001, "rad", "From the level frame to the world")
-BIAS = _add(STATES, "gyro bias", 3, 0.03, "rad/s", "In the sensor's axes")
-VELOCITY = _add(STATES, "velocity", 3, 0.7, "m/s", "In the level frame")
-CRUISE = _add(STATES, "lasting velocity", 2, 0.6, "m/s", "The part that lasts, and turns with the body")
-FIELD_OFFSET = _add(STATES, "field offset", 1, 0.015, "rad", "How far the local field points from north")
-POSITION = _add(STATES, "position", 2, 1.0, "m", "From the latest fix; only once fixes are in use")
+TILT = _add(STATES, "tilt", 2, 0.2)  # rad: about the level frame's x and y
+HEADING = _add(STATES, "heading", 1, 0.001)  # rad: from the level frame to the world
+BIAS = _add(STATES, "gyro bias", 3, 0.03)  # rad/s: in the sensor's axes
+VELOCITY = _add(STATES, "velocity", 3, 0.7)  # m/s: in the level frame
+CRUISE = _add(STATES, "lasting velocity", 2, 0.6)  # m/s: it turns with the body
+FIELD_OFFSET = _add(STATES, "field offset", 1, 0.015)  # rad: how far the local field points from north
+POSITION = _add(STATES, "position", 2, 1.0)  # m: from the latest fix; only once fixes are in use
 DIMENSION = sum(part.size for part in STATES)
 assert BIAS == ATTITUDE
 
-RING = _add(PARAMETERS, "ring", 2, 0.0, "", "Cosine and sine of the heading that GNSS has yet to show")
-GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.0065, "", "Scale and cross-axis errors")
-ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.16, "m/s²", "In the sensor's axes")
-ACCEL_SCALE = _add(PARAMETERS, "accel_scale", 3, 0.0071, "", "Of each axis")
-MOUNTING = _add(PARAMETERS, "mounting_error", 3, 0.09, "rad", "Of the vehicle's axes, about themselves")
-LEVER_ARM = _add(PARAMETERS, "lever_arm", 1, 1.1, "m", "The IMU's distance ahead of the axle")
-WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.16, "", "True speed over the wheels'")
-WHEEL_DELAY = _add(PARAMETERS, "wheel delay", 1, 0.24, "s", "By which a speed is older than its stamp")
-GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.08, "s", "The same for GNSS")
-HEIGHT = _add(PARAMETERS, "height", 1, 0.29, "m", "Of the IMU above a multirotor's centre of mass")
-PIVOT = _add(PARAMETERS, "pivot", 3, 0.34, "m", "From the point that the body turns about to the IMU")
+RING = _add(PARAMETERS, "ring", 2, 0.0)  # cosine and sine of the heading that GNSS seeks
+GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.0065)  # scale and cross-axis errors
+ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.16)  # m/s²: in the sensor's axes
+ACCEL_SCALE = _add(PARAMETERS, "accel_scale", 3, 0.0071)  # of each axis
+MOUNTING = _add(PARAMETERS, "mounting_error", 3, 0.09)  # rad: of the vehicle's axes, about themselves
+LEVER_ARM = _add(PARAMETERS, "lever_arm", 1, 1.1)  # m: the IMU's distance ahead of the axle
+WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.16)  # true speed over the wheels'
+WHEEL_DELAY = _add(PARAMETERS, "wheel delay", 1, 0.24)  # s: by which a speed is older than its stamp
+GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.08)  # s: the same for GNSS
+HEIGHT = _add(PARAMETERS, "height", 1, 0.29)  # m: of the IMU above a multirotor's centre of mass
+PIVOT = _add(PARAMETERS, "pivot", 3, 0.34)  # m: from the point that the body turns about to the IMU
 PARAMETER_COUNT = sum(part.size for part in PARAMETERS)
 
 

@@ -59,7 +59,7 @@ def plan(model: ImuModel, belief: Belief, up: Vec) -> None:
     flying = (
         model.platform == MULTIROTOR and not (by_gnss or model.rest.resting) and strapdown.has_force(window)
     )
-    _assess(model, belief, by_wheels, by_gnss, flying)
+    _assess(model, by_wheels, by_gnss, flying)
 
     force = velocity.force_without_bend(window, belief)
     process.plan_velocity(model.process, sensor, belief, by_wheels or by_gnss)
@@ -81,7 +81,7 @@ def plan(model: ImuModel, belief: Belief, up: Vec) -> None:
 
 
 @kernel
-def _assess(model: ImuModel, belief: Belief, by_wheels: bool, by_gnss: bool, flying: bool) -> None:
+def _assess(model: ImuModel, by_wheels: bool, by_gnss: bool, flying: bool) -> None:
     situation = model.situation
     situation.by_wheels, situation.by_gnss = by_wheels, by_gnss
     situation.never_rested = model.rest.report.since_used == math.inf
@@ -89,10 +89,6 @@ def _assess(model: ImuModel, belief: Belief, by_wheels: bool, by_gnss: bool, fly
     # Through a short fault the IMU carries the velocity better than any assumption would.
     situation.measured = by_gnss or in_use(model.wheels.report, 2.0 * SILENCE)
     situation.measured |= flying and in_use(model.drag.report, 1.0)
-    if (by_wheels or by_gnss) and not model.was_measured:
-        model.was_measured = True
-        if situation.never_rested and not model.learning.done:
-            widen(belief, BIAS, 3, model.tuning.aided_bias**2)
 
 
 @kernel

@@ -37,9 +37,7 @@ class Tuning(Struct):
     evidence: float = 18.0  # log-likelihood by which the rival must lead
     least_change: float = 0.056  # share of the field by which its offset must differ
     restart: float = 33.0  # surprise at which it begins again
-    noisiest: float = 0.08  # share of the field: a rival this noisy is fitting a disturbance
     sure: float = 0.1  # rad: how sure of the heading it must be to take over
-    first_sure: float = 0.42  # rad, from a calibration that was never tested
     settled: float = 0.056  # rad: until then the field's strength and dip are still moving
     proof: float = 0.056  # rad: once its heading is this sure, the calibration has been tested
 
@@ -107,7 +105,7 @@ def advance(
     calibrator.waited += window.duration
     for each in (calibrator.used, calibrator.rival):
         each.values[DRIFT] -= bias_change
-        fit.predict(each, calibrator.fitting, window.duration, abs(turned[2]), drift_variance)
+        fit.predict(each, calibrator.fitting, window.duration, drift_variance)
         ageing = (
             (calibrator.tuning.ageing * fit.strength(each)) ** 2
             * window.duration
@@ -141,9 +139,9 @@ def learn(calibrator: Calibrator, readings: Readings, drift_variance: float) -> 
         reach = fit.strength(rival) ** 2 * min(rival.surprise * rival.noise * 9.0, 4.0)
         for index in range(FIELD, SOFT):
             rival.covariance[index, index] += reach
-    if calibrator.tested and (rival.surprise > tuning.restart or rival.noise > tuning.noisiest**2):
+    if calibrator.tested and rival.surprise > tuning.restart:
         calibrator.lead = 0.0
-    if calibrator.tested and used.noise < tuning.noisiest**2:
+    if calibrator.tested and used.surprise < tuning.restart and used.noise < SAME_STRENGTH**2 / 4.0:
         calibrator.horizontal_for = min(calibrator.horizontal_for + elapsed, REFERENCE_MEMORY)
         calibrator.horizontal += (
             elapsed / calibrator.horizontal_for * (_horizontal(used) - calibrator.horizontal)
@@ -164,7 +162,7 @@ def learn(calibrator: Calibrator, readings: Readings, drift_variance: float) -> 
     )
     needed = tuning.evidence * (STRANGE if strange else 1.0)
     replaced = differs and calibrator.lead > needed
-    replaced &= rival_variance < (tuning.sure if calibrator.tested else tuning.first_sure) ** 2
+    replaced &= rival_variance < tuning.sure**2 or not calibrator.tested
     if replaced:
         calibrator.misfit |= calibrator.replacements == 0 and size > 3.0 * tuning.least_change * fit.strength(
             rival
@@ -193,9 +191,8 @@ def learn(calibrator: Calibrator, readings: Readings, drift_variance: float) -> 
 
 @kernel
 def _sure_size(each: Fit, change: Vec) -> float:
-    """The length of a change of the hard iron, or 0 if that is within three standard deviations."""
-    size = vec3.norm(change)
-    return size if size**2 > 9.0 * fit.hard_iron_variance(each, vec3.unit(change)) else 0.0
+    """The length of a change of the hard iron, less three standard deviations."""
+    return vec3.norm(change) - 3.0 * math.sqrt(fit.hard_iron_variance(each, vec3.unit(change)))
 
 
 @kernel

@@ -19,6 +19,7 @@ from fpf_attitude.models.imu.magnetometer.readings import Readings, to_level
 FIELD, HARD, SOFT, DELAY, DRIFT, SIZE = 0, 3, 6, 11, 12, 16  # padded for SIMD
 MAX_DELAY = 0.1  # s
 DRIFT_MEMORY = 20.0  # s
+GATE = 3.0
 TAILS = 4.0  # degrees of freedom of the innovation's t distribution
 
 
@@ -26,8 +27,6 @@ class Tuning(Struct):
     noise: float = 0.0056  # share of the field, in the quietest place
     walk: float = 1.3  # 1/√s times the noise: the field varies with place
     noise_memory: float = 1.5  # s
-    alarm: float = 9.4
-    turn_error: float = 0.012  # √rad: of the gyro's integral
 
 
 class Fit(Struct):
@@ -91,7 +90,7 @@ def copy(target: Fit, source: Fit) -> None:
 
 
 @kernel
-def predict(fit: Fit, tuning: Tuning, elapsed: float, turn: float, drift_variance: float) -> None:
+def predict(fit: Fit, tuning: Tuning, elapsed: float, drift_variance: float) -> None:
     covariance, kept = fit.covariance, math.exp(-elapsed / DRIFT_MEMORY)
     field = so3.rotate(so3.about_z(fit.values[DRIFT] * elapsed), vec3.load(fit.values))
     vec3.store(fit.values, field)
@@ -107,8 +106,6 @@ def predict(fit: Fit, tuning: Tuning, elapsed: float, turn: float, drift_varianc
     covariance[DRIFT, DRIFT] += (1.0 - kept**2) * drift_variance
     for row in range(3):
         covariance[row, row] += tuning.walk**2 * fit.noise * strength(fit) ** 2 * elapsed
-        for col in range(2):
-            covariance[row, col] += sideways[row] * sideways[col] * tuning.turn_error**2 * turn
 
 
 @kernel
@@ -144,7 +141,7 @@ def correct(fit: Fit, tuning: Tuning, readings: Readings, elapsed: float, linear
     linalg.add_scaled(fit.values, fit.step, 1.0)
     fit.values[DELAY] = min(max(fit.values[DELAY], -MAX_DELAY), MAX_DELAY)
     # Quick to rise, so that a disturbance teaches nothing.
-    change = min(elapsed / tuning.noise_memory, 0.5) * (min(fit.surprise, tuning.alarm) - 1.0)
+    change = min(elapsed / tuning.noise_memory, 0.5) * (min(fit.surprise, GATE**2) - 1.0)
     fit.noise = min(max(fit.noise * math.exp(change), tuning.noise**2), 1.0)
     return -0.5 * math.log(volume) - 0.5 * (TAILS + 3.0) * math.log(1.0 + distance / TAILS)
 

@@ -2,7 +2,7 @@
 
     e_y · v = lever · ω_z + noise        e_z · v = −lever · ω_y + noise
 
-It applies to a wheeled platform. The noise grows with the pull in a bend, which makes tyres creep.
+It applies to a wheeled platform.
 """
 
 from __future__ import annotations
@@ -21,7 +21,6 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 class Tuning(Struct):
     density: float = 0.052  # m/s/√Hz
     swerve: float = 0.0024  # rad/√Hz of the direction of travel
-    creep: float = 0.0042  # rad/√Hz more for each m/s² sideways
     unsure: float = 0.64  # rad/√Hz, for the part of the speed that is not known
 
 
@@ -37,7 +36,7 @@ def plan(
     tuning, velocity = source.tuning, vehicle.mean_velocity(belief, window)
     speed = vec3.dot(vec3.load(body.axes[FORWARD]), velocity)
     for axis, swing in ((LEFT, body.rate[UP]), (UP, -body.rate[LEFT])):
-        noise = tuning.density**2 + speed**2 * (tuning.swerve**2 + (tuning.creep * speed * swing) ** 2)
+        noise = tuning.density**2 + (tuning.swerve * speed) ** 2
         variance = (source.report.inflation * noise + (tuning.unsure * unknown_speed) ** 2) / window.duration
         innovation = belief.parameters.values[LEVER_ARM] * swing - vec3.dot(
             vec3.load(body.axes[axis]), velocity

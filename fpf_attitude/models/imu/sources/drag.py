@@ -21,7 +21,6 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 class Tuning(Struct):
     drag: float = 0.27  # 1/s. It is not learnt, as less drag and more speed would explain any misfit
     density: float = 0.18  # m/s²/√Hz
-    turning: float = 0.069  # m/s/√Hz more for each rad/s
     gusts: float = 0.36  # m/s/√s
     first_speed: float = 2.5  # m/s
     airspeed: float = 19.0  # m/s/√Hz with which the velocity is held at zero; a tenth of it for the vertical
@@ -44,8 +43,7 @@ def plan(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -
         widen(belief, VELOCITY, 2, tuning.first_speed**2)
     swung = vec3.cross(strapdown.to_level(window, spin_up), vec3.load(body.axes[UP]))
     felt = vec3.add(force, swung, -belief.parameters.values[HEIGHT])
-    noise = tuning.density**2 + tuning.turning**2 * window.squared_rate / window.duration
-    variance = source.report.inflation * noise / window.duration
+    variance = source.report.inflation * tuning.density**2 / window.duration
     for axis in (FORWARD, LEFT):
         along = vec3.load(body.axes[axis])
         innovation = -vec3.dot(along, vec3.add(felt, velocity, tuning.drag))

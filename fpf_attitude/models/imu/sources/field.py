@@ -29,13 +29,11 @@ FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest th
 
 
 class Tuning(Struct):
-    rate_noise: float = 0.00045  # √s: field noise for each rad/s of rate
     offset_stddev: float = 0.0083  # rad
     offset_time: float = 440.0  # s
     offset_walk: float = 0.002  # rad/√s at unit doubt
     doubt_noise: float = 6.9  # the field's variance grows by this much at unit doubt
     surprise_scale: float = 1.5  # times the usual doubt, which doubles the field's variance
-    untested_walk: float = 0.12  # √s: how turning lets the heading follow an untested field
     shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
     misfit_time: float = 5.9  # s over which the innovation is averaged
 
@@ -138,12 +136,10 @@ def plan(
         innovation = 0.0
 
     horizontal = seen[0] ** 2 + seen[1] ** 2
-    untested = source.calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
-    widen(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
+    widen(belief, FIELD_OFFSET if true_north else HEADING, 1, min(moved, FRESH_STDDEV**2))
     widen(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.doubt * covered)
-    noise = source.noise_density**2 + tuning.rate_noise**2 * window.squared_rate / window.duration
-    noise /= disturbance.horizontal_share(monitor) ** 2
+    noise = source.noise_density**2 / disturbance.horizontal_share(monitor) ** 2
     noise *= 1.0 + tuning.doubt_noise * monitor.doubt + (monitor.surprise / tuning.surprise_scale) ** 2
     row = observe(
         belief, Source.FIELD.value, innovation, noise / covered + samples.blur, NO_GATE, MOVES_GUARDED

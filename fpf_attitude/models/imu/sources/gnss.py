@@ -62,7 +62,7 @@ def plan(
     """`keep_velocity` says that the wheels know it already. True if the heading is now sought afresh."""
     window, velocities, report = sensor.window, source.velocities, source.report
     now, delay = sensor.time + window.duration, belief.parameters.values[GNSS_DELAY]
-    anchor.plan(source.anchor, belief, window)
+    anchor.plan(source.anchor, belief)
     position.plan_motion(source.position, belief, sensor)
     if velocities.count > 0:
         imu = vec3.subtract(vec3.load(past.total), track.since(past, now - velocities.time + delay)[0])
@@ -147,9 +147,9 @@ def prefer_forwards(source: GnssSource, belief: Belief, forward: Vec, elapsed: f
 
 
 @kernel
-def absorb(source: GnssSource, belief: Belief, elapsed: float) -> bool:
+def absorb(source: GnssSource, belief: Belief) -> bool:
     """True if the ring has just closed."""
-    anchor.absorb(source.anchor, belief, elapsed, belief.ring.is_open or in_use(source.report, SILENCE))
+    anchor.absorb(source.anchor, belief, in_use(source.report, SILENCE))
     closes = belief.ring.closes
     if closes:
         ring.end(belief, True)

@@ -37,7 +37,6 @@ class Tuning(Struct):
     shake_memory: float = 4.0  # s
     shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
     first_shake: float = 2.0  # m/s assumed until it is seen
-    first_memory: float = 2.0  # s of readings that this counts as
     first_speed: float = 1.0  # m/s
     vertical: float = 11.0  # times that variance, for the vertical velocity
     fading: float = 14.0  # s in which it fades for a body that shows no sign of travelling
@@ -51,8 +50,6 @@ class Tuning(Struct):
     travel_gain: float = 1.6  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
     tumbling: float = 12.0  # times less travel is believed of a body that tumbles
     bias_gain: float = 0.0016  # rad/s/√s for each m/s² of it
-    brisk: float = 1.9  # (m/s²)²: beyond it that variance grows only in proportion
-    speed_gain: float = 0.18  # the same for a speed that was there before we looked
 
 
 class VelocitySource(Struct):
@@ -61,7 +58,6 @@ class VelocitySource(Struct):
     force: Array = zeros(3)  # smoothed once, in the level frame
     lasting_force: Array = zeros(3)  # smoothed twice
     travel: float  # its square beyond what the tilt's uncertainty explains, with its peaks held
-    watched: float
     slow_part: Array = zeros(3)
     shake: float  # mean square of the velocity to and fro
 
@@ -72,7 +68,6 @@ def restart(source: VelocitySource, belief: Belief) -> None:
     for smoothed in (source.force, source.lasting_force, source.slow_part):
         vec3.store(smoothed, vec3.ZERO)
     source.shake, source.travel = source.tuning.first_shake**2, 0.0
-    source.watched = source.tuning.first_memory
     process.restart_velocity(belief, vec3.ZERO, source.tuning.first_speed, 0.5 * source.tuning.first_shake)
 
 
@@ -152,8 +147,7 @@ def _watch(source: VelocitySource, force: Vec, passing: Vec, elapsed: float, til
 
     vec3.follow(source.slow_part, passing, min(elapsed / tuning.shake_time, 1.0))
     x, y, _ = vec3.subtract(passing, vec3.load(source.slow_part))
-    source.watched = min(source.watched + elapsed, tuning.shake_memory)
-    source.shake += min(elapsed / source.watched, 1.0) * (x * x + y * y - source.shake)
+    source.shake += min(elapsed / tuning.shake_memory, 1.0) * (x * x + y * y - source.shake)
 
 
 @kernel
@@ -177,13 +171,4 @@ def _plan_lasting_velocity(
     # Vehicles do not tumble, so in a body that does, a lasting force is likelier to be the gyro's doing.
     widen(belief, BIAS, 3, tuning.bias_gain**2 * situation.tumbling * min(travel, 1.0) * elapsed)
     travel /= 1.0 + tuning.tumbling * situation.tumbling
-    widen(
-        belief,
-        CRUISE,
-        2,
-        (tuning.walk**2 + tuning.travel_gain * travel**2 / (1.0 + travel / tuning.brisk)) * elapsed,
-    )
-    for axis in range(2):
-        for row in (VELOCITY + axis, CRUISE + axis):
-            for col in (VELOCITY + axis, CRUISE + axis):
-                motion.noise[row, col] += tuning.speed_gain * travel**2 * elapsed
+    widen(belief, CRUISE, 2, (tuning.walk**2 + tuning.travel_gain * travel**2) * elapsed)

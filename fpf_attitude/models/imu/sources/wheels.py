@@ -2,8 +2,8 @@
 
     scale · speed = e_x · v − (age + delay) · d(e_x · v)/dt + noise
 
-It applies whenever a speed has come that agrees with the IMU in unit and sign. The noise grows with the
-acceleration, which makes wheels slip. A reading that stays the same while it is rejected is a stuck encoder.
+It applies whenever a speed has come that agrees with the IMU in unit and sign. Slip is rejected.
+A reading that stays the same while it is rejected is a stuck encoder.
 """
 
 from __future__ import annotations
@@ -31,8 +31,7 @@ PATIENCE = 1.0  # s of rejection
 
 class Tuning(Struct):
     density: float = 0.086  # m/s/√Hz
-    slip: float = 0.051  # s/√Hz: more for each m/s² of acceleration
-    turning: float = 0.48  # m/√Hz: and for each rad/s, as the IMU may lie off the centre line
+    turning: float = 0.48  # m/√Hz: more for each rad/s, as the IMU may lie off the centre line
 
 
 class WheelSource(Struct):
@@ -92,7 +91,7 @@ def plan(
     speeding_up = vec3.dot(then, acceleration)
 
     tuning, covered = source.tuning, inbox.covered(readings)
-    noise = tuning.density**2 + (tuning.slip * speeding_up) ** 2 + (tuning.turning * body.rate[2]) ** 2
+    noise = tuning.density**2 + (tuning.turning * body.rate[2]) ** 2
     variance = source.report.inflation * noise / max(covered, window.duration)
     innovation = values[WHEEL_SCALE] * speed - predicted
     row = observe(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)
