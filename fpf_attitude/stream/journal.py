@@ -26,6 +26,8 @@ FIRST, SPLIT, DURATION, YAW, LEVEL, TURN, ADDED, FILTERED, ARRAYS = 0, 1, 2, 3, 
 # correction, then what to add to the bias, the covariance, and the smoothed attitude itself.
 BEFORE, AFTER, BIAS_CHANGE, SMOOTHED, ATTITUDE_THEN, SPAN, TABLE_WIDTH = 0, 4, 8, 11, 20, 24, 25
 SETTLING = 150  # cycles of the lead-in after its heading was last unsure
+# Smoothing averages the noise away, but not the `imu` model's own errors. They add this share of variance.
+MODEL_ERROR, MOST_MODEL_ERROR = 1.5, 0.07  # and rad
 TILT_CARRIED = 0.99  # a cycle: the rest is the filter's own
 LONGEST = 4.0  # s: no window is as long
 
@@ -244,6 +246,8 @@ def backward(pages: Array, table: Array, change: Array, covariance: Array, spare
                 own = page[ADDED + 3 * axis + col] * (axis < HEADING and col < HEADING)
                 row[SMOOTHED + 3 * axis + col] = spare[axis, col] + own
         row[SMOOTHED + 8] = min(abs(row[SMOOTHED + 8]), page[FILTERED + 8]) + max(added, 0.0)
+        for axis in range(3 * split):
+            row[SMOOTHED + 4 * axis] += min(MODEL_ERROR * row[SMOOTHED + 4 * axis], MOST_MODEL_ERROR**2)
         change[2, 1] = added if page[FIRST] < 0.0 or change[2, 1] < math.inf else math.inf
         row[SPAN] = page[DURATION]
 

@@ -9,7 +9,7 @@ from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 
-FASTEST = math.radians(5.0)  # rad/s against the gyro
+FASTEST = math.radians(4.0)  # rad/s against the gyro
 LARGEST = math.radians(12.0)  # a larger correction would take too long, and is a jump
 
 

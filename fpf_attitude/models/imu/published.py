@@ -17,6 +17,9 @@ from fpf_attitude.models.imu.state import (
     FIELD_OFFSET,
     HEADING,
 )
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+
+MISTAKEN = 0.17
 
 
 @kernel
@@ -30,14 +33,18 @@ def yaw(model: ImuModel, belief: Belief) -> float:
 def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
     heading_variance = model.rest.doubted_turn**2 / 4.0
+    # Without a measured velocity, some of any lasting acceleration is taken for tilt.
+    travel = 0.0 if model.situation.measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
+    travel *= 1.0 - model.situation.tumbling
+    tilt_variance = model.tuning.tilt_floor**2 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
     if model.true_north:
-        return model.tuning.tilt_floor**2, heading_variance + model.tuning.tilt_floor**2
+        return tilt_variance, heading_variance + model.tuning.tilt_floor**2
     heading_variance += model.tuning.heading_floor**2 + model.field.misfit**2
     if model.field.north_known and model.field.readings.unit > 0.0:
         heading_variance += model.field.calibrator.heading_variance
     elif model.expects_heading or belief.ring.is_open:
         heading_variance += ring.UNIFORM_VARIANCE
-    return model.tuning.tilt_floor**2, heading_variance
+    return tilt_variance, heading_variance
 
 
 @kernel

@@ -38,12 +38,12 @@ RING = _add(PARAMETERS, "ring", 2, 0.0)  # cosine and sine of the heading that G
 GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.0065)  # scale and cross-axis errors
 ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.16)  # m/s²: in the sensor's axes
 ACCEL_SCALE = _add(PARAMETERS, "accel_scale", 3, 0.0071)  # of each axis
-MOUNTING = _add(PARAMETERS, "mounting_error", 3, 0.09)  # rad: of the vehicle's axes, about themselves
+MOUNTING = _add(PARAMETERS, "mounting_error", 3, 0.08)  # rad: of the vehicle's axes, about themselves
 LEVER_ARM = _add(PARAMETERS, "lever_arm", 1, 1.1)  # m: the IMU's distance ahead of the axle
-WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.16)  # true speed over the wheels'
-WHEEL_DELAY = _add(PARAMETERS, "wheel delay", 1, 0.24)  # s: by which a speed is older than its stamp
-GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.08)  # s: the same for GNSS
-HEIGHT = _add(PARAMETERS, "height", 1, 0.29)  # m: of the IMU above a multirotor's centre of mass
+WHEEL_SCALE = _add(PARAMETERS, "wheel_scale", 1, 0.1)  # true speed over the wheels'
+WHEEL_DELAY = _add(PARAMETERS, "wheel delay", 1, 0.2)  # s: by which a speed is older than its stamp
+GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.13)  # s: the same for GNSS
+HEIGHT = _add(PARAMETERS, "height", 1, 0.25)  # m: of the IMU above a multirotor's centre of mass
 PIVOT = _add(PARAMETERS, "pivot", 3, 0.34)  # m: from the point that the body turns about to the IMU
 PARAMETER_COUNT = sum(part.size for part in PARAMETERS)
 

@@ -71,7 +71,7 @@ def plan(model: ImuModel, belief: Belief, up: Vec) -> None:
         drag.plan(model.drag, belief, sensor, body)
     if (model.platform == WHEELED or by_wheels) and body.toppled_for == 0.0:
         _plan_wheeled(model, belief)
-    field.plan(model.field, belief, window, up, situation.tilt_variance, has_own_north(model, belief))
+    field.plan(model.field, belief, window, up, situation, has_own_north(model, belief))
 
     guard.plan(model.vertical, belief, up, window.duration, _sees_turning(model, belief))
     travel = 0.0 if situation.measured or model.platform > 0 else model.velocity.travel

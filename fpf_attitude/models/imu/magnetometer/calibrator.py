@@ -29,15 +29,15 @@ SAME_STRENGTH = 0.2  # share by which the field may differ from that of a given 
 
 
 class Tuning(Struct):
-    trusted_offset: float = 0.0011  # share of the field: the hard iron's prior in the fit in use
+    trusted_offset: float = 0.0009  # share of the field: the hard iron's prior in the fit in use
     soft_iron: float = 0.014  # its prior in the rival
     ageing: float = 0.00018  # 1/√s, as a share of the field
     retilt: float = 3.2  # times a correction of the tilt, by which the field may have moved
     least_turn: float = 0.05  # rad between updates
     evidence: float = 18.0  # log-likelihood by which the rival must lead
-    least_change: float = 0.056  # share of the field by which its offset must differ
+    least_change: float = 0.037  # share of the field by which its offset must differ
     restart: float = 33.0  # surprise at which it begins again
-    sure: float = 0.1  # rad: how sure of the heading it must be to take over
+    sure: float = 0.067  # rad: how sure of the heading it must be to take over
     settled: float = 0.056  # rad: until then the field's strength and dip are still moving
     proof: float = 0.056  # rad: once its heading is this sure, the calibration has been tested
 

@@ -23,14 +23,14 @@ CANDIDATE_SMOOTHING = 3.0  # s
 
 class Tuning(Struct):
     norm_tolerance: float = 0.07  # of the field's strength
-    dip_tolerance: float = 0.14  # rad
-    azimuth_tolerance: float = 0.15  # rad
-    doubt_memory: float = 1.5  # s
+    dip_tolerance: float = 0.21  # rad
+    azimuth_tolerance: float = 0.22  # rad
+    doubt_memory: float = 1.0  # s
     usual_memory: float = 11.0  # s
     usual_growth: float = 1.6  # the usual doubt takes in no more than this many times itself
-    usual_floor: float = 0.01
-    first_usual: float = 0.1
-    surprise_memory: float = 2.0  # s
+    usual_floor: float = 0.0067
+    first_usual: float = 0.15
+    surprise_memory: float = 1.3  # s
     contradiction: float = 11.0  # rad² s of an undisturbed field pointing elsewhere, before it is believed
 
 

@@ -19,9 +19,9 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 
 class Tuning(Struct):
-    density: float = 0.052  # m/s/√Hz
-    swerve: float = 0.0024  # rad/√Hz of the direction of travel
-    unsure: float = 0.64  # rad/√Hz, for the part of the speed that is not known
+    density: float = 0.035  # m/s/√Hz
+    swerve: float = 0.0012  # rad/√Hz of the direction of travel
+    unsure: float = 0.85  # rad/√Hz, for the part of the speed that is not known
 
 
 class ConstraintSource(Struct):

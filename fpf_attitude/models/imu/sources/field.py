@@ -21,6 +21,7 @@ from fpf_attitude.models.imu.magnetometer import calibrator, disturbance, fit, r
 from fpf_attitude.models.imu.magnetometer.calibrator import Calibrator
 from fpf_attitude.models.imu.magnetometer.disturbance import FieldMonitor, azimuth, has_heading
 from fpf_attitude.models.imu.magnetometer.readings import Readings
+from fpf_attitude.models.imu.situation import Situation
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
 from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, TILT, Source
 from fpf_attitude.models.imu.strapdown import Window
@@ -34,6 +35,7 @@ class Tuning(Struct):
     offset_walk: float = 0.002  # rad/√s at unit doubt
     doubt_noise: float = 6.9  # the field's variance grows by this much at unit doubt
     surprise_scale: float = 1.5  # times the usual doubt, which doubles the field's variance
+    untested_walk: float = 0.15  # √s: how turning lets the heading follow an untested field
     shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
     misfit_time: float = 5.9  # s over which the innovation is averaged
 
@@ -92,7 +94,7 @@ def align(source: FieldSource, belief: Belief, turn: Quat, true_north: bool) -> 
 
 @kernel
 def plan(
-    source: FieldSource, belief: Belief, window: Window, up: Vec, tilt_variance: float, true_north: bool
+    source: FieldSource, belief: Belief, window: Window, up: Vec, situation: Situation, true_north: bool
 ) -> None:
     tuning, monitor, samples = source.tuning, source.monitor, source.readings
     kept = math.exp(-window.duration / tuning.offset_time)
@@ -127,7 +129,9 @@ def plan(
     variance = pointing_variance(belief)
     doubt = variance + source.calibrator.heading_variance * min(window.squared_rate, 1.0)
     judged = innovation if source.north_known else 0.0
-    if disturbance.judge(monitor, seen, so3.load(belief.quat), covered, judged, doubt, tilt_variance):
+    if disturbance.judge(
+        monitor, seen, so3.load(belief.quat), covered, judged, doubt, situation.tilt_variance
+    ):
         source.north_known = False
     if monitor.disturbed or monitor.vertical:
         return
@@ -136,8 +140,10 @@ def plan(
         innovation = 0.0
 
     horizontal = seen[0] ** 2 + seen[1] ** 2
+    untested = source.calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
+    untested *= situation.never_rested  # after a rest the gyro is the better guide
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
-    widen(belief, FIELD_OFFSET if true_north else HEADING, 1, min(moved, FRESH_STDDEV**2))
+    widen(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
     widen(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.doubt * covered)
     noise = source.noise_density**2 / disturbance.horizontal_share(monitor) ** 2
     noise *= 1.0 + tuning.doubt_noise * monitor.doubt + (monitor.surprise / tuning.surprise_scale) ** 2

@@ -36,8 +36,8 @@ PATIENCE = 2.0  # s of rejection before the velocity begins again, and thrice th
 
 
 class Tuning(Struct):
-    density: float = 0.098  # m/s/√Hz at best
-    antenna: float = 0.073  # m from the IMU
+    density: float = 0.15  # m/s/√Hz at best
+    antenna: float = 0.049  # m from the IMU
     closing: float = 0.3  # rad: the ring's spread at which the heading counts as found
 
 

@@ -19,9 +19,9 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 
 class Tuning(Struct):
-    slope: float = 0.046  # rad/√Hz
+    slope: float = 0.069  # rad/√Hz
     camber: float = 0.018  # rad/√Hz
-    road_speed: float = 0.42  # m/s at which it has half its weight
+    road_speed: float = 0.28  # m/s at which it has half its weight
     least_speed: float = 5.4  # m/s assumed of a moving vehicle, where nothing measures it
 
 

@@ -37,7 +37,7 @@ WANDER_TIME = 60.0  # s in which a fix's stated error renews itself
 
 class Tuning(Struct):
     density: float = 0.048  # m/√Hz at best
-    walk: float = 0.1  # m/√s at best
+    walk: float = 0.15  # m/√s at best
 
 
 class PositionSource(Struct):
