@@ -94,7 +94,7 @@ def plan(model: ImuModel, belief: Belief) -> None:
     velocity.restart(model.velocity, belief)
     model.wheels.report.since_used = model.gnss.report.since_offered = math.inf
     if aligning:
-        briefly = situation.steady or model.has_aids or model.recovery.count > 0
+        briefly = situation.steady or model.has_aids
         turn = recovery.align(model.recovery, belief, window, briefly)
         field.align(model.field, belief, turn, has_own_north(model, belief))
         velocity.relate_to_alignment(model.velocity, belief)

@@ -96,13 +96,14 @@ def align(recovery: Recovery, belief: Belief, window: Window, briefly: bool) -> 
 
 
 @kernel
-def is_lost(recovery: Recovery, force: Vec, elapsed: float) -> bool:
+def is_lost(recovery: Recovery, force: Vec, elapsed: float, tilt_variance: float) -> bool:
     """Take in the window's mean force."""
     vec3.follow(recovery.force, force, min(elapsed / SMOOTHING, 1.0))
     smoothed = vec3.load(recovery.force)
     length, angle = vec3.norm(smoothed), vec3.angle(smoothed, vec3.UP)
     excess = abs(length - recovery.gravity)
-    tilted = angle > LOST_ANGLE and recovery.gravity - smoothed[2] > 2.0 * excess
+    beyond = angle > LOST_ANGLE + 2.0 * math.sqrt(abs(tilt_variance))
+    tilted = beyond and recovery.gravity - smoothed[2] > 2.0 * excess
     recovery.contradicted_for = recovery.contradicted_for + elapsed if tilted else 0.0
     if angle < 0.25 * LOST_ANGLE and excess < 0.15 * recovery.gravity:
         recovery.gravity += min(elapsed / GRAVITY_MEMORY, 1.0) * (length - recovery.gravity)

@@ -153,7 +153,7 @@ def _plan_wheeled(model: ImuModel, belief: Belief) -> None:
 @kernel
 def _check_gravity(model: ImuModel, belief: Belief, force: Vec) -> None:
     elapsed = model.strapdown.window.duration
-    if recovery.is_lost(model.recovery, force, elapsed):
+    if recovery.is_lost(model.recovery, force, elapsed, model.situation.tilt_variance):
         recover(model, belief)
         # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
         widen(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
