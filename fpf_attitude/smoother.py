@@ -209,7 +209,8 @@ class _SecondRun(_Journalled):
             start.true_north,
             start.expects_heading,
         )
-        model.field.north_known = start.north_known and not start.true_north
+        # The field, now calibrated from the first sample, knows north better than the first run did.
+        model.field.north_known = self._state.starts_blind and not start.true_north
         belief.parameters.values[GYRO_MATRIX:PIVOT] = start.parameters[GYRO_MATRIX:PIVOT]
         widen(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
         if start.north_known or start.true_north:

@@ -37,7 +37,7 @@ LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
 class Tuning(Struct):
     steady_time: float = 0.96  # s of steady readings, after which nothing shakes
     tilt_floor: float = 0.0035  # rad added to the published covariance, for what averaging cannot remove
-    heading_floor: float = 0.0067
+    heading_floor: float = 0.004
 
 
 class ImuModel(Struct):

@@ -29,7 +29,7 @@ SAME_STRENGTH = 0.2  # share by which the field may differ from that of a given 
 
 
 class Tuning(Struct):
-    trusted_offset: float = 0.0009  # share of the field: the hard iron's prior in the fit in use
+    trusted_offset: float = 0.0011  # share of the field: the hard iron's prior in the fit in use
     soft_iron: float = 0.014  # its prior in the rival
     ageing: float = 0.00018  # 1/√s, as a share of the field
     retilt: float = 3.2  # times a correction of the tilt, by which the field may have moved

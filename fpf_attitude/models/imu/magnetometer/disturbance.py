@@ -23,8 +23,8 @@ CANDIDATE_SMOOTHING = 3.0  # s
 
 class Tuning(Struct):
     norm_tolerance: float = 0.07  # of the field's strength
-    dip_tolerance: float = 0.21  # rad
-    azimuth_tolerance: float = 0.22  # rad
+    dip_tolerance: float = 0.14  # rad
+    azimuth_tolerance: float = 0.17  # rad
     doubt_memory: float = 1.0  # s
     usual_memory: float = 11.0  # s
     usual_growth: float = 1.6  # the usual doubt takes in no more than this many times itself

@@ -35,7 +35,7 @@ class Tuning(Struct):
     offset_walk: float = 0.002  # rad/√s at unit doubt
     doubt_noise: float = 6.9  # the field's variance grows by this much at unit doubt
     surprise_scale: float = 1.5  # times the usual doubt, which doubles the field's variance
-    untested_walk: float = 0.15  # √s: how turning lets the heading follow an untested field
+    untested_walk: float = 0.07  # √s: how turning lets the heading follow an untested field
     shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
     misfit_time: float = 5.9  # s over which the innovation is averaged
 

@@ -30,7 +30,7 @@ PATIENCE = 1.0  # s of rejection
 
 
 class Tuning(Struct):
-    density: float = 0.17  # m/s/√Hz
+    density: float = 0.06  # m/s/√Hz
     turning: float = 0.48  # m/√Hz: more for each rad/s, as the IMU may lie off the centre line
 
 
