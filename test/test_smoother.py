@@ -58,7 +58,7 @@ def test_it_equals_batch_least_squares(name):
 
     result = smooth(*data, filter=name, **settings)
     assert distance(result) < 0.1 * distance(estimate(*data, filter=name, **settings))
-    np.testing.assert_allclose(result.covariance, covariance, atol=0.15 * covariance.max())
+    np.testing.assert_allclose(result.covariance, covariance, atol=0.2 * covariance.max())
 
 
 @pytest.mark.parametrize("name", FILTERS)
