@@ -85,7 +85,7 @@ def test_faulty_wheels_do_little_harm(fault):
     }[fault]
     outcome = Outcome(run, speed=speed)
     assert outcome.tilt[outcome.t > 5].max() < (2 if fault == "slip" else 9)
-    assert outcome.rms(outcome.tilt, 150) < 1.5 and outcome.tilt_coverage() > 0.9
+    assert outcome.rms(outcome.tilt, 125) < 1.5 and outcome.tilt_coverage() > 0.9
     assert ("wheel_stuck" in outcome.codes) == ("stuck" in fault)
 
 

@@ -112,7 +112,7 @@ def _sees_turning(model: ImuModel, belief: Belief) -> bool:
 def _plan_aids(model: ImuModel, belief: Belief) -> None:
     sensor, body, past = model.strapdown, model.vehicle, model.track
     track.push(past, sensor.window)
-    wheels.plan(model.wheels, belief, sensor, body, past, model.rest.resting)
+    wheels.plan(model.wheels, belief, sensor, body, past)
     if heading.plan(model.heading, belief, sensor, body, past, model.true_north):
         model.true_north = True
     model.true_north &= belief.covariance[HEADING, HEADING] < LOST_HEADING**2

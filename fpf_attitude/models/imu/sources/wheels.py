@@ -53,9 +53,7 @@ def is_sound(source: WheelSource) -> bool:
 
 
 @kernel
-def plan(
-    source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: Track, resting: bool
-) -> None:
+def plan(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: Track) -> None:
     readings, window, values = source.inbox, sensor.window, belief.parameters.values
     source.unchanged_for += window.duration
     source.restarted = False
@@ -65,7 +63,7 @@ def plan(
     if speed != source.speed:
         source.speed, source.unchanged_for = speed, 0.0
     refuted = source.report.rejected_for > 0.0 and source.unchanged_for > PATIENCE
-    source.stuck = (source.stuck or refuted) and source.unchanged_for > 0.0 and not (resting and speed == 0.0)
+    source.stuck = (source.stuck or refuted) and source.unchanged_for > 0.0
     if source.stuck:
         source.was_stuck, source.stuck_speed = True, speed
     middle = vec3.subtract(vec3.load(past.total), strapdown.velocity_beyond_mean(window))
