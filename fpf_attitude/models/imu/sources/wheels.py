@@ -63,12 +63,13 @@ def plan(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, 
     if speed != source.speed:
         source.speed, source.unchanged_for = speed, 0.0
     refuted = source.report.rejected_for > 0.0 and source.unchanged_for > PATIENCE
+    freed = source.stuck and source.unchanged_for == 0.0  # this window's mean holds stuck readings too
     source.stuck = (source.stuck or refuted) and source.unchanged_for > 0.0
     if source.stuck:
         source.was_stuck, source.stuck_speed = True, speed
     middle = vec3.subtract(vec3.load(past.total), strapdown.velocity_beyond_mean(window))
     agreement.compare(source.agreement, sensor.time, vec3.scale(forward, speed), middle, True)
-    if source.stuck or source.agreement.verdict != SOUND:
+    if source.stuck or freed or source.agreement.verdict != SOUND:
         source.report.rejected_for = 0.0
         return
 
