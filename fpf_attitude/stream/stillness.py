@@ -29,6 +29,7 @@ class Stillness(Struct):
     gyro: Array = zeros(3)
     gyro_scatter: float  # about that mean
     gyro_jitter: float  # from window to window
+    gyro_spread: float  # within a window
     tilt_jitter: float  # the part of it that would move gravity
     accel_turning: float
     has_rested: bool  # with a small bias, so a steady rate about the vertical is a turn
@@ -66,6 +67,7 @@ def judge(still: Stillness, window: Window, health: Health) -> None:
     jitter = min(vec3.norm(vec3.cross(change, vec3.unit(accel))), 4.0 * still.tilt_jitter + NOISE_OF_DEGREES)
     still.tilt_jitter += fraction * (jitter - still.tilt_jitter)
     still.gyro_jitter += fraction * (vec3.norm(change) - still.gyro_jitter)
+    still.gyro_spread += fraction * (window.gyro_spread - still.gyro_spread)
     still.gyro_scatter += fraction * (
         vec3.norm(vec3.subtract(gyro, vec3.load(still.gyro))) - still.gyro_scatter
     )
@@ -89,7 +91,8 @@ def _judge_reading(still: Stillness, window: Window, health: Health) -> None:
     # Real trembling can look like noise for a while, but it has no steady rate.
     explained = (0.8 if speed > LARGE_BIAS else 3.0) * still.accel_turning
     is_noisy = still.tilt_jitter > max(NOISE_OF_DEGREES, explained) and explained > 1e-4
-    if is_noisy and (is_lasting or speed > 0.03):
+    has_steady_rate = speed > 0.03 + still.gyro_scatter
+    if is_noisy and _is_white(still, window) and (is_lasting or has_steady_rate):
         note(health, Event.GYRO_IN_DEGREES.value, speed)
     elif speed > LARGEST_BIAS:
         if is_refuted:
@@ -101,3 +104,15 @@ def _judge_reading(still: Stillness, window: Window, health: Health) -> None:
         still.is_guess = not is_refuted and not still.has_rested
         vec3.store(health.resting_rate, vec3.load(still.gyro))
         note(health, Event.GYRO_BIAS.value, speed)
+
+
+@kernel
+def _is_white(still: Stillness, window: Window) -> bool:
+    """Whether the gyro's jitter fits noise in deg/s better than it fits a real rocking in rad/s.
+
+    The accelerometer cannot say: on a hovering multirotor it reads the thrust, however the body rocks. But
+    the means of n samples of noise step by √(2 / (n − 1)) of their spread, and those of a motion by up to
+    √12. Twice the first is allowed, and never less than 1, as a sensor's low-pass joins samples together.
+    """
+    freedom = window.samples - 1
+    return still.gyro_jitter**2 * freedom <= still.gyro_spread**2 * max(freedom, 8)

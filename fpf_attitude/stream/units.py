@@ -51,7 +51,9 @@ def see_field(monitor: UnitMonitor, field: Vec) -> None:
 def see_imu(monitor: UnitMonitor, health: Health, dt: float, gyro: Vec, accel: Vec) -> None:
     """One screened sample, before any calibration. A zero `accel` is no reading."""
     sums, squared = monitor.sums, vec3.dot(accel, accel)
+    sums.samples += 1
     sums.duration += dt
+    sums.gyro_squared += vec3.dot(gyro, gyro) * dt
     sums.accel_duration += dt * (squared > 0.0)
     sums.accel_squared += squared * dt
     vec3.accumulate(sums.gyro, gyro, dt)

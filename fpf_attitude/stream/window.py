@@ -17,6 +17,8 @@ class Sums(Struct):
     duration: float
     accel_duration: float
     accel_squared: float
+    gyro_squared: float
+    samples: int
     fields: int
     gyro: Array = zeros(3)
     accel: Array = zeros(3)
@@ -31,6 +33,8 @@ class Window(Struct):
     fraction: float  # this one's weight in a mean over MEMORY
     gyro: Array = zeros(3)
     gyro_change: Array = zeros(3)  # since the window before
+    gyro_spread: float  # RMS distance of its samples from their mean
+    samples: int
     has_accel: bool
     accel: Array = zeros(3)
     accel_size: float  # RMS
@@ -57,6 +61,8 @@ def close(sums: Sums, window: Window) -> None:
     gyro = vec3.scale(vec3.load(sums.gyro), 1.0 / sums.duration)
     vec3.store(window.gyro_change, vec3.subtract(gyro, vec3.load(window.gyro)))
     vec3.store(window.gyro, gyro)
+    window.gyro_spread = max(sums.gyro_squared / sums.duration - vec3.dot(gyro, gyro), 0.0) ** 0.5
+    window.samples = sums.samples
     window.has_accel = sums.accel_duration > 0.0
     if window.has_accel:
         _take_accel(sums, window)
@@ -71,8 +77,8 @@ def close(sums: Sums, window: Window) -> None:
         vec3.store(window.field, field)
         window.field_age = 0.0
 
-    sums.duration = sums.accel_duration = sums.accel_squared = 0.0
-    sums.fields = 0
+    sums.duration = sums.accel_duration = sums.accel_squared = sums.gyro_squared = 0.0
+    sums.samples = sums.fields = 0
     for total in (sums.gyro, sums.accel, sums.mag):
         vec3.store(total, vec3.ZERO)
 

@@ -85,6 +85,15 @@ def test_degrees_on_a_sensor_that_lies_still(bias):
     only(stream.samples(), "gyro_in_degrees", use_mag=False)
 
 
+@pytest.mark.parametrize("rate", [50, 100, 1000])
+@pytest.mark.parametrize("hertz", [2, 3, 4])
+def test_a_hovering_multirotor_that_rocks_is_not_degrees(rate, hertz):
+    """Its accelerometer reads the thrust, and so seems to lie still."""
+    stream, phase = sense(still, 20, noisy=True, rate=rate), 2 * np.pi * hertz * np.arange(20 * rate) / rate
+    stream.gyro[:, :2] += 0.15 * np.column_stack([np.sin(phase), np.cos(0.9 * phase)])
+    assert findings(stream.samples(), use_mag=False) == {}
+
+
 @pytest.mark.parametrize("rate", [6, 20, 33])
 @pytest.mark.parametrize("radius", [0, 0.02, 0.2])
 @pytest.mark.parametrize("hard_iron", [np.nan, 0, 400e-6])
@@ -226,14 +235,26 @@ def test_an_error_of_the_imu_hides_findings_that_rest_on_it():
 # Real recordings
 
 
+def faults_of_the_stamps(t):
+    """The findings that these stamps deserve, and the rows that follow a gap."""
+    steps = np.diff(t)
+    periods = steps / np.median(steps)
+    gaps = (steps > 0.2) & (periods > 5)
+    lost = np.sum(periods[~gaps & (periods > 3)] - 1) / len(t)  # a shorter step may be jitter
+    codes = {code for code, holds in (("gap", gaps.any()), ("stamps_uneven", lost > 0.01)) if holds}
+    return codes, (np.flatnonzero(gaps) + 1).tolist()
+
+
 def test_no_sound_recording_draws_a_finding_or_loses_a_sample(shared_data):
     paths = [*shared_data.glob("*/*.mat"), *shared_data.glob("*/*.npz")]
     assert paths
     for path in paths:
-        estimator = Estimator("iekf", use_mag=False)
-        status = estimator.process(open_recording(path).load().samples).status
-        assert {finding.code for finding in estimator.findings()} <= OF_THE_MODEL, path
-        assert not np.any(status & Status.REFUSED), path
+        estimator, samples = Estimator("iekf", use_mag=False), open_recording(path).load().samples
+        status = estimator.process(samples).status
+        expected, after_gaps = faults_of_the_stamps(samples.t)
+        assert {finding.code for finding in estimator.findings()} - OF_THE_MODEL == expected, path
+        # The first stamp after a gap could be a wild one, so it waits for the next to confirm it.
+        assert np.flatnonzero(status & Status.REFUSED).tolist() == after_gaps, path
 
 
 @pytest.mark.parametrize(
