@@ -110,7 +110,8 @@ def fit_motion(readings: Readings, mag_axes: np.ndarray, resting_bias: np.ndarra
 
     expected, spread = _prior(resting_bias, unit)
     values, strength, misfit = expected.copy(), math.nan, math.nan
-    for iteration in range(_ITERATIONS):
+    iteration = 0
+    while True:
         path = _Path(rates, values)
         equations = _gravity_equations(path, forces, values)
         if has_field:
@@ -129,7 +130,9 @@ def fit_motion(readings: Readings, mag_axes: np.ndarray, resting_bias: np.ndarra
         values[DELAY] = np.clip(values[DELAY], -_LONGEST_DELAY, _LONGEST_DELAY)
         if not np.all(np.abs(values - expected) < _ABSURD * spread):
             return None
-        if iteration > 2 and np.all(np.abs(step) < 0.3 * np.sqrt(np.diag(covariance))):
+        iteration += 1
+        converged = iteration > 3 and np.all(np.abs(step) < 0.3 * np.sqrt(np.diag(covariance)))
+        if converged or iteration == _ITERATIONS:
             break
     ups = forces.reshape(-1, 100, 3).mean(axis=1) / STANDARD_GRAVITY
     up = forces.mean(axis=1, keepdims=True) / STANDARD_GRAVITY

@@ -32,12 +32,10 @@ def add_speed(model: ImuModel, age: float, value: Vec) -> None:
 
 @kernel
 def add_velocity(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
-    now = _now(model)
-    if _admits(
-        model.gnss.velocities, now, age, abs(value[0]) < gnss.FASTEST and abs(value[1]) < gnss.FASTEST
-    ):
+    now, possible = _now(model), abs(value[0]) < gnss.FASTEST and abs(value[1]) < gnss.FASTEST
+    if _admits(model.gnss.velocities, now, age, possible):
         up = value[2] if abs(value[2]) < gnss.FASTEST else math.nan
-    inbox.add(model.gnss.velocities, now - age, (value[0], value[1], up), stddev)
+        inbox.add(model.gnss.velocities, now - age, (value[0], value[1], up), stddev)
 
 
 @kernel
