@@ -6,10 +6,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fpf_attitude.diagnosis.findings import Finding
     from fpf_attitude.errors import InputError
     from fpf_attitude.estimator import Estimator, estimate
     from fpf_attitude.smoother import smooth
-    from fpf_attitude.stream.findings import Finding
     from fpf_attitude.stream.samples import Result, Status
 
 __version__ = "0.1.0"
@@ -17,7 +17,7 @@ __all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate",
 
 _HOMES = {
     "Estimator": "estimator",
-    "Finding": "stream.findings",
+    "Finding": "diagnosis.findings",
     "InputError": "errors",
     "Result": "stream.samples",
     "Status": "stream.samples",

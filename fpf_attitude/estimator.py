@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fpf_attitude.diagnosis import aid_findings
+from fpf_attitude.diagnosis.findings import Finding, describe, with_causes_first
+from fpf_attitude.diagnosis.health import Event
 from fpf_attitude.errors import InputError
 from fpf_attitude.filters import cycle, particles
 from fpf_attitude.jit import structs
@@ -22,10 +25,8 @@ from fpf_attitude.models.imu.magnetometer import calibrator
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
-from fpf_attitude.stream import aid_findings, entry, rows, screening
+from fpf_attitude.stream import entry, rows, screening
 from fpf_attitude.stream.arrays import Arrays
-from fpf_attitude.stream.findings import Finding, describe, with_causes_first
-from fpf_attitude.stream.health import Event
 from fpf_attitude.stream.samples import Aid, Result, Samples, Status
 from fpf_attitude.stream.state import Run, State
 
@@ -276,8 +277,10 @@ class Estimator:
         }
 
     def findings(self) -> list[Finding]:
-        state = self._state
-        return with_causes_first(describe(state.health) + aid_findings.describe(state, self._settings))
+        run, found = self._state.run, describe(self._state.health)
+        if run.started and not self._state.is_ideal:
+            found += aid_findings.describe(run.imu, run.belief, self._settings)
+        return with_causes_first(found)
 
     def calibration(self) -> dict[str, Any]:
         """What has been learnt of the sensor, as settings that a later run can start from."""

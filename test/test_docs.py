@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import fpf_attitude
+from fpf_attitude.diagnosis.health import Event
 from fpf_attitude.models.imu.state import PARAMETERS, STATES
-from fpf_attitude.stream.health import Event
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

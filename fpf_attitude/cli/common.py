@@ -21,7 +21,7 @@ from fpf_attitude.settings.estimator import ACCEL_UNITS, FILTERS, GYRO_UNITS
 from fpf_attitude.settings.parameter_files import Parameters, load_calibration, load_parameters
 
 if TYPE_CHECKING:
-    from fpf_attitude.stream.findings import Finding
+    from fpf_attitude.diagnosis.findings import Finding
 
 _log = logging.getLogger("fpf_attitude")
 Command = Callable[..., Any]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
-from fpf_attitude.stream.findings import Finding
 
 
 def final_findings(estimator: Estimator, name: str) -> list[Finding]:

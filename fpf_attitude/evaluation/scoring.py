@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.evaluation import alignment, metrics
 from fpf_attitude.evaluation.final_findings import final_findings
@@ -25,7 +26,6 @@ from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.smoother import Smoother, smooth
-from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Result
 
 _WORTH_A_HINT = math.radians(10.0)

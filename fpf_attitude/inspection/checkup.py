@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import yaml
 
+from fpf_attitude.diagnosis.causes import SYMPTOMS
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
 from fpf_attitude.inspection.calibration.iron import check_iron
@@ -17,8 +19,6 @@ from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.stream.causes import SYMPTOMS
-from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Samples, Status
 
 _CURABLE = ("stamps_in_bursts", "accel_in_g", "accel_scale", "gyro_in_degrees", "gyro_bias")

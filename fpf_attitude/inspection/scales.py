@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fpf_attitude.diagnosis.findings import finding_of
+from fpf_attitude.diagnosis.health import Event
 from fpf_attitude.inspection.agreement import Windows
 from fpf_attitude.inspection.readings import Readings, spans
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import GYRO_UNITS, STANDARD_GRAVITY, Settings
-from fpf_attitude.stream.findings import finding_of
-from fpf_attitude.stream.health import Event
 
 _DEGREE = math.pi / 180
 # What a gyro's readings may need multiplying by: a unit, or a range that the driver has wrong.

@@ -13,10 +13,10 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.messages.aids import mounting_wxyz, vehicle_frame
 from fpf_attitude.recordings.aids import AIDS, merge_aids
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.units import SENSOR_UNITS
-from fpf_attitude.stream.aid_messages import mounting_wxyz, vehicle_frame
 from fpf_attitude.stream.samples import Aid, Samples
 
 CHUNK_ROWS = 8192

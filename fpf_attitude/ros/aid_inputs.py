@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.messages.aids import AidMessages, Reading, vehicle_frame
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.messages import seconds_of, xyz_of, xyzw_of
-from fpf_attitude.stream.aid_messages import AidMessages, Reading, vehicle_frame
-from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Aid
 
 if TYPE_CHECKING:

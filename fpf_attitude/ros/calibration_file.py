@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.writers.parameters import save_parameters
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import load_calibration
-from fpf_attitude.stream.findings import Finding
 
 if TYPE_CHECKING:
     from fpf_attitude.estimator import Estimator

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.ros import topics
-from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Status
 
 CALIBRATION_KEY = "calibration."  # and then the part's name

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from fpf_attitude.stream.findings import Finding
+from fpf_attitude.diagnosis.findings import Finding
 
 _TOLERATED_SHARE = 0.02
 _AFTERMATH = 60  # reviews

@@ -16,9 +16,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.messages.aids import mounting_wxyz
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
 from fpf_attitude.ros.calibration_file import CalibrationFile
@@ -36,8 +38,6 @@ from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
 from fpf_attitude.stream import entry
-from fpf_attitude.stream.aid_messages import mounting_wxyz
-from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Status, stamp_seconds
 
 _REPORT_PERIOD = 1.0  # s

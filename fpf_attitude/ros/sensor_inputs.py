@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from sensor_msgs.msg import Imu, MagneticField
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.messages.joining import Accelerations
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.wire import ImuSample, Numbers, read_field, read_imu
-from fpf_attitude.stream.findings import Finding
-from fpf_attitude.stream.joining import Accelerations
 from fpf_attitude.stream.samples import stamp_seconds
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
+from fpf_attitude.diagnosis.cadence import Cadence, see_stamp
+from fpf_attitude.diagnosis.health import Event, Health, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
-from fpf_attitude.stream.cadence import Cadence, see_stamp
-from fpf_attitude.stream.health import Event, Health, note
 
 REFUSE = -1.0
 RESTART = -2.0

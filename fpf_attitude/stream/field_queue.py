@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from fpf_attitude.diagnosis.health import Event, Health, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.stream.health import Event, Health, note
 
 CAPACITY = 128
 MAX_SKEW = 0.5  # s: a stamp further from the IMU's is on another clock

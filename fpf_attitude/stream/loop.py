@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from fpf_attitude.diagnosis import units
+from fpf_attitude.diagnosis.health import Event, note
 from fpf_attitude.filters import cycle
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
@@ -14,8 +16,7 @@ from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import model as imu
 from fpf_attitude.models.imu import planning
 from fpf_attitude.models.imu.aids import arrival
-from fpf_attitude.stream import clock, field_queue, journal, reporting, screening, units
-from fpf_attitude.stream.health import Event, note
+from fpf_attitude.stream import clock, field_queue, journal, reporting, screening
 from fpf_attitude.stream.rows import (
     ACCEL,
     ARRIVAL,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from fpf_attitude.diagnosis.health import Event, measure_mag_rate, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
@@ -14,7 +15,6 @@ from fpf_attitude.models.imu.sources import field, wheels
 from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.sources.velocity import TRAVELLING
 from fpf_attitude.stream.clock import UNKNOWN_RATE
-from fpf_attitude.stream.health import Event, measure_mag_rate, note
 from fpf_attitude.stream.rows import ACCELERATION, BIAS, COVARIANCE, QUAT, RATE, STATUS
 from fpf_attitude.stream.samples import Status
 from fpf_attitude.stream.state import State

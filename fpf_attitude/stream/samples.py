@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fpf_attitude.stream.findings import Finding
+from fpf_attitude.diagnosis.findings import Finding
 
 
 class Status(enum.IntFlag):

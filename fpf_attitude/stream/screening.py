@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
+from fpf_attitude.diagnosis import sizes
+from fpf_attitude.diagnosis.health import Event, Health, note
+from fpf_attitude.diagnosis.sizes import Sizes
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
-from fpf_attitude.stream import sizes
-from fpf_attitude.stream.health import Event, Health, note
-from fpf_attitude.stream.sizes import Sizes
 
 MAX_RATE = 125.0  # rad/s: the widest MEMS range, 4000°/s, on all three axes
 MAX_ACCEL = 550.0  # m/s²: 32 g on all three axes

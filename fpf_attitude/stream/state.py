@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+from fpf_attitude.diagnosis.health import Health
+from fpf_attitude.diagnosis.units import UnitMonitor
 from fpf_attitude.filters.belief import Belief, sized
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.models.ideal import IdealModel
@@ -12,12 +14,10 @@ from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.state import DIMENSION, MOST_ROWS, PARAMETER_COUNT
 from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
-from fpf_attitude.stream.health import Health
 from fpf_attitude.stream.journal import Journal
 from fpf_attitude.stream.rows import INPUT_WIDTH
 from fpf_attitude.stream.samples import Aid
 from fpf_attitude.stream.screening import Screen
-from fpf_attitude.stream.units import UnitMonitor
 
 if TYPE_CHECKING:
     ModelBelief = Belief

@@ -23,9 +23,9 @@ from scipy.io import savemat
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.messages.joining import Accelerations
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.recordings.bags import recording as bag_recording
-from fpf_attitude.stream.joining import Accelerations
 from fpf_attitude.stream.samples import Aid
 
 STAMPS = stamps_of(SHORT)

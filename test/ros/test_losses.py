@@ -2,8 +2,8 @@
 
 import pytest
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.ros.losses import Losses
-from fpf_attitude.stream.findings import Finding
 
 BURSTS = Finding("stamps_in_bursts", "warning", "")
 

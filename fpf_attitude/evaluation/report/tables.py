@@ -8,10 +8,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.evaluation.scoring import Run
 from fpf_attitude.evaluation.trial import Trial
 from fpf_attitude.settings.estimator import FILTERS
-from fpf_attitude.stream.findings import Finding
 
 # Key, heading, format. A table has the columns that its first row has figures for.
 _SCORES = (

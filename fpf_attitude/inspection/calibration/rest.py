@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from fpf_attitude.diagnosis.stillness import LARGEST_BIAS
 from fpf_attitude.inspection.readings import Blocks, Readings, spans
-from fpf_attitude.stream.stillness import LARGEST_BIAS
 
 _BLOCK = 0.5  # s
 _FEWEST_BLOCKS = 3

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.calibration.inertial import (
@@ -21,7 +22,6 @@ from fpf_attitude.inspection.calibration.motion import fit_motion
 from fpf_attitude.inspection.calibration.rest import GyroAtRest, measure_gyro_at_rest
 from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.settings.estimator import Settings, axes_matrix
-from fpf_attitude.stream.findings import Finding
 from fpf_attitude.stream.samples import Samples
 
 # A calibration holds only together with these, so any that were set go into its file.

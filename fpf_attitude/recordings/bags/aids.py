@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fpf_attitude.messages.aids import AidMessages, Reading
 from fpf_attitude.recordings import choosing
 from fpf_attitude.recordings.bags.messages import (
     IMU,
@@ -16,7 +17,6 @@ from fpf_attitude.recordings.bags.messages import (
     TWIST_WITH_COVARIANCE,
     Decoded,
 )
-from fpf_attitude.stream.aid_messages import AidMessages, Reading
 from fpf_attitude.stream.samples import Aid, Aids, stamp_seconds
 
 AID_TYPES = {

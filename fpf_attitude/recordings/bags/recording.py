@@ -12,6 +12,8 @@ import numpy as np
 
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.maths import so3
+from fpf_attitude.messages.aids import AidMessages, vehicle_frame
+from fpf_attitude.messages.joining import Accelerations
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.bags.aids import AID_TYPES, likely_topics, read_aids
 from fpf_attitude.recordings.bags.bag import Bag
@@ -20,8 +22,6 @@ from fpf_attitude.recordings.bags.reference import BagReferences, read_transform
 from fpf_attitude.recordings.bags.storage import Batch, Message
 from fpf_attitude.recordings.bags.topics import Topics
 from fpf_attitude.recordings.recording import CHUNK_ROWS, Chunk, ReadOptions, Recording, Reference
-from fpf_attitude.stream.aid_messages import AidMessages, vehicle_frame
-from fpf_attitude.stream.joining import Accelerations
 from fpf_attitude.stream.samples import Aid, Samples, stamp_seconds
 
 

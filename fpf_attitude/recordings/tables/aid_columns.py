@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.messages.aids import NO_FIX, is_position
 from fpf_attitude.recordings import choosing
 from fpf_attitude.recordings.aids import AIDS, aid_stream
 from fpf_attitude.recordings.tables.channels import Channel
 from fpf_attitude.recordings.tables.series import Series
 from fpf_attitude.recordings.tables.table import Table
-from fpf_attitude.stream.aid_messages import NO_FIX, is_position
 from fpf_attitude.stream.samples import Aid, Aids
 
 # Names and units are matched in lower case, without their punctuation.

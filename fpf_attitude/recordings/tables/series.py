@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.messages.joining import LONGEST_BRIDGE
 from fpf_attitude.recordings.tables.channels import Channel
-from fpf_attitude.stream.joining import LONGEST_BRIDGE
 
 
 @dataclasses.dataclass(frozen=True)

@@ -6,10 +6,10 @@ from __future__ import annotations
 import enum
 import math
 
+from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
-from fpf_attitude.stream.health import Event, Health, note, withdraw
 
 INTERVAL = 0.1931  # s: no round number, which a periodic motion could keep step with
 FIRST_LOOKS = 20  # these come ten times as often

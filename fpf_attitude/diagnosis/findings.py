@@ -6,10 +6,10 @@ import dataclasses
 import math
 from collections.abc import Iterable
 
-from fpf_attitude.stream import liveness
-from fpf_attitude.stream.causes import unexplained
-from fpf_attitude.stream.health import Event, Health
-from fpf_attitude.stream.sizes import Swap
+from fpf_attitude.diagnosis import liveness
+from fpf_attitude.diagnosis.causes import unexplained
+from fpf_attitude.diagnosis.health import Event, Health
+from fpf_attitude.diagnosis.sizes import Swap
 
 ACTIVE_FOR = 2.0  # s after the latest occurrence
 

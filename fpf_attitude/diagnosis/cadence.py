@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
+from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
-from fpf_attitude.stream.health import Event, Health, note, withdraw
 
 SLOW_STEP = 0.4  # s: 2 Hz, or 2 kHz in ms
 ABSURD_STEP = 1.5  # s: every step would be a gap

@@ -5,17 +5,17 @@ Each sample is only added to a window. Every monitor of the readings is run from
 
 from __future__ import annotations
 
+from fpf_attitude.diagnosis import liveness, stillness
+from fpf_attitude.diagnosis.cadence import SLOW_STEP
+from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
+from fpf_attitude.diagnosis.liveness import Liveness
+from fpf_attitude.diagnosis.stillness import Stillness
+from fpf_attitude.diagnosis.window import LENGTH, Sums, Window, claimed_tilting, close
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
-from fpf_attitude.stream import liveness, stillness
-from fpf_attitude.stream.cadence import SLOW_STEP
-from fpf_attitude.stream.health import Event, Health, note, withdraw
-from fpf_attitude.stream.liveness import Liveness
-from fpf_attitude.stream.stillness import Stillness
-from fpf_attitude.stream.window import LENGTH, Sums, Window, claimed_tilting, close
 
 FASTEST_LASTING_RATE = 36.0  # rad/s: beyond the 2000°/s of most gyros
 BRISK_RATE = 3.0  # rad/s, or a gentle 3°/s

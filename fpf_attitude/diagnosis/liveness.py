@@ -5,12 +5,12 @@ Exact repeats alone prove nothing: a simulator gives them, and so does a coarse 
 
 from __future__ import annotations
 
+from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
+from fpf_attitude.diagnosis.window import Window, chord, claimed_tilting, vibration
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.stream.health import Event, Health, note, withdraw
-from fpf_attitude.stream.window import Window, chord, claimed_tilting, vibration
 
 FROZEN_AFTER = 1.0  # s
 LIVELY_WINDOWS = 10

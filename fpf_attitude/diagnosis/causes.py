@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.stream.health import Event, Health
+from fpf_attitude.diagnosis.health import Event, Health
 
 SYMPTOMS = (
     Event.MAG_UNCALIBRATED,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
+from fpf_attitude.diagnosis.window import Window, chord, claimed_tilting, vibration
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
-from fpf_attitude.stream.health import Event, Health, note, withdraw
-from fpf_attitude.stream.window import Window, chord, claimed_tilting, vibration
 
 STILL = 0.02  # of their length, for the acceleration and the field
 SHORTEST = 2.0  # s

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.filters.belief import Belief
 from fpf_attitude.models.imu import calibration
 from fpf_attitude.models.imu.aids.agreement import WRONG_SIGN, WRONG_UNIT
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.stream.findings import Finding
-from fpf_attitude.stream.state import State
 
 PATIENCE = 2.0 * SILENCE
 
@@ -52,17 +53,15 @@ _MISFIT = (
 )
 
 
-def describe(state: State, settings: Settings) -> list[Finding]:
-    run, findings = state.run, []
-    if state.is_ideal or not run.started:
-        return []
-    for aid, fault, figure, active in _faults(state, settings):
+def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Finding]:
+    findings = []
+    for aid, fault, figure, active in _faults(model, settings):
         name, setting, unit, sense = AIDS[aid]
         message = TEXTS[fault].format(aid=name, setting=setting, unit=unit, sense=sense, figure=figure)
         findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
-    if run.imu.vehicle.toppled_for > SILENCE and (settings.platform != "any" or run.imu.wheels.inbox.taken):
+    if model.vehicle.toppled_for > SILENCE and (settings.platform != "any" or model.wheels.inbox.taken):
         findings.append(Finding("mounting_wrong", "warning", _TOPPLED))
-    misfits = calibration.misfits(run.imu, run.belief, settings)
+    misfits = calibration.misfits(model, belief, settings)
     if misfits:
         findings.append(
             Finding("calibration_misfit", "warning", _MISFIT.format(sensor=" and ".join(misfits)))
@@ -70,8 +69,7 @@ def describe(state: State, settings: Settings) -> list[Finding]:
     return findings
 
 
-def _faults(state: State, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:
-    model = state.run.imu
+def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:
     now, wheels, gnss = model.strapdown.time, model.wheels, model.gnss
     sources: dict[str, tuple[list[Inbox], int, float]] = {
         "wheel": ([wheels.inbox], wheels.agreement.verdict, wheels.agreement.scale),

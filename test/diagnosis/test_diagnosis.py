@@ -7,10 +7,10 @@ import pytest
 from synthetic import GRAVITY, after_rest, euler, sense, still, swaying, tumbling, turning
 
 from fpf_attitude import Estimator, Finding, Status
+from fpf_attitude.diagnosis.causes import SYMPTOMS
+from fpf_attitude.diagnosis.findings import with_causes_first
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.recordings.interpolation import to_rotation
-from fpf_attitude.stream.causes import SYMPTOMS
-from fpf_attitude.stream.findings import with_causes_first
 
 DEGREES = 180 / np.pi
 OF_THE_MODEL = {event.name.lower() for event in SYMPTOMS} | {"mag_missing"}
