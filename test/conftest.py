@@ -1,11 +1,13 @@
 import dataclasses
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from fpf_attitude import Estimator
 from fpf_attitude.cli.main import main
+from fpf_attitude.stream import entry, loop
 
 
 @pytest.fixture(scope="session")
@@ -15,6 +17,12 @@ def shared_data():
         pytest.skip("set FPF_ATTITUDE_DATA to the folder of recordings")
     assert Path(folder).is_dir(), f"FPF_ATTITUDE_DATA names no folder: {folder}"
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def uncompiled():
+    """A context in which new estimators run as plain Python, and go on doing so."""
+    return lambda: mock.patch.object(entry, "_current", entry.Entry(loop.process, takes_records=False))
 
 
 @dataclasses.dataclass

@@ -141,7 +141,8 @@ def learn(calibrator: Calibrator, readings: Readings, drift_variance: float) -> 
             rival.covariance[index, index] += reach
     if calibrator.tested and rival.surprise > tuning.restart:
         calibrator.lead = 0.0
-    if calibrator.tested and used.surprise < tuning.restart and used.noise < SAME_STRENGTH**2 / 4.0:
+    fits = used.surprise < tuning.restart and used.noise < SAME_STRENGTH**2 / 4.0
+    if calibrator.tested and fits and not first:
         calibrator.horizontal_for = min(calibrator.horizontal_for + elapsed, REFERENCE_MEMORY)
         calibrator.horizontal += (
             elapsed / calibrator.horizontal_for * (_horizontal(used) - calibrator.horizontal)
