@@ -19,9 +19,10 @@ from scipy.spatial.transform import Rotation
 from trials import Trial, attitudes, print_table, result_of, simulated
 
 from fpf_attitude import Estimator, estimate
-from fpf_attitude.filters import cycle, points
+from fpf_attitude.filters import points
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.gains import kernel
+from fpf_attitude.filters.step import start
 from fpf_attitude.jit.compiler import compile_entry
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.models import ideal
@@ -111,7 +112,7 @@ def kernel_costs(settings: dict[str, float]) -> list[float]:
     repeats, references = 100, np.array([[0, 0, -1], [0.5**0.5, 0, 0.5**0.5]])
     settings = {"model": "ideal", "initial_stddev": 0.05, "filter": "fpf_kernel", **settings}
     chosen, beliefs = Settings(**settings), allocate(ModelBelief, as_record=True)
-    storage, markov = cycle.start(beliefs[0], chosen, ideal.prior(beliefs[0], chosen))
+    storage, markov = start(beliefs[0], chosen, ideal.prior(beliefs[0], chosen))
     cloud = points.cloud_in(beliefs[0], storage)
     spread = np.random.default_rng(0).normal(0, chosen.initial_stddev, (chosen.particles, 3))
     turns = Rotation.from_rotvec(spread)

@@ -14,7 +14,7 @@ from fpf_attitude.diagnosis import aid_findings
 from fpf_attitude.diagnosis.findings import Finding, describe, with_causes_first
 from fpf_attitude.diagnosis.health import Event
 from fpf_attitude.errors import InputError
-from fpf_attitude.filters import cycle, particles
+from fpf_attitude.filters import particles, step
 from fpf_attitude.jit import structs
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.maths import so3, vec3
@@ -316,7 +316,7 @@ class Estimator:
             if state.is_ideal
             else configuration.prior(state.run.imu, belief, settings)
         )
-        self._storage, self._markov = cycle.start(belief, settings, stddev)
+        self._storage, self._markov = step.start(belief, settings, stddev)
 
     def _configure_models(self) -> None:
         ideal.configure(self._state.run.ideal, self._settings)

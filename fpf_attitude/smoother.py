@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpf_attitude.estimator import Estimator, as_result, with_warnings
-from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, forget, widen
+from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
 from fpf_attitude.jit import compiler
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import calibration, recovery
@@ -212,9 +212,9 @@ class _SecondRun(_Journalled):
         # The field, now calibrated from the first sample, knows north better than the first run did.
         model.field.north_known = self._state.starts_blind and not start.true_north
         belief.parameters.values[GYRO_MATRIX:PIVOT] = start.parameters[GYRO_MATRIX:PIVOT]
-        widen(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
+        add_noise(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
         if start.north_known or start.true_north:
-            widen(belief, HEADING, 1, min(start.variance[HEADING], 0.4**2))
+            add_noise(belief, HEADING, 1, min(start.variance[HEADING], 0.4**2))
         else:
             # With no north the yaw starts at 0, by definition.
             belief.quat[:] = recovery.level_from(so3.unrotate(so3.load(belief.quat), (0.0, 0.0, 1.0)))

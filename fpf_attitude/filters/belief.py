@@ -3,10 +3,11 @@
 A deviation z is the truth less the mean. Its first three coordinates are the attitude's, about the world's
 axes, and the ordinary states follow. Constants p, such as a sensor's calibration, are kept beside it:
 
-    motion        z ← transition z + per_parameter δp + noise
+    motion        z ← transition z + per_parameter δp + process noise
     observation   innovation = per_state z + per_parameter δp + noise
 
-The model moves the mean itself.
+An innovation is a reading less its prediction. The model predicts the mean itself, and fills in these
+coefficients. The filter then predicts the covariance, and updates both.
 """
 
 from __future__ import annotations
@@ -25,8 +26,10 @@ MAX_COMPONENTS = 6  # of directions in one cycle
 MAX_BASIS = 9
 FORGOTTEN = 1e-3  # not zero: the particles' deviations would vanish, and could not be spread again
 
-# What an observation may move. The `guarded` directions are those that a turn about the vertical lies in.
-MOVES_ALL, MOVES_UNGUARDED, MOVES_GUARDED = 0, 1, 2
+# What an observation may move. The `Guard` holds the directions that only a view of the heading can observe.
+MOVES_ALL = 0
+MOVES_UNGUARDED = 1  # for a source that is blind to the heading
+MOVES_GUARDED = 2  # for one that must not disturb the tilt
 
 S = TypeVar("S", bound=Struct)
 
@@ -67,8 +70,8 @@ class Directions(Struct):
     world: Array = zeros(MAX_COMPONENTS, 3)  # row k is seen along the body's axis k mod 3
 
 
-class Rows(Struct):
-    """Scalar observations that are linear in the deviation."""
+class Observations(Struct):
+    """Scalar observations that are linear in the deviation, a row for each."""
 
     count: int
     innovation: Array = _room("rows")
@@ -78,7 +81,7 @@ class Rows(Struct):
     source: Array = _room("rows")  # the model's own label
     per_state: Array = _room("rows", "states")
     per_parameter: Array = _room("rows", "parameters")
-    ratio: Array = _room("rows")  # filled in by the filter: the innovation over the expected one
+    ratio: Array = _room("rows")  # filled in by the filter: the innovation over its standard deviation
 
 
 class Guard(Struct):
@@ -104,7 +107,7 @@ class Parameters(Struct):
     covariance: Array = _room("parameters", "parameters")
     sensitivity: Array = _room("states", "parameters")  # how the state's mean depends on them
     per_ring: Array = _room(2, "parameters")  # how their mean depends on the ring's cosine and sine
-    caution: float = 1.0  # an innovation counts for them as if its variance were this many times larger
+    inflation: float = 1.0  # an innovation counts for them as if its variance were this many times larger
     step: Array = _room("parameters")  # their best estimate, less the values applied
     shrinkage: Shrinkage
 
@@ -119,7 +122,8 @@ class Ring(Struct):
     angle: float
     variance: float
     moments: Array = zeros(2, 2)  # the covariance of u = (cos, sin)
-    pull: Array = zeros(2)  # evidence not yet taken in: the log-likelihood is pull·u − uᵀ information u / 2
+    # Evidence not yet taken in. Its log-likelihood is information_vector · u − uᵀ information u / 2.
+    information_vector: Array = zeros(2)
     information: Array = zeros(2, 2)
 
 
@@ -166,7 +170,7 @@ class Belief(Struct):
     correction: Array = _room("states")  # how the latest observations moved the mean
     motion: Motion
     directions: Directions
-    rows: Rows
+    observations: Observations
     guard: Guard
     parameters: Parameters
     ring: Ring
@@ -177,15 +181,15 @@ class Belief(Struct):
 
 
 @kernel
-def widen(belief: Belief, first: int, count: int, variance: float) -> None:
-    """Add variance to `count` coordinates of the deviation."""
+def add_noise(belief: Belief, first: int, count: int, variance: float) -> None:
+    """Add process noise to `count` coordinates of the deviation."""
     for index in range(first, first + count):
         belief.motion.noise[index, index] += variance
 
 
 @kernel
-def widen_along(belief: Belief, first: int, along: Vec, variance: float) -> None:
-    """Add variance along one direction of three coordinates."""
+def add_noise_along(belief: Belief, first: int, along: Vec, variance: float) -> None:
+    """Add process noise along one direction of three coordinates."""
     for row in range(3):
         for col in range(3):
             belief.motion.noise[first + row, first + col] += variance * along[row] * along[col]
@@ -193,7 +197,7 @@ def widen_along(belief: Belief, first: int, along: Vec, variance: float) -> None
 
 @kernel
 def forget(belief: Belief, first: int, count: int, variance: float) -> None:
-    """Make `count` coordinates independent of all else, with this variance."""
+    """Have the next prediction make `count` coordinates independent of all else, with this variance."""
     motion = belief.motion
     for index in range(first, first + count):
         linalg.fill(motion.transition[index], 0.0)
@@ -216,7 +220,7 @@ def variance_along(belief: Belief, first: int, along: Vec) -> float:
 
 
 @kernel
-def observe_direction(belief: Belief, seen: Vec, world: Vec, variance: float) -> None:
+def add_direction(belief: Belief, seen: Vec, world: Vec, variance: float) -> None:
     """The body saw `world` as `seen`."""
     directions = belief.directions
     for component in range(3):
@@ -227,9 +231,11 @@ def observe_direction(belief: Belief, seen: Vec, world: Vec, variance: float) ->
 
 
 @kernel
-def observe(belief: Belief, source: int, innovation: float, variance: float, gate: float, moves: int) -> int:
-    """Add a linear observation, and return its row. The caller fills in its coefficients."""
-    rows = belief.rows
+def add_observation(
+    belief: Belief, source: int, innovation: float, variance: float, gate: float, moves: int
+) -> int:
+    """Returns its row. The caller fills in its coefficients: the derivatives of prediction less reading."""
+    rows = belief.observations
     row = rows.count
     rows.count += 1
     rows.innovation[row], rows.variance[row], rows.gate[row] = innovation, variance, gate
@@ -240,7 +246,8 @@ def observe(belief: Belief, source: int, innovation: float, variance: float, gat
 
 
 @kernel
-def add_noise(belief: Belief) -> None:
+def apply_noise(belief: Belief) -> None:
+    """P ← P + Q, which ends the prediction."""
     for row in range(belief.dimension):
         linalg.add_scaled(belief.covariance[row], belief.motion.noise[row], 1.0)
         linalg.set_scaled(belief.predicted_covariance[row], belief.covariance[row], 1.0)

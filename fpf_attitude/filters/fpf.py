@@ -36,11 +36,11 @@ def run(belief: Belief, cloud: Cloud, markov: Array) -> None:
     else:
         particles.spread(belief, cloud)
     if belief.directions.count > 0 or not belief.split_heading:
-        _take_directions(belief, cloud, markov)
+        _update_directions(belief, cloud, markov)
     if belief.split_heading:
         points.centre(belief, cloud, 0)
         linear.update(belief, cloud, True)
-        _close_ring(belief, cloud, markov)
+        _update_ring(belief, cloud, markov)
         parameters.apply_step(belief)
         points.move_mean(belief, so3.from_mrp(points.turning_part(belief)))
     points.take_covariance(belief, cloud)
@@ -66,7 +66,7 @@ def _control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: fl
 
 
 @kernel
-def _take_directions(belief: Belief, cloud: Cloud, markov: Array) -> None:
+def _update_directions(belief: Belief, cloud: Cloud, markov: Array) -> None:
     """Flow over pseudo-time, recomputing the gain at each sub-step. The constant gain takes what is left."""
     particles.place(belief, cloud)
     remaining = 1.0
@@ -103,7 +103,7 @@ def _innovate(belief: Belief, cloud: Cloud) -> float:
 
 
 @kernel
-def _close_ring(belief: Belief, cloud: Cloud, markov: Array) -> None:
+def _update_ring(belief: Belief, cloud: Cloud, markov: Array) -> None:
     """The same flow for each particle's angle on the ring, with h = (cos θ, sin θ)."""
     state, count, remaining = belief.ring, len(cloud.ring), 1.0
     if state.fresh:
@@ -116,7 +116,7 @@ def _close_ring(belief: Belief, cloud: Cloud, markov: Array) -> None:
     for _ in range(RING_SUBSTEPS):
         stiffness = 0.0
         for row in range(2):
-            linalg.fill(cloud.innovation[row], state.pull[row])
+            linalg.fill(cloud.innovation[row], state.information_vector[row])
             for col in range(2):
                 information = state.information[row, col]
                 stiffness += information * state.moments[row, col]

@@ -3,17 +3,10 @@
 from __future__ import annotations
 
 from fpf_attitude.filters import linear, parameters, points, ring, substeps
-from fpf_attitude.filters.belief import Belief, add_noise
+from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.maths import linalg, so3, vec3
-
-
-@kernel
-def predict(belief: Belief) -> None:
-    """P ← Φ P Φᵀ + Q"""
-    linalg.transform(belief.motion.transition, belief.covariance, belief.work.first, belief.dimension)
-    add_noise(belief)
+from fpf_attitude.maths import linalg, so3
 
 
 @kernel
@@ -28,25 +21,7 @@ def next_substep(belief: Belief, remaining: float, taken: int) -> float:
 
 
 @kernel
-def correct_linearised(belief: Belief, share: float) -> None:
-    """The directions at one linearisation, into `correction`. One by one, they need no matrix inverse."""
-    directions, gain, quat = belief.directions, belief.work.gain, so3.load(belief.quat)
-    linalg.fill(belief.correction, 0.0)
-    for row in range(directions.count):
-        axis, world = so3.rotate(quat, vec3.axis(row % 3)), vec3.load(directions.world[row])
-        jacobian = vec3.cross(axis, world)
-        linalg.fill(gain, 0.0)
-        for index in range(3):
-            linalg.add_scaled(gain, belief.covariance[index], jacobian[index])
-        precision = 1.0 / (max(vec3.dot(jacobian, vec3.load(gain)), 0.0) + directions.variance[row] / share)
-        residual = directions.value[row] - vec3.dot(axis, world)
-        residual -= vec3.dot(jacobian, vec3.load(belief.correction))
-        linalg.add_scaled(belief.correction, gain, precision * residual)
-        linalg.add_outer(belief.covariance, gain, -precision)
-
-
-@kernel
-def correct_linear(belief: Belief, cloud: Cloud) -> None:
+def update_linear(belief: Belief, cloud: Cloud) -> None:
     """The linear observations and the ring, into `correction`."""
     linalg.fill(belief.correction, 0.0)
     linear.update(belief, cloud, False)

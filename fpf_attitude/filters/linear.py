@@ -14,8 +14,16 @@ from fpf_attitude.maths import linalg
 
 @kernel
 def update(belief: Belief, cloud: Cloud, on_points: bool) -> None:
-    """Narrows the covariance or the points, and adds their common move to `correction`."""
-    rows, gain, regressor, held = belief.rows, belief.work.gain, belief.work.regressor, belief.parameters
+    """Narrows the covariance or the points, and adds their common move to `correction`.
+
+    An outlier is given the noise that would put it at its gate, so it pulls no harder than that.
+    """
+    rows, gain, regressor, constants = (
+        belief.observations,
+        belief.work.gain,
+        belief.work.regressor,
+        belief.parameters,
+    )
     for row in range(rows.count):
         coefficients, moves = rows.per_state[row], int(rows.moves[row])
         if on_points:
@@ -27,9 +35,12 @@ def update(belief: Belief, cloud: Cloud, on_points: bool) -> None:
         of_parameters = parameters.regress(belief, row)
         per_ring = (0.0, 0.0)
         if belief.ring.is_open:
-            per_ring = (linalg.inner(regressor, held.per_ring[0]), linalg.inner(regressor, held.per_ring[1]))
+            per_ring = (
+                linalg.inner(regressor, constants.per_ring[0]),
+                linalg.inner(regressor, constants.per_ring[1]),
+            )
         innovation = rows.innovation[row] - linalg.inner(coefficients, belief.correction)
-        unexplained = innovation - linalg.inner(regressor, held.step)
+        unexplained = innovation - linalg.inner(regressor, constants.step)
         expected = own + rows.variance[row] + of_parameters
         expected += parameters.ring_covariance(belief, per_ring, per_ring)
         rows.ratio[row] = unexplained / math.sqrt(expected)
@@ -45,8 +56,8 @@ def update(belief: Belief, cloud: Cloud, on_points: bool) -> None:
         linalg.add_scaled(belief.correction, gain, innovation)
         for index in range(belief.dimension):
             if gain[index] != 0.0:
-                linalg.add_scaled(held.sensitivity[index], regressor, -gain[index])
-        parameters.learn(belief, moves, unexplained, held.caution * total + of_parameters, per_ring)
+                linalg.add_scaled(constants.sensitivity[index], regressor, -gain[index])
+        parameters.learn(belief, moves, unexplained, constants.inflation * total + of_parameters, per_ring)
         if belief.ring.is_open:
             ring.add_evidence(belief, per_ring, unexplained, total + of_parameters)
 

@@ -27,8 +27,10 @@ def predict(belief: Belief) -> None:
 def regress(belief: Belief, row: int) -> float:
     """Fill in g = H A + per_parameter and its covariance with the parameters. Returns its variance."""
     parameters, regressor, gain = belief.parameters, belief.work.regressor, belief.work.parameter_gain
-    linalg.set_scaled(regressor, belief.rows.per_parameter[row], 1.0)
-    linalg.add_combination(regressor, belief.rows.per_state[row], parameters.sensitivity, belief.dimension)
+    linalg.set_scaled(regressor, belief.observations.per_parameter[row], 1.0)
+    linalg.add_combination(
+        regressor, belief.observations.per_state[row], parameters.sensitivity, belief.dimension
+    )
     linalg.multiply(gain, parameters.covariance, regressor)
     return max(linalg.inner(regressor, gain), 0.0)
 

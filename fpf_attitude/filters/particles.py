@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fpf_attitude.filters.belief import HEADING, Belief, add_noise
+from fpf_attitude.filters.belief import HEADING, Belief, apply_noise
 from fpf_attitude.filters.points import Cloud, cloud_in, take_covariance
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
@@ -136,7 +136,7 @@ def spread(belief: Belief, cloud: Cloud) -> None:
     whitened = cloud.scratch
     take_covariance(belief, cloud)
     linalg.cholesky(belief.covariance, before, size)
-    add_noise(belief)
+    apply_noise(belief)
     linalg.cholesky(belief.covariance, after, size)
     for row in range(size):
         inverse = 1.0 / before[row, row]
@@ -154,7 +154,7 @@ def scatter(belief: Belief, cloud: Cloud) -> None:
     size, root, normals = belief.dimension, belief.work.first, cloud.scratch[0]
     linalg.cholesky(belief.motion.noise, root, size)
     take_covariance(belief, cloud)
-    add_noise(belief)
+    apply_noise(belief)
     for col in range(size):
         for i in range(len(normals)):
             radius = math.sqrt(-2.0 * math.log(_uniform(belief.random_state)))

@@ -21,26 +21,26 @@ WORTH_A_STEP = 0.1  # evidence that changes the log-likelihood by less waits for
 @kernel
 def begin(belief: Belief, closing_variance: float) -> None:
     """Open the ring. Whatever depends on the angle must be forgotten with it."""
-    ring, held = belief.ring, belief.parameters
+    ring, constants = belief.ring, belief.parameters
     if ring.is_open:
         end(belief, False)
     ring.is_open = ring.fresh = True
     ring.angle, ring.variance, ring.closing_variance = 0.0, UNIFORM_VARIANCE, closing_variance
-    linalg.fill(ring.pull, 0.0)
+    linalg.fill(ring.information_vector, 0.0)
     for matrix in (ring.moments, ring.information):
         linalg.clear(matrix)
-    linalg.clear(held.per_ring)
+    linalg.clear(constants.per_ring)
     for axis in range(2):
         ring.moments[axis, axis] = 0.5
-        held.values[RING + axis], held.per_ring[axis, RING + axis] = 0.0, 1.0
+        constants.values[RING + axis], constants.per_ring[axis, RING + axis] = 0.0, 1.0
         for row in range(len(belief.states)):
-            held.sensitivity[row, RING + axis] = 0.0
+            constants.sensitivity[row, RING + axis] = 0.0
 
 
 @kernel
 def end(belief: Belief, found: bool) -> None:
     """Close the ring, and hand its uncertainty to the states. If `found`, the angle joins the heading."""
-    ring, held, spread = belief.ring, belief.parameters, belief.work.withheld
+    ring, constants, spread = belief.ring, belief.parameters, belief.work.withheld
     cosine, sine = math.cos(ring.angle), math.sin(ring.angle)
     linalg.fill(spread, 0.0)
     for row in range(belief.dimension):
@@ -54,7 +54,7 @@ def end(belief: Belief, found: bool) -> None:
             belief.states[row] += sign * ring.angle
         linalg.add_outer(belief.deferred, spread, ring.variance)
     ring.is_open, ring.closes, belief.has_deferred = False, False, True
-    held.values[RING], held.values[RING + 1] = 1.0, 0.0
+    constants.values[RING], constants.values[RING + 1] = 1.0, 0.0
 
 
 @kernel
@@ -63,7 +63,7 @@ def add_evidence(belief: Belief, slope: tuple[float, float], innovation: float, 
     ring, mean = belief.ring, belief.parameters.values
     value = innovation + slope[0] * mean[RING] + slope[1] * mean[RING + 1]
     for row in range(2):
-        ring.pull[row] += slope[row] * value / variance
+        ring.information_vector[row] += slope[row] * value / variance
         for col in range(2):
             ring.information[row, col] += slope[row] * slope[col] / variance
 
@@ -78,14 +78,14 @@ def has_evidence(belief: Belief) -> bool:
     least = 0.5 * (information[0, 0] + information[1, 1]) - oval
     information[0, 0] -= least
     information[1, 1] -= least
-    return oval + math.hypot(ring.pull[0], ring.pull[1]) > WORTH_A_STEP
+    return oval + math.hypot(ring.information_vector[0], ring.information_vector[1]) > WORTH_A_STEP
 
 
 @kernel
 def settle(belief: Belief, cosine: float, sine: float, remaining: float) -> None:
     """After a filter has moved the angle: these are the means of u, and this share of evidence is left."""
     ring = belief.ring
-    linalg.set_scaled(ring.pull, ring.pull, remaining)
+    linalg.set_scaled(ring.information_vector, ring.information_vector, remaining)
     for row in range(2):
         linalg.set_scaled(ring.information[row], ring.information[row], remaining)
     # The angle trades off against the heading's own deviation, so their sum can be known before it is.
@@ -108,8 +108,8 @@ def update_gaussian(belief: Belief) -> None:
         return
     for _ in range(substeps.MAX_SUBSTEPS):
         cosine, sine = math.cos(ring.angle), math.sin(ring.angle)
-        x = ring.pull[0] - information[0, 0] * cosine - information[0, 1] * sine
-        y = ring.pull[1] - information[1, 0] * cosine - information[1, 1] * sine
+        x = ring.information_vector[0] - information[0, 0] * cosine - information[0, 1] * sine
+        y = ring.information_vector[1] - information[1, 0] * cosine - information[1, 1] * sine
         slope = y * cosine - x * sine
         # The log-likelihood's curvature. In a trough it is negative, and the peak widens.
         curvature = x * cosine + y * sine + information[0, 0] * sine**2 + information[1, 1] * cosine**2

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.filters import gaussian, points, substeps
-from fpf_attitude.filters.belief import Belief, add_noise
+from fpf_attitude.filters.belief import Belief, apply_noise
 from fpf_attitude.filters.gains import constant
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
@@ -20,7 +20,7 @@ def run(belief: Belief, cloud: Cloud) -> None:
     _draw_sigma_points(belief, cloud)
     points.propagate(belief, cloud)
     _take_moments(belief, cloud)
-    add_noise(belief)
+    apply_noise(belief)
     remaining, taken = 1.0, 0
     while belief.directions.count > 0 and remaining >= substeps.DONE:
         share = gaussian.next_substep(belief, remaining, taken)
@@ -34,9 +34,9 @@ def run(belief: Belief, cloud: Cloud) -> None:
         constant.update(belief, cloud, share)
         _take_moments(belief, cloud)
         remaining, taken = remaining - share, taken + 1
-    if belief.rows.count > 0:
+    if belief.observations.count > 0:
         # The unscented transform of a linear observation is exact.
-        gaussian.correct_linear(belief, cloud)
+        gaussian.update_linear(belief, cloud)
         gaussian.retract_in_body(belief)
 
 

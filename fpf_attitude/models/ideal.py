@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fpf_attitude.filters.belief import ATTITUDE, Belief, observe_direction, widen
+from fpf_attitude.filters.belief import ATTITUDE, Belief, add_direction, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
@@ -49,9 +49,9 @@ def plan(
 ) -> None:
     """dR = R [ω dt + dB]×, and dZ = Rᵀ r dt + dW for each direction that is not a zero vector."""
     so3.store(belief.quat, so3.normalise(so3.multiply(so3.load(belief.quat), so3.exp(vec3.scale(gyro, dt)))))
-    widen(belief, 0, ATTITUDE, model.gyro_noise_density**2 * dt + min(unseen, math.pi) ** 2)
+    add_noise(belief, 0, ATTITUDE, model.gyro_noise_density**2 * dt + min(unseen, math.pi) ** 2)
     variance = model.direction_noise_density**2 / dt
     if vec3.norm(accel) > 0.0:
-        observe_direction(belief, accel, vec3.load(model.gravity_reference), variance)
+        add_direction(belief, accel, vec3.load(model.gravity_reference), variance)
     if vec3.norm(mag) > 0.0:
-        observe_direction(belief, mag, vec3.load(model.magnetic_reference), variance)
+        add_direction(belief, mag, vec3.load(model.magnetic_reference), variance)

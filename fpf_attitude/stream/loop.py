@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from fpf_attitude.diagnosis import units
 from fpf_attitude.diagnosis.health import Event, note
-from fpf_attitude.filters import cycle
+from fpf_attitude.filters import step
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import vec3
@@ -66,7 +66,7 @@ def process(
         if _take(state, sample, dt):
             if len(pages) > 0:
                 journal.note_prediction(state.journal, state.run.belief, state.run.imu)
-            if not cycle.run(state.run.belief, storage, markov):
+            if not step.run(state.run.belief, storage, markov):
                 note(state.health, Event.DIVERGED.value, 0.0)
                 return row
             if not state.is_ideal:

@@ -60,7 +60,9 @@ def plan(learning: Learning, belief: Belief, elapsed: float, travel: float, situ
         calibrated * (not learning.done),
         tuning.calibrated_accel**2,
     )
-    held.caution = 1.0 + calibrated * (travel / tuning.calm**2 + situation.tilt_variance / tuning.settled**2)
+    held.inflation = 1.0 + calibrated * (
+        travel / tuning.calm**2 + situation.tilt_variance / tuning.settled**2
+    )
     if situation.steady and situation.never_rested:
         # In a turn that has been steady from the start, any error of the gyro is likeliest to be its bias.
-        held.caution = FROZEN
+        held.inflation = FROZEN

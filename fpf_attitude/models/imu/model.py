@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fpf_attitude.filters import ring
-from fpf_attitude.filters.belief import Belief, widen
+from fpf_attitude.filters.belief import Belief, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import so3, vec3
@@ -96,7 +96,7 @@ def recover(model: ImuModel, belief: Belief) -> None:
     model.recovery.since_lost = 0.0
     recovery.begin(model.recovery)
     field.restart(model.field)
-    widen(belief, HEADING, 1, WIDE_TILT**2)
+    add_noise(belief, HEADING, 1, WIDE_TILT**2)
     if belief.ring.is_open:
         ring.end(belief, False)
     model.true_north &= (

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters import cycle
-from fpf_attitude.filters.belief import Belief, observe_direction, widen
+from fpf_attitude.filters import step
+from fpf_attitude.filters.belief import Belief, add_direction, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
@@ -70,7 +70,7 @@ def _contradicts(belief: Belief, accel: Vec) -> bool:
 @kernel
 def plan(model: ImuModel, belief: Belief) -> None:
     window = model.strapdown.window
-    cycle.clear_plan(belief)
+    step.clear(belief)
     model.recovery.since_lost += window.duration
     up = so3.unrotate(so3.load(model.strapdown.level), vec3.UP)
     process.plan_rotation(model.process, model.strapdown, belief, model.rest.resting)
@@ -111,19 +111,19 @@ def _search(model: ImuModel, belief: Belief) -> None:
     if strapdown.has_force(window):
         force = so3.unrotate(so3.load(model.strapdown.level), strapdown.mean_force(window))
         seen = vec3.scale(force, 1.0 / max(STANDARD_GRAVITY, 0.5 * vec3.norm(force)))
-        observe_direction(belief, seen, vec3.UP, SEARCH_DENSITY**2 / window.duration)
+        add_direction(belief, seen, vec3.UP, SEARCH_DENSITY**2 / window.duration)
 
 
 @kernel
 def _account_for_unseen_rotation(model: ImuModel, belief: Belief) -> None:
     unseen, model.unseen_rotation = min(model.unseen_rotation, math.pi), 0.0
-    widen(belief, HEADING, 1, unseen**2)
+    add_noise(belief, HEADING, 1, unseen**2)
     if unseen > WIDE_TILT:
         recover(model, belief)
         vec3.store(model.strapdown.window.force, vec3.ZERO)
         readings.clear(model.field.readings)
     else:
-        widen(belief, TILT, 2, unseen**2)
+        add_noise(belief, TILT, 2, unseen**2)
 
 
 @kernel

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters.belief import Belief, forget, widen, widen_along
+from fpf_attitude.filters.belief import Belief, add_noise, add_noise_along, forget
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import so3, vec3
@@ -59,13 +59,13 @@ def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief, restin
     for axis in range(3):
         along = vec3.scale(vec3.load(window.axes[axis]), 1.0 / window.duration)
         vec3.set_column(motion.transition, BIAS + axis, vec3.scale(along, -window.duration))
-        widen_along(belief, TILT, along, tuning.aliasing * window.gyro_roughness[axis])
+        add_noise_along(belief, TILT, along, tuning.aliasing * window.gyro_roughness[axis])
     # At rest the gyro reads only noise, which a smaller scale would seem to explain.
     for entry in range(0 if resting else 9):
         vec3.set_column(motion.per_parameter, GYRO_MATRIX + entry, vec3.load(window.swept[entry]))
-    widen(belief, TILT, 3, _turn_noise(process, window))
+    add_noise(belief, TILT, 3, _turn_noise(process, window))
     walk = process.gyro_bias_walk**2 + tuning.warming_walk**2 * math.exp(-strapdown.time / WARM_UP)
-    widen(belief, BIAS, 3, walk * window.duration * (RESTING_WALK**2 if resting else 1.0))
+    add_noise(belief, BIAS, 3, walk * window.duration * (RESTING_WALK**2 if resting else 1.0))
 
 
 @kernel
@@ -89,12 +89,12 @@ def plan_velocity(process: Process, strapdown: Strapdown, belief: Belief, measur
         vec3.set_column(motion.per_parameter[VELOCITY:], col, effect)
     # The heading's noise turns the level frame, and the velocity in it.
     heading_noise = _turn_noise(process, window)
-    widen_along(belief, VELOCITY, sideways, heading_noise)
+    add_noise_along(belief, VELOCITY, sideways, heading_noise)
     for axis in range(2):
         motion.noise[VELOCITY + axis, HEADING] -= heading_noise * sideways[axis]
         motion.noise[HEADING, VELOCITY + axis] = motion.noise[VELOCITY + axis, HEADING]
     shocks = process.tuning.shocks * window.accel_roughness * strapdown.period
-    widen(belief, VELOCITY, 3, process.accel_noise_density**2 * window.duration + shocks)
+    add_noise(belief, VELOCITY, 3, process.accel_noise_density**2 * window.duration + shocks)
 
 
 @kernel
@@ -119,7 +119,7 @@ def restart_velocity(belief: Belief, velocity: Vec, lasting_stddev: float, stdde
 @kernel
 def relate_velocity(belief: Belief, row: int, along: Vec, force: Vec, lag: float) -> None:
     """Make `row` an observation of the velocity along a direction, `lag` seconds ago."""
-    coefficients = belief.rows.per_state[row]
+    coefficients = belief.observations.per_state[row]
     vec3.store(coefficients[VELOCITY:], along)
     per_tilt = vec3.cross(force, along)
     for axis in range(2):

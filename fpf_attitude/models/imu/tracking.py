@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.filters import ring
-from fpf_attitude.filters.belief import Belief, widen
+from fpf_attitude.filters.belief import Belief, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
@@ -126,8 +126,8 @@ def _plan_aids(model: ImuModel, belief: Belief) -> None:
         model.true_north = False
         if belief.ring.is_open:
             ring.end(belief, False)
-        widen(belief, TILT, 2, MISLED_TILT**2)
-        widen(belief, BIAS, 3, MISLED_BIAS**2)
+        add_noise(belief, TILT, 2, MISLED_TILT**2)
+        add_noise(belief, BIAS, 3, MISLED_BIAS**2)
         velocity.restart(model.velocity, belief)
         model.field.north_known, belief.states[FIELD_OFFSET] = False, 0.0
     model.misfits = misfits
@@ -156,12 +156,12 @@ def _check_gravity(model: ImuModel, belief: Belief, force: Vec) -> None:
     if recovery.is_lost(model.recovery, force, elapsed, model.situation.tilt_variance):
         recover(model, belief)
         # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
-        widen(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
+        add_noise(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
     elif not model.situation.measured:
         error = recovery.lasting_error(
             model.recovery, elapsed, model.situation.tilt_variance, model.rest.resting
         )
         if error > 0.0:
-            widen(belief, TILT, 2, error**2)
-            widen(belief, BIAS, 3, (model.recovery.tuning.lasting_bias * error) ** 2)
+            add_noise(belief, TILT, 2, error**2)
+            add_noise(belief, BIAS, 3, (model.recovery.tuning.lasting_bias * error) ** 2)
             model.velocity.travel = 0.0

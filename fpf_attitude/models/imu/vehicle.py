@@ -59,6 +59,8 @@ def relate_velocity(
 def relate_turn(vehicle: Vehicle, belief: Belief, row: int, slope: Vec, with_tilt: bool) -> None:
     """The observation grows by `slope` · θ when the vehicle's axes turn by θ in the level frame."""
     for axis in range(3):
-        belief.rows.per_parameter[row, MOUNTING + axis] += vec3.dot(slope, vec3.load(vehicle.axes[axis]))
+        belief.observations.per_parameter[row, MOUNTING + axis] += vec3.dot(
+            slope, vec3.load(vehicle.axes[axis])
+        )
     for axis in range(2 * with_tilt):
-        belief.rows.per_state[row, TILT + axis] += slope[axis]
+        belief.observations.per_state[row, TILT + axis] += slope[axis]

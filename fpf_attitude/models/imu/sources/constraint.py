@@ -7,7 +7,7 @@ It applies to a wheeled platform.
 
 from __future__ import annotations
 
-from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
@@ -41,6 +41,6 @@ def plan(
         innovation = belief.parameters.values[LEVER_ARM] * swing - vec3.dot(
             vec3.load(body.axes[axis]), velocity
         )
-        row = observe(belief, Source.CONSTRAINT.value, innovation, variance, GATE, MOVES_UNGUARDED)
+        row = add_observation(belief, Source.CONSTRAINT.value, innovation, variance, GATE, MOVES_UNGUARDED)
         vehicle.relate_velocity(body, belief, window, row, axis, 1.0)
-        belief.rows.per_parameter[row, LEVER_ARM] = -swing
+        belief.observations.per_parameter[row, LEVER_ARM] = -swing

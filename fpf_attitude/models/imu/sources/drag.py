@@ -7,7 +7,7 @@ It applies to a multirotor in flight, while GNSS does not measure the velocity. 
 
 from __future__ import annotations
 
-from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe, widen
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, add_noise, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
@@ -38,19 +38,19 @@ def plan(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -
     force, velocity = strapdown.mean_force(window), vehicle.mean_velocity(belief, window)
     spin_up = vec3.scale(vec3.subtract(vec3.load(sensor.rate), vec3.load(source.rate)), 1.0 / window.duration)
     vec3.store(source.rate, vec3.load(sensor.rate))
-    widen(belief, VELOCITY, 2, tuning.gusts**2 * window.duration)
+    add_noise(belief, VELOCITY, 2, tuning.gusts**2 * window.duration)
     if source.report.since_offered > 1.0:
-        widen(belief, VELOCITY, 2, tuning.first_speed**2)
+        add_noise(belief, VELOCITY, 2, tuning.first_speed**2)
     swung = vec3.cross(strapdown.to_level(window, spin_up), vec3.load(body.axes[UP]))
     felt = vec3.add(force, swung, -belief.parameters.values[HEIGHT])
     variance = source.report.inflation * tuning.density**2 / window.duration
     for axis in (FORWARD, LEFT):
         along = vec3.load(body.axes[axis])
         innovation = -vec3.dot(along, vec3.add(felt, velocity, tuning.drag))
-        row = observe(belief, Source.DRAG.value, innovation, variance, GATE, MOVES_UNGUARDED)
+        row = add_observation(belief, Source.DRAG.value, innovation, variance, GATE, MOVES_UNGUARDED)
         process.relate_velocity(belief, row, vec3.scale(along, tuning.drag), force, 0.5 * window.duration)
         vehicle.relate_turn(body, belief, row, vec3.cross(along, force), False)
-        per_parameter = belief.rows.per_parameter[row]
+        per_parameter = belief.observations.per_parameter[row]
         per_parameter[HEIGHT] = -vec3.dot(along, swung)
         for index in range(3):
             per_parameter[ACCEL_BIAS + index] = (
@@ -58,7 +58,7 @@ def plan(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -
             )
     for axis in range(3):
         density = tuning.airspeed * (0.1 if axis == UP else 1.0)
-        row = observe(
+        row = add_observation(
             belief,
             Source.VELOCITY.value,
             -velocity[axis],
@@ -66,4 +66,4 @@ def plan(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -
             GATE,
             MOVES_UNGUARDED,
         )
-        belief.rows.per_state[row, VELOCITY + axis] = 1.0
+        belief.observations.per_state[row, VELOCITY + axis] = 1.0

@@ -11,7 +11,14 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters.belief import MOVES_GUARDED, Belief, forget, observe, variance_along, widen
+from fpf_attitude.filters.belief import (
+    MOVES_GUARDED,
+    Belief,
+    add_noise,
+    add_observation,
+    forget,
+    variance_along,
+)
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
@@ -98,7 +105,7 @@ def plan(
 ) -> None:
     tuning, monitor, samples = source.tuning, source.monitor, source.readings
     kept = math.exp(-window.duration / tuning.offset_time)
-    widen(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - kept**2))
+    add_noise(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - kept**2))
     if not true_north:
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
@@ -143,14 +150,14 @@ def plan(
     untested = source.calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
     untested *= situation.never_rested  # after a rest the gyro is the better guide
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
-    widen(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
-    widen(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.doubt * covered)
+    add_noise(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
+    add_noise(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.doubt * covered)
     noise = source.noise_density**2 / disturbance.horizontal_share(monitor) ** 2
     noise *= 1.0 + tuning.doubt_noise * monitor.doubt + (monitor.surprise / tuning.surprise_scale) ** 2
-    row = observe(
+    row = add_observation(
         belief, Source.FIELD.value, innovation, noise / covered + samples.blur, NO_GATE, MOVES_GUARDED
     )
-    coefficients = belief.rows.per_state[row]
+    coefficients = belief.observations.per_state[row]
     coefficients[HEADING] = coefficients[FIELD_OFFSET] = 1.0
     for axis in range(2):
         coefficients[TILT + axis] = -seen[2] * seen[axis] / horizontal

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.filters import ring
-from fpf_attitude.filters.belief import MOVES_ALL, MOVES_UNGUARDED, Belief, forget, observe
+from fpf_attitude.filters.belief import MOVES_ALL, MOVES_UNGUARDED, Belief, add_observation, forget
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
@@ -127,10 +127,10 @@ def _observe_velocity(
     for axis in range(2 + (abs(measured[2]) < FASTEST)):
         innovation = (measured[2] if axis == 2 else mean[axis]) - velocity[axis]
         own = max(4.0 * variance, inbox.stated(readings, 2) ** 2) if axis == 2 else variance
-        row = observe(belief, Source.GNSS.value, innovation, own, GATE, moves)
+        row = add_observation(belief, Source.GNSS.value, innovation, own, GATE, moves)
         process.relate_velocity(belief, row, vec3.axis(axis), (0.0, 0.0, STANDARD_GRAVITY), lag)
-        belief.rows.per_state[row, HEADING] = vec3.cross(vec3.UP, velocity)[axis]
-        per_parameter = belief.rows.per_parameter[row]
+        belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, velocity)[axis]
+        per_parameter = belief.observations.per_parameter[row]
         per_parameter[GNSS_DELAY] = -acceleration[axis]
         if belief.ring.is_open:
             per_parameter[RING], per_parameter[RING + 1] = -per_cosine[axis], -per_sine[axis]
@@ -142,8 +142,8 @@ def prefer_forwards(source: GnssSource, belief: Belief, forward: Vec, elapsed: f
     if source.speed > REVERSING:
         variance = source.speed**2 * (1.0 + (REVERSING / (source.speed - REVERSING)) ** 2 / elapsed)
         innovation = source.speed - vec3.dot(forward, vec3.load(belief.states[VELOCITY:]))
-        row = observe(belief, Source.GROUND.value, innovation, variance, NO_GATE, MOVES_UNGUARDED)
-        vec3.store(belief.rows.per_state[row][VELOCITY:], forward)
+        row = add_observation(belief, Source.GROUND.value, innovation, variance, NO_GATE, MOVES_UNGUARDED)
+        vec3.store(belief.observations.per_state[row][VELOCITY:], forward)
 
 
 @kernel

@@ -8,7 +8,7 @@ or creeps on a ramp, and the gyro still shows every hill.
 
 from __future__ import annotations
 
-from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
@@ -40,5 +40,5 @@ def plan(source: GroundSource, belief: Belief, elapsed: float, body: Vehicle, sp
         rise = body.axes[axis, UP]
         # A steep slope is seldom, but then it lasts.
         variance = density**2 / weight * (1.0 + (rise / density) ** 2) ** 2
-        row = observe(belief, Source.GROUND.value, -rise, variance, GATE, MOVES_UNGUARDED)
+        row = add_observation(belief, Source.GROUND.value, -rise, variance, GATE, MOVES_UNGUARDED)
         vehicle.relate_turn(body, belief, row, vec3.cross(vec3.load(body.axes[axis]), vec3.UP), True)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.filters import ring
-from fpf_attitude.filters.belief import MOVES_ALL, Belief, forget, observe, widen
+from fpf_attitude.filters.belief import MOVES_ALL, Belief, add_noise, add_observation, forget
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import linalg, so3, vec3
@@ -71,12 +71,12 @@ def plan(
         belief.states[HEADING] += innovation
         belief.states[FIELD_OFFSET] -= innovation
         forget(belief, HEADING, 1, 1.0)
-        widen(belief, FIELD_OFFSET, 1, 1.0)
+        add_noise(belief, FIELD_OFFSET, 1, 1.0)
         innovation = source.report.rejected_for = 0.0
     stddev = inbox.stated(readings, 0) or USUAL_STDDEV
     variance = source.report.inflation * stddev**2 + (TIMING * body.rate[2]) ** 2
-    row = observe(belief, Source.HEADING.value, innovation, variance, GATE, MOVES_ALL)
-    belief.rows.per_state[row, HEADING] = 1.0
+    row = add_observation(belief, Source.HEADING.value, innovation, variance, GATE, MOVES_ALL)
+    belief.observations.per_state[row, HEADING] = 1.0
     return True
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters.belief import Belief, forget, observe, widen
+from fpf_attitude.filters.belief import Belief, add_noise, add_observation, forget
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
@@ -105,7 +105,7 @@ def plan(
         forget(belief, POSITION, 2, 1e4 * (variance + 1.0))
         belief.states[POSITION], belief.states[POSITION + 1] = since[0], since[1]
     else:
-        widen(belief, POSITION, 2, (tuning.walk**2 + wander(fixes) + swing * waited) * waited)
+        add_noise(belief, POSITION, 2, (tuning.walk**2 + wander(fixes) + swing * waited) * waited)
         for axis in range(2):
             belief.states[POSITION + axis] -= step[axis]
             motion.transition[POSITION + axis, HEADING] += vec3.cross(vec3.UP, step)[axis]
@@ -114,10 +114,10 @@ def plan(
                 motion.per_parameter[POSITION + axis, RING + 1] = -per_sine[axis]
     then = (belief.states[POSITION] - since[0], belief.states[POSITION + 1] - since[1], 0.0)
     for axis in range(2):
-        row = observe(belief, Source.GNSS.value, -then[axis], variance, GATE, moves)
+        row = add_observation(belief, Source.GNSS.value, -then[axis], variance, GATE, moves)
         process.relate_velocity(
             belief, row, vec3.scale(vec3.axis(axis), -lag), (0.0, 0.0, STANDARD_GRAVITY), 0.5 * lag
         )
-        belief.rows.per_state[row, POSITION + axis] = 1.0
-        belief.rows.per_state[row, HEADING] = vec3.cross(vec3.UP, then)[axis]
-        belief.rows.per_parameter[row, GNSS_DELAY] = gained[axis] - velocity[axis]
+        belief.observations.per_state[row, POSITION + axis] = 1.0
+        belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, then)[axis]
+        belief.observations.per_parameter[row, GNSS_DELAY] = gained[axis] - velocity[axis]

@@ -33,7 +33,7 @@ def update(report: Report, belief: Belief, source: int, elapsed: float) -> None:
     """Read the source's rows, once the filter has taken them in."""
     report.since_offered += elapsed
     report.since_used += elapsed
-    rows, count, largest, total = belief.rows, 0, 0.0, 0.0
+    rows, count, largest, total = belief.observations, 0, 0.0, 0.0
     for row in range(rows.count):
         if rows.source[row] == source:
             count += 1

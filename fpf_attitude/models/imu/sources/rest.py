@@ -14,9 +14,9 @@ from fpf_attitude.filters.belief import (
     MOVES_ALL,
     MOVES_UNGUARDED,
     Belief,
-    observe,
+    add_noise_along,
+    add_observation,
     variance_along,
-    widen_along,
 )
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
@@ -147,10 +147,10 @@ def plan(
         innovation = vec3.dot(axes[index], misfit)
         # A bias can jump, with temperature or a shock. Rest is the better witness.
         if innovation**2 > 9.0 * (variance_along(belief, BIAS, axes[index]) + variance):
-            widen_along(belief, BIAS, axes[index], innovation**2)
+            add_noise_along(belief, BIAS, axes[index], innovation**2)
         moves = MOVES_ALL if not_turning else MOVES_UNGUARDED
-        row = observe(belief, Source.REST.value, innovation, variance, NO_GATE, moves)
-        vec3.store(belief.rows.per_state[row][BIAS:], axes[index])
+        row = add_observation(belief, Source.REST.value, innovation, variance, NO_GATE, moves)
+        vec3.store(belief.observations.per_state[row][BIAS:], axes[index])
 
 
 @kernel

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe, widen
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, add_noise, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
@@ -112,14 +112,14 @@ def plan(source: VelocitySource, belief: Belief, window: Window, situation: Situ
                 SLOPE**2 * (belief.states[CRUISE] ** 2 + belief.states[CRUISE + 1] ** 2) + source.travel
             )
             noise = tuning.vertical * (noise + climbing + UNCONSTRAINED * situation.measured)
-        row = observe(
+        row = add_observation(
             belief, Source.VELOCITY.value, -passing[axis], noise / elapsed, NO_GATE, MOVES_UNGUARDED
         )
         process.relate_velocity(belief, row, vec3.axis(axis), strapdown.mean_force(window), 0.5 * elapsed)
         for index in range(3):
-            belief.rows.per_parameter[row, PIVOT + index] = -swings[index][axis]
+            belief.observations.per_parameter[row, PIVOT + index] = -swings[index][axis]
         if axis < 2:
-            belief.rows.per_state[row, CRUISE + axis] = -1.0
+            belief.observations.per_state[row, CRUISE + axis] = -1.0
 
 
 @kernel
@@ -166,9 +166,9 @@ def _plan_lasting_velocity(
     motion.transition[CRUISE, CRUISE] = motion.transition[CRUISE + 1, CRUISE + 1] = along
     motion.transition[CRUISE, CRUISE + 1], motion.transition[CRUISE + 1, CRUISE] = -across, across
     if situation.measured:
-        widen(belief, CRUISE, 2, UNCONSTRAINED * elapsed)
+        add_noise(belief, CRUISE, 2, UNCONSTRAINED * elapsed)
         return
     # Vehicles do not tumble, so in a body that does, a lasting force is likelier to be the gyro's doing.
-    widen(belief, BIAS, 3, tuning.bias_gain**2 * situation.tumbling * min(travel, 1.0) * elapsed)
+    add_noise(belief, BIAS, 3, tuning.bias_gain**2 * situation.tumbling * min(travel, 1.0) * elapsed)
     travel /= 1.0 + tuning.tumbling * situation.tumbling
-    widen(belief, CRUISE, 2, (tuning.walk**2 + tuning.travel_gain * travel**2) * elapsed)
+    add_noise(belief, CRUISE, 2, (tuning.walk**2 + tuning.travel_gain * travel**2) * elapsed)

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, observe
+from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
@@ -93,7 +93,7 @@ def plan(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, 
     noise = tuning.density**2 + (tuning.turning * body.rate[2]) ** 2
     variance = source.report.inflation * noise / max(covered, window.duration)
     innovation = values[WHEEL_SCALE] * speed - predicted
-    row = observe(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)
+    row = add_observation(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)
     process.relate_velocity(belief, row, then, strapdown.mean_force(window), lag)
-    belief.rows.per_parameter[row, WHEEL_SCALE] = -predicted
-    belief.rows.per_parameter[row, WHEEL_DELAY] = -speeding_up
+    belief.observations.per_parameter[row, WHEEL_SCALE] = -predicted
+    belief.observations.per_parameter[row, WHEEL_DELAY] = -speeding_up

@@ -1,4 +1,4 @@
-"""Starting whichever filter was chosen, and running one prediction and correction of it."""
+"""Starting whichever filter was chosen, and running one prediction and update of it."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from fpf_attitude.filters import fpf, iekf, mekf, parameters, particles, points, ukf
+from fpf_attitude.filters import ekf, fpf, parameters, particles, points, ukf
 from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, aligned_zeros
 from fpf_attitude.maths import linalg
 from fpf_attitude.settings.estimator import FILTERS, Settings
 
-_IEKF, _MEKF, _UKF = map(FILTERS.index, ("iekf", "mekf", "ukf"))
+_IEKF, _UKF = map(FILTERS.index, ("iekf", "ukf"))
 _UNIFORM_STDDEV = math.sqrt((math.pi**2 / 3 + 2) / 3)  # of each axis of a uniformly drawn rotation vector
 
 
@@ -47,7 +47,7 @@ def start(belief: Belief, settings: Settings, stddev: Array) -> tuple[Array, Arr
 
 @kernel
 def run(belief: Belief, storage: Array, markov: Array) -> bool:
-    """Apply the pending motion and observations. False if the belief is no longer a number."""
+    """Predict with the model's motion, and update with its observations. False if the belief overflows."""
     cloud, chosen = points.cloud_in(belief, storage), belief.method.filter
     linalg.fill(belief.correction, 0.0)
     if belief.split_heading:
@@ -60,12 +60,10 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
         linalg.clear(belief.deferred)
     if belief.method.has_particles:
         fpf.run(belief, cloud, markov)
-    elif chosen == _IEKF:
-        iekf.run(belief, cloud)
-    elif chosen == _MEKF:
-        mekf.run(belief, cloud)
     elif chosen == _UKF:
         ukf.run(belief, cloud)
+    else:
+        ekf.run(belief, cloud, chosen == _IEKF)
     parameters.take_attitude_covariance(belief)
 
     belief.updates += belief.directions.count > 0
@@ -77,10 +75,10 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
 
 
 @kernel
-def clear_plan(belief: Belief) -> None:
+def clear(belief: Belief) -> None:
     """No motion and no observations."""
     linalg.clear(belief.motion.transition)
     linalg.clear(belief.motion.per_parameter)
     for index in range(len(belief.states)):
         belief.motion.transition[index, index] = 1.0
-    belief.rows.count = 0
+    belief.observations.count = 0
