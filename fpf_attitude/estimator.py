@@ -19,9 +19,10 @@ from fpf_attitude.jit import structs
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models import ideal
-from fpf_attitude.models.imu import calibration, configuration
+from fpf_attitude.models.imu import configuration
 from fpf_attitude.models.imu.aids.inbox import SILENCE
-from fpf_attitude.models.imu.magnetometer import calibrator
+from fpf_attitude.models.imu.calibration import magnetometer, report
+from fpf_attitude.models.imu.calibration.settings import as_settings
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
@@ -246,7 +247,7 @@ class Estimator:
         latest, source = self._state.queue.latest, self._state.run.imu.field
         if not latest.any():
             return np.full(3, math.nan)
-        return np.array(calibrator.corrected(source.calibrator, source.readings.unit, vec3.load(latest)))
+        return np.array(magnetometer.corrected(source.calibrator, source.readings.unit, vec3.load(latest)))
 
     @property
     def particles_wxyz(self) -> np.ndarray:
@@ -270,9 +271,9 @@ class Estimator:
             **{name: int(health.count[event]) for name, event in _COUNTED.items()},
             **{f"{aid.name.lower()}_samples": int(self._state.aid_samples[aid]) for aid in Aid},
             **{
-                f"{name}_innovation_ratio": float(report.ratio)
-                for name, report in reports.items()
-                if report.since_offered < SILENCE
+                f"{name}_innovation_ratio": float(each.ratio)
+                for name, each in reports.items()
+                if each.since_offered < SILENCE
             },
         }
 
@@ -285,9 +286,7 @@ class Estimator:
     def calibration(self) -> dict[str, Any]:
         """What has been learnt of the sensor, as settings that a later run can start from."""
         state = self._state
-        return (
-            {} if state.is_ideal else calibration.as_settings(state.run.imu, state.run.belief, self._settings)
-        )
+        return {} if state.is_ideal else as_settings(state.run.imu, state.run.belief, self._settings)
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
         done = self._process(self._states, self._storage, self._markov, inputs, outputs, self._pages)
@@ -323,10 +322,10 @@ class Estimator:
         configuration.configure(self._state.run.imu, self._settings)
 
 
-def calibration_report(estimator: Estimator) -> list[calibration.Part]:
+def calibration_report(estimator: Estimator) -> list[report.Part]:
     """Each part of the calibration, how sure it is, and the motion that would complete it."""
     state = estimator._state
-    return [] if state.is_ideal else calibration.report(state.run.imu, state.run.belief, estimator.settings)
+    return [] if state.is_ideal else report.describe(state.run.imu, state.run.belief, estimator.settings)
 
 
 def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:

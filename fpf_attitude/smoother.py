@@ -19,7 +19,8 @@ from fpf_attitude.estimator import Estimator, as_result, with_warnings
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
 from fpf_attitude.jit import compiler
 from fpf_attitude.maths import so3
-from fpf_attitude.models.imu import calibration, recovery
+from fpf_attitude.models.imu import alignment
+from fpf_attitude.models.imu.calibration.settings import as_settings
 from fpf_attitude.models.imu.state import DIMENSION, GYRO_MATRIX, PIVOT
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream import journal, rows
@@ -173,7 +174,7 @@ class _FirstRun(_Journalled):
         run, table, settings = self._state.run, self.look_back(), {}
         model, self._begun = run.imu, False
         if len(table) and not self._state.is_ideal:
-            settings = calibration.as_settings(model, run.belief, self.settings, at_start=True)
+            settings = as_settings(model, run.belief, self.settings, at_start=True)
             settings["initial_orientation_wxyz"] = table[0, journal.ATTITUDE_THEN : journal.SPAN]
             settings["initial_stddev"] = START_STDDEV
         known = model.field.north_known or any(self.settings.initial_orientation_wxyz)
@@ -204,7 +205,7 @@ class _SecondRun(_Journalled):
         if not (start and start.settings):
             return
         model, belief = self._state.run.imu, self._state.run.belief
-        model.learning.done, model.true_north, model.expects_heading = (
+        model.inertial.done, model.true_north, model.expects_heading = (
             True,
             start.true_north,
             start.expects_heading,
@@ -217,7 +218,7 @@ class _SecondRun(_Journalled):
             add_noise(belief, HEADING, 1, min(start.variance[HEADING], 0.4**2))
         else:
             # With no north the yaw starts at 0, by definition.
-            belief.quat[:] = recovery.level_from(so3.unrotate(so3.load(belief.quat), (0.0, 0.0, 1.0)))
+            belief.quat[:] = alignment.level_from(so3.unrotate(so3.load(belief.quat), (0.0, 0.0, 1.0)))
             forget(belief, HEADING, 1, 1e-6)
 
 

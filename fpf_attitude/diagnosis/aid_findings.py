@@ -1,4 +1,4 @@
-"""What is wrong with the aids or with a given calibration, in words, each with its cure."""
+"""What is wrong with the aids or with a given calibration, in words, each with its remedy."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.filters.belief import Belief
-from fpf_attitude.models.imu import calibration
 from fpf_attitude.models.imu.aids.agreement import WRONG_SIGN, WRONG_UNIT
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.calibration.settings import refuted
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings.estimator import Settings
 
@@ -47,7 +47,7 @@ _TOPPLED = (
     "By its mounting the vehicle lies on its side, so the wheels and the platform are left out. Unless it "
     "has fallen over, publish the IMU's frame on /tf_static, or set mounting_wxyz."
 )
-_MISFIT = (
+_REFUTED = (
     "The given calibration of the {sensor} no longer fits, so it is being learnt anew. "
     "That is right if the sensor or the iron near it has been moved."
 )
@@ -61,10 +61,10 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
         findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
     if model.vehicle.toppled_for > SILENCE and (settings.platform != "any" or model.wheels.inbox.taken):
         findings.append(Finding("mounting_wrong", "warning", _TOPPLED))
-    misfits = calibration.misfits(model, belief, settings)
-    if misfits:
+    sensors = refuted(model, belief, settings)
+    if sensors:
         findings.append(
-            Finding("calibration_misfit", "warning", _MISFIT.format(sensor=" and ".join(misfits)))
+            Finding("calibration_misfit", "warning", _REFUTED.format(sensor=" and ".join(sensors)))
         )
     return findings
 

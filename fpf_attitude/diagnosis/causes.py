@@ -56,11 +56,11 @@ def unexplained(health: Health) -> dict[Event, tuple[int, float]]:
     counts = {event: int(health.count[event]) for event in Event if health.count[event] > 0}
     latest = {event: float(health.latest[event]) for event in counts}
     # The verdicts on gravity exclude one another, and brisk motion can make one pass for another.
-    if rivals := [event for event in _OF_GRAVITY if event in counts]:
-        likeliest = max(rivals, key=counts.__getitem__)
-        latest[likeliest] = max(latest[event] for event in rivals)
+    if verdicts := [event for event in _OF_GRAVITY if event in counts]:
+        likeliest = max(verdicts, key=counts.__getitem__)
+        latest[likeliest] = max(latest[event] for event in verdicts)
         counts = {
-            event: count for event, count in counts.items() if event is likeliest or event not in rivals
+            event: count for event, count in counts.items() if event is likeliest or event not in verdicts
         }
     if Event.GYRO_SPIKE in counts and Event.GYRO_REFUSED in counts:
         counts[Event.GYRO_REFUSED] -= counts[Event.GYRO_SPIKE]

@@ -1,4 +1,4 @@
-"""What is wrong with the data, in words, each with its cure."""
+"""What is wrong with the data, in words, each with its remedy."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ from fpf_attitude.evaluation.report.traces import Traces, make_traces
 from fpf_attitude.evaluation.trial import Trial
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.frames.static import StaticFrames
-from fpf_attitude.models.imu.calibration import Part
+from fpf_attitude.models.imu.calibration.report import Part
 from fpf_attitude.recordings.interpolation import compose, is_attitude, to_wxyz
 from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw

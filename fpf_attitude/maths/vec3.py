@@ -97,6 +97,12 @@ def transform(matrix: Array, v: Vec) -> Vec:
 
 
 @kernel
+def combine(rows: Array, weights: Vec) -> Vec:
+    """The weighted sum of three rows. If they are a body's axes, this takes a vector out of the body."""
+    return add(add(scale(load(rows[0]), weights[0]), load(rows[1]), weights[1]), load(rows[2]), weights[2])
+
+
+@kernel
 def accumulate(total: Array, v: Vec, weight: float) -> None:
     store(total, add(load(total), v, weight))
 

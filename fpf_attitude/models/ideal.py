@@ -44,7 +44,7 @@ def align(model: IdealModel, belief: Belief, accel: Vec, mag: Vec) -> None:
 
 
 @kernel
-def plan(
+def prepare(
     model: IdealModel, belief: Belief, dt: float, gyro: Vec, accel: Vec, mag: Vec, unseen: float
 ) -> None:
     """dR = R [ω dt + dB]×, and dZ = Rᵀ r dt + dW for each direction that is not a zero vector."""

@@ -16,7 +16,8 @@ from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.models.imu import model as imu
-from fpf_attitude.models.imu import published, state
+from fpf_attitude.models.imu import state
+from fpf_attitude.models.imu.output import covariance as published
 from fpf_attitude.models.imu.state import DIMENSION
 from fpf_attitude.stream.rows import BIAS, COVARIANCE, OUTPUT_WIDTH, QUAT, RATE
 
@@ -205,7 +206,7 @@ def _carry_back(journal: Journal, model: imu.ImuModel, page: Array) -> None:
     """An attitude that was only a placeholder takes on the one found later, carried back by the gyro."""
     room = journal.states
     retaken = abs(page[ARRAYS + room * (1 + HEADING) + HEADING]) < 0.01
-    lost = model.recovery.since_lost < 1e-9 or (not model.tracking and not journal.was_aligning)
+    lost = model.tilt_monitor.since_lost < 1e-9 or (not model.tracking and not journal.was_aligning)
     found = (model.true_north and not journal.was_true_north) or (retaken and not journal.north_was_known)
     for row in range(ATTITUDE):
         if not lost and ((journal.was_aligning and not model.tracking) or (row == HEADING and found)):

@@ -13,9 +13,9 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models import ideal
-from fpf_attitude.models.imu import model as imu
-from fpf_attitude.models.imu import planning
+from fpf_attitude.models.imu import cycle, recovery
 from fpf_attitude.models.imu.aids import arrival
+from fpf_attitude.models.imu.sources import field as field_source
 from fpf_attitude.stream import clock, field_queue, journal, reporting, screening
 from fpf_attitude.stream.rows import (
     ACCEL,
@@ -66,11 +66,9 @@ def process(
         if _take(state, sample, dt):
             if len(pages) > 0:
                 journal.note_prediction(state.journal, state.run.belief, state.run.imu)
-            if not step.run(state.run.belief, storage, markov):
+            if not _run_cycle(state, storage, markov):
                 note(state.health, Event.DIVERGED.value, 0.0)
                 return row
-            if not state.is_ideal:
-                planning.absorb(state.run.imu, state.run.belief)
             reporting.after_cycle(state)
             if len(pages) > 0:
                 journal.write(state.journal, state.run.belief, state.run.imu, state.covariance, pages)
@@ -79,6 +77,13 @@ def process(
         if len(pages) > 0:
             outputs[row, OUTPUT_WIDTH] = journal.place(state.journal, state.run.imu, state.run.started)
     return len(inputs)
+
+
+@kernel
+def _run_cycle(state: State, storage: Array, markov: Array) -> bool:
+    if state.is_ideal:
+        return step.run(state.run.belief, storage, markov)
+    return cycle.run(state.run.imu, state.run.belief, storage, markov)
 
 
 @kernel
@@ -168,14 +173,11 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         run.clipped_rotation = 0.0
 
     if state.is_ideal:
-        ideal.plan(run.ideal, run.belief, dt, gyro, accel, _latest_field(state), unseen)
+        ideal.prepare(run.ideal, run.belief, dt, gyro, accel, _latest_field(state), unseen)
         return True
     _add_fields(state, dt)
     units.see_imu(state.units, health, dt, gyro, accel)
-    if not (imu.add_sample(run.imu, dt, gyro, accel, unseen) or gap):
-        return False
-    planning.plan(run.imu, run.belief)
-    return True
+    return cycle.add_sample(run.imu, dt, gyro, accel, unseen) or gap
 
 
 @kernel
@@ -191,7 +193,7 @@ def _start(state: State, sample: Array, accel: Vec) -> bool:
     for column in range(INPUT_WIDTH):
         run.first_sample[column] = sample[column]
     if not state.is_ideal:
-        planning.begin(run.imu, run.belief, accel, mag, state.attitude_given)
+        recovery.begin(run.imu, run.belief, accel, mag, state.attitude_given)
     elif not state.attitude_given:
         ideal.align(run.ideal, run.belief, accel, mag)
     return True
@@ -222,7 +224,9 @@ def _add_fields(state: State, dt: float) -> None:
             state.queue, field, state.health.elapsed, vec3.norm(vec3.load(model.strapdown.rate))
         ):
             units.see_field(state.units, field)
-            imu.add_field(model, field, 0.0 if math.isnan(stamp) else (now - stamp) - dt)
+            field_source.add(
+                model.field, model.strapdown, field, 0.0 if math.isnan(stamp) else (now - stamp) - dt
+            )
 
 
 @kernel

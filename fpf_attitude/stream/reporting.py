@@ -8,9 +8,9 @@ from fpf_attitude.diagnosis.health import Event, measure_mag_rate, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
-from fpf_attitude.models.imu import model as imu
-from fpf_attitude.models.imu import published, strapdown
+from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.output import attitude, covariance
 from fpf_attitude.models.imu.sources import field, wheels
 from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.sources.velocity import TRAVELLING
@@ -42,29 +42,29 @@ def after_cycle(state: State) -> None:
         so3.store(state.quat, so3.load(belief.quat))
         vec3.store(state.bias, vec3.ZERO)
         return
-    published.write_covariance(model, belief, state.covariance)
+    covariance.write(model, belief, state.covariance)
     vec3.store(state.bias, vec3.load(model.strapdown.bias))
     monitor, calibrator, resting = model.field.monitor, model.field.calibrator, model.rest.resting
     disturbed = monitor.disturbed and silence <= MAG_PATIENCE
     state.status += _REST * resting + _ACCEL_DISTURBED * (model.velocity.travel > TRAVELLING and not resting)
     state.status += _MAG_USED * field.in_use(model.field) + _MAG_DISTURBED * disturbed
     state.status += _RECOVERING * model.output.jumped + _TRUE_NORTH * model.true_north
-    state.status += _SPEED_USED * wheels.is_sound(model.wheels) + _GNSS_USED * in_use(
+    state.status += _SPEED_USED * wheels.is_valid(model.wheels) + _GNSS_USED * in_use(
         model.gnss.report, SILENCE
     )
     state.status += _HEADING_USED * in_use(model.heading.report, SILENCE)
 
-    if model.recovery.count > run.recoveries:
+    if model.tilt_monitor.losses > run.recoveries:
         note(health, Event.RECOVERY.value, 0.0)
     if monitor.adoptions > run.adoptions:
         note(health, Event.FIELD_ADOPTED.value, 0.0)
-    run.recoveries, run.adoptions = model.recovery.count, monitor.adoptions
+    run.recoveries, run.adoptions = model.tilt_monitor.losses, monitor.adoptions
     if silence <= MAG_PATIENCE:
-        if disturbed and not (calibrator.learns and calibrator.lead > 0.0 and not calibrator.tested):
+        if disturbed and not (calibrator.learns and calibrator.evidence > 0.0 and not calibrator.tested):
             note(health, Event.MAG_DISTURBED.value, 0.0)
         elif monitor.vertical:
             note(health, Event.MAG_VERTICAL.value, 0.0)
-        if calibrator.misfit and not calibrator.learns:
+        if calibrator.refuted and not calibrator.learns:
             note(health, Event.MAG_UNCALIBRATED.value, 0.0)
 
 
@@ -72,7 +72,7 @@ def after_cycle(state: State) -> None:
 def write(state: State, dt: float, output: Array) -> None:
     run = state.run
     if run.started and not state.is_ideal:
-        so3.store(state.quat, imu.attitude(run.imu))
+        so3.store(state.quat, attitude.current(run.imu.output, run.imu.strapdown))
     so3.store(output[QUAT:], so3.load(state.quat))
     for row in range(3):
         vec3.store(output[COVARIANCE + 3 * row :], vec3.load(state.covariance[row]))
@@ -88,6 +88,6 @@ def write(state: State, dt: float, output: Array) -> None:
         output[STATUS] = state.status + _REFUSED
         # The estimate stands still meanwhile, and the body may not.
         stale = run.waiting + (abs(state.clock.suspect - state.clock.stamp) if state.clock.suspects else 0.0)
-        doubt = min((vec3.norm(vec3.load(state.screen.gyro)) + UNKNOWN_RATE) * stale, math.pi)
+        unseen = min((vec3.norm(vec3.load(state.screen.gyro)) + UNKNOWN_RATE) * stale, math.pi)
         for axis in range(3):
-            output[COVARIANCE + 4 * axis] += doubt**2
+            output[COVARIANCE + 4 * axis] += unseen**2

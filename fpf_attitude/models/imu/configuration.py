@@ -9,7 +9,7 @@ import numpy as np
 from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.models.imu import state
-from fpf_attitude.models.imu.magnetometer import fit
+from fpf_attitude.models.imu.calibration import iron_fit
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
 from fpf_attitude.settings.estimator import PLATFORMS, Settings
@@ -43,8 +43,8 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     model.expects_heading = settings.use_mag or settings.use_gnss or settings.use_heading
     belief.dimension, belief.split_heading = state.POSITION, True
     belief.guard.shared = state.FIELD_OFFSET
-    belief.states[state.BIAS : state.BIAS + 3] = model.field.vertical_bias[:] = settings.initial_gyro_bias
-    model.learning.given_bias[:] = settings.initial_gyro_bias
+    belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
+    model.inertial.given_bias[:] = settings.initial_gyro_bias
     shrinkage = belief.parameters.shrinkage
     shrinkage.first, shrinkage.values[:] = state.ACCEL_BIAS, settings.accel_bias
     _set_parameters(model, belief, settings)
@@ -55,9 +55,9 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
         (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z, settings.field_strength)
     )
     calibrator.given_strength = settings.field_strength
-    calibrator.used.values[fit.DELAY] = calibrator.rival.values[fit.DELAY] = model.field.readings.delay = (
-        settings.mag_delay
-    )
+    model.field.readings.delay = settings.mag_delay
+    for fit in (calibrator.active, calibrator.candidate):
+        fit.values[iron_fit.DELAY] = settings.mag_delay
     if calibrator.given or not calibrator.learns:
         calibrator.heading_variance = 0.0
 
@@ -75,12 +75,12 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
     if not settings.self_calibration:
         # A gyro's scale moves with temperature as its bias does, so it is followed all the same.
         stddev[np.setdiff1d(np.r_[inertial], GYRO_SCALES)] = 0.0
-    model.learning.new_sensor[inertial] = stddev[inertial] ** 2
+    model.inertial.new_sensor[inertial] = stddev[inertial] ** 2
     first = 0
     for part in state.PARAMETERS:
         where, first = slice(first, first + part.size), first + part.size
         values[where] = getattr(settings, part.name, values[where])
         given = np.array(getattr(settings, f"{part.name}_stddev", 0.0))
         stddev[where] = np.where((given > 0.0) & (stddev[where] > 0.0), given, stddev[where])
-    model.learning.given_variance[inertial] = stddev[inertial] ** 2
+    model.inertial.given_variance[inertial] = stddev[inertial] ** 2
     belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)

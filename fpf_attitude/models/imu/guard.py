@@ -2,7 +2,7 @@
 
 While one axis of the body stays vertical, gravity says nothing of the heading, or of the gyro's bias and
 scale about that axis. The linearised model thinks otherwise, because the estimated vertical wobbles, and any
-misfit then passes for one of them. So sources that cannot see the heading are kept from moving all three.
+residual then passes for one of them. So sources that cannot see the heading are kept from moving all three.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ class Vertical(Struct):
 
 
 @kernel
-def plan(vertical: Vertical, belief: Belief, up: Vec, elapsed: float, observed: bool) -> None:
+def set_up(vertical: Vertical, belief: Belief, up: Vec, elapsed: float, observed: bool) -> None:
     """`observed` says that some source sees the heading."""
     guard, tuning = belief.guard, vertical.tuning
     vec3.follow(vertical.recent, up, min(elapsed / tuning.smoothing, 1.0))

@@ -18,9 +18,9 @@ from fpf_attitude.models.imu.state import (
     ACCEL_BIAS,
     ACCEL_SCALE,
     BIAS,
-    CRUISE,
     GYRO_MATRIX,
     HEADING,
+    LASTING_VELOCITY,
     TILT,
     VELOCITY,
 )
@@ -53,7 +53,8 @@ def _turn_noise(process: Process, window: Window) -> float:
 
 
 @kernel
-def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief, resting: bool) -> None:
+def predict_attitude(process: Process, strapdown: Strapdown, belief: Belief, resting: bool) -> None:
+    """The strapdown has turned the mean already. An error δω turns it by φ = ∫ L δω dt more."""
     motion, window, tuning = belief.motion, strapdown.window, process.tuning
     so3.store(belief.quat, so3.normalise(so3.load(strapdown.level)))
     for axis in range(3):
@@ -69,8 +70,11 @@ def plan_rotation(process: Process, strapdown: Strapdown, belief: Belief, restin
 
 
 @kernel
-def plan_velocity(process: Process, strapdown: Strapdown, belief: Belief, measured: bool) -> None:
-    """Only a `measured` velocity is sure enough to say how fast the level frame turns."""
+def predict_velocity(process: Process, strapdown: Strapdown, belief: Belief, measured: bool) -> None:
+    """δv grows by tilt × ∫ L f dt, by ∫ L δf dt, and through the φ of `predict_attitude`.
+
+    Only a `measured` velocity is sure enough to say how fast the level frame turns under it.
+    """
     motion, window, force = belief.motion, strapdown.window, vec3.load(strapdown.window.force)
     vec3.accumulate(belief.states[VELOCITY:], velocity_gained(window), 1.0)
     sideways = vec3.scale(vec3.cross(vec3.UP, vec3.load(belief.states[VELOCITY:])), 1.0 * measured)
@@ -107,18 +111,23 @@ def _through_turn(turn: Vec, force: Vec, sideways: Vec) -> Vec:
 def restart_velocity(belief: Belief, velocity: Vec, lasting_stddev: float, stddev: float) -> None:
     """Begin again from this velocity, with an error that lasts and one that does not."""
     forget(belief, VELOCITY, 3, stddev**2)
-    forget(belief, CRUISE, 2, lasting_stddev**2)
+    forget(belief, LASTING_VELOCITY, 2, lasting_stddev**2)
     vec3.store(belief.states[VELOCITY:], velocity)
     for axis in range(2):
-        belief.states[CRUISE + axis] = velocity[axis]
+        belief.states[LASTING_VELOCITY + axis] = velocity[axis]
         noise = belief.motion.noise
         noise[VELOCITY + axis, VELOCITY + axis] += lasting_stddev**2
-        noise[VELOCITY + axis, CRUISE + axis] = noise[CRUISE + axis, VELOCITY + axis] = lasting_stddev**2
+        noise[VELOCITY + axis, LASTING_VELOCITY + axis] = noise[LASTING_VELOCITY + axis, VELOCITY + axis] = (
+            lasting_stddev**2
+        )
 
 
 @kernel
 def relate_velocity(belief: Belief, row: int, along: Vec, force: Vec, lag: float) -> None:
-    """Make `row` an observation of the velocity along a direction, `lag` seconds ago."""
+    """Make `row` an observation of the velocity along a direction, `lag` seconds ago.
+
+    The tilt enters because it has been turning the `force` into velocity since then.
+    """
     coefficients = belief.observations.per_state[row]
     vec3.store(coefficients[VELOCITY:], along)
     per_tilt = vec3.cross(force, along)

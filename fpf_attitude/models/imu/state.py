@@ -28,7 +28,7 @@ TILT = _add(STATES, "tilt", 2, 0.2)  # rad: about the level frame's x and y
 HEADING = _add(STATES, "heading", 1, 0.001)  # rad: from the level frame to the world
 BIAS = _add(STATES, "gyro bias", 3, 0.03)  # rad/s: in the sensor's axes
 VELOCITY = _add(STATES, "velocity", 3, 0.7)  # m/s: in the level frame
-CRUISE = _add(STATES, "lasting velocity", 2, 0.6)  # m/s: it turns with the body
+LASTING_VELOCITY = _add(STATES, "lasting velocity", 2, 0.6)  # m/s: it turns with the body
 FIELD_OFFSET = _add(STATES, "field offset", 1, 0.015)  # rad: how far the local field points from north
 POSITION = _add(STATES, "position", 2, 1.0)  # m: from the latest fix; only once fixes are in use
 DIMENSION = sum(part.size for part in STATES)
@@ -49,6 +49,8 @@ PARAMETER_COUNT = sum(part.size for part in PARAMETERS)
 
 
 class Source(enum.IntEnum):
+    """Each has a file in `sources/`, and a field of this name in `ImuModel`."""
+
     REST = 0
     VELOCITY = enum.auto()
     FIELD = enum.auto()
@@ -60,4 +62,4 @@ class Source(enum.IntEnum):
     HEADING = enum.auto()
 
 
-MOST_ROWS = 3 * len(Source)
+MOST_ROWS = 3 * len(Source)  # observations in one cycle

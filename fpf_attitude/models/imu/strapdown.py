@@ -131,10 +131,7 @@ def turned(window: Window) -> Vec:
 @kernel
 def to_level(window: Window, body: Vec) -> Vec:
     """A vector fixed in the body, as its mean over the window in the level frame."""
-    total = vec3.ZERO
-    for axis in range(3):
-        total = vec3.add(total, vec3.load(window.axes[axis]), body[axis] / window.duration)
-    return total
+    return vec3.combine(window.axes, vec3.scale(body, 1.0 / window.duration))
 
 
 @kernel

@@ -10,10 +10,10 @@ import math
 
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.maths import linalg, vec3
+from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 
-SOUND, WRONG_UNIT, WRONG_SIGN = 0, 1, 2
+VALID, WRONG_UNIT, WRONG_SIGN = 0, 1, 2
 STEP = 0.9  # s
 SLOW = 4.0  # s
 MEMORY = 30.0  # s
@@ -22,49 +22,76 @@ CORRELATED = 0.75
 SCALE_RANGE = 1.55  # knots, the nearest other unit, are 1.94
 
 
+class Side(Struct):
+    """The aid, or the IMU."""
+
+    velocity: Array = zeros(3)
+    slow_acceleration: Array = zeros(3)
+    power: float  # ∫ |acceleration|² dt, fading
+
+
 class Agreement(Struct):
     time: float = -math.inf
-    velocity: Array = zeros(2, 3)  # the aid's, then the IMU's
-    slow: Array = zeros(2, 3)
     steps: int
-    sums: Array = zeros(6)  # |aid|², |imu|², aid · conj(imu) and aid · imu
+    aid: Side
+    imu: Side
+    direct: Array = zeros(2)  # ∫ aid · conj(imu) dt, fading: its real and imaginary parts
+    mirrored: Array = zeros(2)  # the same of aid · imu
     verdict: int
     scale: float  # the aid's over the IMU's
 
 
 @kernel
 def compare(agreement: Agreement, time: float, aid: Vec, imu: Vec, aligned: bool) -> None:
-    """Unless the two frames are `aligned`, only a mirror image shows as a wrong sign."""
-    step, sums = time - agreement.time, agreement.sums
+    """Take both velocities. Unless their frames are `aligned`, only a mirror image shows as a wrong sign."""
+    step, direct, mirrored = time - agreement.time, agreement.direct, agreement.mirrored
     if step < STEP:
         return
-    first = vec3.scale(vec3.subtract(aid, vec3.load(agreement.velocity[0])), 1.0 / step)
-    second = vec3.scale(vec3.subtract(imu, vec3.load(agreement.velocity[1])), 1.0 / step)
     agreement.time = time
-    vec3.store(agreement.velocity[0], aid)
-    vec3.store(agreement.velocity[1], imu)
     if step > SLOW:
         agreement.steps = 0
+        vec3.store(agreement.aid.velocity, aid)
+        vec3.store(agreement.imu.velocity, imu)
         return
     agreement.steps += 1
-    vec3.follow(agreement.slow[0], first, max(step / SLOW, 1.0 / agreement.steps))
-    vec3.follow(agreement.slow[1], second, max(step / SLOW, 1.0 / agreement.steps))
-    a, b, _ = vec3.subtract(first, vec3.load(agreement.slow[0]))
-    x, y, _ = vec3.subtract(second, vec3.load(agreement.slow[1]))
-    linalg.set_scaled(sums, sums, math.exp(-step / MEMORY))
-    terms = (a * a + b * b, x * x + y * y, a * x + b * y, b * x - a * y, a * x - b * y, b * x + a * y)
-    for index in range(6):
-        sums[index] += step * terms[index]
-    if min(sums[0], sums[1]) < ENOUGH or agreement.steps < 6:
+    kept, fraction = math.exp(-step / MEMORY), max(step / SLOW, 1.0 / agreement.steps)
+    a, b = _quick_acceleration(agreement.aid, aid, step, fraction, kept)
+    x, y = _quick_acceleration(agreement.imu, imu, step, fraction, kept)
+    for total, real, imaginary in (
+        (direct, a * x + b * y, b * x - a * y),
+        (mirrored, a * x - b * y, b * x + a * y),
+    ):
+        total[0], total[1] = kept * total[0] + step * real, kept * total[1] + step * imaginary
+    if min(agreement.aid.power, agreement.imu.power) < ENOUGH or agreement.steps < 6:
         return
-    same = sums[2] if aligned else math.hypot(sums[2], sums[3])
-    opposite = -sums[2] if aligned else math.hypot(sums[4], sums[5])
-    bound = math.sqrt(sums[0] * sums[1])
+    if aligned:
+        _judge(agreement, direct[0], -direct[0])
+    else:
+        _judge(agreement, math.hypot(direct[0], direct[1]), math.hypot(mirrored[0], mirrored[1]))
+
+
+@kernel
+def _quick_acceleration(
+    side: Side, velocity: Vec, step: float, fraction: float, kept: float
+) -> tuple[float, float]:
+    acceleration = vec3.scale(vec3.subtract(velocity, vec3.load(side.velocity)), 1.0 / step)
+    vec3.store(side.velocity, velocity)
+    vec3.follow(side.slow_acceleration, acceleration, fraction)
+    x, y, _ = vec3.subtract(acceleration, vec3.load(side.slow_acceleration))
+    side.power = kept * side.power + step * (x * x + y * y)
+    return x, y
+
+
+@kernel
+def _judge(agreement: Agreement, same: float, opposite: float) -> None:
+    """Given the two sides' correlation with the right sign, and with the wrong one."""
+    aid, imu = agreement.aid.power, agreement.imu.power
+    bound = math.sqrt(aid * imu)
     if opposite > CORRELATED * bound and opposite > 2.0 * same:
         agreement.verdict = WRONG_SIGN
     elif same > CORRELATED * bound:
-        agreement.scale = math.sqrt(sums[0] / sums[1])
+        agreement.scale = math.sqrt(aid / imu)
         # Noise on either side flatters that side's size, so the regression must say so too.
-        wrong = same > SCALE_RANGE * sums[1] or same > SCALE_RANGE * sums[0]
+        wrong = same > SCALE_RANGE * imu or same > SCALE_RANGE * aid
         if wrong or same > 1.2 * opposite or agreement.verdict == WRONG_UNIT:
-            agreement.verdict = WRONG_UNIT if wrong else SOUND
+            agreement.verdict = WRONG_UNIT if wrong else VALID

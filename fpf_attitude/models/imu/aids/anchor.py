@@ -1,10 +1,12 @@
-"""Tying the level frame's velocity and position to the world, while GNSS measures them there.
+"""Between the world, where GNSS measures velocity and position, and the level frame, where they are kept.
 
-A turn of the heading carries both round with it. While the ring is open their corrections are large, and
-those must not pass for an acceleration that shows the heading.
+The level frame is ψ + θ from the world. θ is the ring's angle while that is open, and 0 otherwise. So a
+correction of ψ turns the level frame under both states, and they must turn back to stay put in the world.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
@@ -15,33 +17,50 @@ from fpf_attitude.models.imu.state import HEADING, POSITION, RING, VELOCITY
 
 
 class Anchor(Struct):
-    moved: Array = zeros(2, 3)  # the open ring's latest correction of velocity and of position, in the world
+    """How far the latest update moved each state against the world, if the ring was open."""
+
+    velocity_change: Array = zeros(3)
+    position_change: Array = zeros(3)
+
+
+class OnRing(NamedTuple):
+    """Rz(−ψ − θ) x = cos θ · per_cosine + sin θ · per_sine"""
+
+    expected: Vec  # over the ring's distribution of θ
+    per_cosine: Vec
+    per_sine: Vec
 
 
 @kernel
-def to_level(belief: Belief, world: Vec) -> tuple[Vec, Vec, Vec]:
-    """A horizontal vector in the level frame: its mean, and its parts for the ring's cosine and sine."""
+def from_world(belief: Belief, world: Vec) -> OnRing:
+    """The horizontal part of a vector, in the level frame."""
     x, y, _ = so3.rotate(so3.about_z(-belief.states[HEADING]), (world[0], world[1], 0.0))
     per_cosine, per_sine, values = (x, y, 0.0), (y, -x, 0.0), belief.parameters.values
-    return vec3.add(vec3.scale(per_cosine, values[RING]), per_sine, values[RING + 1]), per_cosine, per_sine
+    expected = vec3.add(vec3.scale(per_cosine, values[RING]), per_sine, values[RING + 1])
+    return OnRing(expected, per_cosine, per_sine)
 
 
 @kernel
-def plan(anchor: Anchor, belief: Belief) -> None:
-    for index, first in enumerate((VELOCITY, POSITION)):
-        belief.motion.transition[first, HEADING] = anchor.moved[index, 1]
-        belief.motion.transition[first + 1, HEADING] = -anchor.moved[index, 0]
+def predict(anchor: Anchor, belief: Belief) -> None:
+    """An error δψ turns a state x by −δψ z × x, so a change of x changes how it goes with δψ.
+
+    Usually that is too small to matter. With the ring open the changes are large, and without this term
+    they would pass for an acceleration that shows the heading.
+    """
+    for first, change in ((VELOCITY, anchor.velocity_change), (POSITION, anchor.position_change)):
+        belief.motion.transition[first, HEADING] = change[1]
+        belief.motion.transition[first + 1, HEADING] = -change[0]
 
 
 @kernel
-def absorb(anchor: Anchor, belief: Belief, in_use: bool) -> None:
-    """The level frame has turned under both. That is done exactly, as 20 m/s magnifies any rounding off."""
+def resume(anchor: Anchor, belief: Belief, in_use: bool) -> None:
+    """The update turned both states back along a tangent. Redo it along the arc, as 20 m/s shows the gap."""
     turn = belief.correction[HEADING]
-    for index, first in enumerate((VELOCITY, POSITION)):
-        change = (belief.correction[first], belief.correction[first + 1], 0.0)
-        before = vec3.subtract((belief.states[first], belief.states[first + 1], 0.0), change)
-        change = vec3.add(change, vec3.cross(vec3.UP, before), turn)
-        vec3.store(anchor.moved[index], change if belief.ring.is_open else vec3.ZERO)
+    for first, kept in ((VELOCITY, anchor.velocity_change), (POSITION, anchor.position_change)):
+        correction = (belief.correction[first], belief.correction[first + 1], 0.0)
+        before = vec3.subtract((belief.states[first], belief.states[first + 1], 0.0), correction)
+        change = vec3.add(correction, vec3.cross(vec3.UP, before), turn)
+        vec3.store(kept, change if belief.ring.is_open else vec3.ZERO)
         if in_use or belief.ring.is_open:
             x, y, _ = so3.rotate(so3.about_z(-turn), vec3.add(before, change, 1.0))
             belief.states[first], belief.states[first + 1] = x, y

@@ -11,21 +11,26 @@ from fpf_attitude.maths.vec3 import Vec
 
 LATEST = 1.2  # s behind the IMU
 EARLIEST = 0.5  # s ahead of it
-SILENCE = 2.5  # s
+SILENCE = 2.5  # s without a reading, after which an aid is no longer in use
 NOISE_READINGS = 20.0
 
 
+class Reading(Struct):
+    time: float  # on the model's clock
+    value: Array = zeros(3)
+
+
 class Inbox(Struct):
-    count: int
-    time: float  # the mean, on the model's clock
+    count: int  # readings in this cycle
+    time: float  # their mean
     value: Array = zeros(3)
     stddev: Array = zeros(3)  # of the latest reading; NaN if its sender gave none
-    latest_time: Array = zeros(2)
-    latest: Array = zeros(2, 3)
-    taken: int
+    latest: Reading
+    previous: Reading
+    taken: int  # readings ever
     noise: float  # on each horizontal axis, from how far readings lie off the line through the last two
     heard_at: float = -math.inf
-    refused: int
+    refused: int  # readings that no such sensor could give
     skew: float  # s by which the latest reading was late, if that was too far
     skewed_at: float = -math.inf
 
@@ -41,19 +46,21 @@ def is_timely(inbox: Inbox, now: float, age: float) -> bool:
 
 @kernel
 def add(inbox: Inbox, time: float, value: Vec, stddev: Vec) -> None:
-    step, before = time - inbox.latest_time[0], inbox.latest_time[0] - inbox.latest_time[1]
+    latest, previous = inbox.latest, inbox.previous
+    step, before = time - latest.time, latest.time - previous.time
     if inbox.taken > 0 and step <= 1e-6:  # a repeat is no news
         return
     if inbox.taken > 1 and max(step, before) < SILENCE:
-        latest, ratio = vec3.load(inbox.latest[0]), step / before
-        line = vec3.add(latest, vec3.subtract(latest, vec3.load(inbox.latest[1])), ratio)
+        last, ratio = vec3.load(latest.value), step / before
+        line = vec3.add(last, vec3.subtract(last, vec3.load(previous.value)), ratio)
+        # Unit noise on each axis of three readings gives a mean distance of about this root.
         off = math.hypot(value[0] - line[0], value[1] - line[1]) / math.sqrt(3.2 * (1.0 + ratio + ratio**2))
         # Bounded, so that one jump does not pass for noise.
         off = min(off, 3.0 * inbox.noise + 0.01) if inbox.taken > 2 else off
         inbox.noise += (off - inbox.noise) / min(inbox.taken - 1.0, NOISE_READINGS)
-    inbox.latest_time[1], inbox.latest_time[0] = inbox.latest_time[0], time
-    vec3.store(inbox.latest[1], vec3.load(inbox.latest[0]))
-    vec3.store(inbox.latest[0], value)
+    previous.time, latest.time = latest.time, time
+    vec3.store(previous.value, vec3.load(latest.value))
+    vec3.store(latest.value, value)
     inbox.taken += 1
     inbox.count += 1
     if inbox.count == 1:
@@ -78,4 +85,4 @@ def covered(inbox: Inbox) -> float:
 
 @kernel
 def interval(inbox: Inbox) -> float:
-    return min(inbox.latest_time[0] - inbox.latest_time[1], SILENCE) if inbox.taken > 1 else 1.0
+    return min(inbox.latest.time - inbox.previous.time, SILENCE) if inbox.taken > 1 else 1.0

@@ -1,1 +1,1 @@
-"""Making the field fit to steer by: its calibration, and telling a disturbance."""
+"""The field on its way to its source: a window's readings, and telling a disturbance."""

@@ -1,4 +1,7 @@
-"""Judging the magnetic field: is it the Earth's, a disturbance, or a new field to steer by?"""
+"""Judging the magnetic field: is it the Earth's, a disturbance, or a new field to steer by?
+
+Its distortion is its squared distance from a reference, in norm, dip and azimuth, each over a tolerance.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +14,9 @@ from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
 
 STEEPEST_DIP = math.radians(86.0)  # nearer the vertical, the field has no heading to give
-REJECTED = 8.0  # doubt
-MAX_AZIMUTH_DOUBT = 4.8  # less than that, or a wrong heading would shut out the field that can mend it
-MAX_DOUBT = 100.0  # so that the memory of any spike fades within seconds
+REJECTED = 8.0  # distortion
+MAX_OF_AZIMUTH = 4.8  # less than that, or a wrong heading would shut out the field that can mend it
+MAX_DISTORTION = 100.0  # so that the memory of any spike fades within seconds
 REFERENCE_MEMORY = 60.0  # s
 PROVING_TURN = 1.0  # rad: a magnet fixed to the body cannot look steady through this
 PROVING_TIME = 3.0  # s, to replace a reference that never proved itself
@@ -25,12 +28,12 @@ class Tuning(Struct):
     norm_tolerance: float = 0.07  # of the field's strength
     dip_tolerance: float = 0.14  # rad
     azimuth_tolerance: float = 0.17  # rad
-    doubt_memory: float = 1.0  # s
+    distortion_memory: float = 1.0  # s
     usual_memory: float = 11.0  # s
-    usual_growth: float = 1.6  # the usual doubt takes in no more than this many times itself
+    usual_growth: float = 1.6  # the usual distortion takes in no more than this many times itself
     usual_floor: float = 0.0067
     first_usual: float = 0.15
-    surprise_memory: float = 1.3  # s
+    over_usual_memory: float = 1.3  # s
     contradiction: float = 11.0  # rad² s of an undisturbed field pointing elsewhere, before it is believed
 
 
@@ -48,15 +51,15 @@ class Candidate(Struct):
 class FieldMonitor(Struct):
     tuning: Tuning
     known: bool  # there is a reference
-    proved: bool
+    proved: bool  # it has held through a turn
     norm: float
     dip: float
     evidence: float  # s of agreeing field behind the reference
-    unlike: float  # squared distance of norm and dip from the reference, in tolerances
-    doubt: float  # the same with the azimuth, and with its peaks held
-    usual_doubt: float
-    surprise: float  # doubt over the usual: in a quiet field, it shows a magnet long before the doubt does
-    contradiction: float
+    distance: float  # of the norm and the dip from the reference, in tolerances, squared
+    distortion: float  # the same with the azimuth, and with its peaks held
+    usual_distortion: float
+    over_usual: float  # their ratio: in a quiet field, it shows a magnet long before the distortion does
+    contradiction: float  # rad² s
     vertical: bool
     disturbed: bool
     rejected_for: float
@@ -95,8 +98,10 @@ def _dip(field: Vec) -> float:
 def adopt(monitor: FieldMonitor, field: Vec) -> None:
     monitor.known, monitor.disturbed, monitor.vertical = True, False, not has_heading(field)
     monitor.norm, monitor.dip = max(vec3.norm(field), 1e-30), _dip(field)
-    monitor.evidence = monitor.doubt = monitor.surprise = monitor.contradiction = monitor.rejected_for = 0.0
-    monitor.usual_doubt = monitor.tuning.first_usual
+    monitor.evidence = monitor.distortion = monitor.over_usual = monitor.contradiction = (
+        monitor.rejected_for
+    ) = 0.0
+    monitor.usual_distortion = monitor.tuning.first_usual
 
 
 @kernel
@@ -121,16 +126,16 @@ def judge(
     norm, dip, candidate = max(vec3.norm(field), 1e-30), _dip(field), monitor.candidate
     dip_variance = tuning.dip_tolerance**2 + 4.0 * tilt_variance
     azimuth_variance = tuning.azimuth_tolerance**2 + 4.0 * (heading_variance + swing(monitor, tilt_variance))
-    monitor.unlike = ((norm / monitor.norm - 1.0) / tuning.norm_tolerance) ** 2
-    monitor.unlike += (dip - monitor.dip) ** 2 / dip_variance
+    monitor.distance = ((norm / monitor.norm - 1.0) / tuning.norm_tolerance) ** 2
+    monitor.distance += (dip - monitor.dip) ** 2 / dip_variance
     _weigh(
-        monitor, monitor.unlike + min(heading_error**2 / azimuth_variance, MAX_AZIMUTH_DOUBT), elapsed, tuning
+        monitor, monitor.distance + min(heading_error**2 / azimuth_variance, MAX_OF_AZIMUTH), elapsed, tuning
     )
     monitor.vertical = not has_heading(field)
     _follow(candidate, field, norm, dip, level, elapsed, dip_variance, tuning)
 
     # The reference field, pointing elsewhere: the further off, the sooner it must be we who are wrong.
-    if monitor.unlike < 1.5 and abs(heading_error) > 0.5:
+    if monitor.distance < 1.5 and abs(heading_error) > 0.5:
         monitor.contradiction += elapsed * heading_error**2
     else:
         monitor.contradiction -= min(elapsed, 1.0) * monitor.contradiction
@@ -151,13 +156,15 @@ def judge(
 
 
 @kernel
-def _weigh(monitor: FieldMonitor, doubt: float, elapsed: float, tuning: Tuning) -> None:
-    surprise = min(doubt / monitor.usual_doubt, 1e3)
-    monitor.doubt = max(min(doubt, MAX_DOUBT), monitor.doubt * math.exp(-elapsed / tuning.doubt_memory))
-    monitor.surprise = max(surprise, monitor.surprise * math.exp(-elapsed / tuning.surprise_memory))
-    usual = min(doubt, tuning.usual_growth * monitor.usual_doubt, REJECTED) + tuning.usual_floor
-    monitor.usual_doubt += min(elapsed / tuning.usual_memory, 1.0) * (usual - monitor.usual_doubt)
-    monitor.disturbed = monitor.doubt > REJECTED
+def _weigh(monitor: FieldMonitor, distortion: float, elapsed: float, tuning: Tuning) -> None:
+    over_usual = min(distortion / monitor.usual_distortion, 1e3)
+    monitor.distortion = max(
+        min(distortion, MAX_DISTORTION), monitor.distortion * math.exp(-elapsed / tuning.distortion_memory)
+    )
+    monitor.over_usual = max(over_usual, monitor.over_usual * math.exp(-elapsed / tuning.over_usual_memory))
+    usual = min(distortion, tuning.usual_growth * monitor.usual_distortion, REJECTED) + tuning.usual_floor
+    monitor.usual_distortion += min(elapsed / tuning.usual_memory, 1.0) * (usual - monitor.usual_distortion)
+    monitor.disturbed = monitor.distortion > REJECTED
     monitor.rejected_for = monitor.rejected_for + elapsed if monitor.disturbed else 0.0
 
 

@@ -59,11 +59,3 @@ def average(readings: Readings) -> None:
 def clear(readings: Readings) -> None:
     scale(readings, 0.0)
     readings.count = 0
-
-
-@kernel
-def to_level(readings: Readings, body: Vec) -> Vec:
-    total = vec3.ZERO
-    for axis in range(3):
-        total = vec3.add(total, vec3.load(readings.axes[axis]), body[axis])
-    return total

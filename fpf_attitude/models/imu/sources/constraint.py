@@ -30,7 +30,7 @@ class ConstraintSource(Struct):
 
 
 @kernel
-def plan(
+def observe(
     source: ConstraintSource, belief: Belief, window: Window, body: Vehicle, unknown_speed: float
 ) -> None:
     tuning, velocity = source.tuning, vehicle.mean_velocity(belief, window)

@@ -19,7 +19,7 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 
 class Tuning(Struct):
-    drag: float = 0.27  # 1/s. It is not learnt, as less drag and more speed would explain any misfit
+    drag: float = 0.27  # 1/s. It is not learnt, as less drag and more speed would explain any residual
     density: float = 0.18  # m/s²/√Hz
     gusts: float = 0.36  # m/s/√s
     first_speed: float = 2.5  # m/s
@@ -33,7 +33,7 @@ class DragSource(Struct):
 
 
 @kernel
-def plan(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -> None:
+def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -> None:
     tuning, window = source.tuning, sensor.window
     force, velocity = strapdown.mean_force(window), vehicle.mean_velocity(belief, window)
     spin_up = vec3.scale(vec3.subtract(vec3.load(sensor.rate), vec3.load(source.rate)), 1.0 / window.duration)

@@ -24,14 +24,15 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu.magnetometer import calibrator, disturbance, fit, readings
-from fpf_attitude.models.imu.magnetometer.calibrator import Calibrator
+from fpf_attitude.models.imu.calibration import iron_fit, magnetometer
+from fpf_attitude.models.imu.calibration.magnetometer import Calibrator
+from fpf_attitude.models.imu.magnetometer import disturbance, readings
 from fpf_attitude.models.imu.magnetometer.disturbance import FieldMonitor, azimuth, has_heading
 from fpf_attitude.models.imu.magnetometer.readings import Readings
-from fpf_attitude.models.imu.situation import Situation
+from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
 from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, TILT, Source
-from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.models.imu.strapdown import Strapdown, Window
 
 FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest that the field corrects linearly
 
@@ -39,12 +40,12 @@ FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest th
 class Tuning(Struct):
     offset_stddev: float = 0.0083  # rad
     offset_time: float = 440.0  # s
-    offset_walk: float = 0.002  # rad/√s at unit doubt
-    doubt_noise: float = 6.9  # the field's variance grows by this much at unit doubt
-    surprise_scale: float = 1.5  # times the usual doubt, which doubles the field's variance
+    offset_walk: float = 0.002  # rad/√s at unit distortion
+    distortion_noise: float = 6.9  # the field's variance grows by this much at unit distortion
+    over_usual: float = 1.5  # times the usual distortion, which doubles the field's variance
     untested_walk: float = 0.07  # √s: how turning lets the heading follow an untested field
     shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
-    misfit_time: float = 5.9  # s over which the innovation is averaged
+    innovation_time: float = 5.9  # s over which the innovation is averaged
 
 
 class FieldSource(Struct):
@@ -55,10 +56,26 @@ class FieldSource(Struct):
     calibrator: Calibrator
     monitor: FieldMonitor
     total: Array = zeros(3)  # the level frame's field during an alignment
-    vertical_bias: Array = zeros(3)  # the bias when the calibrator last looked
+    last_bias: Array = zeros(3)  # the gyro's, when the calibrator last looked
     north_known: bool
-    misfit: float  # the innovation, smoothed
+    mean_innovation: float
     since_sample: float
+
+
+@kernel
+def add(source: FieldSource, sensor: Strapdown, mag: Vec, age: float) -> None:
+    """A sample stamped `age` before the latest gyro sample."""
+    readings.add(
+        source.readings, sensor, mag, age, vec3.load(source.calibrator.active.values[iron_fit.HARD :])
+    )
+
+
+@kernel
+def in_body(source: FieldSource) -> Vec:
+    """The window's mean field, calibrated; a zero vector if it has none."""
+    if source.readings.count == 0:
+        return vec3.ZERO
+    return iron_fit.corrected(source.calibrator.active, vec3.load(source.readings.body))
 
 
 @kernel
@@ -68,9 +85,9 @@ def in_use(source: FieldSource) -> bool:
 
 @kernel
 def restart(source: FieldSource) -> None:
-    source.north_known, source.misfit = False, 0.0
+    source.north_known, source.mean_innovation = False, 0.0
     vec3.store(source.total, vec3.ZERO)
-    calibrator.restart_field(source.calibrator)
+    magnetometer.restart_field(source.calibrator)
 
 
 @kernel
@@ -79,7 +96,7 @@ def take_heading(source: FieldSource, belief: Belief, field: Vec, true_north: bo
     index = FIELD_OFFSET if true_north else HEADING
     belief.states[index] += so3.wrap(azimuth(field) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
     forget(belief, index, 1, FRESH_STDDEV**2)
-    source.north_known, source.misfit = True, 0.0
+    source.north_known, source.mean_innovation = True, 0.0
 
 
 @kernel
@@ -87,7 +104,7 @@ def align(source: FieldSource, belief: Belief, turn: Quat, true_north: bool) -> 
     """While the tilt is being found: the mean field so far is north."""
     total, monitor = vec3.load(source.total), source.monitor
     if source.readings.count > 0:
-        seen = fit.level_field(source.calibrator.used, source.readings)
+        seen = iron_fit.level_field(source.calibrator.active, source.readings)
         if (
             not monitor.known
             or abs(vec3.norm(seen) / monitor.norm - 1.0) < 3.0 * monitor.tuning.norm_tolerance
@@ -100,45 +117,35 @@ def align(source: FieldSource, belief: Belief, turn: Quat, true_north: bool) -> 
 
 
 @kernel
-def plan(
-    source: FieldSource, belief: Belief, window: Window, up: Vec, situation: Situation, true_north: bool
-) -> None:
-    tuning, monitor, samples = source.tuning, source.monitor, source.readings
+def predict(source: FieldSource, belief: Belief, window: Window, up: Vec, true_north: bool) -> None:
+    """The offset d, and the calibrator's fits."""
+    tuning = source.tuning
     kept = math.exp(-window.duration / tuning.offset_time)
     add_noise(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - kept**2))
     if not true_north:
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
-    bias, drift_variance = vec3.load(belief.states[BIAS:]), variance_along(belief, BIAS, up)
-    bias_change = vec3.dot(up, vec3.subtract(bias, vec3.load(source.vertical_bias)))
-    vec3.store(source.vertical_bias, bias)
-    calibrator.advance(
-        source.calibrator,
-        window,
-        drift_variance,
-        bias_change,
-        math.hypot(belief.correction[0], belief.correction[1]),
-    )
+    bias, tilted = vec3.load(belief.states[BIAS:]), math.hypot(belief.correction[0], belief.correction[1])
+    bias_change = vec3.dot(up, vec3.subtract(bias, vec3.load(source.last_bias)))
+    vec3.store(source.last_bias, bias)
+    magnetometer.predict(source.calibrator, window, variance_along(belief, BIAS, up), bias_change, tilted)
     source.since_sample += window.duration
-    if samples.count == 0:
+
+
+@kernel
+def observe(
+    source: FieldSource, belief: Belief, window: Window, up: Vec, conditions: Conditions, true_north: bool
+) -> None:
+    tuning, monitor, calibrator = source.tuning, source.monitor, source.calibrator
+    if source.readings.count == 0:
         return
     covered, source.since_sample = min(source.since_sample, 1.0), 0.0
-    replaced = calibrator.learn(source.calibrator, samples, drift_variance)
-    seen, shift = fit.level_field(source.calibrator.used, samples), vec3.load(source.calibrator.shift)
-    if replaced or source.calibrator.settling or not monitor.known:
-        disturbance.adopt(monitor, seen)
-        source.north_known &= not replaced
-        monitor.proved = False
-    elif not monitor.disturbed:
-        disturbance.recalibrate(monitor, vec3.subtract(seen, shift), seen)
-
+    seen = _calibrate(source, variance_along(belief, BIAS, up))
     innovation = so3.wrap(azimuth(seen) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
     variance = pointing_variance(belief)
-    doubt = variance + source.calibrator.heading_variance * min(window.squared_rate, 1.0)
-    judged = innovation if source.north_known else 0.0
-    if disturbance.judge(
-        monitor, seen, so3.load(belief.quat), covered, judged, doubt, situation.tilt_variance
-    ):
+    allowed = variance + calibrator.heading_variance * min(window.squared_rate, 1.0)
+    judged, level = innovation if source.north_known else 0.0, so3.load(belief.quat)
+    if disturbance.judge(monitor, seen, level, covered, judged, allowed, conditions.tilt_variance):
         source.north_known = False
     if monitor.disturbed or monitor.vertical:
         return
@@ -146,24 +153,41 @@ def plan(
         take_heading(source, belief, seen, true_north)
         innovation = 0.0
 
-    horizontal = seen[0] ** 2 + seen[1] ** 2
-    untested = source.calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
-    untested *= situation.never_rested  # after a rest the gyro is the better guide
+    # A calibration that is untested, or has just changed, moves the field and not the body.
+    horizontal, shift = seen[0] ** 2 + seen[1] ** 2, calibrator.shift
+    untested = calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
+    untested *= conditions.never_rested  # after a rest the gyro is the better guide
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
     add_noise(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
-    add_noise(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.doubt * covered)
+    add_noise(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.distortion * covered)
+
     noise = source.noise_density**2 / disturbance.horizontal_share(monitor) ** 2
-    noise *= 1.0 + tuning.doubt_noise * monitor.doubt + (monitor.surprise / tuning.surprise_scale) ** 2
-    row = add_observation(
-        belief, Source.FIELD.value, innovation, noise / covered + samples.blur, NO_GATE, MOVES_GUARDED
+    noise *= (
+        1.0 + tuning.distortion_noise * monitor.distortion + (monitor.over_usual / tuning.over_usual) ** 2
     )
+    noise = noise / covered + source.readings.blur
+    row = add_observation(belief, Source.FIELD.value, innovation, noise, NO_GATE, MOVES_GUARDED)
     coefficients = belief.observations.per_state[row]
     coefficients[HEADING] = coefficients[FIELD_OFFSET] = 1.0
     for axis in range(2):
         coefficients[TILT + axis] = -seen[2] * seen[axis] / horizontal
-    source.misfit += min(covered / tuning.misfit_time, 1.0) * (
-        innovation / (1.0 + monitor.unlike) - source.misfit
-    )
+    fraction = min(covered / tuning.innovation_time, 1.0)
+    source.mean_innovation += fraction * (innovation / (1.0 + monitor.distance) - source.mean_innovation)
+
+
+@kernel
+def _calibrate(source: FieldSource, bias_variance: float) -> Vec:
+    """The window's field in the level frame. The monitor's reference follows any change of calibration."""
+    calibrator, monitor = source.calibrator, source.monitor
+    replaced = magnetometer.update(calibrator, source.readings, bias_variance)
+    seen = iron_fit.level_field(calibrator.active, source.readings)
+    if replaced or calibrator.settling or not monitor.known:
+        disturbance.adopt(monitor, seen)
+        source.north_known &= not replaced
+        monitor.proved = False
+    elif not monitor.disturbed:
+        disturbance.recalibrate(monitor, vec3.subtract(seen, vec3.load(calibrator.shift)), seen)
+    return seen
 
 
 @kernel
@@ -177,4 +201,4 @@ def pointing_variance(belief: Belief) -> float:
 @kernel
 def resume(source: FieldSource) -> None:
     readings.clear(source.readings)
-    source.readings.delay = source.calibrator.used.values[fit.DELAY]
+    source.readings.delay = source.calibrator.active.values[iron_fit.DELAY]

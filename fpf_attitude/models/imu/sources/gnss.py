@@ -1,9 +1,10 @@
-"""GNSS, from a little while ago:
+"""GNSS velocity, which is in the world's axes and some `lag` seconds old:
 
-    Rz(ψ + θ) v = velocity + noise
+    Rz(−ψ − θ) velocity = v(t − lag) + noise
 
-θ is the ring: until the two accelerations have shown the heading, it may be anything. With no sound velocity,
-fixes take its place through `position`. Either applies only while it is precise, or small beside the speed.
+θ is the angle of the ring (`filters/ring.py`). Until the accelerations of GNSS and of the IMU have shown the
+heading it may be anything, and after that it is 0. With no valid velocity, fixes take its place through
+`position`. Either applies only while it is precise, or small beside the speed.
 """
 
 from __future__ import annotations
@@ -15,15 +16,14 @@ from fpf_attitude.filters.belief import MOVES_ALL, MOVES_UNGUARDED, Belief, add_
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
-from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process
-from fpf_attitude.models.imu.aids import agreement, anchor, inbox, track
-from fpf_attitude.models.imu.aids.agreement import SOUND, Agreement
+from fpf_attitude.models.imu.aids import agreement, anchor, history, inbox
+from fpf_attitude.models.imu.aids.agreement import VALID, Agreement
 from fpf_attitude.models.imu.aids.fixes import Fixes
+from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
-from fpf_attitude.models.imu.aids.track import Track
 from fpf_attitude.models.imu.sources import position
-from fpf_attitude.models.imu.sources.report import GATE, NO_GATE, Report, in_use
+from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
 from fpf_attitude.models.imu.state import GNSS_DELAY, HEADING, RING, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
@@ -31,8 +31,9 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 FASTEST = 600.0  # m/s: receivers stop short of this
 USUAL_DELAY = 0.08  # s
 PRECISE = 0.35  # m/s
-REVERSING = 2.5  # m/s: the spread of speeds at which wheeled vehicles reverse
-PATIENCE = 2.0  # s of rejection before the velocity begins again, and thrice that for the heading
+VELOCITY_PATIENCE = 2.0  # s of rejection before the velocity begins again
+HEADING_PATIENCE = 6.0  # s of `net_rejection` before north is sought again
+OUTAGE = 4.0 * SILENCE  # s after which the IMU's velocity is too stale to go on from
 
 
 class Tuning(Struct):
@@ -46,64 +47,80 @@ class GnssSource(Struct):
     report: Report
     velocities: Inbox
     fixes: Fixes
-    agreement: Agreement
+    agreement: Agreement  # of the velocities with the IMU
     anchor: anchor.Anchor
     position: position.PositionSource
-    speed: float
-    by_fixes: bool
+    speed: float  # horizontal, by the latest reading
+    by_fixes: bool  # the latest observation was a fix
     too_noisy: bool
-    trouble: float  # s of rejection, less a share of those without
+    net_rejection: float  # s of rejection, less half of those without
 
 
 @kernel
-def plan(
-    source: GnssSource, belief: Belief, sensor: Strapdown, past: Track, north_known: bool, keep_velocity: bool
+def predict(source: GnssSource, belief: Belief, sensor: Strapdown) -> None:
+    anchor.predict(source.anchor, belief)
+    position.predict(source.position, belief, sensor)
+
+
+@kernel
+def observe(
+    source: GnssSource,
+    belief: Belief,
+    sensor: Strapdown,
+    past: History,
+    north_known: bool,
+    keep_velocity: bool,
 ) -> bool:
-    """`keep_velocity` says that the wheels know it already. True if the heading is now sought afresh."""
-    window, velocities, report = sensor.window, source.velocities, source.report
+    """`keep_velocity` says that the wheels know it already. True if north is now sought afresh."""
+    window, report = sensor.window, source.report
     now, delay = sensor.time + window.duration, belief.parameters.values[GNSS_DELAY]
-    anchor.plan(source.anchor, belief)
-    position.plan_motion(source.position, belief, sensor)
-    if velocities.count > 0:
-        imu = vec3.subtract(vec3.load(past.total), track.since(past, now - velocities.time + delay)[0])
-        agreement.compare(source.agreement, velocities.time, vec3.load(velocities.value), imu, False)
-    silent = velocities.taken == 0 or now - velocities.latest_time[0] > SILENCE
-    by_fixes = silent or source.agreement.verdict != SOUND
-    readings = source.fixes.inbox if by_fixes else velocities
+    by_fixes = not _has_valid_velocity(source, past, now, delay)
+    readings = source.fixes.inbox if by_fixes else source.velocities
     if readings.count == 0 or not _is_precise(source, by_fixes, north_known):
         return False
 
-    source.trouble = max(
-        source.trouble + (1.0 if report.rejected_for > 0.0 else -0.5) * inbox.covered(readings), 0.0
-    )
-    fresh = not (north_known or belief.ring.is_open) or source.trouble > 3.0 * PATIENCE
-    restart = fresh or report.rejected_for > PATIENCE or report.since_offered > 4.0 * SILENCE
-    if fresh:
-        ring.begin(belief, source.tuning.closing**2)
-        forget(belief, HEADING, 1, 1e-4)
-        source.trouble = 0.0
-    if restart:
+    opened = _open_ring_if_due(source, belief, inbox.covered(readings), north_known)
+    restarts = opened or report.rejected_for > VELOCITY_PATIENCE or report.since_offered > OUTAGE
+    if restarts:
         report.rejected_for = 0.0
         if not keep_velocity:
             velocity = vec3.ZERO if belief.ring.is_open else vec3.load(belief.states[VELOCITY:])
             process.restart_velocity(belief, velocity, 3.0 * source.speed + 5.0, 2.0)
-    lag, swing = now - readings.time + delay, source.tuning.antenna**2 * window.squared_rate / window.duration
+
+    lag = now - readings.time + delay
+    swing = source.tuning.antenna**2 * window.squared_rate / window.duration  # (m/s)², about the IMU
+    # While the ring is open it takes what is said of the heading, which must not be counted twice.
     moves = MOVES_UNGUARDED if belief.ring.is_open else MOVES_ALL
     if by_fixes:
-        restart |= report.rejected_for > 0.0 or not source.by_fixes
-        position.plan(source.position, belief, readings, past, lag, swing, report.inflation, restart, moves)
-    else:
-        variance = (
-            max(inbox.stated(readings, 0), inbox.stated(readings, 1), readings.noise) ** 2 / readings.count
+        # One rejected fix is enough: after a jump, the next fixes go on from the new place.
+        restarts |= report.rejected_for > 0.0 or not source.by_fixes
+        position.observe(
+            source.position, belief, readings, past, lag, swing, report.inflation, restarts, moves
         )
-        variance += (source.tuning.density**2 + swing) / inbox.covered(readings)
+    else:
+        stddev = max(inbox.stated(readings, 0), inbox.stated(readings, 1), readings.noise)
+        variance = stddev**2 / readings.count + (source.tuning.density**2 + swing) / inbox.covered(readings)
         _observe_velocity(readings, belief, past, lag, report.inflation * variance, moves)
     source.by_fixes = by_fixes
-    return fresh
+    return opened
+
+
+@kernel
+def _has_valid_velocity(source: GnssSource, past: History, now: float, delay: float) -> bool:
+    """Whether velocities are coming, in the right unit and axes. A new one adds to the evidence on that."""
+    velocities = source.velocities
+    if velocities.count > 0:
+        by_imu = vec3.subtract(
+            vec3.load(past.total), history.since(past, now - velocities.time + delay).gained
+        )
+        agreement.compare(source.agreement, velocities.time, vec3.load(velocities.value), by_imu, False)
+    coming = velocities.taken > 0 and now - velocities.latest.time <= SILENCE
+    return coming and source.agreement.verdict == VALID
 
 
 @kernel
 def _is_precise(source: GnssSource, by_fixes: bool, north_known: bool) -> bool:
+    """Sets `speed` and `too_noisy`."""
     velocities, fixes = source.velocities, source.fixes.inbox
     if by_fixes:
         source.speed = source.fixes.speed
@@ -114,43 +131,50 @@ def _is_precise(source: GnssSource, by_fixes: bool, north_known: bool) -> bool:
     # Once it is in use, a stop or a noisy spell is weighed rather than left out.
     going = in_use(source.report, SILENCE) and north_known
     source.too_noisy = noise > max(PRECISE, 0.25 * source.speed) * (3.0 if going else 1.0)
-    return not (source.too_noisy or (by_fixes and fixes.taken < 3))
+    return not (source.too_noisy or (by_fixes and fixes.taken < 3))  # it takes three fixes to show a noise
+
+
+@kernel
+def _open_ring_if_due(source: GnssSource, belief: Belief, covered: float, north_known: bool) -> bool:
+    """Seek north if nothing has yet, or if GNSS has long been rejected."""
+    change = covered if source.report.rejected_for > 0.0 else -0.5 * covered
+    source.net_rejection = max(source.net_rejection + change, 0.0)
+    if (north_known or belief.ring.is_open) and source.net_rejection <= HEADING_PATIENCE:
+        return False
+    ring.begin(belief, source.tuning.closing**2)
+    forget(belief, HEADING, 1, 1e-4)  # θ now holds all that is unknown, and ψ only what drifts from here
+    source.net_rejection = 0.0
+    return True
 
 
 @kernel
 def _observe_velocity(
-    readings: Inbox, belief: Belief, past: Track, lag: float, variance: float, moves: int
+    readings: Inbox, belief: Belief, past: History, lag: float, variance: float, moves: int
 ) -> None:
-    gained, _, acceleration, _ = track.since(past, lag)
-    velocity, measured = vec3.subtract(vec3.load(belief.states[VELOCITY:]), gained), vec3.load(readings.value)
-    mean, per_cosine, per_sine = anchor.to_level(belief, measured)
-    for axis in range(2 + (abs(measured[2]) < FASTEST)):
-        innovation = (measured[2] if axis == 2 else mean[axis]) - velocity[axis]
-        own = max(4.0 * variance, inbox.stated(readings, 2) ** 2) if axis == 2 else variance
-        row = add_observation(belief, Source.GNSS.value, innovation, own, GATE, moves)
+    """The reading is turned by ψ and θ, so it has derivatives too. They enter with the opposite sign."""
+    since, measured = history.since(past, lag), vec3.load(readings.value)
+    predicted = vec3.subtract(vec3.load(belief.states[VELOCITY:]), since.gained)
+    level = anchor.from_world(belief, measured)
+    for axis in range(2 if math.isnan(measured[2]) else 3):
+        reading, noise = level.expected[axis], variance
+        if axis == 2:
+            reading, noise = measured[2], max(4.0 * variance, inbox.stated(readings, 2) ** 2)
+        row = add_observation(belief, Source.GNSS.value, reading - predicted[axis], noise, GATE, moves)
         process.relate_velocity(belief, row, vec3.axis(axis), (0.0, 0.0, STANDARD_GRAVITY), lag)
-        belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, velocity)[axis]
+        # With the prediction in place of the reading, whose noise would correlate with the innovation.
+        belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, predicted)[axis]
         per_parameter = belief.observations.per_parameter[row]
-        per_parameter[GNSS_DELAY] = -acceleration[axis]
+        per_parameter[GNSS_DELAY] = -since.acceleration[axis]
         if belief.ring.is_open:
-            per_parameter[RING], per_parameter[RING + 1] = -per_cosine[axis], -per_sine[axis]
+            per_parameter[RING], per_parameter[RING + 1] = -level.per_cosine[axis], -level.per_sine[axis]
 
 
 @kernel
-def prefer_forwards(source: GnssSource, belief: Belief, forward: Vec, elapsed: float) -> None:
-    """For a wheeled platform whose ring is open: the faster it goes, the less likely that it reverses."""
-    if source.speed > REVERSING:
-        variance = source.speed**2 * (1.0 + (REVERSING / (source.speed - REVERSING)) ** 2 / elapsed)
-        innovation = source.speed - vec3.dot(forward, vec3.load(belief.states[VELOCITY:]))
-        row = add_observation(belief, Source.GROUND.value, innovation, variance, NO_GATE, MOVES_UNGUARDED)
-        vec3.store(belief.observations.per_state[row][VELOCITY:], forward)
-
-
-@kernel
-def absorb(source: GnssSource, belief: Belief) -> bool:
-    """True if the ring has just closed."""
-    anchor.absorb(source.anchor, belief, in_use(source.report, SILENCE))
-    closes = belief.ring.closes
-    if closes:
+def resume(source: GnssSource, belief: Belief) -> bool:
+    """After the update. True if it has found north, so that θ has just joined ψ."""
+    anchor.resume(source.anchor, belief, in_use(source.report, SILENCE))
+    source.velocities.count = source.fixes.inbox.count = 0
+    found = belief.ring.closes
+    if found:
         ring.end(belief, True)
-    return closes
+    return found

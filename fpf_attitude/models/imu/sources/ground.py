@@ -13,9 +13,11 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import vehicle
-from fpf_attitude.models.imu.sources.report import GATE, Report
-from fpf_attitude.models.imu.state import Source
+from fpf_attitude.models.imu.sources.report import GATE, NO_GATE, Report
+from fpf_attitude.models.imu.state import VELOCITY, Source
 from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
+
+REVERSING = 2.5  # m/s: the spread of speeds at which wheeled vehicles reverse
 
 
 class Tuning(Struct):
@@ -31,7 +33,7 @@ class GroundSource(Struct):
 
 
 @kernel
-def plan(source: GroundSource, belief: Belief, elapsed: float, body: Vehicle, speed: float) -> None:
+def observe(source: GroundSource, belief: Belief, elapsed: float, body: Vehicle, speed: float) -> None:
     tuning = source.tuning
     if speed < 0.1 * tuning.road_speed:
         return
@@ -42,3 +44,14 @@ def plan(source: GroundSource, belief: Belief, elapsed: float, body: Vehicle, sp
         variance = density**2 / weight * (1.0 + (rise / density) ** 2) ** 2
         row = add_observation(belief, Source.GROUND.value, -rise, variance, GATE, MOVES_UNGUARDED)
         vehicle.relate_turn(body, belief, row, vec3.cross(vec3.load(body.axes[axis]), vec3.UP), True)
+
+
+@kernel
+def prefer_forwards(belief: Belief, elapsed: float, body: Vehicle, speed: float) -> None:
+    """While GNSS gives a `speed` but no north yet: e_x · v = speed, the more surely the faster it goes."""
+    if speed > REVERSING:
+        forward = vec3.load(body.axes[FORWARD])
+        variance = speed**2 * (1.0 + (REVERSING / (speed - REVERSING)) ** 2 / elapsed)
+        innovation = speed - vec3.dot(forward, vec3.load(belief.states[VELOCITY:]))
+        row = add_observation(belief, Source.GROUND.value, innovation, variance, NO_GATE, MOVES_UNGUARDED)
+        vec3.store(belief.observations.per_state[row][VELOCITY:], forward)

@@ -13,12 +13,12 @@ import math
 from fpf_attitude.filters import ring
 from fpf_attitude.filters.belief import MOVES_ALL, Belief, add_noise, add_observation, forget
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.maths import linalg, so3, vec3
-from fpf_attitude.models.imu.aids import inbox, track
-from fpf_attitude.models.imu.aids.agreement import SOUND, WRONG_SIGN, WRONG_UNIT
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.models.imu.aids import history, inbox
+from fpf_attitude.models.imu.aids.agreement import VALID, WRONG_SIGN, WRONG_UNIT
+from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import Inbox
-from fpf_attitude.models.imu.aids.track import Track
 from fpf_attitude.models.imu.sources.report import GATE, Report
 from fpf_attitude.models.imu.state import FIELD_OFFSET, HEADING, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
@@ -36,31 +36,34 @@ class HeadingSource(Struct):
     inbox: Inbox
     in_degrees: bool
     verdict: int
-    marks: Array = zeros(3) + math.nan  # its yaw, ours and the time, when last compared
-    sums: Array = zeros(2)  # of our turns times its turns, and of ours squared
+    compared_at: float = math.nan
+    yaw_then: float = math.nan  # its own
+    gyro_yaw_then: float = math.nan  # ours, without the corrections
+    correlation: float  # Σ our turn × its turn, fading
+    power: float  # Σ our turn²
 
 
 @kernel
 def add(source: HeadingSource, time: float, yaw: float, stddev: float) -> None:
     source.in_degrees |= abs(yaw) > LARGEST
     if source.inbox.taken > 0:
-        yaw = source.inbox.latest[0, 0] + so3.wrap(yaw - source.inbox.latest[0, 0])
+        yaw = source.inbox.latest.value[0] + so3.wrap(yaw - source.inbox.latest.value[0])
     inbox.add(source.inbox, time, (yaw, 0.0, 0.0), (stddev, 0.0, 0.0))
 
 
 @kernel
-def plan(
-    source: HeadingSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: Track, north_known: bool
+def observe(
+    source: HeadingSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History, north_known: bool
 ) -> bool:
     """True if it is in use."""
     readings, window = source.inbox, sensor.window
     forward = so3.rotate(so3.load(belief.quat), so3.unrotate(so3.load(body.mounting), vec3.axis(0)))
     if readings.count == 0 or math.hypot(forward[0], forward[1]) < 0.3:
         return False
-    turn = track.since(past, sensor.time + window.duration - readings.time)[3]
+    turn = history.since(past, sensor.time + window.duration - readings.time).turn
     own = math.atan2(forward[1], forward[0]) - turn
     _compare(source, readings.value[0], own, readings.time)
-    if source.verdict != SOUND:
+    if source.verdict != VALID:
         return False
 
     innovation = so3.wrap(readings.value[0] - own - belief.states[HEADING])
@@ -83,11 +86,11 @@ def plan(
 @kernel
 def _compare(source: HeadingSource, yaw: float, own: float, time: float) -> None:
     """A compass bearing turns the other way. Only a turn too brisk to be the gyro's bias can tell."""
-    marks, sums, ours = source.marks, source.sums, so3.wrap(own - source.marks[1])
+    ours = so3.wrap(own - source.gyro_yaw_then)
     if abs(ours) > TELLING_TURN:
-        linalg.set_scaled(sums, sums, 0.8)
-        sums[0] += ours * so3.wrap(yaw - marks[0])
-        sums[1] += ours * ours
-    if abs(ours) > TELLING_TURN or not time - marks[2] < PATIENCE:
-        vec3.store(marks, (yaw, own, time))
-    source.verdict = WRONG_UNIT if source.in_degrees else WRONG_SIGN if sums[0] < -0.5 * sums[1] else SOUND
+        source.correlation = 0.8 * source.correlation + ours * so3.wrap(yaw - source.yaw_then)
+        source.power = 0.8 * source.power + ours * ours
+    if abs(ours) > TELLING_TURN or not time - source.compared_at < PATIENCE:
+        source.yaw_then, source.gyro_yaw_then, source.compared_at = yaw, own, time
+    mirrored = source.correlation < -0.5 * source.power
+    source.verdict = WRONG_UNIT if source.in_degrees else WRONG_SIGN if mirrored else VALID

@@ -1,9 +1,11 @@
-"""GNSS fixes, each from a little while ago. The position is counted from the latest, so it stays small:
+"""GNSS fixes, each some `lag` seconds old. They apply when `gnss` has no velocity to use instead.
 
-    Rz(ψ + θ) p = fix − previous fix + noise        ṗ = v + noise
+The position p is counted from the latest fix, so that it stays small. A new fix first moves that origin,
+which is a step of the prediction, and then says that the body was there:
 
-The first noise is what the fixes scatter by, and the second the slow wander of their stated error.
-It applies when `gnss` has no velocity to use instead.
+    p ← p − Rz(−ψ − θ) (fix − previous fix) + noise        0 = p(t − lag) + noise
+
+The first noise is the slow wander of the fixes' stated error, and the second what they scatter by.
 """
 
 from __future__ import annotations
@@ -15,9 +17,9 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import process, vehicle
-from fpf_attitude.models.imu.aids import anchor, inbox, track
+from fpf_attitude.models.imu.aids import anchor, history, inbox
+from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
-from fpf_attitude.models.imu.aids.track import Track
 from fpf_attitude.models.imu.sources.report import GATE
 from fpf_attitude.models.imu.state import (
     BIAS,
@@ -26,6 +28,7 @@ from fpf_attitude.models.imu.state import (
     HEADING,
     POSITION,
     RING,
+    TILT,
     VELOCITY,
     Source,
 )
@@ -53,14 +56,12 @@ def wander(fixes: Inbox) -> float:
 
 
 @kernel
-def plan_motion(source: PositionSource, belief: Belief, sensor: Strapdown) -> None:
+def predict(source: PositionSource, belief: Belief, sensor: Strapdown) -> None:
+    """ṗ = v, after v has been predicted. The position joins the state with the first fix that is used."""
     if belief.dimension < DIMENSION:
         return
-    motion, elapsed, mean = (
-        belief.motion,
-        sensor.window.duration,
-        vehicle.mean_velocity(belief, sensor.window),
-    )
+    motion, elapsed = belief.motion, sensor.window.duration
+    mean = vehicle.mean_velocity(belief, sensor.window)
     for axis in range(2):
         belief.states[POSITION + axis] += mean[axis] * elapsed
     sideways = (-belief.states[POSITION + 1], belief.states[POSITION], 0.0)
@@ -68,56 +69,59 @@ def plan_motion(source: PositionSource, belief: Belief, sensor: Strapdown) -> No
         transition, of_velocity = motion.transition[POSITION + axis], motion.transition[VELOCITY + axis]
         transition[VELOCITY + axis] = elapsed
         transition[HEADING] += elapsed * of_velocity[HEADING]
-        for col in (0, 1, BIAS, BIAS + 1, BIAS + 2):
-            transition[col] = (
-                0.5 * elapsed * of_velocity[col] - sideways[axis] * motion.transition[HEADING, col]
-            )
+        # Half of what the velocity's error gains in the window, and the level frame's turn under p.
+        for col in (TILT, TILT + 1, BIAS, BIAS + 1, BIAS + 2):
+            turn = motion.transition[HEADING, col]
+            transition[col] = 0.5 * elapsed * of_velocity[col] - sideways[axis] * turn
     if sensor.time - source.origin_time > 4.0 * SILENCE:
         forget(belief, POSITION, 2, 1.0)
         belief.states[POSITION] = belief.states[POSITION + 1] = 0.0
 
 
 @kernel
-def plan(
+def observe(
     source: PositionSource,
     belief: Belief,
     fixes: Inbox,
-    past: Track,
+    past: History,
     lag: float,
     swing: float,
     inflation: float,
     restart: bool,
     moves: int,
 ) -> None:
-    """`swing` is the variance of the antenna's velocity about the IMU."""
-    motion, tuning, velocity = belief.motion, source.tuning, vec3.load(belief.states[VELOCITY:])
-    gained, integral, _, _ = track.since(past, lag)
-    since = vec3.add(vec3.scale(velocity, lag), integral, -1.0)
-    step, per_cosine, per_sine = anchor.to_level(
-        belief, vec3.subtract(vec3.load(fixes.value), vec3.load(source.origin))
-    )
-    waited = min(fixes.time - source.origin_time, SILENCE)
-    vec3.store(source.origin, vec3.load(fixes.value))
-    source.origin_time = fixes.time
-    variance = inflation * (fixes.noise**2 / fixes.count + tuning.density**2 / inbox.covered(fixes))
+    """`swing` is the variance of the antenna's velocity about the IMU. `restart` forgets the position."""
+    since, velocity = history.since(past, lag), vec3.load(belief.states[VELOCITY:])
+    travelled = vec3.add(vec3.scale(velocity, lag), since.shortfall, -1.0)  # since the fix
+    variance = inflation * (fixes.noise**2 / fixes.count + source.tuning.density**2 / inbox.covered(fixes))
     if restart or belief.dimension < DIMENSION:
         belief.dimension = DIMENSION
         forget(belief, POSITION, 2, 1e4 * (variance + 1.0))
-        belief.states[POSITION], belief.states[POSITION + 1] = since[0], since[1]
+        belief.states[POSITION], belief.states[POSITION + 1] = travelled[0], travelled[1]
     else:
-        add_noise(belief, POSITION, 2, (tuning.walk**2 + wander(fixes) + swing * waited) * waited)
-        for axis in range(2):
-            belief.states[POSITION + axis] -= step[axis]
-            motion.transition[POSITION + axis, HEADING] += vec3.cross(vec3.UP, step)[axis]
-            if belief.ring.is_open:
-                motion.per_parameter[POSITION + axis, RING] = -per_cosine[axis]
-                motion.per_parameter[POSITION + axis, RING + 1] = -per_sine[axis]
-    then = (belief.states[POSITION] - since[0], belief.states[POSITION + 1] - since[1], 0.0)
+        _move_origin(source, belief, fixes, swing)
+    vec3.store(source.origin, vec3.load(fixes.value))
+    source.origin_time = fixes.time
+
+    then = (belief.states[POSITION] - travelled[0], belief.states[POSITION + 1] - travelled[1], 0.0)
     for axis in range(2):
         row = add_observation(belief, Source.GNSS.value, -then[axis], variance, GATE, moves)
-        process.relate_velocity(
-            belief, row, vec3.scale(vec3.axis(axis), -lag), (0.0, 0.0, STANDARD_GRAVITY), 0.5 * lag
-        )
+        # `travelled` is `lag` times the velocity of half that long ago.
+        along = vec3.scale(vec3.axis(axis), -lag)
+        process.relate_velocity(belief, row, along, (0.0, 0.0, STANDARD_GRAVITY), 0.5 * lag)
         belief.observations.per_state[row, POSITION + axis] = 1.0
         belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, then)[axis]
-        belief.observations.per_parameter[row, GNSS_DELAY] = gained[axis] - velocity[axis]
+        belief.observations.per_parameter[row, GNSS_DELAY] = since.gained[axis] - velocity[axis]
+
+
+@kernel
+def _move_origin(source: PositionSource, belief: Belief, fixes: Inbox, swing: float) -> None:
+    motion, waited = belief.motion, min(fixes.time - source.origin_time, SILENCE)
+    step = anchor.from_world(belief, vec3.subtract(vec3.load(fixes.value), vec3.load(source.origin)))
+    add_noise(belief, POSITION, 2, (source.tuning.walk**2 + wander(fixes) + swing * waited) * waited)
+    for axis in range(2):
+        belief.states[POSITION + axis] -= step.expected[axis]
+        motion.transition[POSITION + axis, HEADING] += vec3.cross(vec3.UP, step.expected)[axis]
+        if belief.ring.is_open:
+            motion.per_parameter[POSITION + axis, RING] = -step.per_cosine[axis]
+            motion.per_parameter[POSITION + axis, RING + 1] = -step.per_sine[axis]

@@ -9,7 +9,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 
 GATE = 3.0  # an outlier counts as this many standard deviations
-REJECTED = 5.0
+REJECTED = 5.0  # beyond this many it still counts as GATE, but the source is no longer in use
 NO_GATE = 1e6
 ADAPTATION = 4.0  # s
 MOST_INFLATION = 400.0
@@ -18,9 +18,9 @@ MOST_INFLATION = 400.0
 class Report(Struct):
     ratio: float  # the latest cycle's largest innovation over the expected one
     inflation: float = 1.0  # of the source's variance, while its innovations are larger than expected
-    since_offered: float = math.inf  # s
-    since_used: float = math.inf
-    rejected_for: float
+    since_offered: float = math.inf  # s since it gave an observation
+    since_used: float = math.inf  # s since it gave one that was not rejected
+    rejected_for: float  # s in a row
 
 
 @kernel

@@ -35,7 +35,7 @@ QUIET = 0.5  # m/s² RMS between one sample and the next
 SLOWEST_TURN = math.radians(0.1)  # rad/s: a slower turn passes for bias
 LARGEST_JUMP = math.radians(2.0)  # rad/s: after LONG_STEADY, less than this is bias whatever we believed
 CALM = 0.15  # m/s² of lasting acceleration, lately
-DOUBTED_TIME = 5.0  # s
+CONFIRMING_TIME = 5.0  # s of steadiness that an uncertain rest needs
 LONG_STEADY = 15.0  # s
 
 
@@ -65,8 +65,8 @@ class RestSource(Struct):
     steady_for: float
     trend: Trend
     resting: bool
-    doubted_rate: float  # rad/s taken for a jump of the bias, which could as well be a slow turn
-    doubted_turn: float  # rad that this has added up to
+    ambiguous_rate: float  # rad/s taken for a jump of the bias, which could as well be a slow turn
+    ambiguous_turn: float  # rad that this has added up to
 
 
 @kernel
@@ -102,19 +102,19 @@ def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: boo
     elif vec3.dot(mag, mag) > 0.0:
         _extend_trend(rest, mag, up)
     rest.resting = False
-    rest.doubted_turn += rest.doubted_rate * window.duration
+    rest.ambiguous_turn += rest.ambiguous_rate * window.duration
 
 
 @kernel
-def plan(
+def observe(
     rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: float, standing: bool, travel: float
 ) -> None:
     """`standing` says that the wheels do not turn, which vibration then cannot contradict."""
     if rest.steady_for < STEADY_TIME:
         return
     # From before the latest windows, in which a motion may have begun unnoticed.
-    misfit = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(belief.states[BIAS:]))
-    turn_rate, rested = vec3.dot(misfit, up), rest.report.since_used < math.inf
+    residual = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(belief.states[BIAS:]))
+    turn_rate, rested = vec3.dot(residual, up), rest.report.since_used < math.inf
     quiet, as_before = (
         standing or rest.roughness < QUIET**2,
         rest.roughness < 1.5 * rest.resting_roughness + 1e-6,
@@ -122,9 +122,9 @@ def plan(
     expected = abs(turn_rate) < 3.0 * math.sqrt(variance_along(belief, BIAS, up)) + 2.0 * SLOWEST_TURN
     calm = rest.gyro_variance < SLOWEST_TURN**2 and travel < CALM**2
     if rested and abs(turn_rate) > 3.0 * SLOWEST_TURN:
-        expected &= (standing or as_before) and rest.steady_for > DOUBTED_TIME
+        expected &= (standing or as_before) and rest.steady_for > CONFIRMING_TIME
     elif not (calm or standing or (rested and as_before)):
-        expected &= rest.steady_for > DOUBTED_TIME  # a car on a smooth road is steady for a moment too
+        expected &= rest.steady_for > CONFIRMING_TIME  # a car on a smooth road is steady for a moment too
     jumped = rest.steady_for > LONG_STEADY and abs(turn_rate) < LARGEST_JUMP and (standing or as_before)
     if rest.trend.count > 4:
         field_rate, resolution = _slope(rest.trend)
@@ -136,7 +136,7 @@ def plan(
     else:
         rest.resting = not_turning = quiet and (expected or jumped)
         if not_turning and not expected:
-            rest.doubted_rate += turn_rate
+            rest.ambiguous_rate += turn_rate
     if not rest.resting:
         return
     if not rested:
@@ -144,7 +144,7 @@ def plan(
     variance, across = density**2 / elapsed + rest.gyro_variance, vec3.perpendicular(up)
     axes = (across, vec3.cross(up, across), up)
     for index in range(3 if not_turning else 2):
-        innovation = vec3.dot(axes[index], misfit)
+        innovation = vec3.dot(axes[index], residual)
         # A bias can jump, with temperature or a shock. Rest is the better witness.
         if innovation**2 > 9.0 * (variance_along(belief, BIAS, axes[index]) + variance):
             add_noise_along(belief, BIAS, axes[index], innovation**2)

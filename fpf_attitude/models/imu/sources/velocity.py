@@ -18,9 +18,9 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process, strapdown, vehicle
-from fpf_attitude.models.imu.situation import Situation
+from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
-from fpf_attitude.models.imu.state import BIAS, CRUISE, PIVOT, TILT, VELOCITY, Source
+from fpf_attitude.models.imu.state import BIAS, LASTING_VELOCITY, PIVOT, TILT, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
@@ -83,35 +83,59 @@ def relate_to_alignment(source: VelocitySource, belief: Belief) -> None:
 @kernel
 def force_without_bend(window: Window, belief: Belief) -> Vec:
     """The window's mean specific force, less the pull that turns the lasting velocity."""
-    inward = (-belief.states[CRUISE + 1], belief.states[CRUISE], 0.0)
+    inward = (-belief.states[LASTING_VELOCITY + 1], belief.states[LASTING_VELOCITY], 0.0)
     return vec3.add(strapdown.mean_force(window), inward, -strapdown.turned(window)[2] / window.duration)
 
 
 @kernel
-def plan(source: VelocitySource, belief: Belief, window: Window, situation: Situation) -> None:
-    tuning, elapsed, held = source.tuning, window.duration, belief.parameters
-    force = force_without_bend(window, belief)
-    _plan_lasting_velocity(source, belief, window, situation)
+def predict(source: VelocitySource, belief: Belief, window: Window, conditions: Conditions) -> None:
+    """The lasting velocity."""
+    tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
+    # With no rest, only a guess tells a turntable and a gyro's bias from a drive in circles.
+    unmoved = conditions.never_rested / (
+        1.0 + (conditions.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
+    )
+    first, second = LASTING_VELOCITY, LASTING_VELOCITY + 1
+    x, y, turn = belief.states[first], belief.states[second], strapdown.turned(window)[2]
+    kept = math.exp(-elapsed * unmoved / tuning.fading)
+    along, across = kept * math.cos(turn), kept * math.sin(turn)
+    belief.states[first], belief.states[second] = along * x - across * y, across * x + along * y
+    motion.transition[first, first] = motion.transition[second, second] = along
+    motion.transition[first, second], motion.transition[second, first] = -across, across
+    if conditions.velocity_measured:
+        add_noise(belief, LASTING_VELOCITY, 2, UNCONSTRAINED * elapsed)
+        return
+    # Vehicles do not tumble, so in a body that does, a lasting force is likelier to be the gyro's doing.
+    add_noise(belief, BIAS, 3, tuning.bias_gain**2 * conditions.tumbling * min(travel, 1.0) * elapsed)
+    travel /= 1.0 + tuning.tumbling * conditions.tumbling
+    add_noise(belief, LASTING_VELOCITY, 2, (tuning.walk**2 + tuning.travel_gain * travel**2) * elapsed)
+
+
+@kernel
+def observe(
+    source: VelocitySource, belief: Belief, window: Window, force: Vec, conditions: Conditions
+) -> None:
+    """`force` is `force_without_bend`, from before the prediction."""
+    tuning, elapsed, constants = source.tuning, window.duration, belief.parameters
     if not strapdown.has_force(window):
         return
     # The window's mean: its last value alone would alias a gait into tilt.
     passing, swings = vehicle.mean_velocity(belief, window), _swings(window)
-    passing = vec3.subtract(passing, (belief.states[CRUISE], belief.states[CRUISE + 1], 0.0))
+    lasting = (belief.states[LASTING_VELOCITY], belief.states[LASTING_VELOCITY + 1], 0.0)
+    passing = vec3.subtract(passing, lasting)
     for axis in range(3):
-        passing = vec3.add(passing, swings[axis], -held.values[PIVOT + axis])
-        held.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
+        passing = vec3.add(passing, swings[axis], -constants.values[PIVOT + axis])
+        constants.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
             window.squared_rate, elapsed
         )
-    _watch(source, force, passing, elapsed, situation.tilt_variance)
-    if situation.steady:
+    _watch(source, force, passing, elapsed, conditions.tilt_variance)
+    if conditions.steady:
         source.shake = 0.0
     noise = tuning.density**2 + tuning.shake_gain * source.shake
     for axis in range(3):
         if axis == 2:
-            climbing = (
-                SLOPE**2 * (belief.states[CRUISE] ** 2 + belief.states[CRUISE + 1] ** 2) + source.travel
-            )
-            noise = tuning.vertical * (noise + climbing + UNCONSTRAINED * situation.measured)
+            climbing = SLOPE**2 * vec3.dot(lasting, lasting) + source.travel
+            noise = tuning.vertical * (noise + climbing + UNCONSTRAINED * conditions.velocity_measured)
         row = add_observation(
             belief, Source.VELOCITY.value, -passing[axis], noise / elapsed, NO_GATE, MOVES_UNGUARDED
         )
@@ -119,7 +143,7 @@ def plan(source: VelocitySource, belief: Belief, window: Window, situation: Situ
         for index in range(3):
             belief.observations.per_parameter[row, PIVOT + index] = -swings[index][axis]
         if axis < 2:
-            belief.observations.per_state[row, CRUISE + axis] = -1.0
+            belief.observations.per_state[row, LASTING_VELOCITY + axis] = -1.0
 
 
 @kernel
@@ -148,27 +172,3 @@ def _watch(source: VelocitySource, force: Vec, passing: Vec, elapsed: float, til
     vec3.follow(source.slow_part, passing, min(elapsed / tuning.shake_time, 1.0))
     x, y, _ = vec3.subtract(passing, vec3.load(source.slow_part))
     source.shake += min(elapsed / tuning.shake_memory, 1.0) * (x * x + y * y - source.shake)
-
-
-@kernel
-def _plan_lasting_velocity(
-    source: VelocitySource, belief: Belief, window: Window, situation: Situation
-) -> None:
-    tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
-    # With no rest, only a guess tells a turntable and a gyro's bias from a drive in circles.
-    unmoved = situation.never_rested / (
-        1.0 + (situation.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
-    )
-    x, y, turn = belief.states[CRUISE], belief.states[CRUISE + 1], strapdown.turned(window)[2]
-    kept = math.exp(-elapsed * unmoved / tuning.fading)
-    along, across = kept * math.cos(turn), kept * math.sin(turn)
-    belief.states[CRUISE], belief.states[CRUISE + 1] = along * x - across * y, across * x + along * y
-    motion.transition[CRUISE, CRUISE] = motion.transition[CRUISE + 1, CRUISE + 1] = along
-    motion.transition[CRUISE, CRUISE + 1], motion.transition[CRUISE + 1, CRUISE] = -across, across
-    if situation.measured:
-        add_noise(belief, CRUISE, 2, UNCONSTRAINED * elapsed)
-        return
-    # Vehicles do not tumble, so in a body that does, a lasting force is likelier to be the gyro's doing.
-    add_noise(belief, BIAS, 3, tuning.bias_gain**2 * situation.tumbling * min(travel, 1.0) * elapsed)
-    travel /= 1.0 + tuning.tumbling * situation.tumbling
-    add_noise(belief, CRUISE, 2, (tuning.walk**2 + tuning.travel_gain * travel**2) * elapsed)

@@ -15,10 +15,10 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import process, strapdown
-from fpf_attitude.models.imu.aids import agreement, inbox, track
-from fpf_attitude.models.imu.aids.agreement import SOUND, Agreement
+from fpf_attitude.models.imu.aids import agreement, history, inbox
+from fpf_attitude.models.imu.aids.agreement import VALID, Agreement
+from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
-from fpf_attitude.models.imu.aids.track import Track
 from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
 from fpf_attitude.models.imu.state import VELOCITY, WHEEL_DELAY, WHEEL_SCALE, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
@@ -48,12 +48,12 @@ class WheelSource(Struct):
 
 
 @kernel
-def is_sound(source: WheelSource) -> bool:
-    return in_use(source.report, SILENCE) and not source.stuck and source.agreement.verdict == SOUND
+def is_valid(source: WheelSource) -> bool:
+    return in_use(source.report, SILENCE) and not source.stuck and source.agreement.verdict == VALID
 
 
 @kernel
-def plan(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: Track) -> None:
+def observe(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History) -> None:
     readings, window, values = source.inbox, sensor.window, belief.parameters.values
     source.unchanged_for += window.duration
     source.restarted = False
@@ -69,7 +69,7 @@ def plan(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, 
         source.was_stuck, source.stuck_speed = True, speed
     middle = vec3.subtract(vec3.load(past.total), strapdown.velocity_beyond_mean(window))
     agreement.compare(source.agreement, sensor.time, vec3.scale(forward, speed), middle, True)
-    if source.stuck or freed or source.agreement.verdict != SOUND:
+    if source.stuck or freed or source.agreement.verdict != VALID:
         source.report.rejected_for = 0.0
         return
 
@@ -79,15 +79,15 @@ def plan(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, 
         )
         source.restarted, source.report.rejected_for = True, 0.0
     lag = sensor.time + window.duration - readings.time + values[WHEEL_DELAY]
-    gained, _, acceleration, turn = track.since(past, lag)
+    since = history.since(past, lag)
     # The forward axis then, from its mean over the window.
-    back = 0.5 * strapdown.turned(window)[2] - turn
+    back = 0.5 * strapdown.turned(window)[2] - since.turn
     aside = vec3.cross(vec3.UP, forward)
     then = vec3.add(
         vec3.add(forward, aside, math.sin(back)), vec3.cross(vec3.UP, aside), 1.0 - math.cos(back)
     )
-    predicted = vec3.dot(then, vec3.subtract(vec3.load(belief.states[VELOCITY:]), gained))
-    speeding_up = vec3.dot(then, acceleration)
+    predicted = vec3.dot(then, vec3.subtract(vec3.load(belief.states[VELOCITY:]), since.gained))
+    speeding_up = vec3.dot(then, since.acceleration)
 
     tuning, covered = source.tuning, inbox.covered(readings)
     noise = tuning.density**2 + (tuning.turning * body.rate[2]) ** 2

@@ -10,16 +10,11 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu.model import ImuModel
-from fpf_attitude.models.imu.sources import (
-    field,
-)
-from fpf_attitude.models.imu.state import (
-    FIELD_OFFSET,
-    HEADING,
-)
+from fpf_attitude.models.imu.sources import field
+from fpf_attitude.models.imu.state import FIELD_OFFSET, HEADING
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
-MISTAKEN = 0.17
+MISTAKEN = 0.17  # of a lasting acceleration, which is taken for tilt unless the velocity is measured
 
 
 @kernel
@@ -32,14 +27,13 @@ def yaw(model: ImuModel, belief: Belief) -> float:
 @kernel
 def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
-    heading_variance = model.rest.doubted_turn**2 / 4.0
-    # Without a measured velocity, some of any lasting acceleration is taken for tilt.
-    travel = 0.0 if model.situation.measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
-    travel *= 1.0 - model.situation.tumbling
+    heading_variance = model.rest.ambiguous_turn**2 / 4.0
+    travel = 0.0 if model.conditions.velocity_measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
+    travel *= 1.0 - model.conditions.tumbling
     tilt_variance = model.tuning.tilt_floor**2 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
     if model.true_north:
         return tilt_variance, heading_variance + model.tuning.tilt_floor**2
-    heading_variance += model.tuning.heading_floor**2 + model.field.misfit**2
+    heading_variance += model.tuning.heading_floor**2 + model.field.mean_innovation**2
     if model.field.north_known and model.field.readings.unit > 0.0:
         heading_variance += model.field.calibrator.heading_variance
     elif model.expects_heading or belief.ring.is_open:
@@ -48,7 +42,7 @@ def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
 
 
 @kernel
-def write_covariance(model: ImuModel, belief: Belief, covariance: Array) -> None:
+def write(model: ImuModel, belief: Belief, covariance: Array) -> None:
     """About the world's axes, with the correction that is still to be applied."""
     so3.rotate_covariance(so3.load(model.output.heading), belief.attitude_covariance, covariance)
     if belief.ring.is_open:

@@ -3,12 +3,13 @@
 from fpf_attitude.jit.structs import Struct
 
 
-class Situation(Struct):
-    tilt_variance: float
+class Conditions(Struct):
+    tilt_variance: float  # rad², the mean of both axes
     steady: bool  # the readings have not changed for a moment
     never_rested: bool
     roughness: float  # the accelerometer's mean square between samples
     tumbling: float  # 1 for a body that has lately been tipped far over
-    by_wheels: bool
+    by_wheels: bool  # a valid wheel speed is in use
     by_gnss: bool
-    measured: bool  # an aid or rotor drag gives the velocity
+    flying: bool  # a multirotor in the air, with no GNSS
+    velocity_measured: bool  # by an aid, or by rotor drag

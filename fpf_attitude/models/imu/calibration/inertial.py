@@ -11,7 +11,7 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
-from fpf_attitude.models.imu.situation import Situation
+from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS, GYRO_MATRIX, MOUNTING
 
 FROZEN = 1e9
@@ -27,42 +27,47 @@ class Tuning(Struct):
     raw_gyro: float = 0.03  # rad/s of bias that does
 
 
-class Learning(Struct):
+class InertialCalibration(Struct):
     tuning: Tuning
     done: bool  # an earlier run over the same recording has decided
     new_sensor: Array = zeros(MOUNTING)  # the variance towards which each parameter ages
-    raw: bool
+    raw: bool  # its errors have proved too large for a calibrated sensor
     given_variance: Array = zeros(MOUNTING)
     given_bias: Array = zeros(3)
 
 
 @kernel
-def plan(learning: Learning, belief: Belief, elapsed: float, travel: float, situation: Situation) -> None:
-    tuning, held = learning.tuning, belief.parameters
+def pace_learning(
+    calibration: InertialCalibration, belief: Belief, elapsed: float, travel: float, conditions: Conditions
+) -> None:
+    """Age the parameters, judge whether the sensor is raw, and set how much this cycle may teach."""
+    tuning, constants = calibration.tuning, belief.parameters
     for index in range(GYRO_MATRIX, MOUNTING):
-        room = max(learning.new_sensor[index] - held.covariance[index, index], 0.0)
-        held.covariance[index, index] += tuning.ageing**2 * elapsed * room
-    accel = vec3.add(vec3.load(held.values[ACCEL_BIAS:]), vec3.load(held.step[ACCEL_BIAS:]), 1.0)
-    shown = vec3.norm(vec3.subtract(accel, vec3.load(held.shrinkage.values))) / tuning.raw_accel
+        room = max(calibration.new_sensor[index] - constants.covariance[index, index], 0.0)
+        constants.covariance[index, index] += tuning.ageing**2 * elapsed * room
+    accel = vec3.add(vec3.load(constants.values[ACCEL_BIAS:]), vec3.load(constants.step[ACCEL_BIAS:]), 1.0)
+    shown = vec3.norm(vec3.subtract(accel, vec3.load(constants.shrinkage.values))) / tuning.raw_accel
     shown += (
-        vec3.norm(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(learning.given_bias)))
+        vec3.norm(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(calibration.given_bias)))
         / tuning.raw_gyro
     )
     calibrated = 1.0 / (1.0 + shown**8)
-    if calibrated < 0.5 and not (learning.raw or learning.done or situation.never_rested):
-        learning.raw = True
+    if calibrated < 0.5 and not (calibration.raw or calibration.done or conditions.never_rested):
+        calibration.raw = True
         for index in range(GYRO_MATRIX, MOUNTING):
-            widest = RAW_ACCEL_BIAS**2 if ACCEL_BIAS <= index < ACCEL_BIAS + 3 else learning.new_sensor[index]
-            held.covariance[index, index] += max(widest - learning.given_variance[index], 0.0) * (
-                learning.new_sensor[index] > 0.0
+            widest = (
+                RAW_ACCEL_BIAS**2 if ACCEL_BIAS <= index < ACCEL_BIAS + 3 else calibration.new_sensor[index]
             )
-    held.shrinkage.share, held.shrinkage.variance = (
-        calibrated * (not learning.done),
+            constants.covariance[index, index] += max(widest - calibration.given_variance[index], 0.0) * (
+                calibration.new_sensor[index] > 0.0
+            )
+    constants.shrinkage.share, constants.shrinkage.variance = (
+        calibrated * (not calibration.done),
         tuning.calibrated_accel**2,
     )
-    held.inflation = 1.0 + calibrated * (
-        travel / tuning.calm**2 + situation.tilt_variance / tuning.settled**2
+    constants.inflation = 1.0 + calibrated * (
+        travel / tuning.calm**2 + conditions.tilt_variance / tuning.settled**2
     )
-    if situation.steady and situation.never_rested:
+    if conditions.steady and conditions.never_rested:
         # In a turn that has been steady from the start, any error of the gyro is likeliest to be its bias.
-        held.inflation = FROZEN
+        constants.inflation = FROZEN

@@ -8,6 +8,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.models.imu.strapdown import Strapdown
 
 FASTEST = math.radians(4.0)  # rad/s against the gyro
 LARGEST = math.radians(12.0)  # a larger correction would take too long, and is a jump
@@ -28,14 +29,14 @@ def advance(output: Output, dt: float) -> None:
 
 
 @kernel
-def attitude(output: Output, level: Quat) -> Quat:
-    # So small an angle is its own modified Rodrigues parameter, near enough; `take` inverts this exactly.
+def current(output: Output, strapdown: Strapdown) -> Quat:
+    # So small an angle is its own modified Rodrigues parameter, near enough; `correct` inverts this exactly.
     behind = so3.from_mrp(vec3.scale(vec3.load(output.axis), -output.angle))
-    return so3.multiply(behind, so3.multiply(so3.load(output.heading), level))
+    return so3.multiply(behind, so3.multiply(so3.load(output.heading), so3.load(strapdown.level)))
 
 
 @kernel
-def take(output: Output, shown: Quat, heading: float, level: Quat, period: float, may_jump: bool) -> None:
+def correct(output: Output, shown: Quat, heading: float, level: Quat, period: float, may_jump: bool) -> None:
     """Go from the attitude last `shown` to a corrected one, within `period` if that is slow enough."""
     so3.store(output.heading, so3.about_z(heading))
     pending = so3.log(so3.multiply(so3.multiply(so3.load(output.heading), level), so3.inverse(shown)))

@@ -1,0 +1,80 @@
+"""The last few windows' motion, so that a late reading is compared with the velocity at its own time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu import strapdown
+from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+
+WINDOWS = 10
+CORRECTION_MEMORY = 25.0  # s
+
+
+class History(Struct):
+    """Newest first."""
+
+    duration: Array = zeros(WINDOWS)
+    gained: Array = zeros(WINDOWS, 3)  # velocity, in the level frame
+    beyond_mean: Array = zeros(WINDOWS, 3)  # the velocity at its end, less its mean
+    turn: Array = zeros(WINDOWS)  # about the vertical
+    total: Array = zeros(3)  # all the velocity ever gained: the IMU's own word, with no correction
+    corrections: Array = zeros(3)  # what recent corrections of the tilt have added to the acceleration
+
+
+class Since(NamedTuple):
+    """What the IMU has felt from some time ago until now."""
+
+    gained: Vec  # v(now) − v(then)
+    shortfall: Vec  # ∫ (v(now) − v) dt: how much less far it went than at its present velocity
+    acceleration: Vec  # then
+    turn: float  # about the vertical
+
+
+@kernel
+def push(history: History, window: Window) -> None:
+    for index in range(WINDOWS - 1, 0, -1):
+        history.duration[index], history.turn[index] = history.duration[index - 1], history.turn[index - 1]
+        vec3.store(history.gained[index], vec3.load(history.gained[index - 1]))
+        vec3.store(history.beyond_mean[index], vec3.load(history.beyond_mean[index - 1]))
+    history.duration[0], history.turn[0] = window.duration, strapdown.turned(window)[2]
+    vec3.store(history.gained[0], strapdown.velocity_gained(window))
+    vec3.store(history.beyond_mean[0], strapdown.velocity_beyond_mean(window))
+    vec3.accumulate(history.total, vec3.load(history.gained[0]), 1.0)
+    vec3.accumulate(history.total, vec3.load(history.corrections), -window.duration)
+    vec3.follow(history.corrections, vec3.ZERO, min(window.duration / CORRECTION_MEMORY, 1.0))
+
+
+@kernel
+def correct(history: History, tilt: Vec) -> None:
+    """The filter has turned the level frame by `tilt`, so gravity was that much otherwise all along."""
+    pull = vec3.scale(vec3.cross(tilt, vec3.UP), STANDARD_GRAVITY)
+    vec3.accumulate(history.corrections, pull, 1.0)
+    for index in range(WINDOWS):
+        vec3.accumulate(history.gained[index], pull, history.duration[index])
+        vec3.accumulate(history.beyond_mean[index], pull, 0.5 * history.duration[index])
+
+
+@kernel
+def since(history: History, lag: float) -> Since:
+    gained, shortfall, turn, index = vec3.ZERO, vec3.ZERO, 0.0, 0
+    while index < WINDOWS - 1 and lag > history.duration[index] and history.duration[index + 1] > 0.0:
+        shortfall = vec3.add(
+            shortfall, vec3.add(gained, vec3.load(history.beyond_mean[index]), 1.0), history.duration[index]
+        )
+        gained = vec3.add(gained, vec3.load(history.gained[index]), 1.0)
+        turn, lag, index = turn + history.turn[index], lag - history.duration[index], index + 1
+    duration, whole = max(history.duration[index], 1e-6), vec3.load(history.gained[index])
+    share = lag / duration
+    # Within a window, the parabola that has the right ends and the right mean.
+    bow = vec3.add(vec3.scale(vec3.load(history.beyond_mean[index]), 6.0), whole, -3.0)
+    inside = min(max(share, 0.0), 1.0)
+    area = vec3.add(vec3.scale(whole, 0.5 * share**2), bow, inside**2 * (0.5 - inside / 3.0))
+    shortfall = vec3.add(vec3.add(shortfall, gained, lag), area, duration)
+    gained = vec3.add(vec3.add(gained, whole, share), bow, inside * (1.0 - inside))
+    return Since(gained, shortfall, vec3.scale(whole, 1.0 / duration), turn + share * history.turn[index])

@@ -1,0 +1,1 @@
+"""The sensors' errors: learning them while running, and giving them back as settings and in words."""

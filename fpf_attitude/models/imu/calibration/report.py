@@ -1,0 +1,97 @@
+"""What the model has learnt of its sensor, in words."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.models.imu import state
+from fpf_attitude.models.imu.calibration import iron_fit
+from fpf_attitude.models.imu.calibration.settings import NEW_SENSOR, WHERE, has_driven, iron, stddevs_of
+from fpf_attitude.models.imu.configuration import GYRO_SCALES
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.settings.estimator import Settings
+
+KNOWN = 0.4  # of a new sensor's standard deviation
+KNOWN_IRON = 0.05  # of the field's strength
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    name: str
+    value: str
+    stddev: str
+    advice: str  # the motion that would complete it; empty once it is
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.value} ± {self.stddev}" + (f"; {self.advice}" if self.advice else "")
+
+
+def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
+    values, stddev = belief.parameters.values, stddevs_of(belief)
+    bias = slice(state.BIAS, state.BIAS + 3)
+    bias_stddev = np.degrees(np.sqrt(np.abs(np.diag(belief.covariance)[bias])))
+    advice = "let it lie still for a few seconds" * bool(bias_stddev.max() > 0.3)
+    parts = [
+        Part(
+            "gyro bias", _text(np.degrees(belief.states[bias]), "deg/s"), _text(bias_stddev, "deg/s"), advice
+        )
+    ]
+
+    def add(name: str, where: Any, origin: Any, factor: float, unit: str, advice: str) -> None:
+        known = np.all(stddev[where] < KNOWN * NEW_SENSOR[where])
+        value, spread = factor * (values[where] - origin), factor * stddev[where]
+        parts.append(Part(name, _text(value, unit), _text(spread, unit), "" if known else advice))
+
+    if settings.self_calibration:
+        cross_axis = np.setdiff1d(np.r_[WHERE["gyro_matrix"]], GYRO_SCALES)
+        turn, tip = "turn it right round about each axis, held level", "rest it on each of its sides"
+        add("gyro scale", GYRO_SCALES, 1.0, 100.0, "%", turn)
+        add("gyro cross-axis", cross_axis, 0.0, 100.0, "%", turn)
+        add("accelerometer bias", WHERE["accel_bias"], 0.0, 1.0, "m/s²", tip)
+        add("accelerometer scale", WHERE["accel_scale"], 1.0, 100.0, "%", tip)
+        if model.field.calibrator.begun:
+            parts += _iron_report(model, settings)
+    if has_driven(model):
+        drive = "drive through bends, speeding up and braking"
+        add("mounting error", WHERE["mounting_error"], 0.0, np.degrees(1.0), "deg", drive)
+        add("lever arm", WHERE["lever_arm"], 0.0, 1.0, "m", drive)
+        add("wheel scale", WHERE["wheel_scale"], 1.0, 100.0, "%", drive)
+    return parts
+
+
+def _iron_report(model: ImuModel, settings: Settings) -> list[Part]:
+    calibrator, scale = model.field.calibrator, model.field.readings.unit
+    offset, matrix, _ = iron(model, settings)
+    # Until it has been replaced, the fit in use is sure only by assumption.
+    fit = calibrator.active if calibrator.replacements else calibrator.candidate
+    spread, strength = np.sqrt(np.abs(np.diag(fit.covariance))), iron_fit.strength(fit)
+    hard = fit.covariance[iron_fit.HARD : iron_fit.SOFT, iron_fit.HARD : iron_fit.SOFT]
+    unknown = int(np.sum(np.linalg.eigvalsh(hard) > (KNOWN_IRON * strength) ** 2))
+    advice = ["", "only the horizontal part is known; tip it over for the vertical part"]
+    advice += ["turn it through a full circle, then tip it over"] * 2
+    # The field may come in any unit, but only in tesla is it this small.
+    factor, unit = (1e6, "µT") if scale < 1e-2 else (1.0, "in the field's unit")
+    soft_known = np.all(spread[iron_fit.SOFT : iron_fit.DELAY] < 0.7 * calibrator.tuning.soft_iron)
+    return [
+        Part(
+            "hard iron",
+            _text(factor * offset, unit),
+            _text(factor * scale * spread[iron_fit.HARD : iron_fit.SOFT], unit),
+            advice[unknown],
+        ),
+        Part(
+            "soft iron",
+            _text([100.0 * np.abs(matrix - np.eye(3)).max()], "% at most"),
+            _text([100.0 * spread[iron_fit.SOFT : iron_fit.DELAY].max()], "%"),
+            "" if soft_known else "turn it slowly through every attitude",
+        ),
+    ]
+
+
+def _text(numbers: Iterable[float], unit: str) -> str:
+    return ", ".join(f"{number:.2f}" for number in numbers) + f" {unit}"

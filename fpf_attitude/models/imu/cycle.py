@@ -1,0 +1,217 @@
+"""One cycle of the `imu` model, from its samples to the corrected output.
+
+Samples are only summed, into a window. When that is full, `run` takes three steps:
+
+    1. `prepare`   predict the mean, and give the filter the motion and each source's observations
+    2. the filter  predict the covariance, and update
+    3. `resume`    go on from the updated belief, with an empty window
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.filters import step
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu import guard, process, recovery, strapdown, vehicle
+from fpf_attitude.models.imu.aids import history
+from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.calibration import inertial
+from fpf_attitude.models.imu.magnetometer import readings
+from fpf_attitude.models.imu.model import ImuModel, aid_owns_heading, reports
+from fpf_attitude.models.imu.output import attitude, covariance
+from fpf_attitude.models.imu.recovery import LOST_HEADING, WIDE_TILT
+from fpf_attitude.models.imu.sources import (
+    constraint,
+    drag,
+    field,
+    gnss,
+    ground,
+    heading,
+    report,
+    rest,
+    velocity,
+    wheels,
+)
+from fpf_attitude.models.imu.sources.report import in_use
+from fpf_attitude.models.imu.state import HEADING, VELOCITY
+from fpf_attitude.settings.estimator import PLATFORMS
+
+PERIOD = 0.1987  # s: a little under 0.2, so that rounding in the stamps cannot move a cycle by a sample
+RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
+MOVING = 0.5  # m/s by GNSS
+REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
+ANY, WHEELED, MULTIROTOR = map(PLATFORMS.index, ("any", "wheeled", "multirotor"))
+
+
+@kernel
+def add_sample(model: ImuModel, dt: float, gyro: Vec, accel: Vec, unseen: float) -> bool:
+    """`unseen` is the rotation that the gyro may have missed. True if a cycle is due."""
+    strapdown.integrate(model.strapdown, dt, gyro, accel)
+    attitude.advance(model.output, dt)
+    model.unseen_rotation += unseen
+    period = 0.25 * PERIOD if model.alignment.active else PERIOD
+    return model.strapdown.window.duration > period or unseen > WIDE_TILT
+
+
+@kernel
+def run(model: ImuModel, belief: Belief, storage: Array, markov: Array) -> bool:
+    """`storage` and `markov` are the filter's own. False if the belief overflows."""
+    if model.strapdown.window.duration > 0.0:  # the first cycle has no window, only `recovery.begin`
+        prepare(model, belief)
+    if not step.run(belief, storage, markov):
+        return False
+    resume(model, belief)
+    return True
+
+
+@kernel
+def prepare(model: ImuModel, belief: Belief) -> None:
+    window, conditions = model.strapdown.window, model.conditions
+    up = so3.unrotate(so3.load(model.strapdown.level), vec3.UP)  # in the sensor's axes
+    step.clear(belief)
+    process.predict_attitude(model.process, model.strapdown, belief, model.rest.resting)
+    recovery.allow_for_unseen_rotation(model, belief)
+    readings.average(model.field.readings)
+    rest.watch(model.rest, window, field.in_body(model.field), up, field.in_use(model.field))
+    conditions.tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
+    conditions.steady = model.rest.steady_for > model.tuning.steady_time
+    model.tracking = not model.alignment.active and conditions.tilt_variance <= WIDE_TILT**2
+    if model.tracking:
+        _track(model, belief, up)
+    else:
+        recovery.seek_tilt(model, belief)
+
+
+@kernel
+def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
+    """The sources, in their order. A state that only one of them needs is predicted just before it."""
+    sensor, window, body, conditions = (
+        model.strapdown,
+        model.strapdown.window,
+        model.vehicle,
+        model.conditions,
+    )
+    conditions.by_wheels, conditions.by_gnss = (
+        wheels.is_valid(model.wheels),
+        in_use(model.gnss.report, SILENCE),
+    )
+    _observe_rest(model, belief, up)  # first, as the conditions depend on it
+    _assess_conditions(model)
+
+    force = velocity.force_without_bend(window, belief)
+    process.predict_velocity(model.process, sensor, belief, conditions.by_wheels or conditions.by_gnss)
+    velocity.predict(model.velocity, belief, window, conditions)
+    velocity.observe(model.velocity, belief, window, force, conditions)
+    if model.has_aids or model.platform != ANY:
+        vehicle.locate(body, belief, window)
+        _observe_aids(model, belief)
+    if conditions.flying and body.toppled_for < 1.0:
+        drag.observe(model.drag, belief, sensor, body)
+    if (model.platform == WHEELED or conditions.by_wheels) and body.toppled_for == 0.0:
+        _observe_ground_contact(model, belief)
+    field.predict(model.field, belief, window, up, aid_owns_heading(model, belief))
+    field.observe(model.field, belief, window, up, conditions, aid_owns_heading(model, belief))
+
+    # What the update may move, and whether the tilt that all this rests on still holds.
+    guard.set_up(model.vertical, belief, up, window.duration, _heading_is_observed(model, belief))
+    travel = 0.0 if conditions.velocity_measured or model.platform != ANY else model.velocity.travel
+    inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
+    if strapdown.has_force(window):
+        recovery.check_tilt(model, belief, force)
+
+
+@kernel
+def resume(model: ImuModel, belief: Belief) -> None:
+    elapsed, shown = model.strapdown.window.duration, attitude.current(model.output, model.strapdown)
+    for source, each in enumerate(reports(model)):
+        report.update(each, belief, source, elapsed)
+    if model.has_aids or model.platform != ANY:
+        history.correct(model.history, (belief.correction[0], belief.correction[1], 0.0))
+        model.true_north |= gnss.resume(model.gnss, belief)
+        model.wheels.inbox.count = model.heading.inbox.count = 0
+    if field.in_use(model.field) or model.true_north:
+        model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
+    model.expects_heading &= not (model.field.north_known or model.true_north)
+    strapdown.resume(model.strapdown, belief)
+    field.resume(model.field)
+    may_jump = not model.tracking or model.tilt_monitor.since_lost < RECOVERING_TIME
+    attitude.correct(
+        model.output, shown, covariance.yaw(model, belief), so3.load(belief.quat), PERIOD, may_jump
+    )
+
+
+@kernel
+def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
+    """Unless an aid says that the vehicle moves."""
+    by_wheels, elapsed = model.conditions.by_wheels, model.strapdown.window.duration
+    standing = by_wheels and abs(model.wheels.speed) < wheels.STANDING
+    if (by_wheels and not standing) or (model.conditions.by_gnss and model.gnss.speed > 2.0 * MOVING):
+        return
+    density = model.process.gyro_noise_density
+    rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel)
+
+
+@kernel
+def _assess_conditions(model: ImuModel) -> None:
+    conditions = model.conditions
+    conditions.never_rested = model.rest.report.since_used == math.inf
+    conditions.roughness, conditions.tumbling = model.rest.roughness, model.vertical.tumbling
+    airborne = model.platform == MULTIROTOR and not model.rest.resting
+    conditions.flying = airborne and not conditions.by_gnss and strapdown.has_force(model.strapdown.window)
+    # Through a short fault the IMU carries the velocity better than any assumption would.
+    conditions.velocity_measured = conditions.by_gnss or in_use(model.wheels.report, 2.0 * SILENCE)
+    conditions.velocity_measured |= conditions.flying and in_use(model.drag.report, 1.0)
+
+
+@kernel
+def _observe_aids(model: ImuModel, belief: Belief) -> None:
+    sensor, body, past = model.strapdown, model.vehicle, model.history
+    history.push(past, sensor.window)
+    wheels.observe(model.wheels, belief, sensor, body, past)
+    if heading.observe(model.heading, belief, sensor, body, past, model.true_north):
+        model.true_north = True
+    model.true_north &= belief.covariance[HEADING, HEADING] < LOST_HEADING**2
+    gnss.predict(model.gnss, belief, sensor)
+    wheels_give_velocity = wheels.is_valid(model.wheels) or model.wheels.restarted
+    if gnss.observe(model.gnss, belief, sensor, past, model.true_north, wheels_give_velocity):
+        model.true_north = False
+    recovery.check_aids(model, belief)
+
+
+@kernel
+def _observe_ground_contact(model: ImuModel, belief: Belief) -> None:
+    """What holds for a wheeled vehicle. Both sources weigh by its speed, which may itself be unknown."""
+    window, body = model.strapdown.window, model.vehicle
+    by_wheels, by_gnss = model.conditions.by_wheels, model.conditions.by_gnss
+    speed, unknown = _speed(belief), 0.0
+    if not by_wheels and belief.ring.is_open:
+        unknown = model.gnss.speed
+        ground.prefer_forwards(belief, window.duration, body, model.gnss.speed)
+    elif not (by_wheels or by_gnss):
+        variance = belief.covariance[VELOCITY, VELOCITY] + belief.covariance[VELOCITY + 1, VELOCITY + 1]
+        unknown = math.sqrt(abs(variance))
+        speed = 0.0 if model.rest.resting else max(speed, model.ground.tuning.least_speed)
+    constraint.observe(model.constraint, belief, window, body, unknown)
+    ground.observe(model.ground, belief, window.duration, body, max(speed, unknown * by_gnss))
+
+
+@kernel
+def _heading_is_observed(model: ImuModel, belief: Belief) -> bool:
+    """Whether any source in use observes the heading, or its rate."""
+    conditions = model.conditions
+    if field.in_use(model.field) or in_use(model.heading.report, SILENCE):
+        return True
+    if conditions.by_gnss:
+        wheeled = conditions.by_wheels or model.platform == WHEELED
+        return model.true_north or model.gnss.speed > (MOVING if wheeled else REVEALING_SPEED)
+    return conditions.by_wheels and _speed(belief) > REVEALING_SPEED
+
+
+@kernel
+def _speed(belief: Belief) -> float:
+    return math.hypot(belief.states[VELOCITY], belief.states[VELOCITY + 1])

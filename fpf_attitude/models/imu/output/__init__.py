@@ -1,0 +1,1 @@
+"""From the belief to the attitude and the covariance that are published."""

@@ -1,0 +1,83 @@
+"""Noticing that the tilt is wrong, from a specific force that lastingly points away from the vertical.
+
+A wrong tilt keeps the force's length at g, where travel keeps its vertical part.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import vec3
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
+
+SMOOTHING = 1.5  # s
+LOST_ANGLE = math.radians(15.0)
+LOST_TIME = 2.0  # s
+GRAVITY_MEMORY = 20.0  # s
+LENGTH_RESOLUTION = 0.03  # m/s²
+MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
+
+
+class Tuning(Struct):
+    lasting_force: float = 0.63  # m/s²: more than this sideways, lasting, is a wrong tilt; half of it at rest
+    lasting_bias: float = 0.03  # 1/s: bias suspected for each radian of that wrong tilt
+    lasting_time: float = 5.9  # s, and a third of it at rest
+
+
+class TiltMonitor(Struct):
+    tuning: Tuning
+    force: Array = zeros(3)  # smoothed
+    gravity: float = STANDARD_GRAVITY  # as this accelerometer reads it
+    contradicted_for: float
+    lasted: float  # share of the time for which a sideways force must last
+    first_direction: float
+    lengthening: float  # over that time; positive if travel explains the force's length better
+    since_lost: float = math.inf
+    losses: int
+
+
+@kernel
+def restart(monitor: TiltMonitor) -> None:
+    vec3.store(monitor.force, (0.0, 0.0, monitor.gravity))
+    monitor.contradicted_for = monitor.lasted = monitor.lengthening = 0.0
+
+
+@kernel
+def is_lost(monitor: TiltMonitor, force: Vec, elapsed: float, tilt_variance: float) -> bool:
+    """Take in the window's mean force."""
+    vec3.follow(monitor.force, force, min(elapsed / SMOOTHING, 1.0))
+    smoothed = vec3.load(monitor.force)
+    length, angle = vec3.norm(smoothed), vec3.angle(smoothed, vec3.UP)
+    excess = abs(length - monitor.gravity)
+    beyond = angle > LOST_ANGLE + 2.0 * math.sqrt(abs(tilt_variance))
+    tilted = beyond and monitor.gravity - smoothed[2] > 2.0 * excess
+    monitor.contradicted_for = monitor.contradicted_for + elapsed if tilted else 0.0
+    if angle < 0.25 * LOST_ANGLE and excess < 0.15 * monitor.gravity:
+        monitor.gravity += min(elapsed / GRAVITY_MEMORY, 1.0) * (length - monitor.gravity)
+    return monitor.contradicted_for > LOST_TIME
+
+
+@kernel
+def lasting_error(monitor: TiltMonitor, elapsed: float, tilt_variance: float, resting: bool) -> float:
+    """A smaller error in tilt, in radians, once it has lasted too long to be travel; otherwise 0."""
+    square = monitor.force[0] ** 2 + monitor.force[1] ** 2
+    allowed = monitor.tuning.lasting_force * (0.5 if resting else 1.0)
+    direction = math.atan2(monitor.force[1], monitor.force[0])
+    if monitor.lasted == 0.0:
+        monitor.first_direction = direction
+    one_way = math.cos(direction - monitor.first_direction) > 0.5
+    if one_way and square > allowed**2 + (2.0 * STANDARD_GRAVITY) ** 2 * tilt_variance:
+        share = elapsed / monitor.tuning.lasting_time * (3.0 if resting else 1.0)
+        monitor.lasted += share
+        halfway = monitor.gravity + 0.25 * square / STANDARD_GRAVITY
+        monitor.lengthening += share * (vec3.norm(vec3.load(monitor.force)) - halfway)
+        like_travel = max(monitor.lengthening, 0.0) / (monitor.lasted * LENGTH_RESOLUTION)
+        if monitor.lasted < min(1.0 + like_travel, MOST_PATIENCE):
+            return 0.0
+    else:
+        square = 0.0
+    monitor.lasted = monitor.lengthening = 0.0
+    return math.sqrt(square) / STANDARD_GRAVITY
