@@ -26,6 +26,7 @@ from fpf_attitude.models.imu.calibration.settings import as_settings
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
+from fpf_attitude.smoothing.records import Filtered
 from fpf_attitude.stream import entry, rows, screening
 from fpf_attitude.stream.arrays import Arrays
 from fpf_attitude.stream.samples import Aid, Result, Samples, Status
@@ -76,12 +77,14 @@ def estimate(
         if imu_rows is None:
             estimator._run(inputs, outputs[chosen])
         else:
-            outputs[chosen] = estimator._run_mixed(inputs, imu_rows)
+            outputs[chosen] = estimator._feed(inputs, imu_rows)
     return with_warnings(as_result(outputs, estimator))
 
 
 class Estimator:
     """Takes samples one at a time. Bad values and stamps are skipped and counted, never raised."""
+
+    _OUTPUT_WIDTH, _RECORDS = rows.OUTPUT_WIDTH, 0  # the smoother's runs need more of both
 
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
         self._settings = Settings.from_mapping({"filter": filter, **settings})
@@ -102,9 +105,9 @@ class Estimator:
 
     def _allocate(self) -> None:
         self._process, self._as_records = entry.current()
-        self._pages = np.empty((0, 1))
+        self._records = structs.records(Filtered, self._RECORDS)
         self._inputs, self._mag_inputs = rows.blank(1), rows.blank(1, rows.FIELD)
-        self._outputs = np.empty((1, rows.OUTPUT_WIDTH))
+        self._outputs = np.empty((1, self._OUTPUT_WIDTH))
         # Views made once, because `update` is judged in microseconds.
         self._row, self._quat = self._inputs[0].data, self._outputs[0, _QUAT]
         self._gyro, self._accel, self._mag = (self._inputs[0, part] for part in (_GYRO, _ACCEL, _MAG))
@@ -148,7 +151,7 @@ class Estimator:
                 f"got {t!r}, {gyro!r}, {accel!r}, {mag!r}"
             ) from error
         if not self._process(
-            self._states, self._storage, self._markov, self._inputs, self._outputs, self._pages
+            self._states, self._storage, self._markov, self._inputs, self._outputs, self._records
         ):
             self._restart()
             self._run(self._inputs, self._outputs)
@@ -161,7 +164,9 @@ class Estimator:
             self._mag_inputs[0, _MAG] = x, y, z
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
-        self._process(self._states, self._storage, self._markov, self._mag_inputs, self._outputs, self._pages)
+        self._process(
+            self._states, self._storage, self._markov, self._mag_inputs, self._outputs, self._records
+        )
 
     def update_speed(self, t: float, speed: float) -> None:
         """Take the vehicle's forward speed in m/s, negative when it reverses."""
@@ -191,18 +196,20 @@ class Estimator:
                 f"t must be a number, and {kind.name.lower()} and its stddev {amount}; "
                 f"got {t!r}, {value!r}, {stddev!r}"
             ) from error
-        self._process(self._states, self._storage, self._markov, inputs, self._outputs, self._pages)
+        self._process(self._states, self._storage, self._markov, inputs, self._outputs, self._records)
 
     def process(self, samples: Samples) -> Result:
         """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
-        return as_result(self._run_mixed(*rows.pack(samples)), self)
+        return as_result(self._feed(*rows.pack(samples)), self)
 
-    def _run_mixed(self, inputs: np.ndarray, imu_rows: np.ndarray) -> np.ndarray:
-        outputs = np.empty((len(inputs), rows.OUTPUT_WIDTH))
+    def _feed(self, inputs: np.ndarray, imu_rows: np.ndarray | None) -> np.ndarray:
+        """The outputs of the IMU's rows, which are all of them if none are named."""
+        outputs = np.empty((len(inputs), self._OUTPUT_WIDTH))
         self._run(inputs, outputs)
-        if len(imu_rows):
-            self._outputs[0] = outputs[imu_rows[-1]]
-        return outputs[imu_rows]
+        outputs = outputs if imu_rows is None else outputs[imu_rows]
+        if len(outputs):
+            self._outputs[0] = outputs[-1]
+        return outputs
 
     @property
     def settings(self) -> Settings:
@@ -289,11 +296,11 @@ class Estimator:
         return {} if state.is_ideal else as_settings(state.run.imu, state.run.belief, self._settings)
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
-        done = self._process(self._states, self._storage, self._markov, inputs, outputs, self._pages)
+        done = self._process(self._states, self._storage, self._markov, inputs, outputs, self._records)
         while done < len(inputs):
             self._restart()
             done += self._process(
-                self._states, self._storage, self._markov, inputs[done:], outputs[done:], self._pages
+                self._states, self._storage, self._markov, inputs[done:], outputs[done:], self._records
             )
 
     def _restart(self) -> None:

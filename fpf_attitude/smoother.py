@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import tempfile
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -17,18 +16,21 @@ from numpy.typing import ArrayLike
 
 from fpf_attitude.estimator import Estimator, as_result, with_warnings
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
-from fpf_attitude.jit import compiler
+from fpf_attitude.jit import compiler, structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
 from fpf_attitude.models.imu.calibration.settings import as_settings
 from fpf_attitude.models.imu.state import DIMENSION, GYRO_MATRIX, PIVOT
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.stream import journal, rows
+from fpf_attitude.smoothing import apply, backward
+from fpf_attitude.smoothing.records import Filtered, Smoothed
+from fpf_attitude.smoothing.store import Store
+from fpf_attitude.stream import rows
 from fpf_attitude.stream.arrays import BLOCK, Arrays
 from fpf_attitude.stream.samples import Result, Samples
 
 START_STDDEV = 0.05  # rad: wide beside what the first run found, so that its evidence is not counted twice
-PAGES_IN_MEMORY = 64 * 2**20  # bytes; the rest go to a temporary file
+_SPLITS = (rows.COVARIANCE, rows.BIAS, rows.STATUS, rows.RATE, rows.ACCELERATION)
 
 
 def smooth(
@@ -47,12 +49,11 @@ def smooth(
     arrays = Arrays(t, gyro, accel, mag, speed, gnss_velocity, gnss_fix)
     first = _FirstRun(filter, **arrays.settings(settings))
     for _, inputs, imu_rows in arrays.blocks():
-        first.feed(inputs, imu_rows)
-    second, outputs = _SecondRun(first), np.empty((len(arrays), rows.OUTPUT_WIDTH + 1))
+        first._feed(inputs, imu_rows)
+    second, outputs = _SecondRun(first), np.empty((len(arrays), rows.SMOOTHER_WIDTH))
     for chosen, inputs, imu_rows in arrays.blocks():
-        outputs[chosen] = second.feed(inputs, imu_rows)
-    _entries()[1](outputs, second.look_back())
-    return with_warnings(as_result(outputs, first))
+        outputs[chosen] = second._feed(inputs, imu_rows)
+    return with_warnings(as_result(_smoothed(outputs, second.look_back()), first))
 
 
 class Smoother:
@@ -65,17 +66,16 @@ class Smoother:
     def __init__(self, read: Callable[[], Iterable[Samples]], **settings: Any) -> None:
         first = _FirstRun(**settings)
         for samples in read():
-            first.feed(*rows.pack(samples))
+            first._feed(*rows.pack(samples))
         second = _SecondRun(first)
         for samples in read():
-            second.feed(*rows.pack(samples))
+            second._feed(*rows.pack(samples))
         self.estimator: Estimator = first  # for the settings, findings, statistics and calibration
-        self._table, self._again = second.look_back(), _SecondRun(first, keeps_pages=False)
+        self._cycles, self._again = second.look_back(), _SecondRun(first, keeps_records=False)
 
     def process(self, samples: Samples) -> Result:
-        outputs = self._again.feed(*rows.pack(samples))
-        _entries()[1](outputs, self._table)
-        return as_result(outputs, self.estimator)
+        outputs = self._again._feed(*rows.pack(samples))
+        return as_result(_smoothed(outputs, self._cycles), self.estimator)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,64 +90,48 @@ class _Start:
     variance: np.ndarray  # of the attitude, about each axis
 
 
-class _Journalled(Estimator):
-    """An estimator that keeps a page for each cycle."""
+class _RecordedRun(Estimator):
+    """An estimator that keeps a record of each cycle, unless it has no `_store`."""
 
-    def __init__(self, filter: str = "fpf", **settings: Any) -> None:
-        self._keeps_pages = True
-        self._size = ATTITUDE if settings.get("model") == "ideal" else DIMENSION
-        self._room = np.empty((BLOCK, journal.page_width(self._size)))
-        self._clear_pages()
-        super().__init__(filter, **settings)
+    _OUTPUT_WIDTH, _RECORDS = rows.SMOOTHER_WIDTH, BLOCK
 
-    def feed(self, inputs: np.ndarray, imu_rows: np.ndarray | None) -> np.ndarray:
-        outputs = np.empty((len(inputs), rows.OUTPUT_WIDTH + 1))
-        done = 0
-        while done < len(inputs):
-            block, self._pages = slice(done, done + BLOCK), self._room
-            taken = self._process(
-                self._states, self._storage, self._markov, inputs[block], outputs[block], self._pages
-            )
-            self._keep_pages()
-            done += taken
-            if done < min(block.stop, len(inputs)):
-                self._restart()
-        outputs = outputs if imu_rows is None else outputs[imu_rows]
-        if len(outputs):
-            self._outputs[0] = outputs[-1, : rows.OUTPUT_WIDTH]
-        return outputs
+    def _allocate(self) -> None:
+        super()._allocate()
+        self._store: Store | None = self._new_store()
 
-    def look_back(self) -> np.ndarray:
-        """The table of smoothed corrections, a row for each page kept. The pages are then dropped."""
-        size, width, count = self._size, self._room.shape[1], self._kept
-        table = np.empty((count, journal.TABLE_WIDTH))
-        carried = np.zeros((3, size)), np.zeros((size, size)), np.zeros((size, size))
-        for end in range(count, 0, -BLOCK):
-            pages = self._room[: min(end, BLOCK)]
-            self._file.seek((end - len(pages)) * width * pages.itemsize)
-            pages[:] = np.frombuffer(self._file.read(pages.nbytes)).reshape(pages.shape)
-            _entries()[0](pages, table[end - len(pages) : end], *carried)
-        self._file.close()
-        self._clear_pages()
-        return table
+    def look_back(self) -> Any:
+        """A `Smoothed` for each cycle since the last call."""
+        self._keep_records()
+        store, self._store = self._store, self._new_store()
+        assert store is not None
+        end, carried = len(store), structs.records(backward.Recursion, 1)
+        results = structs.records(Smoothed, end)
+        for block in store.drain():
+            _compiled_backward()(block, results[end - len(block) : end], carried)
+            end -= len(block)
+        return results
 
-    def _clear_pages(self) -> None:
-        self._file, self._kept = tempfile.SpooledTemporaryFile(PAGES_IN_MEMORY), 0  # noqa: SIM115
+    def _new_store(self) -> Store:
+        return Store(self._records, ATTITUDE if self._settings.model == "ideal" else DIMENSION)
 
-    def _keep_pages(self) -> None:
-        book = self._state.journal
-        if self._keeps_pages and book.written:
-            self._file.write(self._room[: book.written].data)
-            self._kept += int(book.written)
-        book.written = 0
+    def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
+        for first in range(0, len(inputs), BLOCK):  # a row fills at most one record
+            super()._run(inputs[first : first + BLOCK], outputs[first : first + BLOCK])
+            self._keep_records()
+
+    def _keep_records(self) -> None:
+        recorder = self._state.recorder
+        if self._store is not None and recorder.written:
+            self._store.append(int(recorder.written))
+        recorder.written = 0
 
     def _restart(self) -> None:
         super()._restart()
-        self._state.journal.states, self._state.journal.continues = self._size, False
+        self._state.recorder.previous.exists = False
         self._state.run.imu.output.immediate = True
 
 
-class _FirstRun(_Journalled):
+class _FirstRun(_RecordedRun):
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
         self._starts: list[_Start] = []
         self._begun = False
@@ -163,19 +147,16 @@ class _FirstRun(_Journalled):
             self._finish_stretch()
         self._begun = True
         super()._restart()
-        book, settings = self._state.journal, self.settings
-        book.lead_in, book.sure_for, book.seeks_true_north = (
-            True,
-            0,
-            settings.use_gnss or settings.use_heading,
-        )
+        recorder = self._state.recorder
+        recorder.lead_in, recorder.sure_for = True, 0
+        recorder.seeks_true_north = self.settings.use_gnss or self.settings.use_heading
 
     def _finish_stretch(self) -> None:
-        run, table, settings = self._state.run, self.look_back(), {}
+        run, cycles, settings = self._state.run, self.look_back(), {}
         model, self._begun = run.imu, False
-        if len(table) and not self._state.is_ideal:
+        if len(cycles) and not self._state.is_ideal:
             settings = as_settings(model, run.belief, self.settings, at_start=True)
-            settings["initial_orientation_wxyz"] = table[0, journal.ATTITUDE_THEN : journal.SPAN]
+            settings["initial_orientation_wxyz"] = cycles[0].attitude
             settings["initial_stddev"] = START_STDDEV
         known = model.field.north_known or any(self.settings.initial_orientation_wxyz)
         self._starts.append(
@@ -183,19 +164,20 @@ class _FirstRun(_Journalled):
                 settings,
                 known,
                 bool(model.expects_heading),
-                bool(self._state.journal.was_true_north),
+                bool(self._state.recorder.previous.true_north),
                 np.array(run.belief.parameters.values),
-                table[:1, journal.SMOOTHED : journal.ATTITUDE_THEN : 4].ravel(),
+                cycles["covariance"][:1].diagonal(axis1=1, axis2=2).ravel(),
             )
         )
 
 
-class _SecondRun(_Journalled):
-    def __init__(self, first: _FirstRun, keeps_pages: bool = True) -> None:
+class _SecondRun(_RecordedRun):
+    def __init__(self, first: _FirstRun, keeps_records: bool = True) -> None:
         self._given: Settings = first.settings
         self._starts = iter(first.starts())
         super().__init__(**dataclasses.asdict(first.settings))
-        self._keeps_pages = keeps_pages
+        if not keeps_records:
+            self._store = None
 
     def _restart(self) -> None:
         start = next(self._starts, None)
@@ -222,9 +204,24 @@ class _SecondRun(_Journalled):
             forget(belief, HEADING, 1, 1e-6)
 
 
+def _smoothed(outputs: np.ndarray, cycles: Any) -> np.ndarray:
+    _compiled_apply()(cycles, *_columns(outputs))
+    return outputs
+
+
+def _columns(outputs: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Views, as `apply.run` takes them."""
+    quat, covariance, bias, _, rate, _ = np.split(outputs, _SPLITS, axis=1)
+    return outputs[:, rows.LATEST_CYCLE], outputs[:, rows.SINCE_CYCLE], quat, covariance, bias, rate
+
+
 @functools.cache
-def _entries() -> tuple[Callable[..., int], Callable[..., int]]:
-    matrix = np.empty((2, 2))
-    return compiler.compile_entry(journal.backward, *[matrix] * 5), compiler.compile_entry(
-        journal.apply, matrix, matrix
-    )
+def _compiled_backward() -> Callable[..., int]:
+    kinds = (Filtered, Smoothed, backward.Recursion)
+    return compiler.compile_entry(backward.run, *(structs.records(kind, 2) for kind in kinds))
+
+
+@functools.cache
+def _compiled_apply() -> Callable[..., int]:
+    example = _columns(np.empty((2, rows.SMOOTHER_WIDTH)))
+    return compiler.compile_entry(apply.run, structs.records(Smoothed, 2), *example)

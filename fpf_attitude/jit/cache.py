@@ -13,7 +13,7 @@ import numpy as np
 _log = logging.getLogger("fpf_attitude")
 
 # Constants are compiled in too, so every file of these counts, whether or not it holds a kernel.
-_COMPILED_FOLDERS = ("jit", "maths", "filters", "models", "diagnosis", "stream", "settings")
+_COMPILED_FOLDERS = ("jit", "maths", "filters", "models", "smoothing", "diagnosis", "stream", "settings")
 
 
 def source_digest(package: Path) -> str:

@@ -53,6 +53,11 @@ def allocate(kind: type[S], as_record: bool) -> Sequence[S]:
     return typing.cast(Any, np.frombuffer(bytearray(typing.cast(Any, blank.base)), blank.dtype))
 
 
+def records(kind: type[Struct], count: int) -> Any:
+    """An array of `kind` as NumPy records, compiled or not. Every field starts at zero."""
+    return np.zeros(count, _blank(typing.cast(type, kind)).dtype)
+
+
 def export(struct: Any, kind: type) -> dict[str, Any]:
     """A copy of every field as plain values, from either form of a `kind`."""
     values: dict[str, Any] = {}

@@ -47,6 +47,24 @@ def solve(lower: Array, vector: Array, size: int) -> None:
 
 
 @kernel
+def solve_lower(lower: Array, matrix: Array, size: int) -> None:
+    """matrix ← L⁻¹ matrix"""
+    for row in range(size):
+        for col in range(row):
+            add_scaled(matrix[row], matrix[col], -lower[row, col])
+        set_scaled(matrix[row], matrix[row], 1.0 / lower[row, row])
+
+
+@kernel
+def solve_upper(lower: Array, matrix: Array, size: int) -> None:
+    """matrix ← L⁻ᵀ matrix"""
+    for row in range(size - 1, -1, -1):
+        for col in range(row + 1, size):
+            add_scaled(matrix[row], matrix[col], -lower[col, row])
+        set_scaled(matrix[row], matrix[row], 1.0 / lower[row, row])
+
+
+@kernel
 def fill(values: Array, value: float) -> None:
     for i in range(len(values)):
         values[i] = value

@@ -65,6 +65,13 @@ def midway(p: Quat, q: Quat) -> Quat:
 
 
 @kernel
+def interpolate(p: Quat, q: Quat, share: float) -> Quat:
+    """Along the shorter chord, which for a small angle is as good as the arc."""
+    a, b = 1.0 - share, math.copysign(share, dot(p, q))
+    return normalise((a * p[0] + b * q[0], a * p[1] + b * q[1], a * p[2] + b * q[2], a * p[3] + b * q[3]))
+
+
+@kernel
 def inverse(q: Quat) -> Quat:
     return (q[0], -q[1], -q[2], -q[3])
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.stream import rows
-from fpf_attitude.stream.samples import Aid
+from fpf_attitude.stream.samples import Aid, Aids
 
 _TRIPLE = np.dtype("V24")  # three numbers as one item, which NumPy copies several times as fast
 BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
@@ -56,26 +56,15 @@ class Arrays:
             block = reused[: len(self._t[chosen])]
             block[:, rows.STAMP] = self._t[chosen]
             for column, readings in self._readings.items():
-                triples[column // 3, : len(block)] = np.ascontiguousarray(readings[chosen]).view(_TRIPLE)[
-                    :, 0
-                ]
-            yield (chosen, *self._with_aids(block, chosen)) if self._aids else (chosen, block, None)
-
-    def _with_aids(self, block: np.ndarray, chosen: slice) -> tuple[np.ndarray, np.ndarray]:
-        """Each aid's row goes before the IMU's row of the same stamp."""
-        columns = {kind: values[chosen].reshape(len(block), -1) for kind, values in self._aids.items()}
-        present = {kind: ~np.isnan(values[:, 0]) for kind, values in columns.items()}
-        counts = np.sum(list(present.values()), axis=0)
-        imu_rows = np.arange(len(block)) + np.cumsum(counts)
-        inputs, free = rows.blank(imu_rows[-1] + 1), imu_rows - counts
-        inputs[imu_rows] = block
-        for kind, values in columns.items():
-            where = free[present[kind]]
-            inputs[where, rows.KIND] = rows.FIRST_AID + kind
-            inputs[where, rows.STAMP] = block[present[kind], rows.STAMP]
-            inputs[where, rows.VALUE : rows.VALUE + values.shape[1]] = values[present[kind]]
-            free += present[kind]
-        return inputs, imu_rows
+                contiguous = np.ascontiguousarray(readings[chosen])
+                triples[column // 3, : len(block)] = contiguous.view(_TRIPLE)[:, 0]
+            if self._aids:
+                aids = Aids.from_columns(
+                    self._t[chosen], {kind: aid[chosen] for kind, aid in self._aids.items()}
+                )
+                yield chosen, *rows.interleave(block, rows.of_aids(aids), aids.before)
+            else:
+                yield chosen, block, None
 
 
 def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> np.ndarray:

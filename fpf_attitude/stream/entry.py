@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +9,8 @@ import numpy as np
 
 from fpf_attitude.jit import compiler
 from fpf_attitude.jit.cache import CodeCache
-from fpf_attitude.jit.structs import allocate
+from fpf_attitude.jit.structs import allocate, records
+from fpf_attitude.smoothing.records import Filtered
 from fpf_attitude.stream import loop
 from fpf_attitude.stream.state import State
 
@@ -58,6 +58,5 @@ def _take_compiled(process: Callable[..., int]) -> None:
 
 
 def _example_arguments() -> tuple[Any, ...]:
-    """The state, and a matrix for each other parameter."""
-    matrices = [np.empty((2, 2))] * (len(inspect.signature(loop.process).parameters) - 1)
-    return allocate(State, compiler.compiling()), *matrices
+    matrix = np.empty((2, 2))
+    return allocate(State, compiler.compiling()), matrix, matrix, matrix, matrix, records(Filtered, 2)

@@ -16,7 +16,9 @@ from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import cycle, recovery
 from fpf_attitude.models.imu.aids import arrival
 from fpf_attitude.models.imu.sources import field as field_source
-from fpf_attitude.stream import clock, field_queue, journal, reporting, screening
+from fpf_attitude.smoothing import forward
+from fpf_attitude.smoothing.records import Filtered
+from fpf_attitude.stream import clock, field_queue, reporting, screening
 from fpf_attitude.stream.rows import (
     ACCEL,
     ARRIVAL,
@@ -26,8 +28,9 @@ from fpf_attitude.stream.rows import (
     IMU,
     INPUT_WIDTH,
     KIND,
+    LATEST_CYCLE,
     MAG,
-    OUTPUT_WIDTH,
+    SINCE_CYCLE,
     STAMP,
     STDDEV,
     VALUE,
@@ -39,11 +42,16 @@ WEAKEST_GRAVITY = 0.5  # m/s²: too little to start from, in any unit
 
 
 def process(
-    states: Sequence[State], storage: Array, markov: Array, inputs: Array, outputs: Array, pages: Array
+    states: Sequence[State],
+    storage: Array,
+    markov: Array,
+    inputs: Array,
+    outputs: Array,
+    records: Sequence[Filtered],
 ) -> int:
     """Take the rows in order. Returns how many are done: fewer than all if the next needs a restart.
 
-    For the smoother, each cycle fills a row of `pages` and each output says where it lies among the cycles.
+    Only the smoother gives `records`. Each cycle then fills one, and each output says which it follows.
     """
     state = states[0]
     for row in range(len(inputs)):
@@ -54,36 +62,37 @@ def process(
         _offer_field(state, sample)
         if sample[KIND] == FIELD:
             continue
-        looped = _replays_first_sample(state, sample)
-        dt = (
-            clock.RESTART
-            if looped
-            else clock.advance(state.clock, state.health, sample[STAMP], sample[ARRIVAL])
-        )
+        dt = clock.RESTART
+        if not _replays_first_sample(state, sample):
+            dt = clock.advance(state.clock, state.health, sample[STAMP], sample[ARRIVAL])
         if dt == clock.RESTART:
             note(state.health, Event.RESTART.value, state.clock.stamp - sample[STAMP])
             return row
-        if _take(state, sample, dt):
-            if len(pages) > 0:
-                journal.note_prediction(state.journal, state.run.belief, state.run.imu)
-            if not _run_cycle(state, storage, markov):
-                note(state.health, Event.DIVERGED.value, 0.0)
-                return row
-            reporting.after_cycle(state)
-            if len(pages) > 0:
-                journal.write(state.journal, state.run.belief, state.run.imu, state.covariance, pages)
+        if _take(state, sample, dt) and not _run_cycle(state, storage, markov, records):
+            note(state.health, Event.DIVERGED.value, 0.0)
+            return row
         state.health.imu_samples += 1
         reporting.write(state, dt, outputs[row])
-        if len(pages) > 0:
-            outputs[row, OUTPUT_WIDTH] = journal.place(state.journal, state.run.imu, state.run.started)
+        if len(records) > 0:
+            outputs[row, LATEST_CYCLE] = state.recorder.cycles - 1 if state.run.started else -1
+            outputs[row, SINCE_CYCLE] = state.run.imu.strapdown.window.duration
     return len(inputs)
 
 
 @kernel
-def _run_cycle(state: State, storage: Array, markov: Array) -> bool:
-    if state.is_ideal:
-        return step.run(state.run.belief, storage, markov)
-    return cycle.run(state.run.imu, state.run.belief, storage, markov)
+def _run_cycle(state: State, storage: Array, markov: Array, records: Sequence[Filtered]) -> bool:
+    """False if the belief overflows."""
+    model, belief = state.run.imu, state.run.belief
+    if len(records) > 0:
+        forward.before_cycle(state.recorder, belief, model)
+    if not (
+        step.run(belief, storage, markov) if state.is_ideal else cycle.run(model, belief, storage, markov)
+    ):
+        return False
+    reporting.after_cycle(state)
+    if len(records) > 0:
+        forward.after_cycle(state.recorder, belief, model, state.covariance, records)
+    return True
 
 
 @kernel

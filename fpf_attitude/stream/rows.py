@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from fpf_attitude.stream.samples import Samples
+from fpf_attitude.stream.samples import Aids, Samples
 
 KIND, STAMP, ARRIVAL, GYRO, ACCEL, MAG, INPUT_WIDTH = 0, 1, 2, 3, 6, 9, 12
 QUAT, COVARIANCE, BIAS, STATUS, RATE, ACCELERATION, OUTPUT_WIDTH = 0, 4, 13, 16, 17, 20, 23
+LATEST_CYCLE, SINCE_CYCLE, SMOOTHER_WIDTH = 23, 24, 25  # the smoother's outputs have two more
 
 # An IMU row holds a field sample too, unless that is all NaN. An aid's kind is FIRST_AID plus its `Aid`.
 IMU, FIELD, FIRST_AID = 0, 1, 2
@@ -24,24 +25,29 @@ def blank(count: int, kind: int = IMU) -> np.ndarray:
 
 def pack(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
     """Every reading as a row, in the order of arrival, and where the IMU's rows are."""
-    aids, count, fields = samples.aids, len(samples.t), len(samples.mag_t)
-    before = np.concatenate([samples.mag_before, aids.before if aids else [], np.arange(count)])
+    imu, fields = blank(len(samples.t)), blank(len(samples.mag_t), FIELD)
+    imu[:, STAMP], imu[:, GYRO:ACCEL], imu[:, ACCEL:MAG] = samples.t, samples.gyro, samples.accel
+    if samples.arrival is not None:
+        imu[:, ARRIVAL] = samples.arrival
+    fields[:, STAMP], fields[:, MAG:] = samples.mag_t, samples.mag
+    if not samples.aids:
+        return interleave(imu, fields, samples.mag_before)
+    others = np.concatenate([fields, of_aids(samples.aids)])
+    return interleave(imu, others, np.concatenate([samples.mag_before, samples.aids.before]))
+
+
+def of_aids(aids: Aids) -> np.ndarray:
+    inputs = blank(len(aids.t))
+    inputs[:, KIND], inputs[:, STAMP] = FIRST_AID + aids.kind, aids.t
+    inputs[:, VALUE:STDDEV], inputs[:, STDDEV:MAG] = aids.value, aids.stddev
+    return inputs
+
+
+def interleave(imu: np.ndarray, others: np.ndarray, before: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Put each of the `others` ahead of the IMU row that it came `before`. Also gives where those now are."""
+    before = np.concatenate([before, np.arange(len(imu))])
     places = np.empty(len(before), dtype=np.intp)
     places[np.argsort(before, kind="stable")] = np.arange(len(before))
-    field_rows, aid_rows, imu_rows = np.split(places, [fields, len(before) - count])
-
-    inputs = blank(len(before))
-    inputs[imu_rows, STAMP] = samples.t
-    inputs[imu_rows, GYRO:ACCEL] = samples.gyro
-    inputs[imu_rows, ACCEL:MAG] = samples.accel
-    if samples.arrival is not None:
-        inputs[imu_rows, ARRIVAL] = samples.arrival
-    inputs[field_rows, KIND] = FIELD
-    inputs[field_rows, STAMP] = samples.mag_t
-    inputs[field_rows, MAG:] = samples.mag
-    if aids:
-        inputs[aid_rows, KIND] = FIRST_AID + aids.kind
-        inputs[aid_rows, STAMP] = aids.t
-        inputs[aid_rows, VALUE:STDDEV] = aids.value
-        inputs[aid_rows, STDDEV:MAG] = aids.stddev
+    inputs, imu_rows = np.empty((len(before), INPUT_WIDTH)), places[len(others) :]
+    inputs[places[: len(others)]], inputs[imu_rows] = others, imu
     return inputs, imu_rows

@@ -50,12 +50,15 @@ class Aids:
     @classmethod
     def from_columns(cls, t: np.ndarray, columns: Mapping[Aid, np.ndarray]) -> Aids:
         """From arrays with a row for each IMU stamp, whose first number is NaN where there is no sample."""
-        table = np.full((len(t), len(Aid), 3), np.nan)
+        present = np.zeros((len(t), len(Aid)), dtype=bool)
+        for kind, values in columns.items():
+            present[:, kind] = ~np.isnan(values if values.ndim == 1 else values[:, 0])
+        rows, kinds = np.divmod(np.flatnonzero(present), len(Aid))
+        value = np.full((len(rows), 3), np.nan)
         for kind, values in columns.items():
             values = values[:, None] if values.ndim == 1 else values
-            table[:, kind, : values.shape[1]] = values
-        rows, kinds = np.nonzero(~np.isnan(table[:, :, 0]))
-        return cls(kinds, t[rows], table[rows, kinds], np.full((len(rows), 3), np.nan), rows)
+            value[kinds == kind, : values.shape[1]] = values[present[:, kind]]
+        return cls(kinds, t[rows], value, np.full((len(rows), 3), np.nan), rows)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,9 +12,9 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.models.ideal import IdealModel
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.state import DIMENSION, MOST_ROWS, PARAMETER_COUNT
+from fpf_attitude.smoothing.forward import Recorder
 from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
-from fpf_attitude.stream.journal import Journal
 from fpf_attitude.stream.rows import INPUT_WIDTH
 from fpf_attitude.stream.samples import Aid
 from fpf_attitude.stream.screening import Screen
@@ -53,7 +53,7 @@ class State(Struct):
     units: UnitMonitor
     aid_samples: Array = zeros(len(Aid))
     run: Run
-    journal: Journal
+    recorder: Recorder
     gyro_usable: bool
     accel_usable: bool
     status: int

@@ -1,0 +1,212 @@
+"""Recording each cycle while the filter runs, with the two matrices that `backward` needs:
+
+    G = P Φᵀ (P⁻)⁻¹        C = P − G P⁻ Gᵀ
+
+P is the covariance after the cycle before, Φ this cycle's transition, and P⁻ its predicted covariance.
+Where those do not describe what the filter did, G and C are amended.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
+from fpf_attitude.maths import linalg, so3
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.output.covariance import yaw
+from fpf_attitude.models.imu.state import BIAS, DIMENSION
+from fpf_attitude.smoothing.records import Filtered
+
+SETTLING = 150  # cycles of the lead-in after its heading was last unsure
+TILT_CARRIED = 0.99  # in each cycle of an open ring: the rest is the filter's own
+
+
+class Previous(Struct):
+    """After the cycle before."""
+
+    exists: bool
+    yaw: float
+    aligning: bool
+    ring_open: bool
+    north_known: bool
+    true_north: bool
+    covariance: Array = zeros(DIMENSION, DIMENSION)  # P
+
+
+class Recorder(Struct):
+    written: int  # records in the caller's buffer
+    cycles: int  # ever recorded
+    lead_in: bool  # record only until the attitude at the start is known well enough
+    seeks_true_north: bool
+    sure_for: int  # cycles
+    previous: Previous
+    predicted: Array = identity_quat()  # the level frame's attitude before this cycle's update
+    duration: float
+    # Room for the sums.
+    product: Array = zeros(DIMENSION, DIMENSION)
+    factor: Array = zeros(DIMENSION, DIMENSION)
+
+
+@kernel
+def before_cycle(recorder: Recorder, belief: Belief, model: ImuModel) -> None:
+    so3.store(recorder.predicted, so3.load(model.strapdown.level if belief.split_heading else belief.quat))
+    recorder.duration = model.strapdown.window.duration
+
+
+@kernel
+def after_cycle(
+    recorder: Recorder, belief: Belief, model: ImuModel, published: Array, records: Sequence[Filtered]
+) -> None:
+    """Fill the next of `records`. `published` is the covariance that the estimator gives out."""
+    if recorder.lead_in and _is_past_lead_in(recorder, model):
+        return
+    record, previous = records[recorder.written], recorder.previous
+    recorder.written += 1
+    recorder.cycles += 1
+    record.split_heading, record.is_first, record.finds_heading = (
+        belief.split_heading,
+        not previous.exists,
+        False,
+    )
+    record.duration, record.yaw = recorder.duration, yaw(model, belief) if belief.split_heading else 0.0
+    so3.store(record.level, so3.load(belief.quat))
+    so3.store(record.turn, so3.multiply(so3.load(belief.quat), so3.inverse(so3.load(recorder.predicted))))
+    linalg.fill(record.correction, 0.0)
+    record.correction[HEADING] = record.yaw - previous.yaw
+    for index in range(ATTITUDE, belief.dimension):
+        record.correction[index] = belief.correction[index]
+
+    linalg.clear(record.gain)
+    linalg.clear(record.conditional)
+    if previous.exists and (belief.ring.is_open or previous.ring_open):
+        _carry_by_gyro(record, belief)
+    elif previous.exists:
+        _write_gain(record, recorder, belief)
+        if belief.split_heading:
+            _replace_placeholders(record, previous, model)
+
+    _remember(previous, belief, model, record.yaw)
+    in_world = recorder.factor
+    so3.rotate_covariance(so3.about_z(record.yaw), previous.covariance, in_world)
+    for row in range(3):
+        for col in range(3):
+            record.covariance[row, col] = previous.covariance[row, col]
+            record.added[row, col] = published[row, col] - in_world[row, col]
+
+
+@kernel
+def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: float) -> None:
+    previous.exists, previous.yaw, previous.aligning = True, heading, not model.tracking
+    previous.ring_open, previous.true_north = belief.ring.is_open, model.true_north
+    previous.north_known = (model.field.monitor.proved and not model.has_aids) or model.true_north
+    for row in range(belief.dimension):
+        linalg.set_scaled(previous.covariance[row], belief.covariance[row], 1.0)
+        linalg.add_scaled(previous.covariance[row], belief.deferred[row], 1.0)
+
+
+@kernel
+def _is_past_lead_in(recorder: Recorder, model: ImuModel) -> bool:
+    calibrator = model.field.calibrator
+    unsure = model.expects_heading or (recorder.seeks_true_north and not model.true_north)
+    unsure |= calibrator.begun and (calibrator.settling or not calibrator.tested)
+    recorder.sure_for = 0 if unsure and recorder.sure_for <= SETTLING else recorder.sure_for + 1
+    return recorder.sure_for > SETTLING
+
+
+@kernel
+def _write_gain(record: Filtered, recorder: Recorder, belief: Belief) -> None:
+    """With P⁻ = F Fᵀ and W = F⁻¹ Φ P, Gᵀ = F⁻ᵀ W and C = P − Wᵀ W."""
+    size, covariance = belief.dimension, recorder.previous.covariance
+    factor, product = recorder.factor, recorder.product
+    linalg.cholesky(belief.predicted_covariance, factor, size)
+    for row in range(size):
+        linalg.fill(product[row], 0.0)
+        linalg.add_combination(product[row], belief.motion.transition[row], covariance, size)
+        linalg.set_scaled(record.conditional[row], covariance[row], 1.0)
+    linalg.solve_lower(factor, product, size)
+    for row in range(size):
+        linalg.add_outer(record.conditional, product[row], -1.0)
+    linalg.solve_upper(factor, product, size)
+    for row in range(size):
+        for col in range(size):
+            record.gain[row, col] = product[col, row]
+    if belief.guard.strength > 0.0:
+        _guard_gain(record, recorder, belief)
+
+
+@kernel
+def _guard_gain(record: Filtered, recorder: Recorder, belief: Belief) -> None:
+    """What the guard kept from the heading ψ and the vertical bias β must not reach them backwards.
+
+    So their rows of G move, by the guard's strength, to those of a smoother that has only these two states.
+    """
+    size, guard, gain, predicted = belief.dimension, belief.guard, record.gain, belief.predicted_covariance
+    of_heading, shared, of_bias = _guarded_part(belief, recorder.previous.covariance)
+    ahead_of_heading, ahead_shared, ahead_of_bias = _guarded_part(belief, predicted)
+    inverse = 1.0 / max(ahead_of_heading * ahead_of_bias - ahead_shared**2, 1e-60)
+    transition = belief.motion.transition[HEADING]
+    kept, drift = transition[HEADING], linalg.inner(transition, guard.state)  # ψ ← kept · ψ + drift · β
+    heading_change, bias_change, spread = recorder.product[0], recorder.product[1], recorder.product[2]
+    for row, with_heading, with_bias in (
+        (heading_change, of_heading, shared),
+        (bias_change, shared, of_bias),
+    ):
+        with_next = kept * with_heading + drift * with_bias  # P Φᵀ, which the 2 × 2 inverse then multiplies
+        linalg.set_scaled(
+            row, guard.state, inverse * (with_bias * ahead_of_heading - with_next * ahead_shared)
+        )
+        row[HEADING] = inverse * (with_next * ahead_of_bias - with_bias * ahead_shared)
+    linalg.add_scaled(heading_change, gain[HEADING], -1.0)
+    for row in range(size):
+        linalg.add_scaled(bias_change, gain[row], -guard.state[row])
+    linalg.add_scaled(gain[HEADING], heading_change, guard.strength)
+    for row in range(size):
+        linalg.add_scaled(gain[row], bias_change, guard.strength * guard.state[row])
+    # A gain that is D from the best one leaves D P⁻ Dᵀ more variance.
+    linalg.fill(spread, 0.0)
+    linalg.add_combination(spread, heading_change, predicted, size)
+    record.conditional[HEADING, HEADING] += guard.strength**2 * abs(
+        linalg.inner(heading_change[:size], spread)
+    )
+
+
+@kernel
+def _guarded_part(belief: Belief, covariance: Array) -> tuple[float, float, float]:
+    """The heading's variance, its covariance with the vertical bias, and that bias's variance."""
+    direction, variance = belief.guard.state, 0.0
+    for row in range(BIAS, BIAS + 3):
+        variance += direction[row] * linalg.inner(covariance[row], direction)
+    return covariance[HEADING, HEADING], linalg.inner(covariance[HEADING], direction), variance
+
+
+@kernel
+def _carry_by_gyro(record: Filtered, belief: Belief) -> None:
+    """No covariance describes an open ring. So G = Φ⁻¹, for the attitude and the bias alone."""
+    for row in range(BIAS + 3):
+        kept = TILT_CARRIED if row < HEADING else 1.0
+        for col in range(BIAS, BIAS + 3):
+            record.gain[row, col] = -kept * belief.motion.transition[row, col]
+        record.gain[row, row] = kept
+        if row < HEADING:
+            record.conditional[row, row] = (1.0 - kept**2) * belief.attitude_covariance[row, row]
+    record.finds_heading = True
+
+
+@kernel
+def _replace_placeholders(record: Filtered, previous: Previous, model: ImuModel) -> None:
+    """An alignment, or finding north, forgets the old attitude, so that G is 0.
+
+    But the body has not moved otherwise than the gyro says: unless it was lost, the new attitude held before.
+    """
+    if model.tilt_monitor.since_lost < 1e-9 or not (model.tracking or previous.aligning):
+        return
+    aligning, forgotten = not model.tracking, abs(record.gain[HEADING, HEADING]) < 0.01
+    found = (model.true_north and not previous.true_north) or (forgotten and not previous.north_known)
+    record.finds_heading = aligning or found
+    for row in range(ATTITUDE):
+        if aligning or (found and row == HEADING):
+            for col in range(DIMENSION):
+                record.gain[row, col] = 1.0 * (row == col)
+                record.conditional[row, col] = record.conditional[col, row] = 0.0
