@@ -123,13 +123,22 @@ def restart_velocity(belief: Belief, velocity: Vec, lasting_stddev: float, stdde
 
 
 @kernel
-def relate_velocity(belief: Belief, row: int, along: Vec, force: Vec, lag: float) -> None:
-    """Make `row` an observation of the velocity along a direction, `lag` seconds ago.
+def relate_velocity(belief: Belief, row: int, along: Vec, impulse: Vec) -> None:
+    """Make `row` an observation of along · (v − impulse): a velocity from before the force's latest ∫ L f dt.
 
-    The tilt enters because it has been turning the `force` into velocity since then.
+    The tilt enters because it has turned that `impulse`.
     """
     coefficients = belief.observations.per_state[row]
     vec3.store(coefficients[VELOCITY:], along)
-    per_tilt = vec3.cross(force, along)
+    per_tilt = vec3.cross(impulse, along)
     for axis in range(2):
-        coefficients[TILT + axis] -= lag * per_tilt[axis]
+        coefficients[TILT + axis] -= per_tilt[axis]
+
+
+@kernel
+def relate_azimuth(belief: Belief, row: int, direction: Vec) -> None:
+    """Make `row` an observation of the world's azimuth of a direction, which is given in the level frame."""
+    coefficients = belief.observations.per_state[row]
+    coefficients[HEADING] = 1.0
+    for axis in range(2):
+        coefficients[TILT + axis] = -direction[2] * direction[axis] / (direction[0] ** 2 + direction[1] ** 2)

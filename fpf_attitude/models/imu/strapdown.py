@@ -115,10 +115,15 @@ def velocity_gained(window: Window) -> Vec:
 
 
 @kernel
+def impulse_beyond_mean(window: Window) -> Vec:
+    """∫ L f dt at the window's end, less its mean over the window."""
+    return vec3.add(vec3.load(window.force), vec3.load(window.force_sum), -1.0 / window.duration)
+
+
+@kernel
 def velocity_beyond_mean(window: Window) -> Vec:
-    """The velocity at the window's end, less its mean over the window."""
-    beyond = vec3.add(vec3.load(window.force), vec3.load(window.force_sum), -1.0 / window.duration)
-    return vec3.add(beyond, vec3.UP, -0.5 * STANDARD_GRAVITY * window.accel_duration)
+    """The same of the velocity, which gravity changes too."""
+    return vec3.add(impulse_beyond_mean(window), vec3.UP, -0.5 * STANDARD_GRAVITY * window.accel_duration)
 
 
 @kernel

@@ -51,16 +51,18 @@ def relate_velocity(
 ) -> None:
     """Make `row` an observation of `factor` times the window's mean velocity along one of the axes."""
     along = vec3.scale(vec3.load(vehicle.axes[axis]), factor)
-    process.relate_velocity(belief, row, along, strapdown.mean_force(window), 0.5 * window.duration)
+    process.relate_velocity(belief, row, along, strapdown.impulse_beyond_mean(window))
     relate_turn(vehicle, belief, row, vec3.cross(along, mean_velocity(belief, window)), True)
 
 
 @kernel
 def relate_turn(vehicle: Vehicle, belief: Belief, row: int, slope: Vec, with_tilt: bool) -> None:
     """The observation grows by `slope` · θ when the vehicle's axes turn by θ in the level frame."""
-    for axis in range(3):
-        belief.observations.per_parameter[row, MOUNTING + axis] += vec3.dot(
-            slope, vec3.load(vehicle.axes[axis])
-        )
+    about_own = vec3.transform(vehicle.axes, slope)
+    # A change of the rotation vector m turns the axes by (I − [m]× / 2) times as much.
+    per_error = vec3.add(
+        about_own, vec3.cross(vec3.load(belief.parameters.values[MOUNTING:]), about_own), 0.5
+    )
+    vec3.accumulate(belief.observations.per_parameter[row][MOUNTING:], per_error, 1.0)
     for axis in range(2 * with_tilt):
         belief.observations.per_state[row, TILT + axis] += slope[axis]

@@ -31,6 +31,7 @@ class Since(NamedTuple):
     """What the IMU has felt from some time ago until now."""
 
     gained: Vec  # v(now) − v(then)
+    impulse: Vec  # the same without gravity: ∫ L f dt
     shortfall: Vec  # ∫ (v(now) − v) dt: how much less far it went than at its present velocity
     acceleration: Vec  # then
     turn: float  # about the vertical
@@ -62,7 +63,7 @@ def correct(history: History, tilt: Vec) -> None:
 
 @kernel
 def since(history: History, lag: float) -> Since:
-    gained, shortfall, turn, index = vec3.ZERO, vec3.ZERO, 0.0, 0
+    gained, shortfall, turn, index, weight = vec3.ZERO, vec3.ZERO, 0.0, 0, STANDARD_GRAVITY * lag
     while index < WINDOWS - 1 and lag > history.duration[index] and history.duration[index + 1] > 0.0:
         shortfall = vec3.add(
             shortfall, vec3.add(gained, vec3.load(history.beyond_mean[index]), 1.0), history.duration[index]
@@ -77,4 +78,7 @@ def since(history: History, lag: float) -> Since:
     area = vec3.add(vec3.scale(whole, 0.5 * share**2), bow, inside**2 * (0.5 - inside / 3.0))
     shortfall = vec3.add(vec3.add(shortfall, gained, lag), area, duration)
     gained = vec3.add(vec3.add(gained, whole, share), bow, inside * (1.0 - inside))
-    return Since(gained, shortfall, vec3.scale(whole, 1.0 / duration), turn + share * history.turn[index])
+    impulse = vec3.add(gained, vec3.UP, weight)
+    return Since(
+        gained, impulse, shortfall, vec3.scale(whole, 1.0 / duration), turn + share * history.turn[index]
+    )

@@ -48,8 +48,8 @@ def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle
         along = vec3.load(body.axes[axis])
         innovation = -vec3.dot(along, vec3.add(felt, velocity, tuning.drag))
         row = add_observation(belief, Source.DRAG.value, innovation, variance, GATE, MOVES_UNGUARDED)
-        process.relate_velocity(belief, row, vec3.scale(along, tuning.drag), force, 0.5 * window.duration)
-        vehicle.relate_turn(body, belief, row, vec3.cross(along, force), False)
+        vehicle.relate_velocity(body, belief, window, row, axis, tuning.drag)
+        vehicle.relate_turn(body, belief, row, vec3.cross(along, felt), False)
         per_parameter = belief.observations.per_parameter[row]
         per_parameter[HEIGHT] = -vec3.dot(along, swung)
         for index in range(3):
@@ -66,4 +66,4 @@ def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle
             GATE,
             MOVES_UNGUARDED,
         )
-        belief.observations.per_state[row, VELOCITY + axis] = 1.0
+        process.relate_velocity(belief, row, vec3.axis(axis), strapdown.impulse_beyond_mean(window))

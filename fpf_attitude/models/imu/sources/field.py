@@ -24,6 +24,7 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu import process
 from fpf_attitude.models.imu.calibration import iron_fit, magnetometer
 from fpf_attitude.models.imu.calibration.magnetometer import Calibrator
 from fpf_attitude.models.imu.magnetometer import disturbance, readings
@@ -31,7 +32,7 @@ from fpf_attitude.models.imu.magnetometer.disturbance import FieldMonitor, azimu
 from fpf_attitude.models.imu.magnetometer.readings import Readings
 from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
-from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, TILT, Source
+from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, Source
 from fpf_attitude.models.imu.strapdown import Strapdown, Window
 
 FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest that the field corrects linearly
@@ -167,10 +168,8 @@ def observe(
     )
     noise = noise / covered + source.readings.blur
     row = add_observation(belief, Source.FIELD.value, innovation, noise, NO_GATE, MOVES_GUARDED)
-    coefficients = belief.observations.per_state[row]
-    coefficients[HEADING] = coefficients[FIELD_OFFSET] = 1.0
-    for axis in range(2):
-        coefficients[TILT + axis] = -seen[2] * seen[axis] / horizontal
+    process.relate_azimuth(belief, row, seen)
+    belief.observations.per_state[row, FIELD_OFFSET] = 1.0
     fraction = min(covered / tuning.innovation_time, 1.0)
     source.mean_innovation += fraction * (innovation / (1.0 + monitor.distance) - source.mean_innovation)
 

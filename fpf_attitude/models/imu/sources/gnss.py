@@ -26,7 +26,6 @@ from fpf_attitude.models.imu.sources import position
 from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
 from fpf_attitude.models.imu.state import GNSS_DELAY, HEADING, RING, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
-from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FASTEST = 600.0  # m/s: receivers stop short of this
 USUAL_DELAY = 0.08  # s
@@ -160,7 +159,7 @@ def _observe_velocity(
         if axis == 2:
             reading, noise = measured[2], max(4.0 * variance, inbox.stated(readings, 2) ** 2)
         row = add_observation(belief, Source.GNSS.value, reading - predicted[axis], noise, GATE, moves)
-        process.relate_velocity(belief, row, vec3.axis(axis), (0.0, 0.0, STANDARD_GRAVITY), lag)
+        process.relate_velocity(belief, row, vec3.axis(axis), since.impulse)
         # With the prediction in place of the reading, whose noise would correlate with the innovation.
         belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, predicted)[axis]
         per_parameter = belief.observations.per_parameter[row]

@@ -15,6 +15,7 @@ from fpf_attitude.filters.belief import MOVES_ALL, Belief, add_noise, add_observ
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import so3, vec3
+from fpf_attitude.models.imu import process
 from fpf_attitude.models.imu.aids import history, inbox
 from fpf_attitude.models.imu.aids.agreement import VALID, WRONG_SIGN, WRONG_UNIT
 from fpf_attitude.models.imu.aids.history import History
@@ -79,7 +80,7 @@ def observe(
     stddev = inbox.stated(readings, 0) or USUAL_STDDEV
     variance = source.report.inflation * stddev**2 + (TIMING * body.rate[2]) ** 2
     row = add_observation(belief, Source.HEADING.value, innovation, variance, GATE, MOVES_ALL)
-    belief.observations.per_state[row, HEADING] = 1.0
+    process.relate_azimuth(belief, row, forward)
     return True
 
 

@@ -15,16 +15,20 @@ import math
 from fpf_attitude.filters.belief import Belief, add_noise, add_observation, forget
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.maths import vec3
+from fpf_attitude.maths import linalg, vec3
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process, vehicle
 from fpf_attitude.models.imu.aids import anchor, history, inbox
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.sources.report import GATE
 from fpf_attitude.models.imu.state import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
     BIAS,
     DIMENSION,
     GNSS_DELAY,
+    GYRO_MATRIX,
     HEADING,
     POSITION,
     RING,
@@ -33,7 +37,6 @@ from fpf_attitude.models.imu.state import (
     Source,
 )
 from fpf_attitude.models.imu.strapdown import Strapdown
-from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WANDER_TIME = 60.0  # s in which a fix's stated error renews itself
 
@@ -64,18 +67,32 @@ def predict(source: PositionSource, belief: Belief, sensor: Strapdown) -> None:
     mean = vehicle.mean_velocity(belief, sensor.window)
     for axis in range(2):
         belief.states[POSITION + axis] += mean[axis] * elapsed
-    sideways = (-belief.states[POSITION + 1], belief.states[POSITION], 0.0)
     for axis in range(2):
-        transition, of_velocity = motion.transition[POSITION + axis], motion.transition[VELOCITY + axis]
+        transition, per_parameter = motion.transition[POSITION + axis], motion.per_parameter[POSITION + axis]
+        of_velocity = motion.transition[VELOCITY + axis]
         transition[VELOCITY + axis] = elapsed
         transition[HEADING] += elapsed * of_velocity[HEADING]
-        # Half of what the velocity's error gains in the window, and the level frame's turn under p.
-        for col in (TILT, TILT + 1, BIAS, BIAS + 1, BIAS + 2):
-            turn = motion.transition[HEADING, col]
-            transition[col] = 0.5 * elapsed * of_velocity[col] - sideways[axis] * turn
+        # The velocity's error grows evenly with these, and as t² with the turn that a gyro's error makes.
+        for col in (TILT, TILT + 1):
+            transition[col] = 0.5 * elapsed * of_velocity[col]
+        for col in range(ACCEL_BIAS, ACCEL_SCALE + 3):
+            per_parameter[col] = 0.5 * elapsed * motion.per_parameter[VELOCITY + axis, col]
+        for col in range(BIAS, BIAS + 3):
+            transition[col] = _through_turn(vec3.column(motion.transition, col), belief, sensor)[axis]
+        for col in range(GYRO_MATRIX, GYRO_MATRIX + 9):
+            per_parameter[col] = _through_turn(vec3.column(motion.per_parameter, col), belief, sensor)[axis]
     if sensor.time - source.origin_time > 4.0 * SILENCE:
         forget(belief, POSITION, 2, 1.0)
         belief.states[POSITION] = belief.states[POSITION + 1] = 0.0
+
+
+@kernel
+def _through_turn(turn: Vec, belief: Belief, sensor: Strapdown) -> Vec:
+    """A rotation error that builds up over the window turns the force, and the level frame under p."""
+    sideways, window = (-belief.states[POSITION + 1], belief.states[POSITION], 0.0), sensor.window
+    return vec3.add(
+        vec3.scale(vec3.cross(turn, vec3.load(window.force)), window.duration / 6.0), sideways, -turn[2]
+    )
 
 
 @kernel
@@ -108,8 +125,9 @@ def observe(
         row = add_observation(belief, Source.GNSS.value, -then[axis], variance, GATE, moves)
         # `travelled` is `lag` times the velocity of half that long ago.
         along = vec3.scale(vec3.axis(axis), -lag)
-        process.relate_velocity(belief, row, along, (0.0, 0.0, STANDARD_GRAVITY), 0.5 * lag)
+        process.relate_velocity(belief, row, along, vec3.scale(since.impulse, 0.5))
         belief.observations.per_state[row, POSITION + axis] = 1.0
+        # With this, the heading turns the predicted step in place of the measured one, as in `gnss`.
         belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, then)[axis]
         belief.observations.per_parameter[row, GNSS_DELAY] = since.gained[axis] - velocity[axis]
 
@@ -121,7 +139,10 @@ def _move_origin(source: PositionSource, belief: Belief, fixes: Inbox, swing: fl
     add_noise(belief, POSITION, 2, (source.tuning.walk**2 + wander(fixes) + swing * waited) * waited)
     for axis in range(2):
         belief.states[POSITION + axis] -= step.expected[axis]
-        motion.transition[POSITION + axis, HEADING] += vec3.cross(vec3.UP, step.expected)[axis]
+        # The step is turned by the heading as it is now, so by all that has gone into that.
+        per_heading = vec3.cross(vec3.UP, step.expected)[axis]
+        linalg.add_scaled(motion.transition[POSITION + axis], motion.transition[HEADING], per_heading)
+        linalg.add_scaled(motion.per_parameter[POSITION + axis], motion.per_parameter[HEADING], per_heading)
         if belief.ring.is_open:
             motion.per_parameter[POSITION + axis, RING] = -step.per_cosine[axis]
             motion.per_parameter[POSITION + axis, RING + 1] = -step.per_sine[axis]

@@ -123,11 +123,13 @@ def observe(
     passing, swings = vehicle.mean_velocity(belief, window), _swings(window)
     lasting = (belief.states[LASTING_VELOCITY], belief.states[LASTING_VELOCITY + 1], 0.0)
     passing = vec3.subtract(passing, lasting)
+    swing = vec3.ZERO  # L (ω × r)
     for axis in range(3):
-        passing = vec3.add(passing, swings[axis], -constants.values[PIVOT + axis])
+        swing = vec3.add(swing, swings[axis], constants.values[PIVOT + axis])
         constants.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
             window.squared_rate, elapsed
         )
+    passing = vec3.subtract(passing, swing)
     _watch(source, force, passing, elapsed, conditions.tilt_variance)
     if conditions.steady:
         source.shake = 0.0
@@ -139,7 +141,10 @@ def observe(
         row = add_observation(
             belief, Source.VELOCITY.value, -passing[axis], noise / elapsed, NO_GATE, MOVES_UNGUARDED
         )
-        process.relate_velocity(belief, row, vec3.axis(axis), strapdown.mean_force(window), 0.5 * elapsed)
+        # A tilt turns the swing as it does the impulse.
+        process.relate_velocity(
+            belief, row, vec3.axis(axis), vec3.add(strapdown.impulse_beyond_mean(window), swing, 1.0)
+        )
         for index in range(3):
             belief.observations.per_parameter[row, PIVOT + index] = -swings[index][axis]
         if axis < 2:

@@ -26,6 +26,7 @@ from fpf_attitude.models.imu.vehicle import FORWARD, Vehicle
 
 FASTEST = 150.0  # m/s
 STANDING = 0.005  # m/s
+LEAST_SCALE = 0.1
 PATIENCE = 1.0  # s of rejection
 
 
@@ -94,6 +95,8 @@ def observe(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicl
     variance = source.report.inflation * noise / max(covered, window.duration)
     innovation = values[WHEEL_SCALE] * speed - predicted
     row = add_observation(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)
-    process.relate_velocity(belief, row, then, strapdown.mean_force(window), lag)
-    belief.observations.per_parameter[row, WHEEL_SCALE] = -predicted
+    # A turn of the forward axis is left out: it counts only with a sideways velocity, which is mostly error.
+    process.relate_velocity(belief, row, then, since.impulse)
+    # With the predicted speed in place of the reading, whose noise would correlate with the innovation.
+    belief.observations.per_parameter[row, WHEEL_SCALE] = -predicted / max(values[WHEEL_SCALE], LEAST_SCALE)
     belief.observations.per_parameter[row, WHEEL_DELAY] = -speeding_up
