@@ -11,6 +11,8 @@ from synthetic import sense, swaying
 from fpf_attitude import Estimator
 from fpf_attitude.settings.estimator import FILTERS
 
+pytestmark = pytest.mark.long
+
 ROWS = 240
 SOUND = sense(swaying, ROWS / 20, noisy=True, rate=20)
 COLUMNS = {"t": [0], "arrival": [1], "mag_t": [2], "gyro": [3, 4, 5], "accel": [6, 7, 8], "mag": [9, 10, 11]}
@@ -84,3 +86,12 @@ def test_pure_noise_after_a_sound_start(name, model, decades):
     assert assert_survives(
         Estimator(name, model=model, particles=24), np.vstack([sound_table(model)[:20], noise])
     )
+
+
+@pytest.mark.parametrize("tesla", [231.0, 445.0, 3e8])
+def test_a_field_millions_of_times_too_strong(tesla, uncompiled):
+    table = sound_table("imu")
+    table[17:57, 9] = tesla
+    with uncompiled():
+        plain = Estimator("iekf")
+    assert assert_survives(Estimator("iekf"), table) and assert_survives(plain, table)

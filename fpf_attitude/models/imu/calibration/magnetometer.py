@@ -27,6 +27,7 @@ WIDEST = math.pi / 3  # rad: three of these cover the circle
 DELAY_STDDEV = 0.02  # s
 SAME_STRENGTH = 0.2  # share by which two fields may differ, and both be the Earth's at one place
 OTHER_STRENGTH_EVIDENCE = 4.0  # times the evidence, for a candidate whose field differs by more
+STRONGEST = 1e3  # no iron explains a reading so far beyond the first, and it would overflow the fits
 REFERENCE_MEMORY = 60.0  # s of turning
 LASTING = 10.0  # s of turning
 
@@ -98,6 +99,8 @@ def predict(
 def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> bool:
     """Take in the window's field, if the body has turned enough. True if the active fit is replaced."""
     vec3.store(calibrator.shift, vec3.ZERO)
+    if vec3.norm(vec3.load(readings.body)) > STRONGEST:
+        return False
     if not calibrator.begun:
         _begin(calibrator, readings, bias_variance)
     elif vec3.norm(vec3.load(calibrator.turned)) < calibrator.tuning.least_turn:
