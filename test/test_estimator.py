@@ -90,6 +90,7 @@ def test_the_cloud_has_the_reported_attitude_as_its_mean():
     assert abs(np.linalg.eigh(cloud.T @ cloud)[1][:, -1] @ estimator.quat_wxyz) == pytest.approx(1, abs=1e-10)
 
 
+@pytest.mark.long
 def test_noise_can_be_changed_while_it_runs():
     def yaw_variance(**change):
         estimator = Estimator(model="ideal", initial_orientation_wxyz=(1, 0, 0, 0), initial_stddev=0.01)
@@ -158,6 +159,7 @@ assert not {"rclpy", "rosbags", "matplotlib", "click"} & set(sys.modules)
 """
 
 
+@pytest.mark.long
 def test_without_numba_it_says_so_once_and_gives_the_same_estimates(tmp_path):
     np.savez(tmp_path / "in.npz", *DATA)
     command = [sys.executable, "-c", WITHOUT_NUMBA, tmp_path / "in.npz", tmp_path / "out.npy", *FILTERS]

@@ -1,4 +1,4 @@
-"""Each fault of the data draws its own finding and no other, and sound data draws none."""
+"""Each fault of the data draws its own finding and no other, and valid data draws none."""
 
 import dataclasses
 
@@ -94,6 +94,7 @@ def test_a_hovering_multirotor_that_rocks_is_not_degrees(rate, hertz):
     assert findings(stream.samples(), use_mag=False) == {}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rate", [6, 20, 33])
 @pytest.mark.parametrize("radius", [0, 0.02, 0.2])
 @pytest.mark.parametrize("hard_iron", [np.nan, 0, 400e-6])
@@ -169,13 +170,13 @@ def test_a_real_step_of_the_rate_loses_no_turn():
 
 @pytest.mark.parametrize("bias", [(1, 1, 8), (0, 0, -30), (8, 0, 0), (17, -17, 17)])
 @pytest.mark.parametrize("use_mag", [False, True])
-def test_a_large_resting_bias_is_named_with_a_cure_that_works(bias, use_mag):
+def test_a_large_resting_bias_is_named_with_a_remedy_that_works(bias, use_mag):
     stream = sense(still, 10, noisy=True)
     stream.gyro += np.radians(bias)
     message = only(stream.samples(), "gyro_bias", use_mag=use_mag).message
-    cure = [float(value) for value in message.partition("initial_gyro_bias:=[")[2][:-2].split(",")]
-    np.testing.assert_allclose(np.degrees(cure), bias, atol=0.05)
-    assert findings(stream.samples(), use_mag=use_mag, initial_gyro_bias=cure) == {}
+    remedy = [float(value) for value in message.partition("initial_gyro_bias:=[")[2][:-2].split(",")]
+    np.testing.assert_allclose(np.degrees(remedy), bias, atol=0.05)
+    assert findings(stream.samples(), use_mag=use_mag, initial_gyro_bias=remedy) == {}
 
 
 def test_a_steady_turn_after_rest_is_no_bias():
@@ -187,7 +188,7 @@ def test_a_steady_turn_after_rest_is_no_bias():
 
 @pytest.mark.parametrize(("per_second", "unit"), [(1e3, " ms "), (1e6, "µs"), (1e9, " ns ")])
 @pytest.mark.parametrize("start", [0, 1.7e9])
-@pytest.mark.parametrize("rate", [10, 100, 1000])
+@pytest.mark.parametrize("rate", [10, 100, pytest.param(1000, marks=pytest.mark.long)])
 def test_stamps_in_another_unit(per_second, unit, start, rate):
     stream = sense(swaying, 3, noisy=True, rate=rate)
     stream.t = (stream.t + start) * per_second
@@ -200,8 +201,8 @@ def test_stamps_in_bursts(size, spacing):
     stream, rows = waved(), np.arange(2000)
     stream.t = 5 + rows // size * size / 100 + rows % size * spacing
     assert faults(stream.samples()) == {"stamps_in_bursts"}
-    cure = float(findings(stream.samples())["stamps_in_bursts"].message.partition(":=")[2][:-1])
-    assert cure == pytest.approx(0.01, rel=0.015)
+    remedy = float(findings(stream.samples())["stamps_in_bursts"].message.partition(":=")[2][:-1])
+    assert remedy == pytest.approx(0.01, rel=0.015)
 
 
 def test_jitter_is_neither_bursts_nor_loss():

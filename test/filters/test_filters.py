@@ -45,13 +45,14 @@ def one_update(name, stddev, noise, accel, mag=None):
         prior = Rotation.from_quat(rng.normal(size=(200_000, 4)))
     else:
         prior = Rotation.from_rotvec(rng.normal(0, stddev, (200_000, 3)))
-    misfit = np.sum((prior.inv().apply(GRAVITY) - accel) ** 2, axis=1)
+    squares = np.sum((prior.inv().apply(GRAVITY) - accel) ** 2, axis=1)
     if mag is not None:
-        misfit += np.sum((prior.inv().apply(FIELD) - mag) ** 2, axis=1)
-    weights = np.exp(-0.5 * misfit / noise**2)
+        squares += np.sum((prior.inv().apply(FIELD) - mag) ** 2, axis=1)
+    weights = np.exp(-0.5 * squares / noise**2)
     return estimator, prior, weights / weights.sum()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PARTICLE_FILTERS)
 def test_mean_and_spread_match_an_importance_sampled_posterior(name):
     seen = Rotation.from_rotvec([0.5, -0.4, 0.3]).inv().apply([GRAVITY, FIELD])
@@ -64,21 +65,25 @@ def test_mean_and_spread_match_an_importance_sampled_posterior(name):
     np.testing.assert_allclose(spreads, 1, atol=0.12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PARTICLE_FILTERS)
 def test_one_direction_leaves_a_ring(name):
     seen = np.array([0.6, 0, 0.8])
     estimator, prior, weights = one_update(name, np.pi, 0.25, seen)
     cloud = rotations(estimator.particles_wxyz)
 
-    def misfit(attitudes):
+    def residual_of(attitudes):
         return np.sum((attitudes.inv().apply(GRAVITY) - seen) ** 2, axis=1)
 
-    assert np.sqrt(misfit(cloud).mean()) == pytest.approx(np.sqrt(weights @ misfit(prior)), rel=0.12)
+    assert np.sqrt(residual_of(cloud).mean()) == pytest.approx(
+        np.sqrt(weights @ residual_of(prior)), rel=0.12
+    )
     east, north, _ = cloud.apply([0, 1, 0]).T
     sectors, _ = np.histogram(np.arctan2(north, east), bins=6, range=(-np.pi, np.pi))
     np.testing.assert_allclose(sectors / len(cloud), 1 / 6, rtol=0.5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stddev", [0.01, 1.0, np.pi])
 def test_the_particle_mean_is_the_top_eigenvector(stddev):
     estimator = Estimator("fpf", **ideal(stddev, (0.5, 0.5, -0.5, 0.5), direction_noise_density=0.2))
@@ -88,6 +93,7 @@ def test_the_particle_mean_is_the_top_eigenvector(stddev):
     assert abs(np.linalg.eigh(quats.T @ quats)[1][:, -1] @ estimator.quat_wxyz) == pytest.approx(1, abs=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FILTERS)
 def test_all_filters_agree_when_errors_are_small(name):
     _, data = noisy_run(np.random.default_rng(1), 0.03, 100)
@@ -117,6 +123,7 @@ def test_the_kalman_jacobians_against_finite_differences(name):
     np.testing.assert_allclose(estimator.covariance, posterior, atol=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "diffusion"), [*((name, "deterministic") for name in FILTERS), ("fpf", "random")]
 )
@@ -132,6 +139,7 @@ def test_nees_stays_inside_its_chi_square_bounds(name, diffusion):
     assert np.all((low < total) & (total < high))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_rotated_world_gives_the_same_estimate_rotated(name):
     _, data = noisy_run(np.random.default_rng(3), 0.6, 60)

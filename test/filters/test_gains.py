@@ -40,6 +40,7 @@ def fit(gain, exact):
     return slope, np.linalg.norm(gain - slope * exact) / np.linalg.norm(exact)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "settings", "slope_error", "scatter"),
     [("fpf_galerkin", {}, 0.03, 0.1), ("fpf_kernel", {"kernel_epsilon": 0.1}, 0.07, 0.25)],
@@ -52,6 +53,7 @@ def test_uniform_particles_have_half_the_gradient_as_their_gain(name, settings, 
     assert slope == pytest.approx(1, abs=slope_error) and unexplained < scatter
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "settings", "scatter"),
     [
@@ -93,6 +95,7 @@ def test_the_galerkin_gain_equals_its_matrix_form(stddev):
     assert np.linalg.norm(gain - expected) < 1e-6 * np.linalg.norm(expected)
 
 
+@pytest.mark.long
 def test_the_four_functions_are_blind_half_a_turn_from_the_identity():
     def slope(basis):
         cloud, gain = measured_gain("fpf_galerkin", 0.005, start=(0, 1, 0, 0), galerkin_basis=basis)

@@ -11,6 +11,8 @@ from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.simulation.motions import SCENARIOS
 from fpf_attitude.simulation.sensors import SensorErrors, simulate
 
+pytestmark = pytest.mark.long
+
 
 def load(folder, pattern):
     """The arguments of `estimate`, and the truth wherever it is scored."""

@@ -14,6 +14,8 @@ from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
 from fpf_attitude.stream.samples import Aid, Aids, Samples
 
+pytestmark = pytest.mark.long
+
 RATE = 50
 ON_THE_MOVE = slice(96 * RATE, None)
 

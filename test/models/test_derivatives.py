@@ -20,6 +20,8 @@ from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
 from fpf_attitude.stream.samples import Aid, Aids, Samples
 
+pytestmark = pytest.mark.long
+
 RATE = 25
 WINDOW = 5  # samples
 WINDOWS = 3  # so that the nudge is older than any aid's reading

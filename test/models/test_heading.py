@@ -13,6 +13,8 @@ from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.simulation.one_way import ONE_WAY_SCENARIOS
 from fpf_attitude.simulation.sensors import UNCALIBRATED, simulate
 
+pytestmark = pytest.mark.long
+
 
 def as_run(stream):
     return SimpleNamespace(**vars(stream), quat_wxyz=np.roll(stream.truth.as_quat(), 1, axis=1))

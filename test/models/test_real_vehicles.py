@@ -8,6 +8,8 @@ from outcomes import Outcome
 
 from fpf_attitude import smooth
 
+pytestmark = pytest.mark.long
+
 
 def load(folder, name):
     with np.load(folder / f"{name}.npz") as arrays:

@@ -14,6 +14,8 @@ from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.simulation.sensors import UNCALIBRATED, simulate
 from fpf_attitude.stream.samples import Samples
 
+pytestmark = pytest.mark.long
+
 MAG_BIAS = ("mag_bias_x", "mag_bias_y", "mag_bias_z")
 
 

@@ -13,6 +13,8 @@ from fpf_attitude.settings.estimator import FILTERS, PLATFORMS
 from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
 
+pytestmark = pytest.mark.long
+
 RATE, SECONDS = 20, 7
 INPUTS = ("speed", "gnss_velocity", "gnss_fix", "heading", "mag", "gyro", "accel")
 AIDS = INPUTS[:4]

@@ -14,12 +14,14 @@ from fpf_attitude.recordings.interpolation import to_rotation
 from fpf_attitude.settings.estimator import FILTERS, Settings
 
 
-@pytest.fixture(params=FILTERS)
+@pytest.fixture(
+    params=[pytest.param(name, marks=[] if name == "iekf" else pytest.mark.long) for name in FILTERS]
+)
 def name(request):
     return request.param
 
 
-@pytest.fixture(params=[False, True], ids=["exact", "noisy"])
+@pytest.fixture(params=[pytest.param(False, marks=pytest.mark.long), True], ids=["exact", "noisy"])
 def noisy(request):
     return request.param
 
@@ -44,6 +46,7 @@ class Run:
         assert self.said(*patterns, active=active), self.findings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("attitude", [still, swaying, tumbling, turning(1.0)])
 def test_sound_data_draws_no_complaint(name, noisy, attitude):
     run = Run(sense(attitude, 20, noisy), name)
@@ -54,6 +57,7 @@ def test_sound_data_draws_no_complaint(name, noisy, attitude):
 # Silence
 
 
+@pytest.mark.long
 def test_no_magnetometer(name, noisy):
     stream = sense(still, 30, noisy)
     stream.mag[:] = np.nan
@@ -64,6 +68,7 @@ def test_no_magnetometer(name, noisy):
     assert Run(stream, name, use_mag=False).findings == []
 
 
+@pytest.mark.long
 def test_a_magnetometer_that_dies(name, noisy):
     stream = sense(swaying, 40, noisy)
     stream.mag[1500:] = np.nan
@@ -92,6 +97,7 @@ def test_every_gyro_sample_is_used_beside_a_slow_magnetometer(name):
     assert run.error.max() < 0.3
 
 
+@pytest.mark.long
 def test_a_repeated_field_value_counts_once(name):
     once, held = sense(swaying, 20, noisy=True, rate=400), sense(swaying, 20, noisy=True, rate=400)
     once.mag[np.arange(8000) % 40 != 0] = np.nan
@@ -101,6 +107,7 @@ def test_a_repeated_field_value_counts_once(name):
     assert repeated.error[800:].max() < single.error[800:].max() + 0.3
 
 
+@pytest.mark.long
 def test_a_field_that_truly_never_changes_still_holds_the_heading(name):
     stream = sense(still, 60)
     run, blind = Run(stream, name), Run(stream, name, use_mag=False)
@@ -110,6 +117,7 @@ def test_a_field_that_truly_never_changes_still_holds_the_heading(name):
     assert run.result.status[-1] & Status.MAG_USED
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("offset", [12.0, -12.0])
 def test_magnetometer_stamps_that_are_12_s_off(name, noisy, offset):
     stream = sense(swaying, 30, noisy)
@@ -251,6 +259,7 @@ def test_acceleration_in_g(name, noisy):
     assert mended.findings == [] and mended.error[100:].max() < 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("attitude", [swaying, turning(1.0), after_rest(turning(0.3), 3)])
 def test_a_gyro_in_degrees(name, noisy, attitude):
     stream = sense(attitude, 20, noisy)
@@ -260,6 +269,7 @@ def test_a_gyro_in_degrees(name, noisy, attitude):
     assert mended.findings == [] and mended.error[100:].max() < 1.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("per_tesla", [1e6, 1e4, 1.09e7, 1e9], ids=["uT", "gauss", "counts", "nT"])
 def test_the_unit_of_the_field_does_not_matter(name, per_tesla):
     stream = sense(swaying, 10, noisy=True)
@@ -278,6 +288,7 @@ def test_a_field_parallel_to_gravity_leaves_the_heading_alone(name, noisy, attit
 # Disturbance
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("attitude", [still, swaying])
 @pytest.mark.parametrize("shape", ["step", "smooth"])
 @pytest.mark.parametrize("magnet", [(30e-6, 0, 0), (-40e-6, 10e-6, 25e-6)])
@@ -297,6 +308,7 @@ def test_a_magnet_passes_by_for_10_s(name, noisy, attitude, shape, magnet):
 OTHER_FIELD = Rotation.from_euler("z", 40, degrees=True).apply([0, 35e-6, -20e-6])
 
 
+@pytest.mark.long
 def test_a_field_that_changes_for_good_is_taken_once_steady_under_rotation(name, noisy):
     stream = sense(after_rest(swaying, 45), 120, noisy)
     stream.add_field(np.outer(stream.t > 15, OTHER_FIELD - FIELD))
@@ -307,6 +319,7 @@ def test_a_field_that_changes_for_good_is_taken_once_steady_under_rotation(name,
     assert not run.said("disturb", active=True)
 
 
+@pytest.mark.long
 def test_a_start_inside_a_disturbance(name, noisy):
     stream = sense(after_rest(swaying, 8), 80, noisy)
     stream.add_field(np.outer(stream.t < 10, OTHER_FIELD - FIELD))
@@ -315,6 +328,7 @@ def test_a_start_inside_a_disturbance(name, noisy):
     assert run.tilt[100:].max() < 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("attitude", "offset"),
     [(turning(0.6), (60, 0, 0)), (turning(0.6), (-35, 35, 34)), (tumbling, (35, -35, 34))],
@@ -339,6 +353,7 @@ def test_1000_degrees_a_second_clipped_to_250(name, noisy, axis):
     run.assert_says("clip", active=False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("bias", [(5, 0, 0), (0, 0, 5), (5, -5, 5)])
 @pytest.mark.parametrize("attitude", [swaying, turning(0.5)])
 def test_a_bias_of_5_degrees_a_second_is_learnt_without_rest(name, noisy, attitude, bias):
@@ -349,6 +364,7 @@ def test_a_bias_of_5_degrees_a_second_is_learnt_without_rest(name, noisy, attitu
     assert run.error[-1000:].max() < 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rest", [0, 10])
 def test_a_steady_turn_of_1_degree_a_second_is_not_bias(name, noisy, rest):
     run = Run(sense(after_rest(turning(np.radians(1)), rest), 60, noisy), name)

@@ -19,6 +19,7 @@ from fpf_attitude.stream.samples import Samples
 RAW = simulate("handheld", 50, errors=UNCALIBRATED, seed=2)
 DATA = (RAW.t, RAW.gyro, RAW.accel, RAW.mag)
 STEP, STEPS, PRIOR, GYRO_DENSITY, DENSITY = 0.1, 15, 0.03, 0.03, 0.01
+ONLY_KALMAN_IS_SHORT = [pytest.param(name, marks=[pytest.mark.long] * ("fpf" in name)) for name in FILTERS]
 
 
 @functools.cache
@@ -47,7 +48,7 @@ def batch_problem():
     return (np.arange(STEPS) * STEP, gyro, seen[:, 0], seen[:, 1]), best, covariance
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", ONLY_KALMAN_IS_SHORT)
 def test_it_equals_batch_least_squares(name):
     data, best, covariance = batch_problem()
     settings = {"model": "ideal", "initial_orientation_wxyz": (1, 0, 0, 0), "initial_stddev": PRIOR}
@@ -61,6 +62,7 @@ def test_it_equals_batch_least_squares(name):
     np.testing.assert_allclose(result.covariance, covariance, atol=0.2 * covariance.max())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", FILTERS)
 @pytest.mark.parametrize("start", [0, 1000])
 def test_there_is_no_settling_time(name, start):
@@ -68,6 +70,7 @@ def test_there_is_no_settling_time(name, start):
     assert outcome.total.max() < 3 and outcome.tilt.max() < 1.2 and outcome.coverage(0) > 0.95
 
 
+@pytest.mark.long
 def test_a_heading_found_late_holds_from_the_first_sample():
     run = simulate("car", 50, gnss=Gnss(), magnets=False)
     field = np.where(run.t[:, None] > 20, run.mag, np.nan)
@@ -75,6 +78,7 @@ def test_a_heading_found_late_holds_from_the_first_sample():
         assert outcome.heading[:250].max() < 4 and outcome.yaw_stddev[:250].max() < 30
 
 
+@pytest.mark.long
 def test_an_unobserved_heading_starts_at_0_and_stays_unobserved():
     run = simulate("laps_rough", 25, duration=400)
     causal, smoothed = Outcome(run), Outcome(run, method=smooth)
@@ -83,6 +87,7 @@ def test_an_unobserved_heading_starts_at_0_and_stays_unobserved():
     assert smoothed.yaw_stddev[-1] > 10 * smoothed.yaw_stddev[0]
 
 
+@pytest.mark.long
 def test_nothing_is_smoothed_across_a_restart():
     other = simulate("handheld", 50, duration=30, seed=5)
     parts = [column[:1500] for column in DATA], (other.t, other.gyro, other.accel, other.mag)
@@ -95,6 +100,7 @@ def test_nothing_is_smoothed_across_a_restart():
     assert np.degrees(errors.magnitude().max()) < 3
 
 
+@pytest.mark.long
 def test_gaps_and_refused_samples_are_handled_as_in_estimate():
     rows, accel = np.r_[:2000, 2100:4500], RAW.accel.copy()
     accel[[0, 1, 700]] = np.nan
@@ -113,6 +119,7 @@ def test_a_recording_with_hardly_any_samples(count):
     assert result.quat_wxyz.shape == (count, 4) and np.isfinite(result.covariance).all()
 
 
+@pytest.mark.long
 def test_a_recording_in_stretches_equals_it_whole():
     def read():
         for start, end in itertools.pairwise([0, 700, 701, 4500]):
