@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.bags.files import bag_files, require_rosbags
+from fpf_attitude.recordings.bags.availability import require_rosbags
+from fpf_attitude.recordings.bags.files import bag_files
 from fpf_attitude.recordings.recording import ReadOptions, Recording
 
 

@@ -6,18 +6,17 @@ import dataclasses
 import importlib
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.messages.aids import AidMessages, Reading, vehicle_frame
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.messages import seconds_of, xyz_of, xyzw_of
+from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.stream.samples import Aid
-
-if TYPE_CHECKING:
-    from fpf_attitude.ros.node import AttitudeNode
 
 _SEARCH_PERIOD = 0.1  # s, at first
 _LATER_SEARCH_PERIOD_NS = 500_000_000
@@ -41,8 +40,16 @@ class _Input:
 
 
 class AidInputs:
-    def __init__(self, node: AttitudeNode, tree: StaticFrames, base_frame: str) -> None:
-        self._node, self._base_frame = node, base_frame
+    def __init__(
+        self,
+        node: SpinningNode,
+        estimator: Callable[[], Estimator],
+        tree: StaticFrames,
+        base_frame: str,
+        on_new_vehicle_frame: Callable[[], None],
+    ) -> None:
+        self._node, self._estimator = node, estimator
+        self._base_frame, self._on_new_vehicle_frame = base_frame, on_new_vehicle_frame
         self._imu_topic = node.resolve_topic_name(topics.IMU_INPUT)
         self._rules = AidMessages(tree, vehicle_frame(base_frame))
         wheels, fixes = ("nav_msgs/msg/Odometry", *_TWISTS), ("sensor_msgs/msg/NavSatFix",)
@@ -52,7 +59,7 @@ class AidInputs:
             _Input("use_gnss", topics.GNSS_VELOCITY_INPUT, "gnss_velocity_topic", _TWISTS, self._on_velocity),
             _Input("use_heading", topics.HEADING_INPUT, "heading_topic", _ORIENTATIONS, self._on_heading),
         ]
-        self._inputs = [each for each in inputs if getattr(node.estimator.settings, each.setting)]
+        self._inputs = [each for each in inputs if getattr(estimator().settings, each.setting)]
         self._patient_until = time.monotonic() + _PATIENCE
         if self._inputs:
             self._search = node.create_steady_timer(_SEARCH_PERIOD, self._follow_publishers)
@@ -110,7 +117,7 @@ class AidInputs:
             vehicle = vehicle_frame(self._base_frame, frame_id)
             if vehicle != self._rules.vehicle:
                 self._rules.vehicle = vehicle
-                self._node.refresh_frames()
+                self._on_new_vehicle_frame()
         self._take(message, self._rules.wheels(frame_id, _linear_velocity(message)))
 
     def _on_fix(self, message: Any) -> None:
@@ -135,7 +142,7 @@ class AidInputs:
     def _take(self, message: Any, reading: Reading | None) -> None:
         if reading is None:
             return
-        estimator, t = self._node.estimator, seconds_of(message.header.stamp)
+        estimator, t = self._estimator(), seconds_of(message.header.stamp)
         kind, value, stddev = reading
         if kind == Aid.SPEED:
             estimator.update_speed(t, value[0])

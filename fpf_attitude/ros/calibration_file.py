@@ -7,16 +7,14 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
+from fpf_attitude.estimator import Estimator
 from fpf_attitude.recordings.writers.parameters import save_parameters
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import load_calibration
-
-if TYPE_CHECKING:
-    from fpf_attitude.estimator import Estimator
 
 # Saved too, so that the next start can tell whether the calibration still holds.
 _HOLDS_WITH = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_axes")

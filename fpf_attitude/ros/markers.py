@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, PoseArray
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.maths import so3
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
 from fpf_attitude.stream.samples import Status
-
-if TYPE_CHECKING:
-    from fpf_attitude.estimator import Estimator
 
 _PERIOD = 0.1  # s
 _MOST_PARTICLES = 500  # more would hold up the IMU's messages, and show nothing new

@@ -8,11 +8,10 @@ import gc
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
@@ -66,7 +65,7 @@ class AttitudeNode(SpinningNode):
 
         self._frames: OutputFrames | None = None  # known from the first IMU message on
         self._imu_frame_id: str | None = None
-        self._static = StaticListener(self, self.refresh_frames)
+        self._static = StaticListener(self, self._refresh_frames)
         sensors_due = time.monotonic() + _STATIC_FRAMES_HEAD_START
 
         declare_settings(self, settings)
@@ -86,20 +85,22 @@ class AttitudeNode(SpinningNode):
 
         time.sleep(max(0.0, sensors_due - time.monotonic()))
         self._heard_at = time.monotonic()
-        self._aids = AidInputs(self, self._static.tree, self._node_settings.base_frame)
-        self._sensors = SensorInputs(self)
+        # The inputs ask for the estimator each time, as it is replaced when compiled code arrives.
+        self._aids = AidInputs(
+            self,
+            lambda: self.estimator,
+            self._static.tree,
+            self._node_settings.base_frame,
+            self._refresh_frames,
+        )
+        self._sensors = SensorInputs(self, lambda: self.estimator)
         self.listen(Imu, topics.IMU_INPUT, self._on_imu, raw=True)
         self.get_logger().info(f"Running {settings.filter} on {self._input_topic}")
         if self._compilation:
             self._compilation.start()
         self._report()
 
-    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False) -> Any:
-        # Best effort hears reliable publishers too.
-        qos = QoSProfile(depth=topics.QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        return self.create_subscription(kind, topic, callback, qos, raw=raw)
-
-    def refresh_frames(self) -> None:
+    def _refresh_frames(self) -> None:
         if self._imu_frame_id is None:
             return
         tree = self._static.tree
@@ -138,7 +139,7 @@ class AttitudeNode(SpinningNode):
         sample = read_imu(data)
         if sample.frame_id != self._imu_frame_id:
             self._imu_frame_id = sample.frame_id
-            self.refresh_frames()
+            self._refresh_frames()
         estimator, t = self.estimator, stamp_seconds(sample.stamp_ns)
         sample = self._sensors.complete(sample, t)
         arrival = self.get_clock().now().nanoseconds / 1e9 if self._uses_sim_time else time.time()
@@ -159,7 +160,7 @@ class AttitudeNode(SpinningNode):
             return SetParametersResult(successful=False, reason=str(error))
         self._node_settings = node_settings
         self._uses_sim_time = changes.get("use_sim_time", self._uses_sim_time)
-        self.refresh_frames()
+        self._refresh_frames()
         return SetParametersResult(successful=True)
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

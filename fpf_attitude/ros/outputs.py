@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3Stamped
 from sensor_msgs.msg import Imu
 
+from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import UNKNOWN_POSITION_VARIANCE, OutputFrames
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.transforms import HAS_TF, create_tf_publisher
 from fpf_attitude.ros.wire import ImuSample, Template, stamp_bytes
 from fpf_attitude.settings.node import NodeSettings
-
-if TYPE_CHECKING:
-    from fpf_attitude.estimator import Estimator
 
 _ZERO = (0.0, 0.0, 0.0)
 _ABSENT = (*_ZERO, -1.0, *[0.0] * 8)  # a reading that an Imu message does not hold, and its covariance

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from sensor_msgs.msg import Imu, MagneticField
 
 from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.messages.joining import Accelerations
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
+from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.wire import ImuSample, Numbers, read_field, read_imu
 from fpf_attitude.stream.samples import stamp_seconds
-
-if TYPE_CHECKING:
-    from fpf_attitude.ros.node import AttitudeNode
 
 
 class _IntoImuAxes:
@@ -42,15 +40,15 @@ class _IntoImuAxes:
 
 
 class SensorInputs:
-    def __init__(self, node: AttitudeNode) -> None:
-        self._node = node
+    def __init__(self, node: SpinningNode, estimator: Callable[[], Estimator]) -> None:
+        self._node, self._estimator = node, estimator
         self._field_axes: _IntoImuAxes | None = None  # known from the first IMU message on
         self._accel_axes: _IntoImuAxes | None = None
         self._early: collections.deque = collections.deque(maxlen=topics.QUEUE_DEPTH)
         self._accelerations = Accelerations()
         self._accel_covariance: Numbers = ()
         self._latest: ImuSample | None = None
-        if node.estimator.settings.use_mag:
+        if estimator().settings.use_mag:
             node.listen(MagneticField, topics.MAG_INPUT, self._on_field, raw=True)
         node.listen(Imu, topics.ACCEL_INPUT, self._on_acceleration, raw=True)
 
@@ -87,7 +85,7 @@ class SensorInputs:
         if self._field_axes is None:
             return self._early.append((self._on_field, data))
         stamp_ns, frame_id, field = read_field(data)
-        self._node.estimator.update_mag(stamp_seconds(stamp_ns), self._field_axes.turn(frame_id, field))
+        self._estimator().update_mag(stamp_seconds(stamp_ns), self._field_axes.turn(frame_id, field))
 
     def _on_acceleration(self, data: bytes) -> None:
         if self._accel_axes is None:

@@ -15,6 +15,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from fpf_attitude.ros.inbox import Inbox, Letter
@@ -34,6 +35,11 @@ class SpinningNode(Node):
         self._stopping = False
         self._inbox = Inbox(QUEUE_DEPTH)
         self.letter = Letter(0, b"", None)  # of the message that is being delivered
+
+    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False) -> Any:
+        # Best effort hears reliable publishers too.
+        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        return self.create_subscription(kind, topic, callback, qos, raw=raw)
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer that runs even when `use_sim_time` is set and /clock is silent."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fpf_attitude import Estimator, estimate
 from fpf_attitude.errors import InputError
+from fpf_attitude.estimator import Estimator, estimate
 from fpf_attitude.evaluation.metrics import attitude_errors
 from fpf_attitude.evaluation.parallel import map_on_cores
 from fpf_attitude.settings.estimator import FILTERS

@@ -5,8 +5,6 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from fpf_attitude.errors import missing_package
-
 MCAP_MAGIC, SQLITE_MAGIC, ROS1_MAGIC = b"\x89MCAP0\r\n", b"SQLite format 3\0", b"#ROSBAG V2.0\n"
 _NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.zst|\.active)?", re.IGNORECASE)
 
@@ -27,13 +25,6 @@ def bag_files(path: Path) -> list[Path]:
 def head_of(path: Path) -> bytes:
     with path.open("rb") as file:
         return file.read(16)
-
-
-def require_rosbags(purpose: str) -> None:
-    try:
-        import fpf_attitude.recordings.bags.bag  # noqa: F401
-    except ImportError:  # also that of an older rosbags, which lacks what the readers use
-        raise missing_package("rosbags", purpose) from None
 
 
 def _natural_order(name: str) -> list[str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.bags.files import require_rosbags
+from fpf_attitude.recordings.bags.availability import require_rosbags
 from fpf_attitude.recordings.bags.messages import typestore
 from fpf_attitude.recordings.writers.replacing import OWN_BAG_MARK
 

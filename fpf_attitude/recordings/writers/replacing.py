@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.bags.files import require_rosbags
+from fpf_attitude.recordings.bags.availability import require_rosbags
 from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER
 
 OWN_BAG_MARK = "fpf_attitude_output"  # a key of the custom data in a bag's metadata
