@@ -8,7 +8,7 @@ INSTALL_OPTIONAL = (
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the cure, and is shown without a traceback."""
+    """Bad input. The message names the cause and the remedy, and is shown without a traceback."""
 
 
 def missing_package(package: str, purpose: str) -> InputError:

@@ -77,10 +77,10 @@ def check(ubuntu: str, workspace: Workspace) -> None:
     run("the API", "python -c 'import fpf_attitude as f; f.estimate([0], [[0, 0, 0]], [[0, 0, 9.8]])'")
 
     simulate_bag = f"{COMMAND} simulate car --duration 20 -o car.mcap"
-    cure = run("a bag is refused with a command", simulate_bag, status=2).splitlines()[-1]
-    if cure not in (TOOLS.parent / "docs" / "install.md").read_text(encoding="utf-8"):
-        sys.exit(f"docs/install.md lacks the command that was printed: {cure}")
-    run("that command", cure)
+    remedy = run("a bag is refused with a command", simulate_bag, status=2).splitlines()[-1]
+    if remedy not in (TOOLS.parent / "docs" / "install.md").read_text(encoding="utf-8"):
+        sys.exit(f"docs/install.md lacks the command that was printed: {remedy}")
+    run("that command", remedy)
     run("the packages still agree", "pip check && python -c 'import numba, pyulog, scipy.spatial'")
     workspace.run_node(*["--until-compiled"] * (not has_numba))
     run("a bag", f"{simulate_bag} && {COMMAND} replay car.mcap -o out.mcap")

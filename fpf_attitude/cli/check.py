@@ -48,14 +48,14 @@ def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> in
         _print(verdict)
     levels = [verdict.level for verdict in verdicts]
     click.echo(f"{levels.count('error')} error(s), {levels.count('warning')} warning(s).")
-    cures = {name: value for verdict in verdicts for name, value in verdict.cure.items()}
-    if cures:
+    remedies = {name: value for verdict in verdicts for name, value in verdict.remedy.items()}
+    if remedies:
         # A unit that the reader converts is overridden by its flag; the setting would be ignored.
         flags = [
             f"--{name.replace('_', '-')} {value}"
             if name.removesuffix("_unit") in recording.converted
             else f"-p {name}:={str(value).replace(' ', '')}"
-            for name, value in cures.items()
+            for name, value in remedies.items()
         ]
         click.echo(f"To mend it, add: {' '.join(flags)}")
     return int("error" in levels)

@@ -121,5 +121,5 @@ def chunks_with_progress(recording: Recording, stage: str = "") -> Iterator[Chun
 def print_findings(name: str, findings: Iterable[Finding]) -> None:
     for finding in findings:
         level = logging.INFO if finding.level == "info" else logging.WARNING
-        message = re.sub(r"(?<!-p )\b(?=\w+:=)", "-p ", finding.message)  # a cure as it is typed here
+        message = re.sub(r"(?<!-p )\b(?=\w+:=)", "-p ", finding.message)  # a remedy as it is typed here
         _log.log(level, "%s: %s", name, message)

@@ -23,8 +23,8 @@ def time_offset(
 
     It matches the speed of turning, which depends neither on the frames nor on a filter.
     """
-    sound = _in_sequence(t) & (np.abs(gyro) < 1e4).all(axis=1)
-    t, gyro, reference_times = t[sound], gyro[sound], reference_t[_in_sequence(reference_t)]
+    valid = _in_sequence(t) & (np.abs(gyro) < 1e4).all(axis=1)
+    t, gyro, reference_times = t[valid], gyro[valid], reference_t[_in_sequence(reference_t)]
     if min(len(t), len(reference_times)) < 2:
         return None
     grid = max(_GRID, np.ptp(t) / _MOST_GRID_POINTS, np.ptp(reference_times) / _MOST_GRID_POINTS)

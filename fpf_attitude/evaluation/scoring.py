@@ -195,9 +195,9 @@ def _align(
         hint += "; if its z points down, -p world_frame:=ned." if is_ours else "."
     elif "yaw" not in align and abs(yaw) > max(_WORTH_A_HINT, 0.7 * metrics.rmse(errors.heading)):
         points_north = is_ours and abs(yaw - math.pi / 2) < _WORTH_A_HINT
-        cure = "-p world_frame:=nwu if its x points north, or " * points_north
+        remedy = "-p world_frame:=nwu if its x points north, or " * points_north
         hint = (
-            f"The heading is a steady {math.degrees(yaw):+.0f}° from {other_name}'s: add {cure}--align yaw."
+            f"The heading is a steady {math.degrees(yaw):+.0f}° from {other_name}'s: add {remedy}--align yaw."
         )
     return other, offsets, hint
 

@@ -1,7 +1,7 @@
 """How well gravity and the field turn as the gyro says, for every order and sign of their axes.
 
 Turned by the integrated gyro, a vector that is fixed in the world stays put. What is left of its
-movement over short windows is the misfit. That cannot tell v from −v, so 24 rotations cover all 48 cases.
+movement over short windows is the residual. That cannot tell v from −v, so 24 rotations cover all 48 cases.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ _STEPS = 500  # in a window: long enough for a hand's accelerations to cancel, s
 _WINDOWS = 80
 _FEWEST_WINDOWS = 10
 _FIELD_STRIDE = 25
-_FLOOR = 0.005  # of the vector's length: a smaller misfit means nothing
+_FLOOR = 0.005  # of the vector's length: a smaller residual means nothing
 
 
 def axis_rotations() -> np.ndarray:
@@ -53,35 +53,35 @@ class Windows:
         self._gravity = np.diff(readings.integral(readings.accel, times), axis=1) / (_STEP * STANDARD_GRAVITY)
         self._field = readings.field_at(times[:, 1::_FIELD_STRIDE])
 
-    def misfits(self, gyro_scale: float) -> dict[str, np.ndarray]:
-        """For "accel" and "mag", if there is enough of each: the misfit under each of `axis_rotations`."""
+    def residuals(self, gyro_scale: float) -> dict[str, np.ndarray]:
+        """For "accel" and "mag", if there is enough of each: the residual under each of `axis_rotations`."""
         if len(self._turns) < _FEWEST_WINDOWS:
             return {}
         attitude = integrate_turns(gyro_scale * self._turns)
         drift = np.cumsum(attitude, axis=1) * _STEP  # times a gyro bias, gives the attitude's error
-        misfits = {"accel": self._gravity_misfits(attitude, drift)}
+        residuals = {"accel": self._gravity_residuals(attitude, drift)}
         known = np.isfinite(self._field).all(axis=(1, 2))
         if np.count_nonzero(known) >= _FEWEST_WINDOWS:
             field = self._field[known] / np.median(np.linalg.norm(self._field[known], axis=2))
-            misfits["mag"] = _field_misfits(
+            residuals["mag"] = _field_residuals(
                 field, *(part[known, ::_FIELD_STRIDE] for part in (attitude, drift))
             )
-        return misfits
+        return residuals
 
-    def _gravity_misfits(self, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
+    def _gravity_residuals(self, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
         weights = overlapping_bells(_STEPS)
         products = np.einsum("ks,wsij,wsl->wkijl", weights, attitude, self._gravity, optimize=True)
         drift = np.einsum("ks,wsij->wkij", weights, drift)
-        misfits = []
+        residuals = []
         for rotation in axis_rotations():
             fixed = np.einsum("wkijl,jl->wki", products, rotation)
             # Wrong axes can also average a vector away, which leaves it steady but short.
             shortfall = np.maximum(1 - np.linalg.norm(fixed, axis=2).mean(axis=1), 0)
-            misfits.append(np.mean(np.hypot(_movement(fixed, drift, []), shortfall)))
-        return np.array(misfits)
+            residuals.append(np.mean(np.hypot(_movement(fixed, drift, []), shortfall)))
+        return np.array(residuals)
 
 
-def _field_misfits(field: np.ndarray, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
+def _field_residuals(field: np.ndarray, attitude: np.ndarray, drift: np.ndarray) -> np.ndarray:
     fixed = (np.einsum("wkij,wkj->wki", attitude, field @ rotation.T) for rotation in axis_rotations())
     # The attitude's columns are what a hard-iron offset would add.
     return np.array([np.mean(_movement(vectors, drift, [attitude])) for vectors in fixed])

@@ -17,10 +17,10 @@ from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
 
 _SENSORS = {"accel": "accelerometer", "mag": "magnetometer"}
-# Ratios of misfits. On sound recordings, no wrong axes were seen to fit more than 1.35 times better.
+# Ratios of residuals. Where the axes were right, no others were seen to fit more than 1.35 times better.
 _CLEARLY_BETTER = 1.7
 _AS_GOOD = 1.3
-_WORST_GRAVITY_MISFIT = 0.2  # beyond it, gravity is lost in acceleration or clipping
+_WORST_GRAVITY_RESIDUAL = 0.2  # beyond it, gravity is lost in acceleration or clipping
 _MOST_CANDIDATES = 4  # a level turn leaves the four quarter turns about the vertical
 _THRUST_CONE = math.radians(15.0)  # rotor drag turns the acceleration this far
 _MOST_LEANING = math.radians(90.0)
@@ -29,17 +29,17 @@ _HOW_TO_MOVE = "Record some slow turns about each of the three axes"
 
 @dataclasses.dataclass(frozen=True)
 class _Choice:
-    misfits: np.ndarray  # for each of `axis_rotations`
+    residuals: np.ndarray  # for each of `axis_rotations`
 
     @property
     def candidates(self) -> np.ndarray:
         """Indices of the rotations that fit about as well as any, the best first."""
-        order = np.argsort(self.misfits)
-        return order[self.misfits[order] < _AS_GOOD * self.misfits.min()]
+        order = np.argsort(self.residuals)
+        return order[self.residuals[order] < _AS_GOOD * self.residuals.min()]
 
     @property
     def disagrees(self) -> bool:
-        return self.misfits[0] > _CLEARLY_BETTER * self.misfits.min()
+        return self.residuals[0] > _CLEARLY_BETTER * self.residuals.min()
 
 
 def axes_text(matrix: np.ndarray) -> str:
@@ -53,7 +53,7 @@ def check_gyro_axes(readings: Readings, settings: Settings, witnesses: list[str]
     names = [name for name in direct if name in witnesses and not (name == "accel" and _is_thrust(readings))]
     if not names:
         return None
-    gains = [direct[name].misfits.min() / mirrored[name].misfits.min() for name in names]
+    gains = [direct[name].residuals.min() / mirrored[name].residuals.min() for name in names]
     if max(gains) > _CLEARLY_BETTER and min(gains) > 1 / _AS_GOOD:
         cause, sign, choices = "mirror those of the other sensors", -1, mirrored
     elif len(names) == 2 and all(0 not in direct[name].candidates for name in names):
@@ -75,7 +75,7 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
     """Compare "accel" or "mag" with the gyro."""
     choices, setting = _choices(readings, settings, 1), f"{sensor}_axes"
     subject, choice = f"The {_SENSORS[sensor]}'s axes", choices.get(sensor)
-    is_blind = choice is None or (sensor == "accel" and choice.misfits.min() > _WORST_GRAVITY_MISFIT)
+    is_blind = choice is None or (sensor == "accel" and choice.residuals.min() > _WORST_GRAVITY_RESIDUAL)
     if choice is None or is_blind or not (choice.disagrees or list(choice.candidates) == [0]):
         return Verdict(setting, "info", f"{subject} cannot be confirmed from this motion. {_HOW_TO_MOVE}.")
     if not choice.disagrees:
@@ -84,26 +84,26 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
         reason = "it reads along one axis however the sensor leans, as on a multirotor in flight"
         return Verdict(setting, "info", f"{subject} cannot be confirmed: {reason}. {_HOW_TO_MOVE}.")
 
-    has_sound_field = "mag" in choices and not choices["mag"].disagrees
-    cures = [
-        _upright(readings, settings, sensor, rotation, has_sound_field)
+    has_valid_field = "mag" in choices and not choices["mag"].disagrees
+    remedies = [
+        _upright(readings, settings, sensor, rotation, has_valid_field)
         @ axes_matrix(getattr(settings, setting))
         for rotation in axis_rotations()[choice.candidates[:_MOST_CANDIDATES]]
     ]
-    if len(cures) > 1:
+    if len(remedies) > 1:
         message = (
             f"{subject} disagree with the gyro's, but this motion fits several values of {setting}, such as "
-            f"{' and '.join(map(axes_text, cures))}. {_HOW_TO_MOVE}, and check again."
+            f"{' and '.join(map(axes_text, remedies))}. {_HOW_TO_MOVE}, and check again."
         )
         return Verdict(setting, "error", message)
     other_case = "south of the magnetic equator" if sensor == "mag" else "if the upward axis then reads -9.81"
-    axes, opposite = axes_text(cures[0]), axes_text(-cures[0])
+    axes, opposite = axes_text(remedies[0]), axes_text(-remedies[0])
     message = f"{subject} disagree with the gyro's. Set {setting}:={axes} ({other_case}, use {opposite})."
     return Verdict(setting, "error", message, {setting: axes})
 
 
 def check_signs(readings: Readings, settings: Settings) -> Verdict | None:
-    """A sensor with all three signs reversed turns as a sound one does, so this can only be a hint."""
+    """A sensor with all three signs reversed turns as a correct one does, so this can only be a hint."""
     accel_axes, mag_axes = (
         axes_text(-axes_matrix(axes)) for axes in (settings.accel_axes, settings.mag_axes)
     )
@@ -142,17 +142,17 @@ def _is_thrust(readings: Readings) -> bool:
 
 def _choices(readings: Readings, settings: Settings, gyro_sign: int) -> dict[str, _Choice]:
     aligned = dataclasses.replace(readings, mag=readings.mag @ axes_matrix(settings.mag_axes).T)
-    return {name: _Choice(misfits) for name, misfits in Windows(aligned).misfits(gyro_sign).items()}
+    return {name: _Choice(residuals) for name, residuals in Windows(aligned).residuals(gyro_sign).items()}
 
 
 def _upright(
-    readings: Readings, settings: Settings, sensor: str, rotation: np.ndarray, has_sound_field: bool
+    readings: Readings, settings: Settings, sensor: str, rotation: np.ndarray, has_valid_field: bool
 ) -> np.ndarray:
     """The rotation or its negative, which fit alike: the one with the field down, or else with z up."""
     mag_axes = axes_matrix(settings.mag_axes)
     if sensor == "mag":
         inverted = _upward_field(readings.accel, readings, settings, rotation @ mag_axes)
-    elif has_sound_field:
+    elif has_valid_field:
         inverted = _upward_field(readings.accel @ rotation.T, readings, settings, mag_axes)
     else:
         inverted = -np.median(readings.accel @ rotation[2])

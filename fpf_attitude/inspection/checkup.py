@@ -21,7 +21,7 @@ from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Samples, Status
 
-_CURABLE = ("stamps_in_bursts", "accel_in_g", "accel_scale", "gyro_in_degrees", "gyro_bias")
+_WITH_REMEDY = ("stamps_in_bursts", "accel_in_g", "accel_scale", "gyro_in_degrees", "gyro_bias")
 _OF_GRAVITY = ("no_gravity", "accel_in_g", "accel_scale")
 _SPOIL_EVERY_TEST = ("stamp_unit", "sensors_swapped", "readings_frozen", "gyro_dead", "gyro_in_degrees")
 _SYMPTOMS = {event.name.lower() for event in SYMPTOMS}
@@ -29,7 +29,7 @@ _BRIEF_DISTURBANCE = 0.1  # of the recording
 
 
 class _Checkup:
-    """The verdicts so far, and the readings and the estimator's findings with their cures applied."""
+    """The verdicts so far, and the readings and the estimator's findings with their remedies applied."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self.samples = samples
@@ -39,9 +39,9 @@ class _Checkup:
     def add(self, verdict: Verdict) -> bool:
         """True unless it is an error that no setting mends."""
         self.verdicts.append(verdict)
-        if verdict.cure:
-            self._run(dataclasses.replace(self.settings, **verdict.cure))
-        return verdict.level != "error" or bool(verdict.cure)
+        if verdict.remedy:
+            self._run(dataclasses.replace(self.settings, **verdict.remedy))
+        return verdict.level != "error" or bool(verdict.remedy)
 
     def has(self, *codes: str) -> bool:
         return any(verdict.code in codes for verdict in self.verdicts)
@@ -55,11 +55,11 @@ class _Checkup:
 
 
 def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
-    """Each test assumes the cures before it, and is left out if it rests on a fault that has none."""
+    """Each test assumes the remedies before it, and is left out if it rests on a fault that has none."""
     checkup = _Checkup(samples, settings)
-    while curable := [each for each in checkup.findings.values() if _is_newly_curable(checkup, each)]:
-        for finding in curable:
-            checkup.add(Verdict(finding.code, finding.level, finding.message, _cure(finding, settings)))
+    while correctable := [each for each in checkup.findings.values() if _has_new_remedy(checkup, each)]:
+        for finding in correctable:
+            checkup.add(Verdict(finding.code, finding.level, finding.message, _remedy(finding, settings)))
     is_testable = checkup.readings.t[-1] > 0 and not checkup.findings.keys() & _SPOIL_EVERY_TEST
     if "gyro_in_degrees" in checkup.findings:
         checkup.verdicts = [each for each in checkup.verdicts if each.code != "gyro_in_degrees"]
@@ -73,11 +73,11 @@ def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
     return [*checkup.verdicts, *_remaining_findings(checkup, explains_symptoms)]
 
 
-def _is_newly_curable(checkup: _Checkup, finding: Finding) -> bool:
-    return finding.code in _CURABLE and not checkup.has(finding.code)
+def _has_new_remedy(checkup: _Checkup, finding: Finding) -> bool:
+    return finding.code in _WITH_REMEDY and not checkup.has(finding.code)
 
 
-def _cure(finding: Finding, settings: Settings) -> dict[str, Any]:
+def _remedy(finding: Finding, settings: Settings) -> dict[str, Any]:
     """The setting that its message names."""
     if finding.code == "accel_scale":
         return {"accel_unit": "m/s^2"} if settings.accel_unit == "g" else {}
@@ -86,7 +86,7 @@ def _cure(finding: Finding, settings: Settings) -> dict[str, Any]:
 
 
 def _check_sensors(checkup: _Checkup) -> bool:
-    """True if, with the cures, the three sensors agree."""
+    """True if, with the remedies, the three sensors agree."""
     has_gravity = not checkup.findings.keys() & _OF_GRAVITY
     if has_gravity and not checkup.has(*_OF_GRAVITY):
         has_gravity = checkup.add(check_gravity(checkup.readings))
@@ -116,7 +116,7 @@ def _check_sensors(checkup: _Checkup) -> bool:
 
 
 def _remaining_findings(checkup: _Checkup, without_symptoms: bool) -> Iterator[Verdict]:
-    """What the node would say of the same messages, once it had the cures."""
+    """What the node would say of the same messages, once it had the remedies."""
     codes = [*checkup.findings, *(verdict.code for verdict in checkup.verdicts)]
     if not any(code.startswith("stamp") or code in ("gap", "restart") for code in codes):
         yield Verdict("stamps", "ok", f"The stamps advance with no gap, at about {checkup.rate:.3g} Hz.")

@@ -90,8 +90,8 @@ def usable_readings(samples: Samples, settings: Settings) -> Readings:
     has_field = _are_numbers(samples.mag) & samples.mag.any(axis=1) & settings.use_mag
     row = np.minimum(np.searchsorted(np.flatnonzero(kept), samples.mag_before[has_field]), len(t) - 1)
     with np.errstate(invalid="ignore", over="ignore"):
-        lead = samples.mag_t[has_field] - samples.t[kept][row]
-    mag_t = t[row] + np.where(np.abs(lead) < _LONGEST_STEP, lead, 0.0)
+        offset = samples.mag_t[has_field] - samples.t[kept][row]
+    mag_t = t[row] + np.where(np.abs(offset) < _LONGEST_STEP, offset, 0.0)
     order = np.argsort(mag_t, kind="stable")
     return Readings(
         t,

@@ -30,22 +30,22 @@ def check_gravity(readings: Readings) -> Verdict:
     return Verdict("accel_unit", "ok", f"The accelerometer typically reads {size:.3g} m/s².")
 
 
-def _as_verdict(event: Event, figure: float, cure: dict[str, str]) -> Verdict:
+def _as_verdict(event: Event, figure: float, remedy: dict[str, str]) -> Verdict:
     finding = finding_of(event, figure)
-    return Verdict(finding.code, finding.level, finding.message, cure)
+    return Verdict(finding.code, finding.level, finding.message, remedy)
 
 
 def check_gyro_scale(readings: Readings, settings: Settings, witnesses: list[str]) -> Verdict:
     """`witnesses` names the sensors whose vectors can be compared with the gyro."""
     windows = Windows(readings)
 
-    def least_misfit(factor: float) -> dict[str, float]:
+    def least_residual(factor: float) -> dict[str, float]:
         # Over all axes, mirrored ones included, so that a second fault does not hide this one.
-        direct, mirrored = windows.misfits(factor), windows.misfits(-factor)
+        direct, mirrored = windows.residuals(factor), windows.residuals(-factor)
         return {name: min(direct[name].min(), mirrored[name].min()) for name in direct if name in witnesses}
 
-    as_given, unturned = least_misfit(1), least_misfit(0)
-    trials = {factor: least_misfit(factor) for factor in _GYRO_FACTORS}
+    as_given, unturned = least_residual(1), least_residual(0)
+    trials = {factor: least_residual(factor) for factor in _GYRO_FACTORS}
     for name in sorted(as_given, reverse=True):  # the field first, as acceleration does not move it
         factor = min(trials, key=lambda candidate: trials[candidate][name])
         # Beating a gyro that reads nothing shows that the vector turned, and was not merely steady.

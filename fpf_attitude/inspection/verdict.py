@@ -13,4 +13,4 @@ class Verdict:
     code: str
     level: str  # "ok", "info", "warning" or "error"
     message: str
-    cure: dict[str, Any] = dataclasses.field(default_factory=dict)
+    remedy: dict[str, Any] = dataclasses.field(default_factory=dict)

@@ -112,10 +112,10 @@ def describe_silence(node: Any, seconds: float, input_topic: str) -> str:
     """Which topic the node waits on, and which it could use."""
     others = other_topics(node, ["sensor_msgs/msg/Imu"], input_topic)
     if node.count_publishers(input_topic):
-        cure = "it has a publisher, so check that the driver is sending sensor_msgs/Imu"
+        remedy = "it has a publisher, so check that the driver is sending sensor_msgs/Imu"
     elif others:
-        cure = "remap imu/data_raw, or launch with imu_topic:=TOPIC"
+        remedy = "remap imu/data_raw, or launch with imu_topic:=TOPIC"
     else:
-        cure = "start the driver, and check that it has the same ROS_DOMAIN_ID"
+        remedy = "start the driver, and check that it has the same ROS_DOMAIN_ID"
     existing = f"Imu topics that exist: {', '.join(others)}" if others else "no other Imu topic exists"
-    return f"No IMU messages on {input_topic} for {seconds:.0f} s; {existing}; {cure}"
+    return f"No IMU messages on {input_topic} for {seconds:.0f} s; {existing}; {remedy}"

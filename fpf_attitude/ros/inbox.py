@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 
-class Letter(NamedTuple):
+class QueuedMessage(NamedTuple):
     sent_ns: int
     data: bytes
     sequence_number: int | None  # the publisher's count, which Humble's rclpy and Cyclone DDS do not give
@@ -25,7 +25,7 @@ class Inbox:
 
     def __init__(self, depth: int) -> None:
         self._depth = depth
-        self.waiting: dict[Any, collections.deque[Letter]] = {}  # no queue in here is empty
+        self.waiting: dict[Any, collections.deque[QueuedMessage]] = {}  # no queue in here is empty
 
     def collect(self, subscription: Any) -> None:
         """Take what the middleware holds; at most a queue's worth, so that a flood cannot hold us here."""
@@ -41,7 +41,7 @@ class Inbox:
             sent_ns = min(details["source_timestamp"], time.time_ns())
             if queue is None:
                 queue = self.waiting[subscription] = collections.deque()
-            queue.append(Letter(sent_ns, data, details.get("publication_sequence_number")))
+            queue.append(QueuedMessage(sent_ns, data, details.get("publication_sequence_number")))
             if len(queue) > self._depth:
                 dropped = queue.popleft().dropped_before + 1
                 queue[0] = queue[0]._replace(dropped_before=dropped)
@@ -49,10 +49,10 @@ class Inbox:
     def keep_only(self, subscriptions: Iterable[Any]) -> None:
         self.waiting = {each: self.waiting[each] for each in subscriptions if each in self.waiting}
 
-    def earliest(self) -> tuple[Any, Letter]:
+    def earliest(self) -> tuple[Any, QueuedMessage]:
         waiting = self.waiting
         subscription = min(waiting, key=lambda each: waiting[each][0].sent_ns)
-        letter = waiting[subscription].popleft()
+        message = waiting[subscription].popleft()
         if not waiting[subscription]:
             del waiting[subscription]
-        return subscription, letter
+        return subscription, message

@@ -135,7 +135,7 @@ class AttitudeNode(SpinningNode):
 
     def _on_imu(self, data: bytes) -> None:
         self._heard_at = time.monotonic()
-        self._losses.note(self.letter.sequence_number, self.letter.dropped_before)
+        self._losses.note(self.current_message.sequence_number, self.current_message.dropped_before)
         sample = read_imu(data)
         if sample.frame_id != self._imu_frame_id:
             self._imu_frame_id = sample.frame_id
@@ -209,7 +209,7 @@ class AttitudeNode(SpinningNode):
             yield from self._sensors.findings(self._frames.imu_frame, self._input_topic)
         yield from self._aids.findings()
         yield from self._calibration_file.findings()
-        for setting, text in self._node_settings.doubts().items():
+        for setting, text in self._node_settings.warnings().items():
             yield Finding(setting, "warning", text)
         if self._compilation:
             text = "Compiling the filters in another process; until then they run uncompiled, up to 200 Hz"

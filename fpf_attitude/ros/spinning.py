@@ -18,7 +18,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from fpf_attitude.ros.inbox import Inbox, Letter
+from fpf_attitude.ros.inbox import Inbox, QueuedMessage
 from fpf_attitude.ros.topics import QUEUE_DEPTH
 
 _LONGEST_WAIT_NS = 200_000_000  # how soon `stop` takes effect
@@ -34,7 +34,7 @@ class SpinningNode(Node):
         super().__init__(name)
         self._stopping = False
         self._inbox = Inbox(QUEUE_DEPTH)
-        self.letter = Letter(0, b"", None)  # of the message that is being delivered
+        self.current_message = QueuedMessage(0, b"", None)  # of the message that is being delivered
 
     def listen(self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False) -> Any:
         # Best effort hears reliable publishers too.
@@ -91,6 +91,6 @@ class SpinningNode(Node):
         finally:
             wait_set.destroy_when_not_in_use()
 
-    def _deliver(self, subscription: Any, letter: Letter) -> None:
-        self.letter, data = letter, letter.data
+    def _deliver(self, subscription: Any, message: QueuedMessage) -> None:
+        self.current_message, data = message, message.data
         subscription.callback(data if subscription.raw else deserialize_message(data, subscription.msg_type))

@@ -66,7 +66,7 @@ class NodeSettings:
         if not self.fixed_frame:
             raise InputError("fixed_frame must name a frame, such as 'odom'")
 
-    def doubts(self) -> dict[str, str]:
+    def warnings(self) -> dict[str, str]:
         """A warning for each value that is allowed but unlikely, by its setting."""
         if abs(self.declination) <= _LARGEST_USUAL_DECLINATION:
             return {}

@@ -106,7 +106,7 @@ def car(rng: np.random.Generator) -> Motion:
 def multirotor(rng: np.random.Generator) -> Motion:
     """Spins up, flies about at several m/s, and lands. It leans to point its thrust, which is along z."""
     lap, heading = 120.0, rng.uniform(-math.pi, math.pi)
-    cruise = Waves(rng, lap, (0.02, 0.15), (3.0, 3.0, 0.6))
+    wander = Waves(rng, lap, (0.02, 0.15), (3.0, 3.0, 0.6))
     gusts = Waves(rng, lap, (0.3, 1.2), (0.08, 0.08, 0.05))
     turning = Waves(rng, lap, (0.01, 0.08), (0.0, 0.0, 1.5))
     rotors = Vibration(rng, lap, (70.0, 170.0), rate=0.2, accel=6.0)
@@ -115,7 +115,7 @@ def multirotor(rng: np.random.Generator) -> Motion:
         return during(t, 6, 116, 6)
 
     def velocity_at(t: np.ndarray) -> np.ndarray:
-        return flying(t)[:, None] * (cruise(t) + gusts(t))
+        return flying(t)[:, None] * (wander(t) + gusts(t))
 
     def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
         velocity = velocity_at(t)

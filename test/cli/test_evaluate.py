@@ -198,18 +198,18 @@ def test_the_only_orientation_is_the_reference_unless_it_is_to_be_compared(cli, 
     assert "both" in cli("evaluate", bag, "--reference", "/imu/data", "--compare", "imu/data").refusal()
 
 
-def test_the_reference_and_a_rival_may_be_files_of_their_own(cli, tmp_path):
+def test_the_reference_and_another_estimate_may_be_files_of_their_own(cli, tmp_path):
     inside = evaluated(cli, log_with_truth(tmp_path / "both.csv"), "--filter", "iekf")[1]["mean"]["iekf"]
     log = saved(tmp_path / "log.csv", plain_text(LONG))
     saved(tmp_path / "truth.csv", table_text("t,qx,qy,qz,qw", LONG.t, LONG.truth.as_quat()))
     tum_file(tmp_path / "truth.tum", LONG.t, LONG.truth)
-    rival = tum_file(
+    other = tum_file(
         '<b id="x">.tum', LONG.t[::3], Rotation.from_euler("z", 2, degrees=True) * LONG.truth[::3]
     )
     for name in ("truth.csv", "truth.tum"):
-        document = evaluated(cli, log, "--filter", "iekf", "--reference", name, "--compare", rival)[1]
+        document = evaluated(cli, log, "--filter", "iekf", "--reference", name, "--compare", other)[1]
         assert document["mean"]["iekf"]["total_rmse_deg"] == pytest.approx(inside["total_rmse_deg"], 1e-4)
-        assert document["mean_recorded"][rival]["heading_rmse_deg"] == pytest.approx(2, abs=0.01)
+        assert document["mean_recorded"][other]["heading_rmse_deg"] == pytest.approx(2, abs=0.01)
     assert "<b id" not in Path("evaluation.html").read_text()
     assert "is an input" in cli("evaluate", log, "--reference", name, "--json", name).refusal()
     assert "no such file" in cli("evaluate", log, "--reference", "missing.tum").refusal()

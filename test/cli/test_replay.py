@@ -160,16 +160,21 @@ def test_files_and_assignments_set_the_parameters(cli, log, tmp_path):
     np.testing.assert_allclose(quats("out.csv"), expected.quat_wxyz, atol=1e-11)
 
 
-def test_a_wrong_unit_is_named_alone_and_each_cure_converts_it_once(cli, tmp_path):
+def test_a_wrong_unit_is_named_alone_and_each_remedy_converts_it_once(cli, tmp_path):
     text = table_text("t,gx,gy,gz,ax,ay,az,mx,my,mz", LONG.t, LONG.gyro, LONG.accel / 9.80665, LONG.mag)
     log = saved(tmp_path / "log.csv", text)
     said = cli("replay", log, "-o", "out.csv").err
     assert "-p accel_unit:=g" in said
     assert said.count("warning:") == 1
     setting, flag = ["-p", "accel_unit:=g"], ["--accel-unit", "g"]
-    for name, cure in [("ax", setting), ("ax", flag + setting), ("ax (g)", setting), ("ax (m/s^2)", setting)]:
+    for name, remedy in [
+        ("ax", setting),
+        ("ax", flag + setting),
+        ("ax (g)", setting),
+        ("ax (m/s^2)", setting),
+    ]:
         assert (
-            "warning" not in cli("replay", saved(log, text.replace("ax", name)), "-o", "out.csv", *cure).err
+            "warning" not in cli("replay", saved(log, text.replace("ax", name)), "-o", "out.csv", *remedy).err
         )
         np.testing.assert_allclose(quats("out.csv"), estimate(LONG).quat_wxyz, atol=1e-8)
 

@@ -19,15 +19,15 @@ def faults(samples, **settings):
     return {verdict.code: verdict for verdict in verdicts if verdict.level in ("warning", "error")}
 
 
-def cures(samples, **settings):
+def remedies(samples, **settings):
     """The settings offered, once it is known that every fault has one."""
     found = faults(samples, **settings).values()
-    assert all(verdict.cure for verdict in found), found
-    return {name: value for verdict in found for name, value in verdict.cure.items()}
+    assert all(verdict.remedy for verdict in found), found
+    return {name: value for verdict in found for name, value in verdict.remedy.items()}
 
 
 @pytest.mark.parametrize("attitude", [still, swaying, turning(2.5)])
-def test_sound_data_has_no_fault(attitude):
+def test_valid_data_has_no_fault(attitude):
     assert faults(sense(attitude, 20, noisy=True, rate=50).samples()) == {}
 
 
@@ -37,11 +37,11 @@ def test_sound_data_has_no_fault(attitude):
 def test_wrong_axes_are_named(sensor, axes):
     stream = moving()
     setattr(stream, sensor, getattr(stream, sensor) @ axes_matrix(axes))
-    assert cures(stream.samples()) == {f"{sensor}_axes": axes}
+    assert remedies(stream.samples()) == {f"{sensor}_axes": axes}
 
 
-def test_a_cure_replaces_a_wrong_setting():
-    assert cures(moving().samples(), mag_axes="z,-x,y", accel_unit="g") == {
+def test_a_remedy_replaces_a_wrong_setting():
+    assert remedies(moving().samples(), mag_axes="z,-x,y", accel_unit="g") == {
         "mag_axes": "x,y,z",
         "accel_unit": "m/s^2",
     }
@@ -51,7 +51,7 @@ def test_level_turns_give_candidates_and_no_guess():
     stream = sense(lambda t: euler(2 * np.sin(0.4 * t)), 30, noisy=True, rate=50)
     stream.mag = stream.mag @ axes_matrix("y,x,-z")
     verdict = faults(stream.samples())["mag_axes"]
-    assert not verdict.cure and "y,x,-z" in verdict.message and "three axes" in verdict.message
+    assert not verdict.remedy and "y,x,-z" in verdict.message and "three axes" in verdict.message
 
 
 @pytest.mark.parametrize("sensor", ["accel", "mag"])
@@ -150,4 +150,4 @@ def test_real_recordings_draw_only_their_own_faults(shared_data, path, expected)
 def test_wrong_axes_in_a_real_recording(shared_data):
     samples = open_recording(shared_data / "phones/nexus5_nodist_texting.npz").load().samples
     swapped = dataclasses.replace(samples, mag=samples.mag @ axes_matrix("y,x,-z"))
-    assert faults(swapped)["mag_axes"].cure == {"mag_axes": "y,x,-z"}
+    assert faults(swapped)["mag_axes"].remedy == {"mag_axes": "y,x,-z"}

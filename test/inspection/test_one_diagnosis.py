@@ -29,7 +29,7 @@ def verdicts(stream, **settings):
 
 
 @pytest.mark.parametrize("code", FAULTS)
-def test_the_same_words_everywhere_and_a_cure_that_works(cli, save, code):
+def test_the_same_words_everywhere_and_a_remedy_that_works(cli, save, code):
     stream = sense(after_rest(tumbling, 4), 20, noisy=True, rate=50)
     vars(stream).update(FAULTS[code](stream))
     estimator = Estimator()
@@ -42,15 +42,15 @@ def test_the_same_words_everywhere_and_a_cure_that_works(cli, save, code):
     assert said == [finding.level.ljust(9) + finding.message]
     assert checked.status == (finding.level == "error")
     if code not in ("gyro_dead", "readings_frozen"):
-        cure = shlex.split(checked.out.partition("To mend it, add:")[2])
-        assert "0 error(s), 0 warning(s)" in cli("check", "in.mcap", *cure).out
+        remedy = shlex.split(checked.out.partition("To mend it, add:")[2])
+        assert "0 error(s), 0 warning(s)" in cli("check", "in.mcap", *remedy).out
 
 
 def test_raw_counts_are_not_called_degrees():
     stream = sense(after_rest(tumbling, 2), 20, noisy=True, rate=50)
     stream.gyro *= 1000
     errors = [verdict for verdict in verdicts(stream).values() if verdict.level == "error"]
-    assert [(verdict.code, verdict.cure) for verdict in errors] == [("gyro_unit", {})]
+    assert [(verdict.code, verdict.remedy) for verdict in errors] == [("gyro_unit", {})]
 
 
 def test_either_sensor_could_be_the_negated_one():

@@ -139,7 +139,7 @@ def two_sensors(tmp_path, name, labels, turn=(90, 0, 0)):
         ("battery", ("3.7", "3.7"), (90, 0, 0), "1/2"),
     ],
 )
-def test_two_sensors_in_turn_are_refused_with_a_cure_that_works(tmp_path, name, labels, turn, rows):
+def test_two_sensors_in_turn_are_refused_with_a_remedy_that_works(tmp_path, name, labels, turn, rows):
     path = two_sensors(tmp_path, name, labels, turn)
     with pytest.raises(InputError, match=f"--rows '?{rows}"):
         load(path)

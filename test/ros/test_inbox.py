@@ -41,8 +41,8 @@ def test_a_lasting_overload_is_counted_without_sequence_numbers():
     for first in range(0, 500, 5):  # five come for each one that is served
         source.queue.extend(range(first, first + 5))
         inbox.collect(source)
-        _, letter = inbox.earliest()
-        losses.note(letter.sequence_number, letter.dropped_before)
+        _, message = inbox.earliest()
+        losses.note(message.sequence_number, message.dropped_before)
     (finding,) = losses.review({"imu_samples": 100, "lost_samples": 4}, publishers=1)
-    assert letter.sent_ns == 480
+    assert message.sent_ns == 480
     assert losses.total == 481 - 100 and "Lost 381 of the latest 481" in finding.message

@@ -40,7 +40,7 @@ def fit_ellipsoid(points: np.ndarray, *, round_only: bool = False) -> Ellipsoid 
         values, axes = np.linalg.eigh(np.tensordot(parameters[1 + size :], stretches, 1))
         return parameters[0], parameters[1 : 1 + size], axes * np.exp(np.clip(values, -3, 3)) @ axes.T
 
-    def misfit(parameters: np.ndarray) -> np.ndarray:
+    def residuals(parameters: np.ndarray) -> np.ndarray:
         radius, centre, matrix = unpack(parameters)
         return np.linalg.norm((unit - centre) @ matrix, axis=1) - radius
 
@@ -51,7 +51,7 @@ def fit_ellipsoid(points: np.ndarray, *, round_only: bool = False) -> Ellipsoid 
     parameters = np.concatenate([[radius], centre, np.zeros(len(stretches))])
     for loss in ("soft_l1", "cauchy"):  # the first has one minimum; the second then ignores outliers
         tolerance = _TYPICAL_ERROR * parameters[0]
-        parameters = least_squares(misfit, parameters, loss=loss, f_scale=tolerance, max_nfev=40).x
+        parameters = least_squares(residuals, parameters, loss=loss, f_scale=tolerance, max_nfev=40).x
 
     radius, centre, matrix = unpack(parameters)
     return measure(middle + scale * unit, middle + scale * centre, matrix, scale * radius, round_only)

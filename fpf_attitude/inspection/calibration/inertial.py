@@ -21,7 +21,7 @@ _MOST_SCALE_ERROR = 0.004
 _MOST_GYRO_BIAS_ERROR = math.radians(0.5)
 # In g along one axis. With less, a steady turn's centripetal force could pass for a bias.
 _LEAST_GRAVITY_RANGE = 0.7
-_MOST_GRAVITY_MISFIT = 0.1  # m/s²
+_MOST_GRAVITY_RESIDUAL = 0.1  # m/s²
 # However good the fit, a sensor changes this much from one day to the next.
 _LEAST_ACCEL_BIAS_ERROR = 0.04  # m/s²
 _LEAST_SCALE_ERROR = 0.002
@@ -50,7 +50,7 @@ class GyroScaleFit:
 def accelerometer_of(motion: MotionFit) -> AccelFit | None:
     bias, scale = motion.values[ACCEL_BIAS], 1 + motion.values[ACCEL_SCALE]
     near_gravity = motion.ups[np.abs(np.linalg.norm(motion.ups, axis=1) - 1) < 0.15]
-    if not len(near_gravity) or motion.gravity_misfit > _MOST_GRAVITY_MISFIT or np.abs(bias).max() > 5:
+    if not len(near_gravity) or motion.gravity_residual > _MOST_GRAVITY_RESIDUAL or np.abs(bias).max() > 5:
         return None
     fitted = np.ptp(near_gravity, axis=0) > _LEAST_GRAVITY_RANGE
     fitted &= motion.stddev[ACCEL_BIAS] < _MOST_ACCEL_BIAS_ERROR
@@ -69,7 +69,7 @@ def accelerometer_of(motion: MotionFit) -> AccelFit | None:
 def gyro_scale_of(motion: MotionFit) -> GyroScaleFit | None:
     errors, stddev = motion.values[GYRO_MATRIX].reshape(3, 3), motion.stddev[GYRO_MATRIX].reshape(3, 3)
     scaled = np.diag(stddev) < _MOST_SCALE_ERROR
-    if not scaled.any() or motion.gravity_misfit > _MOST_GRAVITY_MISFIT:
+    if not scaled.any() or motion.gravity_residual > _MOST_GRAVITY_RESIDUAL:
         return None
     # A level turn shows the scale, but cannot tell a leaning gyro from the accelerometer's bias.
     known = np.diag(scaled) | (stddev.max(axis=0) < _MOST_SCALE_ERROR)
@@ -79,4 +79,4 @@ def gyro_scale_of(motion: MotionFit) -> GyroScaleFit | None:
 def gyro_bias_of(motion: MotionFit) -> np.ndarray | None:
     bias = motion.values[GYRO_BIAS]
     is_known = motion.stddev[GYRO_BIAS].max() < _MOST_GYRO_BIAS_ERROR and np.abs(bias).max() < 1
-    return bias if is_known and motion.gravity_misfit < _MOST_GRAVITY_MISFIT else None
+    return bias if is_known and motion.gravity_residual < _MOST_GRAVITY_RESIDUAL else None

@@ -112,7 +112,7 @@ def fit_iron(readings: Readings, settings: Settings, motion: MotionFit | None) -
 def _from_motion(motion: MotionFit, points: np.ndarray, mag_axes: np.ndarray) -> IronFit | None:
     covariance, strength = motion.covariance[OFFSET, OFFSET], motion.strength
     is_determined = (
-        motion.field_misfit < _MOST_MOVEMENT
+        motion.field_residual < _MOST_MOVEMENT
         and motion.tilting > _LEAST_TILTING
         and np.linalg.norm(points.std(axis=0)) > _LEAST_SWEEP * strength
         and math.sqrt(np.linalg.eigvalsh(covariance)[-1]) < _MOST_OFFSET_ERROR * strength

@@ -57,8 +57,8 @@ class MotionFit:
     ups: np.ndarray  # (k, 3) directions in which the accelerometer has seen gravity
     tilting: float  # rad, RMS within a window
     strength: float  # of the field, in its own unit; NaN if there is none
-    field_misfit: float  # how far the field typically moves in the world's axes, as a share of that
-    gravity_misfit: float  # m/s², likewise, when nothing shakes the sensor
+    field_residual: float  # how far the field typically moves in the world's axes, as a share of that
+    gravity_residual: float  # m/s², likewise, when nothing shakes the sensor
 
     @property
     def stddev(self) -> np.ndarray:
@@ -109,7 +109,7 @@ def fit_motion(readings: Readings, mag_axes: np.ndarray, resting_bias: np.ndarra
     unit = float(np.median(np.linalg.norm(readings.mag, axis=1))) if has_field else 1.0
 
     expected, spread = _prior(resting_bias, unit)
-    values, strength, misfit = expected.copy(), math.nan, math.nan
+    values, strength, residual = expected.copy(), math.nan, math.nan
     iteration = 0
     while True:
         path = _Path(rates, values)
@@ -118,7 +118,7 @@ def fit_motion(readings: Readings, mag_axes: np.ndarray, resting_bias: np.ndarra
             field = readings.field_at(middles + values[DELAY])
             strength = float(np.nanmedian(np.linalg.norm(field - values[OFFSET], axis=2)))
             equations.append(_field_equations(path, field, values, strength))
-            misfit = equations[-1].typical_error() / strength
+            residual = equations[-1].typical_error() / strength
         # Until the offset and the bias are roughly known, the finer unknowns would only soak up their errors.
         scale = spread.copy()
         if iteration < 2:
@@ -143,7 +143,7 @@ def fit_motion(readings: Readings, mag_axes: np.ndarray, resting_bias: np.ndarra
         ups,
         tilting,
         strength,
-        misfit,
+        residual,
         equations[0].typical_error(),
     )
 

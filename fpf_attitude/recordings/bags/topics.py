@@ -99,11 +99,11 @@ class Topics:
     def _no_imu(self) -> InputError:
         types = self._bag.types
         topics = sorted(types, key=lambda topic: ("imu" not in f"{topic} {types[topic]}".lower(), topic))
-        cure = "record the IMU's topic too"
+        remedy = "record the IMU's topic too"
         if topics and "imu" in f"{topics[0]} {types[topics[0]]}".lower():
-            cure = "other types are not read, so republish the readings as that, or export them as CSV"
+            remedy = "other types are not read, so republish the readings as that, or export them as CSV"
         return InputError(
-            f"{self._path}: has no sensor_msgs/Imu messages; {cure}\n"
+            f"{self._path}: has no sensor_msgs/Imu messages; {remedy}\n"
             f"Its topics are: {listed([f'{topic} ({types[topic]})' for topic in topics], 40, 200)}"
         )
 

@@ -27,9 +27,11 @@ def read_attitudes(sources: Iterable[Source | None], note: Callable[[str], None]
 
 
 def only_reference(
-    path: Path, sources: Iterable[Source | None], note: Callable[[str], None], cure: str
+    path: Path, sources: Iterable[Source | None], note: Callable[[str], None], remedy: str
 ) -> Reference | None:
     found = read_attitudes(sources, note)
     if len(found) > 1:
-        raise InputError(f"{path}: several quaternions could be the reference; {cure}: {listed(list(found))}")
+        raise InputError(
+            f"{path}: several quaternions could be the reference; {remedy}: {listed(list(found))}"
+        )
     return next(iter(found.values()), None)
