@@ -21,6 +21,7 @@ from fpf_attitude.simulation.paths import (
     derivative,
     during,
     lean_to_fly,
+    product,
 )
 
 __all__ = ["ROTOR_DRAG", "SCENARIOS"]
@@ -39,7 +40,7 @@ def handheld(rng: np.random.Generator) -> Motion:
 
     def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
         roll, pitch, yaw = held(t) * (turning(t) + wrist(t)).T
-        attitude = about(2, heading + yaw) * about(1, pitch) * about(0, roll)
+        attitude = product(about(2, heading + yaw), about(1, pitch), about(0, roll))
         velocity = derivative(lambda at: held(at)[:, None] * reach(at), t)
         return tremor.shake(t, held(t), attitude, velocity)
 
@@ -74,9 +75,9 @@ def _vehicle(
     def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
         (acceleration, turn_rate), (speed, yaw) = controls(t).T, integrals(t).T
         camber, slope, _ = ground(travel(t)[:, 0]).T
-        road = about(2, heading + yaw) * about(1, slope)
+        road = product(about(2, heading + yaw), about(1, slope))
         velocity = road.apply(np.column_stack([speed, lever * turn_rate, np.zeros_like(t)]))
-        attitude = road * about(1, -lean * acceleration) * about(0, camber + lean * speed * turn_rate)
+        attitude = product(road, about(1, -lean * acceleration), about(0, camber + lean * speed * turn_rate))
         return bumps.shake(t, np.tanh(speed), attitude, velocity)
 
     return Motion(lap, path, magnets, speed=lambda t: integrals(t)[:, 0])
@@ -120,7 +121,7 @@ def multirotor(rng: np.random.Generator) -> Motion:
     def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
         velocity = velocity_at(t)
         lean = lean_to_fly(velocity, derivative(velocity_at, t))
-        attitude = lean * about(2, heading + flying(t) * turning(t)[:, 2])
+        attitude = product(lean, about(2, heading + flying(t) * turning(t)[:, 2]))
         return rotors.shake(t, during(t, 3, 119, 2), attitude, velocity)
 
     return Motion(lap, path, magnets=(45.0, 90.0))

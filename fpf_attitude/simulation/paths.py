@@ -41,17 +41,17 @@ class Waves:
         rms: Sequence[float],
         count: int = 5,
     ) -> None:
-        cycles = np.geomspace(*band, count)[:, None] * rng.uniform(0.9, 1.1, (count, 3)) * period
+        cycles = np.geomspace(*band, count)[:, None, None] * rng.uniform(0.9, 1.1, (count, 3, 1)) * period
         self._frequency = math.tau * np.maximum(np.round(cycles), 1) / period
-        self._phase = rng.uniform(0, math.tau, (count, 3))
+        self._phase = rng.uniform(0, math.tau, (count, 3, 1))
         self._amplitude = np.multiply(rms, math.sqrt(2 / count))
 
     def __call__(self, t: np.ndarray) -> np.ndarray:
-        return self._amplitude * np.sin(t[:, None, None] * self._frequency + self._phase).sum(axis=1)
+        return self._amplitude * np.sin(t * self._frequency + self._phase).sum(axis=0).T.copy()
 
     def integral(self, t: np.ndarray) -> np.ndarray:
-        waves = np.cos(t[:, None, None] * self._frequency + self._phase) / self._frequency
-        return -self._amplitude * waves.sum(axis=1)
+        waves = np.cos(t * self._frequency + self._phase) / self._frequency
+        return -self._amplitude * waves.sum(axis=0).T.copy()
 
 
 class Vibration:
@@ -73,7 +73,9 @@ class Vibration:
         self, t: np.ndarray, strength: np.ndarray, attitude: Rotation, velocity: np.ndarray
     ) -> tuple[Rotation, np.ndarray]:
         twist = Rotation.from_rotvec(strength[:, None] * self._rate.integral(t))
-        return attitude * twist, velocity + attitude.apply(strength[:, None] * self._accel.integral(t))
+        return product(attitude, twist), velocity + attitude.apply(
+            strength[:, None] * self._accel.integral(t)
+        )
 
 
 def during(t: np.ndarray, start: float, end: float, ramp: float) -> np.ndarray:
@@ -89,6 +91,19 @@ def derivative(signal: Callable[[np.ndarray], np.ndarray], t: np.ndarray) -> np.
 
 def about(axis: int, angle: np.ndarray) -> Rotation:
     return Rotation.from_rotvec(np.outer(angle, np.eye(3)[axis]))
+
+
+def product(left: Rotation, *others: Rotation) -> Rotation:
+    """As `*`, which on long tracks is ten times slower."""
+    for right in others:
+        (x, y, z, w), (i, j, k, r) = left.as_quat().T, right.as_quat().T
+        vector = (
+            w * i + r * x + (y * k - z * j),
+            w * j + r * y + (z * i - x * k),
+            w * k + r * z + (x * j - y * i),
+        )
+        left = Rotation.from_quat(np.column_stack([*vector, w * r - x * i - y * j - z * k]))
+    return left
 
 
 def lean_to_fly(velocity: np.ndarray, acceleration: np.ndarray) -> Rotation:

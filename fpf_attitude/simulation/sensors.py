@@ -24,7 +24,7 @@ from fpf_attitude.simulation.imperfections import (
 )
 from fpf_attitude.simulation.motions import SCENARIOS
 from fpf_attitude.simulation.one_way import ONE_WAY_SCENARIOS
-from fpf_attitude.simulation.paths import Motion
+from fpf_attitude.simulation.paths import Motion, product
 
 __all__ = ["ALL_SCENARIOS", "CONSUMER", "PERFECT", "UNCALIBRATED", "SensorErrors", "Simulation", "simulate"]
 
@@ -143,8 +143,8 @@ def _sense(motion: Motion, t: np.ndarray, interval: float, steps: int) -> tuple[
     step = interval / steps
     fine = t[0] + np.arange(-steps, (len(t) - 1) * steps + 1) * step
     attitude, velocity = motion.path(motion.phase(fine))
-    turn = (attitude[:-1].inv() * attitude[1:]).as_rotvec()
-    midway = attitude[:-1] * Rotation.from_rotvec(turn / 2)
+    turn = product(attitude[:-1].inv(), attitude[1:]).as_rotvec()
+    midway = product(attitude[:-1], Rotation.from_rotvec(turn / 2))
     force = midway.apply(np.diff(velocity, axis=0) / step + (0, 0, STANDARD_GRAVITY), inverse=True)
     gyro, accel = (values.reshape(-1, steps, 3).mean(axis=1) for values in (turn / step, force))
     travel = (velocity[:-1] + velocity[1:]).reshape(-1, steps, 3).sum(axis=1) * step / 2
