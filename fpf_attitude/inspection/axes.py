@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import math
 
@@ -10,8 +9,7 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.agreement import Windows, axis_rotations
-from fpf_attitude.inspection.calibration.iron import fit_iron
-from fpf_attitude.inspection.calibration.motion import fit_motion
+from fpf_attitude.inspection.calibration.iron import IronFit, best_iron
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
@@ -102,12 +100,12 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
     return Verdict(setting, "error", message, {setting: axes})
 
 
-def check_signs(readings: Readings, settings: Settings) -> Verdict | None:
+def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputError) -> Verdict | None:
     """A sensor with all three signs reversed turns as a correct one does, so this can only be a hint."""
     accel_axes, mag_axes = (
         axes_text(-axes_matrix(axes)) for axes in (settings.accel_axes, settings.mag_axes)
     )
-    if _upward_field(readings.accel, readings, settings, axes_matrix(settings.mag_axes)) > 0:
+    if _upward_field(readings.accel, readings, settings, iron) > 0:
         message = (
             "The field points above the horizon. That is right south of the magnetic equator. North of it, "
             "the magnetometer needs calibrating, or one sensor has all its signs reversed. If the "
@@ -149,23 +147,25 @@ def _upright(
     readings: Readings, settings: Settings, sensor: str, rotation: np.ndarray, has_valid_field: bool
 ) -> np.ndarray:
     """The rotation or its negative, which fit alike: the one with the field down, or else with z up."""
-    mag_axes = axes_matrix(settings.mag_axes)
     if sensor == "mag":
-        inverted = _upward_field(readings.accel, readings, settings, rotation @ mag_axes)
+        turned = dataclasses.replace(settings, mag_axes=axes_text(rotation @ axes_matrix(settings.mag_axes)))
+        inverted = _upward_field(readings.accel, readings, turned, best_iron(readings, turned))
     elif has_valid_field:
-        inverted = _upward_field(readings.accel @ rotation.T, readings, settings, mag_axes)
+        inverted = _upward_field(
+            readings.accel @ rotation.T, readings, settings, best_iron(readings, settings)
+        )
     else:
         inverted = -np.median(readings.accel @ rotation[2])
     return -rotation if inverted > 0 else rotation
 
 
-def _upward_field(accel: np.ndarray, readings: Readings, settings: Settings, mag_axes: np.ndarray) -> float:
+def _upward_field(
+    accel: np.ndarray, readings: Readings, settings: Settings, iron: IronFit | InputError
+) -> float:
     """The typical product of the field with the acceleration; NaN with no field."""
     field = readings.field_at(readings.t)
     known = np.isfinite(field[:, 0])
-    offset = np.array([settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z])
-    with contextlib.suppress(InputError):  # a large offset could reverse the sign
-        turned = dataclasses.replace(settings, mag_axes=axes_text(mag_axes))
-        offset = fit_iron(readings, turned, fit_motion(readings, mag_axes, None)).offset
-    products = np.sum(accel * ((field - offset) @ mag_axes.T), axis=1)[known]
+    given = np.array([settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z])
+    offset = iron.offset if isinstance(iron, IronFit) else given  # a large one could reverse the sign
+    products = np.sum(accel * ((field - offset) @ axes_matrix(settings.mag_axes).T), axis=1)[known]
     return float(np.median(products)) if known.any() else math.nan

@@ -14,7 +14,7 @@ from fpf_attitude.diagnosis.causes import SYMPTOMS
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
-from fpf_attitude.inspection.calibration.iron import check_iron
+from fpf_attitude.inspection.calibration.iron import best_iron, check_iron
 from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
 from fpf_attitude.inspection.verdict import Verdict
@@ -103,11 +103,12 @@ def _check_sensors(checkup: _Checkup) -> bool:
     agree = [checkup.add(check_axes(checkup.readings, checkup.settings, sensor)) for sensor in witnesses]
     if not (has_gravity and all(agree)):
         return False
-    if verdict := check_signs(checkup.readings, checkup.settings):
+    fit = best_iron(checkup.readings, checkup.settings)
+    if verdict := check_signs(checkup.readings, checkup.settings, fit):
         checkup.add(verdict)
     if not has_field:
         return True
-    iron = check_iron(checkup.readings, checkup.settings)
+    iron = check_iron(fit, checkup.settings)
     is_being_learnt = (iron.code, iron.level) == ("mag_calibration", "info")
     if (finding := checkup.findings.get("mag_uncalibrated")) and not is_being_learnt:
         iron = Verdict(finding.code, finding.level, finding.message)

@@ -65,12 +65,18 @@ class IronFit:
         return self.residual_of(field) > 1.5 * self.shape.residual
 
 
-def check_iron(readings: Readings, settings: Settings) -> Verdict:
-    """Compare the field as the settings calibrate it with the best that this recording allows."""
+def best_iron(readings: Readings, settings: Settings) -> IronFit | InputError:
+    """The best fit that this recording allows, or why there is none."""
     try:
-        fit = fit_iron(readings, settings, fit_motion(readings, axes_matrix(settings.mag_axes), None))
+        return fit_iron(readings, settings, fit_motion(readings, axes_matrix(settings.mag_axes), None))
     except InputError as refusal:
-        return Verdict("mag_untested", "info", f"The magnetometer's calibration is untested: {refusal}.")
+        return refusal
+
+
+def check_iron(fit: IronFit | InputError, settings: Settings) -> Verdict:
+    """Compare the field as the settings calibrate it with `best_iron`."""
+    if isinstance(fit, InputError):
+        return Verdict("mag_untested", "info", f"The magnetometer's calibration is untested: {fit}.")
     offset = (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z)
     as_set = (fit.points - offset) @ np.reshape(settings.mag_soft_iron, (3, 3)).T
     given, best = (field @ fit.axes @ fit.axes.T for field in (as_set, fit.corrected()))

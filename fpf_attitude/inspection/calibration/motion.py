@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from fpf_attitude.inspection.agreement import integrate_turns, overlapping_bells
+from fpf_attitude.inspection.agreement import integrate_turns, mean_integral, overlapping_bells, weighted_mean
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
@@ -184,23 +184,23 @@ class _Path:
         self.rates = unbiased @ matrix.T
         before = np.pad(self.rates[:, :-1], ((0, 0), (1, 0), (0, 0)))
         self.attitude = integrate_turns((before + self.rates) * _STEP / 2)
-        by_matrix = (self.attitude[..., None] * unbiased[:, :, None, None]).reshape(*rates.shape, 9)
-        self.turning = np.cumsum(np.concatenate([-self.attitude @ matrix, by_matrix], axis=3), axis=1) * _STEP
+        self._matrix, self._by_matrix = matrix, self.outer(unbiased)
+
+    def outer(self, vectors: np.ndarray) -> np.ndarray:
+        return np.einsum("wsij,wsk->wsijk", self.attitude, vectors).reshape(*vectors.shape, 9)
+
+    def mean_turning(self, weights: np.ndarray) -> np.ndarray:
+        by_bias = -mean_integral(weights, self.attitude, _STEP) @ self._matrix
+        return np.concatenate([by_bias, mean_integral(weights, self._by_matrix, _STEP)], axis=3)
 
     def to_world(self, vectors: np.ndarray) -> np.ndarray:
-        return (self.attitude @ vectors[..., None])[..., 0]
-
-
-def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Of (window, step, ...) over the steps, for each row of weights."""
-    flat = weights @ values.reshape(*values.shape[:2], -1)
-    return flat.reshape(*flat.shape[:2], *values.shape[2:])
+        return np.einsum("wsij,wsj->wsi", self.attitude, vectors)
 
 
 def _with_gyro(path: _Path, weights: np.ndarray, means: np.ndarray) -> np.ndarray:
     """A Jacobian of these means, with only the gyro's columns filled in."""
     jacobian = np.zeros((*means.shape, _COUNT))
-    jacobian[..., _GYRO] = np.cross(_mean(weights, path.turning), means[..., None], axis=2)
+    jacobian[..., _GYRO] = np.cross(path.mean_turning(weights), means[..., None], axis=2)
     return jacobian
 
 
@@ -214,10 +214,10 @@ def _changes(means: np.ndarray, jacobian: np.ndarray, lag: int, least_error: flo
 def _gravity_equations(path: _Path, forces: np.ndarray, values: np.ndarray) -> list[_Equations]:
     weights, scale, unbiased = overlapping_bells(_STEPS), 1 + values[ACCEL_SCALE], forces - values[ACCEL_BIAS]
     in_world = path.to_world(scale * unbiased)
-    means = _mean(weights, in_world)
+    means = weighted_mean(weights, in_world)
     jacobian = _with_gyro(path, weights, means)
-    jacobian[..., ACCEL_BIAS] = -_mean(weights, path.attitude) * scale
-    jacobian[..., ACCEL_SCALE] = _mean(weights, path.attitude * unbiased[:, :, None])
+    jacobian[..., ACCEL_BIAS] = -weighted_mean(weights, path.attitude) * scale
+    jacobian[..., ACCEL_SCALE] = weighted_mean(weights, path.attitude * unbiased[:, :, None])
 
     # The more a window is shaken, the less its mean is gravity.
     shaking = 1 + np.linalg.norm(in_world.std(axis=1), axis=1)[:, None, None] / 0.3
@@ -233,13 +233,13 @@ def _gravity_equations(path: _Path, forces: np.ndarray, values: np.ndarray) -> l
 def _field_equations(path: _Path, field: np.ndarray, values: np.ndarray, strength: float) -> _Equations:
     weights = np.kron(np.eye(_STEPS // _BIN), np.full(_BIN, 1 / _BIN))
     matrix = _soft_iron(values)
-    means = _mean(weights, path.to_world((field - values[OFFSET]) @ matrix.T))
+    means = weighted_mean(weights, path.to_world((field - values[OFFSET]) @ matrix.T))
     # Derivatives at the field that is expected. At the one measured, the fit would squash the disturbances.
     steady = np.median(means, axis=1, keepdims=True)
     expected = (steady[:, :, None] @ path.attitude)[:, :, 0]
     jacobian = _with_gyro(path, weights, np.broadcast_to(steady, means.shape))
-    jacobian[..., OFFSET] = -_mean(weights, path.attitude) @ matrix
-    distortions = np.einsum("kij,wsj->wsik", _DISTORTIONS @ np.linalg.inv(matrix), expected)
-    jacobian[..., SOFT_IRON] = _mean(weights, path.attitude @ distortions)
-    jacobian[..., DELAY] = _mean(weights, path.to_world(np.cross(expected, path.rates)))[..., None]
+    jacobian[..., OFFSET] = -weighted_mean(weights, path.attitude) @ matrix
+    distortions = (_DISTORTIONS @ np.linalg.inv(matrix)).reshape(-1, 9)
+    jacobian[..., SOFT_IRON] = weighted_mean(weights, path.outer(expected)) @ distortions.T
+    jacobian[..., DELAY] = weighted_mean(weights, path.to_world(np.cross(expected, path.rates)))[..., None]
     return _changes(means, jacobian, _LAG, 0.002 * strength)
