@@ -57,8 +57,8 @@ class _Checkup:
 def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
     """Each test assumes the remedies before it, and is left out if it rests on a fault that has none."""
     checkup = _Checkup(samples, settings)
-    while correctable := [each for each in checkup.findings.values() if _has_new_remedy(checkup, each)]:
-        for finding in correctable:
+    while new := [f for f in checkup.findings.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
+        for finding in new:
             checkup.add(Verdict(finding.code, finding.level, finding.message, _remedy(finding, settings)))
     is_testable = checkup.readings.t[-1] > 0 and not checkup.findings.keys() & _SPOIL_EVERY_TEST
     if "gyro_in_degrees" in checkup.findings:
@@ -71,10 +71,6 @@ def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
         del checkup.findings["gyro_in_degrees"]
     explains_symptoms = is_testable and not _check_sensors(checkup)
     return [*checkup.verdicts, *_remaining_findings(checkup, explains_symptoms)]
-
-
-def _has_new_remedy(checkup: _Checkup, finding: Finding) -> bool:
-    return finding.code in _WITH_REMEDY and not checkup.has(finding.code)
 
 
 def _remedy(finding: Finding, settings: Settings) -> dict[str, Any]:

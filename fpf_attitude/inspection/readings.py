@@ -62,7 +62,6 @@ class Blocks:
         changes = np.diff(readings.t // seconds, prepend=-1) + np.diff(readings.stretch, prepend=0)
         self.starts = np.flatnonzero(changes)
         self.sizes = np.diff(self.starts, append=len(readings.t))
-        self.joins_next = np.diff(readings.stretch[self.starts]) == 0
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return (np.add.reduceat(values, self.starts).T / self.sizes).T

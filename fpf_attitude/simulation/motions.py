@@ -13,7 +13,6 @@ from scipy.interpolate import BSpline, make_interp_spline
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.simulation.paths import (
-    ROTOR_DRAG,
     Motion,
     Vibration,
     Waves,
@@ -23,8 +22,6 @@ from fpf_attitude.simulation.paths import (
     lean_to_fly,
     product,
 )
-
-__all__ = ["ROTOR_DRAG", "SCENARIOS"]
 
 
 def handheld(rng: np.random.Generator) -> Motion:

@@ -12,16 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.simulation.paths import (
-    Motion,
-    Vibration,
-    Waves,
-    about,
-    derivative,
-    during,
-    lean_to_fly,
-    product,
-)
+from fpf_attitude.simulation.paths import Motion, Vibration, Waves, about, derivative, during, lean_to_fly
 
 Signal = Callable[[np.ndarray], np.ndarray]
 
@@ -59,9 +50,9 @@ def _on_wheels(
     def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
         moving = _begun(t, _REST, 2)
         camber, slope, _ = moving * ground(t).T
-        road = product(about(2, heading + yaw(t)), about(1, slope))
+        road = about(2, heading + yaw(t)) * about(1, slope)
         velocity = road.apply(np.column_stack([forward(t), lever * derivative(yaw, t), np.zeros_like(t)]))
-        return bumps.shake(t, moving, product(road, about(0, camber)), velocity)
+        return bumps.shake(t, moving, road * about(0, camber), velocity)
 
     return Motion(_LENGTH, path, _MAGNETS, speed=forward, repeats=False)
 
@@ -115,9 +106,7 @@ def orbit(rng: np.random.Generator) -> Motion:
 
     def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
         velocity = velocity_at(t)
-        attitude = product(
-            lean_to_fly(velocity, derivative(velocity_at, t)), about(2, course(t) + math.pi / 2)
-        )
+        attitude = lean_to_fly(velocity, derivative(velocity_at, t)) * about(2, course(t) + math.pi / 2)
         return rotors.shake(t, _begun(t, _REST, 2), attitude, velocity)
 
     return Motion(_LENGTH, path, _MAGNETS, repeats=False)

@@ -73,9 +73,8 @@ class Vibration:
         self, t: np.ndarray, strength: np.ndarray, attitude: Rotation, velocity: np.ndarray
     ) -> tuple[Rotation, np.ndarray]:
         twist = Rotation.from_rotvec(strength[:, None] * self._rate.integral(t))
-        return product(attitude, twist), velocity + attitude.apply(
-            strength[:, None] * self._accel.integral(t)
-        )
+        jolt = attitude.apply(strength[:, None] * self._accel.integral(t))
+        return product(attitude, twist), velocity + jolt
 
 
 def during(t: np.ndarray, start: float, end: float, ramp: float) -> np.ndarray:
@@ -97,11 +96,8 @@ def product(left: Rotation, *others: Rotation) -> Rotation:
     """As `*`, which on long tracks is ten times slower."""
     for right in others:
         (x, y, z, w), (i, j, k, r) = left.as_quat().T, right.as_quat().T
-        vector = (
-            w * i + r * x + (y * k - z * j),
-            w * j + r * y + (z * i - x * k),
-            w * k + r * z + (x * j - y * i),
-        )
+        cross = y * k - z * j, z * i - x * k, x * j - y * i
+        vector = w * i + r * x + cross[0], w * j + r * y + cross[1], w * k + r * z + cross[2]
         left = Rotation.from_quat(np.column_stack([*vector, w * r - x * i - y * j - z * k]))
     return left
 

@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import open_recording
-from fpf_attitude.simulation.motions import ROTOR_DRAG, SCENARIOS
+from fpf_attitude.simulation.motions import SCENARIOS
+from fpf_attitude.simulation.paths import ROTOR_DRAG
 from fpf_attitude.simulation.sensors import CONSUMER, EARTH_FIELD, PERFECT, simulate
 
 GRAVITY = np.array([0, 0, 9.80665])

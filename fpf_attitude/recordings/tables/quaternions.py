@@ -31,7 +31,5 @@ def only_reference(
 ) -> Reference | None:
     found = read_attitudes(sources, note)
     if len(found) > 1:
-        raise InputError(
-            f"{path}: several quaternions could be the reference; {remedy}: {listed(list(found))}"
-        )
+        raise InputError(f"{path}: several quaternions could be the reference; {remedy}: {listed([*found])}")
     return next(iter(found.values()), None)
