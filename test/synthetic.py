@@ -1,6 +1,8 @@
-"""Sensor readings from an attitude given as a function of time, made with SciPy alone."""
+"""Sensor readings from an attitude given as a function of time, made with none of the package's maths."""
 
+import copy
 import dataclasses
+import functools
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -32,10 +34,16 @@ class Stream:
         self.mag += self.truth.apply(world_field, inverse=True)
 
 
-def sense(attitude, seconds, noisy=False, rate=100, field=FIELD):
+@functools.lru_cache(maxsize=8)  # most tests run for each filter in turn
+def _motion(attitude, seconds, rate):
     t = np.arange(round(seconds * rate)) / rate
     truth = attitude(t)
-    gyro = (attitude(t - 1 / rate).inv() * truth).as_rotvec() * rate
+    turns = _product(attitude(t - 1 / rate).inv().as_quat(), truth.as_quat())
+    return t, truth, Rotation.from_quat(turns).as_rotvec() * rate
+
+
+def sense(attitude, seconds, noisy=False, rate=100, field=FIELD):
+    t, truth, gyro = copy.deepcopy(_motion(attitude, seconds, rate))
     accel, mag = (truth.apply(np.array(vector, dtype=float), inverse=True) for vector in (GRAVITY, field))
     if noisy:
         noise = np.random.default_rng(0).normal(size=(3, len(t), 3)) * np.sqrt(rate / 100)
@@ -44,7 +52,19 @@ def sense(attitude, seconds, noisy=False, rate=100, field=FIELD):
 
 
 def euler(yaw, pitch=0.0, roll=0.0):
-    return Rotation.from_euler("ZYX", np.column_stack(np.broadcast_arrays(yaw, pitch, roll)))
+    angles = np.column_stack(np.broadcast_arrays(yaw, pitch, roll)).T[..., None] / 2
+    z, y, x = (
+        np.hstack([np.sin(half) * axis, np.cos(half)])
+        for half, axis in zip(angles, np.eye(3)[::-1], strict=True)
+    )
+    return Rotation(_product(_product(z, y), x), normalize=False)
+
+
+def _product(p, q):
+    """Of quaternions (xyzw). SciPy's `*` and `from_euler` take ten times as long."""
+    (x, y, z, w), (i, j, k, r) = p.T, q.T
+    vector = w * i + r * x + (y * k - z * j), w * j + r * y + (z * i - x * k), w * k + r * z + (x * j - y * i)
+    return np.column_stack([*vector, w * r - x * i - y * j - z * k])
 
 
 def still(t):

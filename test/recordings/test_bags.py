@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import shutil
 import sqlite3
 
@@ -91,9 +92,14 @@ def test_a_killed_recorders_log_is_read_and_left_alone(tmp_path):
     assert {file: file.read_bytes() for file in killed.iterdir()} == before
 
 
+@functools.cache
+def long_messages(ros1):
+    return Messages(ros1).add_sensors(LONG)
+
+
 @every_form
 def test_a_truncated_bag_gives_its_beginning_with_a_warning(tmp_path, ros1, storage, compression):
-    bag = Messages(ros1).add_sensors(LONG).write(tmp_path / "run.bag", storage, compression)
+    bag = long_messages(ros1).write(tmp_path / "run.bag", storage, compression)
     content = storage_file(bag).read_bytes()
     storage_file(bag).write_bytes(content[: len(content) * 2 // 3])
     recording = open_recording(bag)

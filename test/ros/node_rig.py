@@ -94,14 +94,22 @@ class Rig(contextlib.ExitStack):
         return self._log.read_text()
 
     def listen(self, kind, topic):
-        return self.node.create_subscription(kind, topic, lambda each: self.heard[topic].append(each), 1000)
+        depth = 4000  # more than any test sends, so a busy machine cannot make us miss an answer
+        return self.node.create_subscription(kind, topic, lambda each: self.heard[topic].append(each), depth)
+
+    def _spin(self, seconds):
+        """Take all that has come. The executor alone would cost several times as much for each message."""
+        self._executor.spin_once(timeout_sec=seconds)
+        for subscription in self.node.subscriptions:
+            while taken := subscription.handle.take_message(subscription.msg_type, False):
+                subscription.callback(taken[0])
 
     def wait(self, condition, seconds=30):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert self.process.poll() is None, f"the node ended:\n{self.log}"
             assert time.monotonic() < deadline, f"timed out; the node said:\n{self.log}"
-            self._executor.spin_once(timeout_sec=0.05)
+            self._spin(0.05)
         return result
 
     def mount(self, parent, child, rotation, publisher=None):
@@ -203,7 +211,7 @@ class Rig(contextlib.ExitStack):
         quiet_since = time.monotonic()
         while time.monotonic() - quiet_since < 0.1:  # let what is still on its way arrive
             before = sum(map(len, self.heard.values()))
-            self._executor.spin_once(timeout_sec=0.02)
+            self._spin(0.02)
             if sum(map(len, self.heard.values())) != before:
                 quiet_since = time.monotonic()
         self.heard.clear()

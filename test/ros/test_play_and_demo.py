@@ -41,7 +41,7 @@ def test_a_real_trial_played_to_the_node_is_answered_and_accurate(rig, shared_da
     assert np.degrees(rmse(errors[700:])) < 2.5
 
 
-def test_replay_gives_what_the_live_node_gives(start, tmp_path):
+def test_replay_gives_what_the_live_node_gives(start, cli, tmp_path):
     run = simulate("handheld", duration=9)
     run.mag[np.arange(900) % 3 != 1] = np.nan  # slower than the IMU, and late
     run.gyro[500] = np.nan
@@ -51,14 +51,14 @@ def test_replay_gives_what_the_live_node_gives(start, tmp_path):
     rig = start(world_frame="ned", yaw_offset=0.3)
     published = play(rig, bag, 900, speed=3)
     replay = ["replay", bag, "-o", table, "-p", "world_frame:=ned", "-p", "yaw_offset:=0.3"]
-    subprocess.run([*COMMAND, *replay], check=True, timeout=LONGEST_START)
+    assert cli(*replay).status == 0
 
     rows = [line.split(",") for line in table.read_text().splitlines()[1:]]
     assert [int(row[0].replace(".", "")) for row in rows] == stamps_of(rig.heard["imu/data"])
     np.testing.assert_allclose(np.array([row[1:5] for row in rows], float), published, atol=1e-9, rtol=0)
 
 
-def test_aids_are_played_and_the_node_makes_of_them_what_replay_does(start, tmp_path):
+def test_aids_are_played_and_the_node_makes_of_them_what_replay_does(start, cli, tmp_path):
     run = simulate("car", rate=25, duration=30, wheels=Wheels(), gnss=Gnss(), heading=Heading())
     aids = {name: getattr(run, name) for name in ("speed", "gnss_velocity", "gnss_fix", "heading")}
     drive, table = tmp_path / "drive.npz", tmp_path / "replayed.csv"
@@ -68,7 +68,7 @@ def test_aids_are_played_and_the_node_makes_of_them_what_replay_does(start, tmp_
     rig = start(declination=0.3, **settings)
     published = play(rig, drive, 750, speed=10)
     replay = ["replay", drive, "-o", table, *ros_arguments(settings | {"declination": 0.3})[1:]]
-    subprocess.run([*COMMAND, *replay], check=True, timeout=LONGEST_START)
+    assert cli(*replay).status == 0
 
     report = rig.report(lambda values: values["imu_samples"] == "750")
     for name, readings in aids.items():
