@@ -1,13 +1,25 @@
 import dataclasses
+import gc
 import os
 from pathlib import Path
 from unittest import mock
 
 import pytest
 
-from fpf_attitude import Estimator
+from fpf_attitude import Estimator, smooth
 from fpf_attitude.cli.main import main
 from fpf_attitude.stream import entry, loop
+
+
+def pytest_sessionstart(session):
+    """Fill the cache before xdist starts its workers, or each of them would compile."""
+    if session.config.pluginmanager.has_plugin("dsession"):
+        smooth([0.0, 0.01], [(0, 0, 0)] * 2, [(0, 0, 9.81)] * 2)
+
+
+def pytest_configure():
+    # At the usual rate, searching all that pytest and Numba hold would take a tenth of the time.
+    gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")
