@@ -233,6 +233,36 @@ def test_an_error_of_the_imu_hides_findings_that_rest_on_it():
     assert with_causes_first([aid, ended]) == [ended, aid]
 
 
+def test_stamps_in_a_unit_longer_than_seconds():
+    stream = sense(swaying, 3, noisy=True)
+    stream.t = stream.t / 3600
+    assert "longer than seconds" in only(stream.samples(), "stamp_unit").message
+
+
+def test_a_gyro_so_far_in_degrees_that_it_is_refused():
+    stream = sense(turning(3.0), 3, noisy=True)
+    stream.gyro *= DEGREES
+    assert only(stream.samples(), "gyro_in_degrees").level == "error"
+
+
+def test_a_steady_rate_that_gravity_refutes_and_no_bias_could_have_is_degrees():
+    stream = sense(still, 4, noisy=True)
+    stream.gyro += (1.5, 0, 0)
+    assert only(stream.samples(), "gyro_in_degrees", use_mag=False).level == "error"
+
+
+def test_a_rate_taken_for_bias_is_a_turn_once_a_field_shows_it():
+    stream = sense(turning(0.2), 10, noisy=True)
+    stream.mag[:700] = np.nan
+    assert "gyro_bias" in findings(stream[:700].samples()) and "gyro_bias" not in findings(stream.samples())
+
+
+def test_a_coarse_axis_taken_for_dead_is_cleared_once_it_moves():
+    stream = sense(lambda t: euler(0.5 * np.maximum(t - 8, 0)), 10, noisy=True)
+    stream.gyro[:, 2] = (stream.gyro[:, 2] / 0.05).round() * 0.05
+    assert faults(stream[:800].samples()) == {"gyro_dead"} and not faults(stream.samples())
+
+
 # Real recordings
 
 

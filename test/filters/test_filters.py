@@ -150,3 +150,32 @@ def test_a_rotated_world_gives_the_same_estimate_rotated(name):
     assert (rotations(turned.quat_wxyz) * (world * rotations(plain.quat_wxyz)).inv()).magnitude().max() < 1e-4
     matrix = world.as_matrix()
     np.testing.assert_allclose(turned.covariance, matrix @ plain.covariance @ matrix.T, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["iekf", "fpf"])
+def test_with_no_given_attitude_the_first_sample_gives_it(name):
+    truth, estimator = Rotation.from_rotvec([2.0, -1.0, 0.5]), Estimator(name, model="ideal", particles=8)
+    estimator.update(0, (0, 0, 0), *truth.inv().apply([GRAVITY, FIELD]))
+    assert (rotations(estimator.quat_wxyz) * truth.inv()).magnitude() < 1e-6
+    if name == "fpf":
+        assert (rotations(estimator.particles_wxyz).mean() * truth.inv()).magnitude() < 1e-6
+
+
+def test_the_field_alone_corrects_what_it_can_see():
+    estimator = Estimator("iekf", **ideal(0.1, gyro_noise_density=0))
+    for t in (0, DT):
+        estimator.update(t, (0, 0, 0), (0, 0, 0), FIELD)
+    across = 1 / (1 / 0.1**2 + DT / 0.01745**2)
+    expected = across * np.eye(3) + (0.1**2 - across) * np.outer(FIELD, FIELD)
+    np.testing.assert_allclose(estimator.covariance, expected, atol=1e-9)
+
+
+def test_a_wide_cloud_finds_the_tilt_and_keeps_every_heading():
+    estimator = Estimator(
+        particles=24, use_mag=False, initial_orientation_wxyz=(0, 1, 0, 0), initial_stddev=np.pi
+    )
+    for step in range(8):
+        estimator.update(step / 5, (0, 0, 0), (0, 0, 9.81))
+    cloud = rotations(estimator.particles_wxyz)
+    assert np.mean(cloud.apply([0, 0, 1])[:, 2]) > 0.9
+    assert np.linalg.norm(cloud.apply([1, 0, 0]).mean(axis=0)) < 0.6

@@ -73,7 +73,9 @@ def test_a_tight_cloud_has_the_kalman_gain(name, settings, scatter):
     assert slope == pytest.approx(1, abs=0.03) and unexplained < scatter
 
 
-@pytest.mark.parametrize(("epsilon", "sweeps"), [(1.0, 10), (0.2, 3), (0.0, 0)])
+@pytest.mark.parametrize(
+    ("epsilon", "sweeps"), [(1.0, 10), (0.2, 3), pytest.param(0.0, 0, marks=pytest.mark.long)]
+)
 def test_the_kernel_gain_equals_its_matrix_form(epsilon, sweeps):
     cloud, gain = measured_gain("fpf_kernel", 0.8, kernel_epsilon=epsilon, kernel_sweeps=sweeps)
     expected = kernel_gain(cloud.as_matrix(), cloud.inv().apply(REFERENCE), epsilon, sweeps)

@@ -187,3 +187,12 @@ def test_rotor_drag_shows_a_multirotor_s_tilt_where_the_force_does_not():
         run.accel[row] = np.add(force, (0, 0, 0.5 * (-1) ** row))
     flown = fed(run, platform="multirotor")
     assert flown.rms(flown.tilt, 3) < 1 and flown.estimator.statistics()["drag_innovation_ratio"] < 1
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_magnetic_north_serves_while_gnss_cannot_show_true_north(gap):
+    run = driving(9, speed=lambda t: 2 + 0 * t, yaw=lambda t: 2 + 0 * t)
+    run.t[6 * RATE :] += gap  # which loses the attitude, and the search with it
+    outcome = fed(run, "gnss_velocity", "mag", platform="wheeled", self_calibration=False)
+    assert outcome.has(Status.GNSS_USED)[-1] and not outcome.has(Status.TRUE_NORTH).any()
+    assert outcome.heading[-1] < 3 and outcome.yaw_stddev[-1] < 30

@@ -143,3 +143,10 @@ def test_another_field_is_adopted_only_through_a_turn_and_later_if_the_first_had
 def test_the_same_field_pointing_elsewhere_is_believed_the_sooner_the_further_off():
     waits = [seconds_until_adopted(FIELD, 0.0, heading_error=error) for error in (0.3, 1.0, 2.0)]
     assert waits == pytest.approx([np.inf, 11, 11 / 4], abs=0.3)
+
+
+def test_the_gyro_alone_carries_a_second_without_accelerations():
+    run = moving(after_rest(swaying, 2), 6)
+    run.accel[4 * RATE : 5 * RATE] = np.nan
+    outcome = fed(run)
+    assert outcome.tilt[2 * RATE :].max() < 1 and outcome.codes == {"accel_refused"}

@@ -60,7 +60,9 @@ def damaged_drive(seed):
     # The better of two inputs hides the other.
     for name in ("heading", "gnss_velocity", "speed"):
         inputs[name].sent &= rng.random() < 0.7
-    settings = {"filter": FILTERS[seed % len(FILTERS)], "particles": 24, "platform": rng.choice(PLATFORMS)}
+    # Plain Python takes long over the particles' own gains, so most seeds have a Kalman filter.
+    name = FILTERS[seed] if seed < len(FILTERS) else ("iekf", "mekf", "fpf", "iekf", "ukf")[seed % 5]
+    settings = {"filter": name, "particles": 24, "platform": rng.choice(PLATFORMS)}
     settings |= {"self_calibration": bool(rng.random() < 0.7), "field_strength": rng.choice([0, 45e-6])}
     return inputs, settings | {"use_wheel_speed": True, "use_gnss": True, "use_heading": True}
 

@@ -1,5 +1,6 @@
 """What goes wrong on real robots, each fault with the right behaviour, for every filter."""
 
+import functools
 import re
 
 import numpy as np
@@ -48,7 +49,7 @@ class Run:
 
 @pytest.mark.long
 @pytest.mark.parametrize("attitude", [still, swaying, tumbling, turning(1.0)])
-def test_sound_data_draws_no_complaint(name, noisy, attitude):
+def test_valid_data_draws_no_complaint(name, noisy, attitude):
     run = Run(sense(attitude, 20, noisy), name)
     assert run.findings == []
     assert run.error[100:].max() < 1.5
@@ -328,17 +329,27 @@ def test_a_start_inside_a_disturbance(name, noisy):
     assert run.tilt[100:].max() < 1
 
 
+def with_hard_iron(attitude, noisy, offset):
+    stream = sense(attitude, 45, noisy)
+    stream.mag += np.multiply(offset, 1e-6)
+    return stream
+
+
+@functools.cache
+def calibration_of(*case):
+    return calibrate(with_hard_iron(*case).samples(), Settings()).parameters()
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("attitude", "offset"),
     [(turning(0.6), (60, 0, 0)), (turning(0.6), (-35, 35, 34)), (tumbling, (35, -35, 34))],
 )
 def test_a_hard_iron_offset_of_60_ut(name, noisy, attitude, offset):
-    stream = sense(attitude, 45, noisy)
-    stream.mag += np.multiply(offset, 1e-6)
+    stream = with_hard_iron(attitude, noisy, offset)
     assert Run(stream, name).error[2500:].max() < 3
     Run(stream, name, self_calibration=False).assert_says("calibrate")
-    mended = Run(stream, name, **calibrate(stream.samples(), Settings()).parameters())
+    mended = Run(stream, name, **calibration_of(attitude, noisy, offset))
     assert mended.findings == [] and mended.error[100:].max() < 2
 
 
