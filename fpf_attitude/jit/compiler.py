@@ -87,8 +87,10 @@ def compile_code(entry: Callable[..., Any], *arguments: Any) -> bytes:
 def load_code(code: bytes) -> Any:
     from numba.core.compiler import CompileResult
     from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
 
     with rare_garbage_collection():
-        cpu_target.target_context.refresh()
+        # Numba's own loader imports all that it could compile, which is slow. This needs only its runtime.
+        rtsys.initialize(cpu_target.target_context)
         _loaded.append(CompileResult._rebuild(cpu_target.target_context, *pickle.loads(code)))
     return _loaded[-1].entry_point
