@@ -1,7 +1,7 @@
 """Estimates that use the whole recording.
 
-A first run of the filter finds the calibration and the attitude at the start. A second begins from those, and
-a pass backwards over its cycles then gives every sample what came after it.
+A first run of the filter finds the calibration, and a pass back over its early cycles the attitude at the
+start. A second run begins from those, and a pass back over all of it gives every sample what came after.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from fpf_attitude.estimator import Estimator, as_result, with_warnings
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
+from fpf_attitude.filters.ring import UNIFORM_VARIANCE
 from fpf_attitude.jit import compiler, structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
@@ -82,12 +83,12 @@ class Smoother:
 class _Start:
     """What the first run found, for one stretch between restarts."""
 
-    settings: dict[str, Any]
-    north_known: bool
+    settings: dict[str, Any]  # the calibration, and the attitude at the start
+    parameters: np.ndarray  # every parameter's value, as some have no setting
+    variance: np.ndarray  # of that attitude, about each axis
+    north_known: bool  # at the start, from any source
+    true_north: bool  # from an aid
     expects_heading: bool
-    true_north: bool
-    parameters: np.ndarray  # those that are no setting too
-    variance: np.ndarray  # of the attitude, about each axis
 
 
 class _RecordedRun(Estimator):
@@ -133,11 +134,11 @@ class _RecordedRun(Estimator):
 
 class _FirstRun(_RecordedRun):
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
-        self._starts: list[_Start] = []
+        self._starts: list[_Start | None] = []
         self._begun = False
         super().__init__(filter, **settings)
 
-    def starts(self) -> list[_Start]:
+    def starts(self) -> list[_Start | None]:
         if self._begun:
             self._finish_stretch()
         return self._starts
@@ -148,27 +149,24 @@ class _FirstRun(_RecordedRun):
         self._begun = True
         super()._restart()
         recorder = self._state.recorder
-        recorder.lead_in, recorder.sure_for = True, 0
+        recorder.start_only, recorder.sure_for = True, 0
         recorder.seeks_true_north = self.settings.use_gnss or self.settings.use_heading
 
     def _finish_stretch(self) -> None:
-        run, cycles, settings = self._state.run, self.look_back(), {}
-        model, self._begun = run.imu, False
-        if len(cycles) and not self._state.is_ideal:
-            settings = as_settings(model, run.belief, self.settings, at_start=True)
-            settings["initial_orientation_wxyz"] = cycles[0].attitude
-            settings["initial_stddev"] = START_STDDEV
-        known = model.field.north_known or any(self.settings.initial_orientation_wxyz)
-        self._starts.append(
-            _Start(
-                settings,
-                known,
-                bool(model.expects_heading),
-                bool(self._state.recorder.previous.true_north),
-                np.array(run.belief.parameters.values),
-                cycles["covariance"][:1].diagonal(axis1=1, axis2=2).ravel(),
-            )
-        )
+        run, cycles, self._begun = self._state.run, self.look_back(), False
+        if self._state.is_ideal or not len(cycles):
+            self._starts.append(None)
+            return
+        model, variance = run.imu, np.diag(cycles[0].covariance)
+        settings = as_settings(model, run.belief, self.settings, at_start=True)
+        settings |= {"initial_orientation_wxyz": cycles[0].attitude, "initial_stddev": START_STDDEV}
+        given = any(self.settings.initial_orientation_wxyz)
+        by_aid, by_field = self._state.recorder.previous.true_north, model.field.north_known
+        # A north that was found after the attitude had been lost says nothing of the start.
+        cut_off = (by_aid or by_field) and variance[HEADING] >= UNIFORM_VARIANCE and not given
+        known, expected = (given or by_aid or by_field) and not cut_off, model.expects_heading or cut_off
+        parameters = np.array(run.belief.parameters.values)
+        self._starts.append(_Start(settings, parameters, variance, known, by_aid and not cut_off, expected))
 
 
 class _SecondRun(_RecordedRun):
@@ -184,19 +182,17 @@ class _SecondRun(_RecordedRun):
         self._settings = dataclasses.replace(self._given, **(start.settings if start else {}))
         super()._restart()
         self._state.starts_blind = any(self._given.initial_orientation_wxyz)
-        if not (start and start.settings):
+        if not start:
             return
         model, belief = self._state.run.imu, self._state.run.belief
-        model.inertial.done, model.true_north, model.expects_heading = (
-            True,
-            start.true_north,
-            start.expects_heading,
-        )
+        model.inertial.done = True
+        model.true_north, model.expects_heading = start.true_north, start.expects_heading
         # The field, now calibrated from the first sample, knows north better than the first run did.
         model.field.north_known = self._state.starts_blind and not start.true_north
-        belief.parameters.values[GYRO_MATRIX:PIVOT] = start.parameters[GYRO_MATRIX:PIVOT]
+        belief.parameters.values[GYRO_MATRIX:] = start.parameters[GYRO_MATRIX:]
+        belief.parameters.values[PIVOT : PIVOT + 3] = 0.0  # it wanders, so its last value is no guide
         add_noise(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
-        if start.north_known or start.true_north:
+        if start.north_known:
             add_noise(belief, HEADING, 1, min(start.variance[HEADING], 0.4**2))
         else:
             # With no north the yaw starts at 0, by definition.

@@ -30,7 +30,7 @@ class Recursion(Struct):
     running: bool
     deviation: Array = zeros(DIMENSION)  # x
     covariance: Array = zeros(DIMENSION, DIMENSION)  # S
-    added_to_heading: float  # the least `added` since a later cycle found the heading; infinite if none has
+    added_to_heading: float  # the least `added` of the cycles whose heading reaches back here, or infinity
     from_prediction: Array = zeros(DIMENSION)  # x + c
     spare: Array = zeros(DIMENSION, DIMENSION)
 
@@ -117,9 +117,11 @@ def _write_covariance(result: Smoothed, recursion: Recursion, record: Filtered) 
     for row in range(2):
         for col in range(2):
             covariance[row, col] += record.added[row, col]
-    # What was added for a heading that was not yet found goes, once a later one has been carried back.
+    # What was added because north was unknown goes, as far back as a later north has been carried.
     added = min(record.added[HEADING, HEADING], recursion.added_to_heading)
-    if record.finds_heading or recursion.added_to_heading < math.inf:
+    if record.is_lost:
+        recursion.added_to_heading = math.inf
+    elif record.carries_heading or recursion.added_to_heading < math.inf:
         recursion.added_to_heading = added
     own = min(
         abs(covariance[HEADING, HEADING]), record.covariance[HEADING, HEADING]

@@ -19,7 +19,8 @@ from fpf_attitude.models.imu.output.covariance import yaw
 from fpf_attitude.models.imu.state import BIAS, DIMENSION
 from fpf_attitude.smoothing.records import Filtered
 
-SETTLING = 150  # cycles of the lead-in after its heading was last unsure
+SETTLING = 150  # cycles that the first run goes on recording once its heading is sure
+FORGOTTEN = 0.01  # a heading's own gain is below this only if the filter has taken it afresh
 TILT_CARRIED = 0.99  # in each cycle of an open ring: the rest is the filter's own
 
 
@@ -30,7 +31,7 @@ class Previous(Struct):
     yaw: float
     aligning: bool
     ring_open: bool
-    north_known: bool
+    heading_proved: bool  # by an aid, or by a field that has held through a turn
     true_north: bool
     covariance: Array = zeros(DIMENSION, DIMENSION)  # P
 
@@ -38,7 +39,7 @@ class Previous(Struct):
 class Recorder(Struct):
     written: int  # records in the caller's buffer
     cycles: int  # ever recorded
-    lead_in: bool  # record only until the attitude at the start is known well enough
+    start_only: bool  # for the first run: stop once the attitude at the start is known well enough
     seeks_true_north: bool
     sure_for: int  # cycles
     previous: Previous
@@ -60,16 +61,13 @@ def after_cycle(
     recorder: Recorder, belief: Belief, model: ImuModel, published: Array, records: Sequence[Filtered]
 ) -> None:
     """Fill the next of `records`. `published` is the covariance that the estimator gives out."""
-    if recorder.lead_in and _is_past_lead_in(recorder, model):
+    if recorder.start_only and _start_is_known(recorder, model):
         return
     record, previous = records[recorder.written], recorder.previous
     recorder.written += 1
     recorder.cycles += 1
-    record.split_heading, record.is_first, record.finds_heading = (
-        belief.split_heading,
-        not previous.exists,
-        False,
-    )
+    record.split_heading, record.is_first = belief.split_heading, not previous.exists
+    record.is_lost, record.carries_heading = model.tilt_monitor.since_lost == 0.0, False
     record.duration, record.yaw = recorder.duration, yaw(model, belief) if belief.split_heading else 0.0
     so3.store(record.level, so3.load(belief.quat))
     so3.store(record.turn, so3.multiply(so3.load(belief.quat), so3.inverse(so3.load(recorder.predicted))))
@@ -81,11 +79,11 @@ def after_cycle(
     linalg.clear(record.gain)
     linalg.clear(record.conditional)
     if previous.exists and (belief.ring.is_open or previous.ring_open):
-        _carry_by_gyro(record, belief)
+        _carry_by_gyro(record, previous, belief)
     elif previous.exists:
         _write_gain(record, recorder, belief)
-        if belief.split_heading:
-            _replace_placeholders(record, previous, model)
+        if belief.split_heading and not record.is_lost:
+            _carry_what_was_forgotten(record, previous, model)
 
     _remember(previous, belief, model, record.yaw)
     in_world = recorder.factor
@@ -100,14 +98,14 @@ def after_cycle(
 def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: float) -> None:
     previous.exists, previous.yaw, previous.aligning = True, heading, not model.tracking
     previous.ring_open, previous.true_north = belief.ring.is_open, model.true_north
-    previous.north_known = (model.field.monitor.proved and not model.has_aids) or model.true_north
+    previous.heading_proved = (model.field.monitor.proved and not model.has_aids) or model.true_north
     for row in range(belief.dimension):
         linalg.set_scaled(previous.covariance[row], belief.covariance[row], 1.0)
         linalg.add_scaled(previous.covariance[row], belief.deferred[row], 1.0)
 
 
 @kernel
-def _is_past_lead_in(recorder: Recorder, model: ImuModel) -> bool:
+def _start_is_known(recorder: Recorder, model: ImuModel) -> bool:
     calibrator = model.field.calibrator
     unsure = model.expects_heading or (recorder.seeks_true_north and not model.true_north)
     unsure |= calibrator.begun and (calibrator.settling or not calibrator.tested)
@@ -140,31 +138,28 @@ def _write_gain(record: Filtered, recorder: Recorder, belief: Belief) -> None:
 def _guard_gain(record: Filtered, recorder: Recorder, belief: Belief) -> None:
     """What the guard kept from the heading ψ and the vertical bias β must not reach them backwards.
 
-    So their rows of G move, by the guard's strength, to those of a smoother that has only these two states.
+    So their rows of G move, by the guard's strength, to the G = P Φᵀ (P⁻)⁻¹ of these two states alone:
+
+        P = [hh hb; hb bb]        Φ = [kept drift; 0 1]        P⁻ = [next_hh next_hb; next_hb next_bb]
     """
     size, guard, gain, predicted = belief.dimension, belief.guard, record.gain, belief.predicted_covariance
-    of_heading, shared, of_bias = _guarded_part(belief, recorder.previous.covariance)
-    ahead_of_heading, ahead_shared, ahead_of_bias = _guarded_part(belief, predicted)
-    inverse = 1.0 / max(ahead_of_heading * ahead_of_bias - ahead_shared**2, 1e-60)
+    hh, hb, bb = _guarded_part(belief, recorder.previous.covariance)
+    next_hh, next_hb, next_bb = _guarded_part(belief, predicted)
+    inverse = 1.0 / max(next_hh * next_bb - next_hb**2, 1e-60)
     transition = belief.motion.transition[HEADING]
-    kept, drift = transition[HEADING], linalg.inner(transition, guard.state)  # ψ ← kept · ψ + drift · β
+    kept, drift = transition[HEADING], linalg.inner(transition, guard.state)
     heading_change, bias_change, spread = recorder.product[0], recorder.product[1], recorder.product[2]
-    for row, with_heading, with_bias in (
-        (heading_change, of_heading, shared),
-        (bias_change, shared, of_bias),
-    ):
-        with_next = kept * with_heading + drift * with_bias  # P Φᵀ, which the 2 × 2 inverse then multiplies
-        linalg.set_scaled(
-            row, guard.state, inverse * (with_bias * ahead_of_heading - with_next * ahead_shared)
-        )
-        row[HEADING] = inverse * (with_next * ahead_of_bias - with_bias * ahead_shared)
+    for row, with_heading, with_bias in ((heading_change, hh, hb), (bias_change, hb, bb)):
+        with_next = kept * with_heading + drift * with_bias
+        linalg.set_scaled(row, guard.state, inverse * (with_bias * next_hh - with_next * next_hb))
+        row[HEADING] = inverse * (with_next * next_bb - with_bias * next_hb)
     linalg.add_scaled(heading_change, gain[HEADING], -1.0)
     for row in range(size):
         linalg.add_scaled(bias_change, gain[row], -guard.state[row])
     linalg.add_scaled(gain[HEADING], heading_change, guard.strength)
     for row in range(size):
         linalg.add_scaled(gain[row], bias_change, guard.strength * guard.state[row])
-    # A gain that is D from the best one leaves D P⁻ Dᵀ more variance.
+    # A gain that is D from the best one leaves D P⁻ Dᵀ more variance. Only the heading's is published.
     linalg.fill(spread, 0.0)
     linalg.add_combination(spread, heading_change, predicted, size)
     record.conditional[HEADING, HEADING] += guard.strength**2 * abs(
@@ -182,29 +177,32 @@ def _guarded_part(belief: Belief, covariance: Array) -> tuple[float, float, floa
 
 
 @kernel
-def _carry_by_gyro(record: Filtered, belief: Belief) -> None:
+def _carry_by_gyro(record: Filtered, previous: Previous, belief: Belief) -> None:
     """No covariance describes an open ring. So G = Φ⁻¹, for the attitude and the bias alone."""
     for row in range(BIAS + 3):
+        if record.is_lost and row < ATTITUDE:
+            record.conditional[row, row] = previous.covariance[row, row]
+            continue
         kept = TILT_CARRIED if row < HEADING else 1.0
         for col in range(BIAS, BIAS + 3):
             record.gain[row, col] = -kept * belief.motion.transition[row, col]
         record.gain[row, row] = kept
         if row < HEADING:
             record.conditional[row, row] = (1.0 - kept**2) * belief.attitude_covariance[row, row]
-    record.finds_heading = True
+    record.carries_heading = not record.is_lost
 
 
 @kernel
-def _replace_placeholders(record: Filtered, previous: Previous, model: ImuModel) -> None:
+def _carry_what_was_forgotten(record: Filtered, previous: Previous, model: ImuModel) -> None:
     """An alignment, or finding north, forgets the old attitude, so that G is 0.
 
-    But the body has not moved otherwise than the gyro says: unless it was lost, the new attitude held before.
+    But the body has moved only as the gyro says, so the new attitude held before too: G = I and C = 0.
     """
-    if model.tilt_monitor.since_lost < 1e-9 or not (model.tracking or previous.aligning):
+    if not (model.tracking or previous.aligning):
         return
-    aligning, forgotten = not model.tracking, abs(record.gain[HEADING, HEADING]) < 0.01
-    found = (model.true_north and not previous.true_north) or (forgotten and not previous.north_known)
-    record.finds_heading = aligning or found
+    aligning, forgotten = not model.tracking, abs(record.gain[HEADING, HEADING]) < FORGOTTEN
+    found = (model.true_north and not previous.true_north) or (forgotten and not previous.heading_proved)
+    record.carries_heading = aligning or found
     for row in range(ATTITUDE):
         if aligning or (found and row == HEADING):
             for col in range(DIMENSION):

@@ -14,7 +14,8 @@ class Filtered(Struct):
 
     split_heading: bool
     is_first: bool  # since a start or a restart, so nothing is carried further back
-    finds_heading: bool  # the heading before it was a placeholder, which this one replaces
+    is_lost: bool  # the attitude has just been lost, so the gyro does not join this cycle to the one before
+    carries_heading: bool  # the heading before it was arbitrary, and takes on this one's
     duration: float  # s since the cycle before
     yaw: float
     level: Array = zeros(4)
@@ -23,7 +24,9 @@ class Filtered(Struct):
     gain: Array = zeros(DIMENSION, DIMENSION)  # G
     conditional: Array = zeros(DIMENSION, DIMENSION)  # C: of the cycle before, were this one's state known
     covariance: Array = zeros(3, 3)  # the filter's own, of the attitude, about the level frame's axes
-    added: Array = zeros(3, 3)  # what the published covariance has beyond that, about the world's
+    # What the published covariance has beyond that, about the world's axes: mostly a variance that covers
+    # the circle, while north is unknown. See `output/covariance.py`.
+    added: Array = zeros(3, 3)
 
 
 class Smoothed(Struct):

@@ -102,3 +102,14 @@ def test_stretches_with_a_restart_equal_the_whole():
     quats = np.concatenate([smoother.process(samples).quat_wxyz for samples in read()])
     np.testing.assert_allclose(quats, whole.quat_wxyz, atol=1e-9)
     assert np.isnan(quats[:2]).all() and smoother.estimator.statistics()["restarts"] == 1
+
+
+@pytest.mark.parametrize("gnss_before", [False, True])
+def test_north_is_not_claimed_for_the_time_before_a_gap_that_hides_a_turn(gnss_before):
+    run = driving(
+        22, speed=lambda t: (t > 6) * (8 + 2 * np.sin(t)), yaw=lambda t: 1 + (t > 6) * (1.5 + 0.4 * np.sin(t))
+    )
+    run.gnss_velocity[: 0 if gnss_before else 6 * RATE] = np.nan
+    outcome = smoothed(run, "gnss_velocity", rows=np.flatnonzero(np.abs(run.t - 6) > 2))
+    assert outcome.yaw_stddev[outcome.t < 4].min() > 100
+    assert outcome.heading[outcome.t > 10].max() < 8 and outcome.yaw_stddev[outcome.t > 10].max() < 30
