@@ -90,7 +90,7 @@ class Guard(Struct):
     strength: float  # 0 lets MOVES_UNGUARDED move them too
     state: Array = _room("states")  # unit vectors
     parameter: Array = _room("parameters")
-    shared: int  # a state that goes with the heading
+    offset: int  # a state that is seen only added to the heading, as the field's offset is
 
 
 class Shrinkage(Struct):

@@ -72,7 +72,7 @@ def _withhold(belief: Belief, moves: int, variance: float) -> None:
     if moves == MOVES_ALL or (moves != MOVES_GUARDED and guard.strength == 0.0):
         return
     linalg.set_scaled(withheld, guard.state, linalg.inner(guard.state, gain))
-    withheld[HEADING], withheld[guard.shared] = gain[HEADING], gain[guard.shared]
+    withheld[HEADING], withheld[guard.offset] = gain[HEADING], gain[guard.offset]
     if moves == MOVES_GUARDED:
         for index in range(len(gain)):
             withheld[index] = gain[index] - withheld[index]

@@ -10,14 +10,14 @@ from fpf_attitude.filters.belief import HEADING, MOVES_ALL, MOVES_GUARDED, MOVES
 from fpf_attitude.settings.estimator import FILTERS, Settings
 
 STATES, PARAMETERS = 8, 8
-BIAS, SHARED = 3, 7
+BIAS, OFFSET = 3, 7
 STDDEV = 1e-3  # so small that turns add
 Belief = beliefs.sized(beliefs.Belief, states=STATES, parameters=PARAMETERS, rows=4)
 
 
 def started(name, parameter_variance=STDDEV**2, **settings):
     belief = Belief()
-    belief.dimension, belief.split_heading, belief.guard.shared = STATES, True, SHARED
+    belief.dimension, belief.split_heading, belief.guard.offset = STATES, True, OFFSET
     belief.parameters.covariance[:] = np.diag([0, 0, *[parameter_variance] * (PARAMETERS - 2)])
     room = step.start(
         belief, Settings(**{"filter": name, "particles": 24} | settings), np.full(STATES, STDDEV)
@@ -93,7 +93,7 @@ def test_a_guarded_update_is_joseph_s_for_the_projected_gain(name, moves, streng
         (0.8, -0.6),
     )
     guarded = np.zeros((4, size))
-    guarded[0, HEADING] = guarded[1, SHARED] = 1
+    guarded[0, HEADING] = guarded[1, OFFSET] = 1
     guarded[2, :STATES], guarded[3, STATES:] = belief.guard.state, belief.guard.parameter
     projection = guarded.T @ guarded
     projection = projection if moves == MOVES_GUARDED else np.eye(size) - strength * projection
@@ -158,7 +158,7 @@ def test_a_ring_that_closes_hands_its_angle_to_the_heading(name):
     while not belief.ring.closes:
         see_the_angle(belief, room, 2.0, 0.1)
     ring.end(belief, True)
-    assert not belief.ring.is_open and belief.states[HEADING] == -belief.states[SHARED]
+    assert not belief.ring.is_open and belief.states[HEADING] == -belief.states[OFFSET]
     variance = belief.deferred[HEADING, HEADING]
     assert variance < 0.2**2 and abs(belief.states[HEADING] - 2.0) < (
         3 * variance**0.5 if "fpf" in name else 0.2

@@ -42,7 +42,7 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     model.platform = PLATFORMS.index(settings.platform)
     model.expects_heading = settings.use_mag or settings.use_gnss or settings.use_heading
     belief.dimension, belief.split_heading = state.POSITION, True
-    belief.guard.shared = state.FIELD_OFFSET
+    belief.guard.offset = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
     model.inertial.given_bias[:] = settings.initial_gyro_bias
     shrinkage = belief.parameters.shrinkage

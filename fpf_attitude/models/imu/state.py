@@ -32,8 +32,9 @@ LASTING_VELOCITY = _add(STATES, "lasting velocity", 2, 0.6)  # m/s: it turns wit
 FIELD_OFFSET = _add(STATES, "field offset", 1, 0.015)  # rad: how far the local field points from north
 POSITION = _add(STATES, "position", 2, 1.0)  # m: from the latest fix; only once fixes are in use
 DIMENSION = sum(part.size for part in STATES)
-assert BIAS == ATTITUDE
+assert BIAS == ATTITUDE and STATES[-1].name == "position"  # until fixes come, the filter stops short of it
 
+# A parameter starts at the setting of its name, or else at 0.
 RING = _add(PARAMETERS, "ring", 2, 0.0)  # cosine and sine of the heading that GNSS seeks
 GYRO_MATRIX = _add(PARAMETERS, "gyro_matrix", 9, 0.0065)  # scale and cross-axis errors
 ACCEL_BIAS = _add(PARAMETERS, "accel_bias", 3, 0.16)  # m/s²: in the sensor's axes

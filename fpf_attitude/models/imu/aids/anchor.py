@@ -17,7 +17,10 @@ from fpf_attitude.models.imu.state import HEADING, POSITION, RING, VELOCITY
 
 
 class Anchor(Struct):
-    """How far the latest update moved each state against the world, if the ring was open."""
+    """How far the latest update moved each state x against the world: c + c_ψ z × x, for a correction c.
+
+    Both are zero once the ring has closed.
+    """
 
     velocity_change: Array = zeros(3)
     position_change: Array = zeros(3)
@@ -42,10 +45,11 @@ def from_world(belief: Belief, world: Vec) -> OnRing:
 
 @kernel
 def predict(anchor: Anchor, belief: Belief) -> None:
-    """An error δψ turns a state x by −δψ z × x, so a change of x changes how it goes with δψ.
+    """Keep the covariance about the state's new mean: δx ← δx − δψ z × change.
 
-    Usually that is too small to matter. With the ring open the changes are large, and without this term
-    they would pass for an acceleration that shows the heading.
+    For a velocity or position that is known in the world, δx = −δψ z × x, so the covariance must follow x.
+    Usually that is too small to matter. With the ring open the changes are large, and without this term they
+    would pass for an acceleration that shows the heading.
     """
     for first, change in ((VELOCITY, anchor.velocity_change), (POSITION, anchor.position_change)):
         belief.motion.transition[first, HEADING] = change[1]

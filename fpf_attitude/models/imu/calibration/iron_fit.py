@@ -122,7 +122,10 @@ def predict(fit: Fit, tuning: Tuning, elapsed: float, drift_variance: float) -> 
 
 @kernel
 def update(fit: Fit, tuning: Tuning, readings: Readings, elapsed: float, linear_only: bool) -> float:
-    """Take in a window, and return its log-likelihood. Far from the answer, fit `linear_only` f and b."""
+    """Take in a window. Far from the answer, fit `linear_only` f and b.
+
+    Returns its log-likelihood, as if the three innovations were independent.
+    """
     innovation = vec3.subtract(level_field(fit, readings), vec3.load(fit.values[FIELD:]))
     fill_jacobian(fit, readings, linear_only)
     variance, distance, volume = (fit.noise + readings.blur) * strength(fit) ** 2, 0.0, 1.0

@@ -4,7 +4,8 @@
     candidate   has a wide prior, and is widened again by every outlier
 
 The candidate replaces the active fit only once it has predicted the field better through real turning, and
-with another hard iron. A passing magnet or a steel floor fits neither, and so replaces nothing.
+with another hard iron. A passing magnet or a steel floor fits neither, and so replaces nothing. Until then
+the active fit has no soft iron to learn, and does not age. From then on it has the candidate's covariance.
 
 Fields are in units of the first reading's strength, and have the given calibration applied already.
 """
@@ -42,10 +43,10 @@ class Tuning(Struct):
     # What the candidate needs to replace the active fit.
     least_evidence: float = 18.0
     least_change: float = 0.037  # of the hard iron, as a share of the field
-    sure: float = 0.067  # rad: the most that its uncertainty may do to the heading
-    # Other limits of that same angle.
-    settled: float = 0.056  # of the active fit, for `settling`
-    proof: float = 0.056  # of the candidate, for `tested`
+    # In rad, the most that a fit's uncertain hard iron may do to the heading.
+    stddev_to_replace: float = 0.067  # the candidate's
+    stddev_to_confirm: float = 0.056  # the candidate's, for `tested`
+    stddev_to_settle: float = 0.056  # the active fit's, for `settling`
 
 
 class Calibrator(Struct):
@@ -111,7 +112,15 @@ def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 
     _update_fits(calibrator, readings, elapsed)
     _update_reference(calibrator, elapsed)
-    replaced = _choose(calibrator, readings)
+    change = _certain_change(calibrator, readings) / iron_fit.strength(calibrator.candidate)
+    differs, needed = change > calibrator.tuning.least_change, _needed_evidence(calibrator)
+    wins = differs and _candidate_wins(calibrator, readings, needed)
+    if wins and calibrator.replacements == 0 and change > 3.0 * calibrator.tuning.least_change:
+        calibrator.refuted = True
+    replaced = wins and calibrator.learns
+    if replaced:
+        _replace(calibrator)
+    _assess(calibrator, readings, differs, needed)
     vec3.store(calibrator.shift, vec3.subtract(iron_fit.level_field(calibrator.active, readings), before))
     return replaced
 
@@ -137,7 +146,7 @@ def _begin(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 def _update_fits(calibrator: Calibrator, readings: Readings, elapsed: float) -> None:
     """Update both, and add to the evidence how much better the candidate predicted this window."""
     tuning, candidate = calibrator.tuning, calibrator.candidate
-    far_off = _heading_variance(candidate, readings) > (3.0 * tuning.proof) ** 2
+    far_off = _heading_variance(candidate, readings) > (3.0 * tuning.stddev_to_confirm) ** 2
     better = iron_fit.update(candidate, calibrator.fitting, readings, elapsed, far_off)
     better -= iron_fit.update(calibrator.active, calibrator.fitting, readings, elapsed, not calibrator.tested)
     most = OTHER_STRENGTH_EVIDENCE * tuning.least_evidence + 1.0  # so that old evidence is soon outweighed
@@ -145,7 +154,8 @@ def _update_fits(calibrator: Calibrator, readings: Readings, elapsed: float) -> 
     if candidate.nis > tuning.outlier:
         # The field or the iron has changed, by about this innovation. Widen both to three times that.
         share = min(candidate.nis * candidate.noise * 9.0, 4.0)
-        iron_fit.add_noise(candidate, FIELD, 6, iron_fit.strength(candidate) ** 2 * share)
+        for first in (FIELD, HARD):
+            iron_fit.add_noise(candidate, first, 3, iron_fit.strength(candidate) ** 2 * share)
         if calibrator.tested:
             calibrator.evidence = 0.0
 
@@ -162,32 +172,27 @@ def _update_reference(calibrator: Calibrator, elapsed: float) -> None:
 
 
 @kernel
-def _choose(calibrator: Calibrator, readings: Readings) -> bool:
-    """Replace the active fit or keep it, and say how far the outcome can be trusted."""
-    tuning, active, candidate = calibrator.tuning, calibrator.active, calibrator.candidate
-    change, strength = _certain_change(calibrator, readings), iron_fit.strength(candidate)
-    differs = change > tuning.least_change * strength
-    candidate_variance, needed = _heading_variance(candidate, readings), _needed_evidence(calibrator)
+def _candidate_wins(calibrator: Calibrator, readings: Readings, needed: float) -> bool:
     # An untested fit has no claim to stay until the candidate is sure.
-    sure_enough = candidate_variance < tuning.sure**2 or not calibrator.tested
-    wins = differs and calibrator.evidence > needed and sure_enough
-    if wins and calibrator.replacements == 0 and change > 3.0 * tuning.least_change * strength:
-        calibrator.refuted = True
-    replaced = wins and calibrator.learns
-    if replaced:
-        _replace(calibrator)
-    calibrator.tested |= replaced or (candidate_variance < tuning.proof**2 and not differs)
+    sure = _heading_variance(calibrator.candidate, readings) < calibrator.tuning.stddev_to_replace**2
+    return calibrator.evidence > needed and (sure or not calibrator.tested)
 
+
+@kernel
+def _assess(calibrator: Calibrator, readings: Readings, differs: bool, needed: float) -> None:
+    """How far the active fit can be trusted: sets `tested`, `settling` and `heading_variance`."""
+    tuning, active, candidate = calibrator.tuning, calibrator.active, calibrator.candidate
+    variance, candidate_variance = _heading_variance(active, readings), _heading_variance(candidate, readings)
+    calibrator.tested |= candidate_variance < tuning.stddev_to_confirm**2 and not differs
+    calibrator.settling = calibrator.replacements > 0 and variance > tuning.stddev_to_settle**2
     # The heading may be off by the fit's own uncertainty, and by the angle between the two fits' fields,
     # as far as the candidate is on its way to winning.
-    variance, progress = _heading_variance(active, readings), (calibrator.evidence / needed) ** 2 * differs
-    calibrator.settling = calibrator.replacements > 0 and variance > tuning.settled**2
+    progress = (calibrator.evidence / needed) ** 2 * differs
     if not calibrator.tested:
         variance, progress = candidate_variance, 1.0
     x, y, _ = vec3.subtract(iron_fit.level_field(candidate, readings), iron_fit.level_field(active, readings))
     variance += min(progress, 1.0) * (x**2 + y**2) / _horizontal(candidate) ** 2
     calibrator.heading_variance = min(variance, WIDEST**2)
-    return replaced
 
 
 @kernel
@@ -217,7 +222,7 @@ def _replace(calibrator: Calibrator) -> None:
         calibrator.has_first = True
     iron_fit.copy(calibrator.active, calibrator.candidate)
     calibrator.replacements += 1
-    calibrator.evidence = 0.0
+    calibrator.evidence, calibrator.tested = 0.0, True
 
 
 @kernel

@@ -18,7 +18,7 @@ class Readings(Struct):
     body: Array = zeros(3)  # m
     level: Array = zeros(3)  # L m
     axes: Array = zeros(3, 3)  # row j is L eⱼ
-    lag: Array = zeros(3)  # L (ω × (m − offset)): what a second more of delay adds to `level`
+    lag: Array = zeros(3)  # L (ω × (m − offset)): what each second of the sensor's lag adds to `level`
     blur: float  # the square of the angle turned between the stamps of the field and of the gyro
 
 

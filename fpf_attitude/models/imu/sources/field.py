@@ -58,7 +58,7 @@ class FieldSource(Struct):
     monitor: FieldMonitor
     total: Array = zeros(3)  # the level frame's field during an alignment
     last_bias: Array = zeros(3)  # the gyro's, when the calibrator last looked
-    north_known: bool
+    north_known: bool  # ψ + d has been taken from the field
     mean_innovation: float
     since_sample: float
 
@@ -92,16 +92,16 @@ def restart(source: FieldSource) -> None:
 
 
 @kernel
-def take_heading(source: FieldSource, belief: Belief, field: Vec, true_north: bool) -> None:
+def take_heading(source: FieldSource, belief: Belief, field: Vec, aid_owns_heading: bool) -> None:
     """Point this field north, whatever was believed."""
-    index = FIELD_OFFSET if true_north else HEADING
+    index = FIELD_OFFSET if aid_owns_heading else HEADING
     belief.states[index] += so3.wrap(azimuth(field) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
     forget(belief, index, 1, FRESH_STDDEV**2)
     source.north_known, source.mean_innovation = True, 0.0
 
 
 @kernel
-def align(source: FieldSource, belief: Belief, turn: Quat, true_north: bool) -> None:
+def align(source: FieldSource, belief: Belief, turn: Quat, aid_owns_heading: bool) -> None:
     """While the tilt is being found: the mean field so far is north."""
     total, monitor = vec3.load(source.total), source.monitor
     if source.readings.count > 0:
@@ -113,17 +113,17 @@ def align(source: FieldSource, belief: Belief, turn: Quat, true_north: bool) -> 
             total = vec3.add(total, seen, 1.0)
     vec3.store(source.total, so3.rotate(turn, total))
     if has_heading(vec3.load(source.total)):
-        take_heading(source, belief, vec3.load(source.total), true_north)
+        take_heading(source, belief, vec3.load(source.total), aid_owns_heading)
         source.report.since_offered = source.report.since_used = 0.0
 
 
 @kernel
-def predict(source: FieldSource, belief: Belief, window: Window, up: Vec, true_north: bool) -> None:
+def predict(source: FieldSource, belief: Belief, window: Window, up: Vec, aid_owns_heading: bool) -> None:
     """The offset d, and the calibrator's fits."""
     tuning = source.tuning
     kept = math.exp(-window.duration / tuning.offset_time)
     add_noise(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - kept**2))
-    if not true_north:
+    if not aid_owns_heading:
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
     bias, tilted = vec3.load(belief.states[BIAS:]), math.hypot(belief.correction[0], belief.correction[1])
@@ -135,7 +135,12 @@ def predict(source: FieldSource, belief: Belief, window: Window, up: Vec, true_n
 
 @kernel
 def observe(
-    source: FieldSource, belief: Belief, window: Window, up: Vec, conditions: Conditions, true_north: bool
+    source: FieldSource,
+    belief: Belief,
+    window: Window,
+    up: Vec,
+    conditions: Conditions,
+    aid_owns_heading: bool,
 ) -> None:
     tuning, monitor, calibrator = source.tuning, source.monitor, source.calibrator
     if source.readings.count == 0:
@@ -151,7 +156,7 @@ def observe(
     if monitor.disturbed or monitor.vertical:
         return
     if not source.north_known or (variance > 4.0 * FRESH_STDDEV**2 and source.report.since_offered > 1.0):
-        take_heading(source, belief, seen, true_north)
+        take_heading(source, belief, seen, aid_owns_heading)
         innovation = 0.0
 
     # A calibration that is untested, or has just changed, moves the field and not the body.
@@ -159,7 +164,9 @@ def observe(
     untested = calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
     untested *= conditions.never_rested  # after a rest the gyro is the better guide
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
-    add_noise(belief, FIELD_OFFSET if true_north else HEADING, 1, untested + min(moved, FRESH_STDDEV**2))
+    add_noise(
+        belief, FIELD_OFFSET if aid_owns_heading else HEADING, 1, untested + min(moved, FRESH_STDDEV**2)
+    )
     add_noise(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.distortion * covered)
 
     noise = source.noise_density**2 / disturbance.horizontal_share(monitor) ** 2

@@ -67,18 +67,24 @@ def observe(
     belief: Belief,
     sensor: Strapdown,
     past: History,
-    north_known: bool,
+    true_north: bool,
     keep_velocity: bool,
 ) -> bool:
     """`keep_velocity` says that the wheels know it already. True if north is now sought afresh."""
-    window, report = sensor.window, source.report
+    window, report, velocities = sensor.window, source.report, source.velocities
     now, delay = sensor.time + window.duration, belief.parameters.values[GNSS_DELAY]
-    by_fixes = not _has_valid_velocity(source, past, now, delay)
-    readings = source.fixes.inbox if by_fixes else source.velocities
-    if readings.count == 0 or not _is_precise(source, by_fixes, north_known):
+    if velocities.count > 0:
+        _compare_with_imu(source, past, now - velocities.time + delay)
+    silent = velocities.taken == 0 or now - velocities.latest.time > SILENCE
+    by_fixes = silent or source.agreement.verdict != VALID
+    readings = source.fixes.inbox if by_fixes else velocities
+    if readings.count == 0:
+        return False
+    _assess_noise(source, by_fixes, true_north)
+    if source.too_noisy or (by_fixes and readings.taken < 3):  # it takes three fixes to show a noise
         return False
 
-    opened = _open_ring_if_due(source, belief, inbox.covered(readings), north_known)
+    opened = _open_ring_if_due(source, belief, inbox.covered(readings), true_north)
     restarts = opened or report.rejected_for > VELOCITY_PATIENCE or report.since_offered > OUTAGE
     if restarts:
         report.rejected_for = 0.0
@@ -91,7 +97,8 @@ def observe(
     # While the ring is open it takes what is said of the heading, which must not be counted twice.
     moves = MOVES_UNGUARDED if belief.ring.is_open else MOVES_ALL
     if by_fixes:
-        # One rejected fix is enough: after a jump, the next fixes go on from the new place.
+        # One rejected fix is enough: after a jump, the next fixes go on from the new place. The fix that
+        # restarts has no innovation, and so counts as accepted.
         restarts |= report.rejected_for > 0.0 or not source.by_fixes
         position.observe(
             source.position, belief, readings, past, lag, swing, report.inflation, restarts, moves
@@ -105,20 +112,16 @@ def observe(
 
 
 @kernel
-def _has_valid_velocity(source: GnssSource, past: History, now: float, delay: float) -> bool:
-    """Whether velocities are coming, in the right unit and axes. A new one adds to the evidence on that."""
-    velocities = source.velocities
-    if velocities.count > 0:
-        by_imu = vec3.subtract(
-            vec3.load(past.total), history.since(past, now - velocities.time + delay).gained
-        )
-        agreement.compare(source.agreement, velocities.time, vec3.load(velocities.value), by_imu, False)
-    coming = velocities.taken > 0 and now - velocities.latest.time <= SILENCE
-    return coming and source.agreement.verdict == VALID
+def _compare_with_imu(source: GnssSource, past: History, lag: float) -> None:
+    """Add to the evidence on the velocity's unit and axes. It counts as valid until that refutes it."""
+    by_imu = vec3.subtract(vec3.load(past.total), history.since(past, lag).gained)
+    agreement.compare(
+        source.agreement, source.velocities.time, vec3.load(source.velocities.value), by_imu, False
+    )
 
 
 @kernel
-def _is_precise(source: GnssSource, by_fixes: bool, north_known: bool) -> bool:
+def _assess_noise(source: GnssSource, by_fixes: bool, true_north: bool) -> None:
     """Sets `speed` and `too_noisy`."""
     velocities, fixes = source.velocities, source.fixes.inbox
     if by_fixes:
@@ -128,17 +131,16 @@ def _is_precise(source: GnssSource, by_fixes: bool, north_known: bool) -> bool:
         source.speed = math.hypot(velocities.value[0], velocities.value[1])
         noise = max(inbox.stated(velocities, 0), inbox.stated(velocities, 1), 0.5 * velocities.noise)
     # Once it is in use, a stop or a noisy spell is weighed rather than left out.
-    going = in_use(source.report, SILENCE) and north_known
+    going = in_use(source.report, SILENCE) and true_north
     source.too_noisy = noise > max(PRECISE, 0.25 * source.speed) * (3.0 if going else 1.0)
-    return not (source.too_noisy or (by_fixes and fixes.taken < 3))  # it takes three fixes to show a noise
 
 
 @kernel
-def _open_ring_if_due(source: GnssSource, belief: Belief, covered: float, north_known: bool) -> bool:
+def _open_ring_if_due(source: GnssSource, belief: Belief, covered: float, true_north: bool) -> bool:
     """Seek north if nothing has yet, or if GNSS has long been rejected."""
     change = covered if source.report.rejected_for > 0.0 else -0.5 * covered
     source.net_rejection = max(source.net_rejection + change, 0.0)
-    if (north_known or belief.ring.is_open) and source.net_rejection <= HEADING_PATIENCE:
+    if (true_north or belief.ring.is_open) and source.net_rejection <= HEADING_PATIENCE:
         return False
     ring.begin(belief, source.tuning.closing**2)
     forget(belief, HEADING, 1, 1e-4)  # θ now holds all that is unknown, and ψ only what drifts from here

@@ -54,7 +54,7 @@ def add(source: HeadingSource, time: float, yaw: float, stddev: float) -> None:
 
 @kernel
 def observe(
-    source: HeadingSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History, north_known: bool
+    source: HeadingSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History, true_north: bool
 ) -> bool:
     """True if it is in use."""
     readings, window = source.inbox, sensor.window
@@ -71,7 +71,7 @@ def observe(
     wide = belief.covariance[HEADING, HEADING] > 1.0
     if belief.ring.is_open:
         ring.end(belief, False)
-    if not north_known or wide or source.report.rejected_for > PATIENCE:
+    if not true_north or wide or source.report.rejected_for > PATIENCE:
         belief.states[HEADING] += innovation
         belief.states[FIELD_OFFSET] -= innovation
         forget(belief, HEADING, 1, 1.0)
