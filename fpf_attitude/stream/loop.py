@@ -193,7 +193,8 @@ def _take(state: State, sample: Array, dt: float) -> bool:
 def _start(state: State, sample: Array, accel: Vec) -> bool:
     run, mag = state.run, _latest_field(state)
     if vec3.norm(accel) <= (0.0 if state.is_ideal else WEAKEST_GRAVITY) and not state.starts_blind:
-        if state.health.elapsed > 0.5 and vec3.norm(vec3.load(sample[ACCEL:])) < WEAKEST_GRAVITY:
+        x, y, z = vec3.load(sample[ACCEL:])  # as read, so its square could overflow
+        if state.health.elapsed > 0.5 and math.hypot(x, math.hypot(y, z)) < WEAKEST_GRAVITY:
             note(state.health, Event.NO_GRAVITY.value, vec3.norm(accel))
         return False
     if not state.gyro_usable:

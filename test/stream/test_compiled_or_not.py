@@ -86,7 +86,7 @@ def feed(estimator, inputs):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), 197])  # 197 starts on an acceleration of 1e160
 def test_a_damaged_drive(seed, uncompiled):
     if not compiler.compiling():
         pytest.skip("needs Numba")
