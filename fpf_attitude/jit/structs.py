@@ -12,11 +12,11 @@ import numpy as np
 Array = np.ndarray
 S = TypeVar("S", bound="Struct")
 
-_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
+_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_, complex: np.complex128}
 
 
 class Struct:
-    """Fields are annotated float, int, bool, another Struct, or `Array = zeros(shape)`.
+    """Fields are annotated float, complex, int, bool, another Struct, or `Array = zeros(shape)`.
 
     They start at their class value, or zero. A record hides names that NumPy uses, such as `mean` and `size`.
     """
@@ -27,6 +27,18 @@ class Struct:
                 setattr(self, name, getattr(self, name).copy())
             elif not hasattr(self, name):
                 setattr(self, name, kind())
+
+
+class _Record(np.void):  # type: ignore[misc]
+    """Fields as attributes. NumPy's own record takes the longer over each, the more fields it has."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in (self.dtype.fields or ()):
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 def zeros(*shape: int) -> Array:
@@ -104,7 +116,7 @@ def _blank(kind: Any) -> Array:
     layout = np.dtype(
         {"names": list(values), "formats": formats, "offsets": offsets[:-1], "itemsize": offsets[-1]}
     )
-    blank = np.frombuffer(bytearray(layout.itemsize), np.dtype((np.record, layout)))
+    blank = np.frombuffer(bytearray(layout.itemsize), np.dtype((_Record, layout)))
     for name, value in values.items():
         blank[name] = value
     return blank
