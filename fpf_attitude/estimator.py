@@ -22,7 +22,7 @@ from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import configuration
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import magnetometer, report
-from fpf_attitude.models.imu.calibration.settings import as_settings
+from fpf_attitude.models.imu.calibration.settings import as_settings, held_up
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
@@ -132,8 +132,10 @@ class Estimator:
                 raise InputError(describe_unknown(name, known))
             if not known[name].live:
                 raise InputError(f"{name} cannot change while the estimator runs; set it at start-up")
-        self._settings = dataclasses.replace(self._settings, **settings)
+        before, self._settings = self._settings, dataclasses.replace(self._settings, **settings)
         self._configure_models()
+        if not self._state.is_ideal:
+            configuration.reconfigure(self._state.run.imu, self._state.run.belief, before, self._settings)
 
     def update(self, t: float, gyro: Any, accel: Any, mag: Any = None, arrival: float | None = None) -> None:
         """Take the sample stamped `t` seconds. `arrival`, also in seconds, stands in if stamps freeze."""
@@ -291,9 +293,9 @@ class Estimator:
         return with_causes_first(found)
 
     def calibration(self) -> dict[str, Any]:
-        """What has been learnt of the sensor, as settings that a later run can start from."""
-        state = self._state
-        return {} if state.is_ideal else as_settings(state.run.imu, state.run.belief, self._settings)
+        """What has been learnt of the sensor and has held up, as settings that a later run can start from."""
+        run = self._state.run
+        return {} if self._state.is_ideal else as_settings(held_up(run.imu, run.belief), self._settings)
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
         done = self._process(self._states, self._storage, self._markov, inputs, outputs, self._records)

@@ -2,6 +2,7 @@
 
 A first run of the filter finds the calibration, and a pass back over its early cycles the attitude at the
 start. A second run begins from those, and a pass back over all of it gives every sample what came after.
+If the first run had to leave an input out, it is done again without that input from where its fault began.
 """
 
 from __future__ import annotations
@@ -16,14 +17,15 @@ from numpy.typing import ArrayLike
 
 from fpf_attitude.estimator import Estimator, as_result, with_warnings
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
-from fpf_attitude.filters.ring import UNIFORM_VARIANCE
+from fpf_attitude.filters.ring import ONE_PEAK, UNIFORM_VARIANCE
 from fpf_attitude.jit import compiler, structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
-from fpf_attitude.models.imu.calibration.settings import as_settings
+from fpf_attitude.models.imu.calibration.settings import as_settings, latest
 from fpf_attitude.models.imu.state import DIMENSION, GYRO_MATRIX, PIVOT
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.smoothing import apply, backward
+from fpf_attitude.smoothing.plan import Plan
 from fpf_attitude.smoothing.records import Filtered, Smoothed
 from fpf_attitude.smoothing.store import Store
 from fpf_attitude.stream import rows
@@ -48,35 +50,48 @@ def smooth(
 ) -> Result:
     """As `estimate`, but every row uses the whole recording."""
     arrays = Arrays(t, gyro, accel, mag, speed, gnss_velocity, gnss_fix)
-    first = _FirstRun(filter, **arrays.settings(settings))
-    for _, inputs, imu_rows in arrays.blocks():
-        first._feed(inputs, imu_rows)
-    second, outputs = _SecondRun(first), np.empty((len(arrays), rows.SMOOTHER_WIDTH))
+    first, clean = _first_runs(
+        lambda: (block[1:] for block in arrays.blocks()), {"filter": filter, **arrays.settings(settings)}
+    )
+    second, outputs = _SecondRun(clean), np.empty((len(arrays), rows.SMOOTHER_WIDTH))
     for chosen, inputs, imu_rows in arrays.blocks():
         outputs[chosen] = second._feed(inputs, imu_rows)
     return with_warnings(as_result(_smoothed(outputs, second.look_back()), first))
 
 
 class Smoother:
-    """`smooth` for a recording too long for memory, which it reads three times.
+    """`smooth` for a recording too long for memory, which it reads three or four times.
 
-    `read` gives the recording's stretches afresh at each call, and is called twice here. After that,
+    `read` gives the recording's stretches afresh at each call, and is called two or three times here. Then
     `process` takes the same stretches once more, in order, and gives their results.
     """
 
     def __init__(self, read: Callable[[], Iterable[Samples]], **settings: Any) -> None:
-        first = _FirstRun(**settings)
-        for samples in read():
-            first._feed(*rows.pack(samples))
-        second = _SecondRun(first)
+        first, clean = _first_runs(lambda: map(rows.pack, read()), settings)
+        second = _SecondRun(clean)
         for samples in read():
             second._feed(*rows.pack(samples))
         self.estimator: Estimator = first  # for the settings, findings, statistics and calibration
-        self._cycles, self._again = second.look_back(), _SecondRun(first, keeps_records=False)
+        self._cycles, self._again = second.look_back(), _SecondRun(clean, keeps_records=False)
 
     def process(self, samples: Samples) -> Result:
         outputs = self._again._feed(*rows.pack(samples))
         return as_result(_smoothed(outputs, self._cycles), self.estimator)
+
+
+def _first_runs(
+    read: Callable[[], Iterable[tuple[np.ndarray, np.ndarray | None]]], settings: dict[str, Any]
+) -> tuple[_FirstRun, _FirstRun]:
+    """The run that is like the filter's own, and one that no faulty input has misled: often the same."""
+
+    def run(plans: list[Plan]) -> _FirstRun:
+        first = _FirstRun(plans, **settings)
+        for inputs, imu_rows in read():
+            first._feed(inputs, imu_rows)
+        return first
+
+    first = run([])
+    return first, run(first.found) if any(first.found) else first
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,12 +104,19 @@ class _Start:
     north_known: bool  # at the start, from any source
     true_north: bool  # from an aid
     expects_heading: bool
+    bias_variance: float  # of the gyro about the vertical, as far as GNSS has shown it
 
 
 class _RecordedRun(Estimator):
     """An estimator that keeps a record of each cycle, unless it has no `_store`."""
 
     _OUTPUT_WIDTH, _RECORDS = rows.SMOOTHER_WIDTH, BLOCK
+
+    def __init__(self, plans: list[Plan], /, **settings: Any) -> None:
+        """It follows one of `plans` for each stretch between restarts, and has `found` one of its own."""
+        self.plans = plans
+        self.found: list[Plan] = []
+        super().__init__(**settings)
 
     def _allocate(self) -> None:
         super()._allocate()
@@ -117,8 +139,15 @@ class _RecordedRun(Estimator):
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
         for first in range(0, len(inputs), BLOCK):  # a row fills at most one record
+            self._follow_plan()
             super()._run(inputs[first : first + BLOCK], outputs[first : first + BLOCK])
             self._keep_records()
+            self.found[-1].read(self._state.run.imu.integrity.exclusions)
+
+    def _follow_plan(self) -> None:
+        model, stretch = self._state.run.imu, len(self.found) - 1
+        if stretch < len(self.plans):
+            self.plans[stretch].write(model.integrity.exclusions, model.strapdown.time)
 
     def _keep_records(self) -> None:
         recorder = self._state.recorder
@@ -127,16 +156,20 @@ class _RecordedRun(Estimator):
         recorder.written = 0
 
     def _restart(self) -> None:
+        if self.found:
+            self.found[-1].read(self._state.run.imu.integrity.exclusions)
         super()._restart()
+        self.found.append(Plan())
+        self._follow_plan()
         self._state.recorder.previous.exists = False
         self._state.run.imu.output.immediate = True
 
 
 class _FirstRun(_RecordedRun):
-    def __init__(self, filter: str = "fpf", **settings: Any) -> None:
+    def __init__(self, plans: list[Plan], /, **settings: Any) -> None:
         self._starts: list[_Start | None] = []
         self._begun = False
-        super().__init__(filter, **settings)
+        super().__init__(plans, **settings)
 
     def starts(self) -> list[_Start | None]:
         if self._begun:
@@ -158,7 +191,7 @@ class _FirstRun(_RecordedRun):
             self._starts.append(None)
             return
         model, variance = run.imu, np.diag(cycles[0].covariance)
-        settings = as_settings(model, run.belief, self.settings, at_start=True)
+        settings = as_settings(latest(model, run.belief, at_start=True), self.settings)
         settings |= {"initial_orientation_wxyz": cycles[0].attitude, "initial_stddev": START_STDDEV}
         given = any(self.settings.initial_orientation_wxyz)
         by_aid, by_field = self._state.recorder.previous.true_north, model.field.north_known
@@ -166,14 +199,15 @@ class _FirstRun(_RecordedRun):
         cut_off = (by_aid or by_field) and variance[HEADING] >= UNIFORM_VARIANCE and not given
         known, expected = (given or by_aid or by_field) and not cut_off, model.expects_heading or cut_off
         parameters = np.array(run.belief.parameters.values)
-        self._starts.append(_Start(settings, parameters, variance, known, by_aid and not cut_off, expected))
+        by_aid, bias = by_aid and not cut_off, float(model.integrity.bound.bias)
+        self._starts.append(_Start(settings, parameters, variance, known, by_aid, expected, bias))
 
 
 class _SecondRun(_RecordedRun):
     def __init__(self, first: _FirstRun, keeps_records: bool = True) -> None:
         self._given: Settings = first.settings
         self._starts = iter(first.starts())
-        super().__init__(**dataclasses.asdict(first.settings))
+        super().__init__(first.plans, **dataclasses.asdict(first.settings))
         if not keeps_records:
             self._store = None
 
@@ -187,6 +221,10 @@ class _SecondRun(_RecordedRun):
         model, belief = self._state.run.imu, self._state.run.belief
         model.inertial.done = True
         model.true_north, model.expects_heading = start.true_north, start.expects_heading
+        if start.true_north:
+            model.integrity.bound.heading = min(start.variance[HEADING], UNIFORM_VARIANCE)
+            model.integrity.bound.bias = start.bias_variance
+            model.integrity.bound.shown = start.variance[HEADING] < ONE_PEAK
         # The field, now calibrated from the first sample, knows north better than the first run did.
         model.field.north_known = self._state.starts_blind and not start.true_north
         belief.parameters.values[GYRO_MATRIX:] = start.parameters[GYRO_MATRIX:]

@@ -81,7 +81,7 @@ def command(
         for notice in frames.notices:
             recording.warn(notice)
         with _writer(draft, node, frames) as write:
-            for chunk in chunks_with_progress(recording, "pass 3 of 3" if smooth else ""):
+            for chunk in chunks_with_progress(recording, "last pass" if smooth else ""):
                 write(chunk, runner.process(chunk.samples))
                 count += len(chunk.stamps_ns)
         findings = final_findings(estimator, str(path))
@@ -96,7 +96,7 @@ def _smoother(recording: Recording, settings: dict[str, Any]) -> Smoother:
     passes = itertools.count(1)
 
     def read() -> Iterator[Samples]:
-        for chunk in chunks_with_progress(recording, f"pass {next(passes)} of 3"):
+        for chunk in chunks_with_progress(recording, f"pass {next(passes)}"):
             yield chunk.samples
 
     return Smoother(read, **settings)

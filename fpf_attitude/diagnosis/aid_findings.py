@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from fpf_attitude.diagnosis import conflicts
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.filters.belief import Belief
-from fpf_attitude.models.imu.aids.agreement import WRONG_SIGN, WRONG_UNIT
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.calibration.settings import refuted
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.plausibility import is_remounted
 
 PATIENCE = 2.0 * SILENCE
 
@@ -21,28 +22,18 @@ TEXTS = {
     "left out. Stamp both from one clock.",
     "refused": "Skipped {figure:.0f} reading(s) of the {aid} that were not finite or beyond any such sensor. "
     "Check the driver, and that its unit is {unit}.",
-    "wrong_unit": "The {aid} seems to be in the wrong unit{figure}, so it is left out. It must be in {unit}.",
-    "wrong_sign": "The {aid} seems to have the wrong sign, so it is left out. It must be {sense}.",
-    "stuck": "The {aid} is stuck at {figure:.2f} m/s while the IMU moves, so it is left out. Check the "
-    "encoder, unless the robot was lifted.",
+    "wrong_unit": "The {aid} seems to be in degrees, so it is left out. It must be in {unit}.",
     "noisy": "The {aid} is too noisy for so low a speed, so it is left out and gives no heading. Use the "
     "receiver's velocity or RTK.",
 }
 AIDS = {
-    "wheel": (
-        "wheel speed",
-        "use_wheel_speed",
-        "m/s",
-        "positive along the vehicle's x; check the mounting too",
-    ),
-    "gnss": ("GNSS reading", "use_gnss", "m/s, or degrees for a fix", "east, north and up (ENU), not NED"),
-    "heading": (
-        "outside heading",
-        "use_heading",
-        "rad",
-        "a yaw, anticlockwise from east, not a compass bearing",
-    ),
+    "wheel": ("wheel speed", "use_wheel_speed", "m/s"),
+    "gnss": ("GNSS reading", "use_gnss", "m/s, or degrees for a fix"),
+    "heading": ("outside heading", "use_heading", "rad"),
 }
+_REMOUNTED = (
+    "The vehicle's calibration was learnt with another mounting of the IMU, so it is being learnt anew."
+)
 _TOPPLED = (
     "By its mounting the vehicle lies on its side, so the wheels and the platform are left out. Unless it "
     "has fallen over, publish the IMU's frame on /tf_static, or set mounting_wxyz."
@@ -56,8 +47,8 @@ _REFUTED = (
 def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Finding]:
     findings = []
     for aid, fault, figure, active in _faults(model, settings):
-        name, setting, unit, sense = AIDS[aid]
-        message = TEXTS[fault].format(aid=name, setting=setting, unit=unit, sense=sense, figure=figure)
+        name, setting, unit = AIDS[aid]
+        message = TEXTS[fault].format(aid=name, setting=setting, unit=unit, figure=figure)
         findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
     if model.vehicle.toppled_for > SILENCE and (settings.platform != "any" or model.wheels.inbox.taken):
         findings.append(Finding("mounting_wrong", "warning", _TOPPLED))
@@ -66,17 +57,20 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
         findings.append(
             Finding("calibration_misfit", "warning", _REFUTED.format(sensor=" and ".join(sensors)))
         )
-    return findings
+    if is_remounted(settings):
+        findings.append(Finding("calibration_remounted", "info", _REMOUNTED))
+    said = {finding.code for finding in findings}
+    return [each for each in conflicts.describe(model, settings) if each.code not in said] + findings
 
 
 def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:
     now, wheels, gnss = model.strapdown.time, model.wheels, model.gnss
-    sources: dict[str, tuple[list[Inbox], int, float]] = {
-        "wheel": ([wheels.inbox], wheels.agreement.verdict, wheels.agreement.scale),
-        "gnss": ([gnss.velocities, gnss.fixes.inbox], gnss.agreement.verdict, gnss.agreement.scale),
-        "heading": ([model.heading.inbox], model.heading.verdict, 0.0),
+    inboxes: dict[str, list[Inbox]] = {
+        "wheel": [wheels.inbox],
+        "gnss": [gnss.velocities, gnss.fixes.inbox],
+        "heading": [model.heading.inbox],
     }
-    for aid, (boxes, verdict, scale) in sources.items():
+    for aid, boxes in inboxes.items():
         heard_at, refused = max(box.heard_at for box in boxes), sum(box.refused for box in boxes)
         silence = now - max(heard_at, 0.0)
         if silence > PATIENCE and (heard_at >= 0.0 or (getattr(settings, AIDS[aid][1]) and not refused)):
@@ -86,16 +80,7 @@ def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, flo
             yield aid, "late", -latest.skew, bool(now - latest.skewed_at < SILENCE)
         if refused:
             yield aid, "refused", refused, bool(silence > SILENCE)
-        if verdict == WRONG_UNIT:
-            yield (
-                aid,
-                "wrong_unit",
-                f": it reads {scale:.2g} times what the IMU feels" if scale else ", degrees",
-                True,
-            )
-        elif verdict == WRONG_SIGN:
-            yield aid, "wrong_sign", "", True
-    if wheels.was_stuck:
-        yield "wheel", "stuck", wheels.stuck_speed, bool(wheels.stuck)
+    if model.heading.in_degrees:
+        yield "heading", "wrong_unit", "", True
     if gnss.too_noisy:
         yield "gnss", "noisy", "", True

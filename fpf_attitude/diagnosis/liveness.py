@@ -30,6 +30,7 @@ class Liveness(Struct):
     activity: Array = zeros(3)  # share of windows in which each axis of the gyro changes
     stuck_for: Array = zeros(3)  # s, weighted by the signs of motion
     gyro_has_lived: Array = zeros(3)
+    stopped_abruptly: bool  # all three axes repeat, and until then none did
     field: Array = zeros(3)  # when the gyro last showed any turning
 
 
@@ -58,6 +59,11 @@ def judge(liveness: Liveness, window: Window, health: Health, gyro: Vec, accel: 
         liveness.size_change = change
     _judge_gyro(liveness, window, health, gyro_repeats)
     return False
+
+
+@kernel
+def gyro_is_frozen(liveness: Liveness) -> bool:
+    return liveness.stopped_abruptly and liveness.stuck_for[0] > 0.5 * FROZEN_AFTER
 
 
 @kernel
@@ -99,7 +105,9 @@ def _judge_gyro(liveness: Liveness, window: Window, health: Health, repeats: tup
     if vec3.norm(vec3.load(window.gyro)) > 0.05 or not stuck or not liveness.field[0]:
         vec3.store(liveness.field, vec3.load(window.field))
     signs = _signs_of_motion(liveness, window, stuck) if stuck else 0.0
-    dead = 0
+    dead, activity = 0, liveness.activity
+    abruptly = liveness.stopped_abruptly or activity[0] + activity[1] + activity[2] > 2.7
+    liveness.stopped_abruptly = stuck == 3 and abruptly
     for axis in range(3):
         liveness.activity[axis] += 0.1 * ((not repeats[axis]) - liveness.activity[axis] + 1e-9)
         if repeats[axis]:

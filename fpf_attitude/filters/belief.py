@@ -119,6 +119,7 @@ class Ring(Struct):
     closes: bool  # it is narrow enough to end
     fresh: bool  # the filter has yet to spread it round the circle
     closing_variance: float  # within this the angle acts linearly
+    held_open: bool  # however narrow it is, the model does not yet believe it
     angle: float
     variance: float
     moments: Array = zeros(2, 2)  # the covariance of u = (cos, sin)

@@ -95,6 +95,7 @@ def settle(belief: Belief, cosine: float, sine: float, remaining: float) -> None
     ring.closes = ring.variance < ring.closing_variance or (
         ring.variance < ONE_PEAK and total < ring.closing_variance
     )
+    ring.closes &= not ring.held_open
     if ring.closes:
         cosine, sine = math.cos(ring.angle), math.sin(ring.angle)
     parameters.shift_ring(belief, cosine, sine)

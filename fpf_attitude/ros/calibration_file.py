@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import threading
 import time
@@ -14,7 +15,8 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.recordings.writers.parameters import save_parameters
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.settings.parameter_files import load_calibration
+from fpf_attitude.settings.parameter_files import load_calibration, read_parameter_file
+from fpf_attitude.settings.plausibility import OF_VEHICLE
 
 # Saved too, so that the next start can tell whether the calibration still holds.
 _HOLDS_WITH = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_axes")
@@ -25,6 +27,7 @@ class CalibrationFile:
     def __init__(self, name: str) -> None:
         self._path = Path(os.path.abspath(os.path.expanduser(name))) if name else None
         self._on_loading: Finding | None = None
+        self._in_place: dict[str, Any] = {}
         self._failure = ""
         self._due = time.monotonic() + _FIRST_SAVE
         self._samples_saved = 0.0
@@ -38,6 +41,10 @@ class CalibrationFile:
         before = Settings.from_mapping(given)
         if warning:
             self._on_loading = Finding("calibration_file", "warning", warning)
+            # So that what was not used is replaced in the file, even if the vehicle is never driven.
+            with contextlib.suppress(InputError, OSError):
+                chosen, saved = Settings.from_mapping(settings), read_parameter_file(self._path)
+                self._in_place = {name: getattr(chosen, name) for name in OF_VEHICLE if name in saved}
         elif settings != given:
             taken = [
                 name for name in _HOLDS_WITH if name in settings and settings[name] != getattr(before, name)
@@ -81,7 +88,9 @@ class CalibrationFile:
 
     def _values(self, estimator: Estimator) -> dict[str, Any]:
         self._samples_saved = estimator.statistics()["imu_samples"]
-        return estimator.calibration() | {name: getattr(estimator.settings, name) for name in _HOLDS_WITH}
+        learnt = estimator.calibration()
+        learnt |= {name: value for name, value in self._in_place.items() if name not in learnt}
+        return learnt | {name: getattr(estimator.settings, name) for name in _HOLDS_WITH}
 
     def _write(self, path: Path, values: dict[str, Any]) -> None:
         try:

@@ -183,6 +183,14 @@ class Settings:
         unit="rad",
         limits=(-1.0, 1.0),
     )
+    heading_offset: float = option(
+        0.0, "Added to an outside heading.", unit="rad", limits=(-math.tau, math.tau), live=True
+    )
+    calibrated_mounting_wxyz: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0, 0.0),
+        "The mounting that `wheel_scale`, `lever_arm` and `mounting_error` were learnt with. With another "
+        "they are learnt anew; zeros mean any.",
+    )
 
     def __post_init__(self) -> None:
         model = options_of(self)["model"].check("model", self.model)

@@ -10,10 +10,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.settings import ros_yaml
+from fpf_attitude.settings import plausibility, ros_yaml
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
@@ -71,7 +72,7 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
 
 
 def load_calibration(path: Path, given: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
-    """The estimator's settings with those of `calibration_file`, and a warning if that cannot be used.
+    """The estimator's settings with those of `calibration_file`, and a warning if any of it is not used.
 
     What the file has learnt replaces a calibration that is given. Any other setting that is given wins.
     """
@@ -80,6 +81,11 @@ def load_calibration(path: Path, given: Mapping[str, Any]) -> tuple[dict[str, An
         for name in saved:
             if name.endswith(("_unit", "_axes")) and given.get(name, saved[name]) != saved[name]:
                 raise InputError(f"{path}: was made with {name} {saved[name]}, which is now {given[name]}")
+        dropped = {
+            name: saved.pop(name)
+            for name in plausibility.implausible(saved, Settings.from_mapping(given), measured=True)
+        }
+        saved = {name: value for name, value in saved.items() if name.removesuffix("_stddev") not in dropped}
         settings = saved | {
             name: value for name, value in given.items() if not (name in saved and _LEARNT.search(name))
         }
@@ -88,7 +94,9 @@ def load_calibration(path: Path, given: Mapping[str, Any]) -> tuple[dict[str, An
         return dict(given), None
     except (InputError, OSError) as error:
         return dict(given), f"calibration_file is not used, and the calibration is learnt anew: {error}"
-    return settings, None
+    values = " and ".join(f"{name} {np.round(value, 3).tolist()}" for name, value in dropped.items())
+    warning = f"{path}: no sound sensor has {values}, so that is learnt anew; the rest of the file is used"
+    return settings, warning if dropped else None
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import linalg, so3
+from fpf_attitude.models.imu.integrity.doubt import claims_north
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.output.covariance import yaw
 from fpf_attitude.models.imu.state import BIAS, DIMENSION
@@ -33,6 +34,7 @@ class Previous(Struct):
     ring_open: bool
     heading_proved: bool  # by an aid, or by a field that has held through a turn
     true_north: bool
+    north_claimed: bool
     covariance: Array = zeros(DIMENSION, DIMENSION)  # P
 
 
@@ -84,6 +86,8 @@ def after_cycle(
         _write_gain(record, recorder, belief)
         if belief.split_heading and not record.is_lost:
             _carry_what_was_forgotten(record, previous, model)
+            # Until GNSS has borne a north out, the published variance is wide. That goes too, once it has.
+            record.carries_heading |= model.true_north and not previous.north_claimed
 
     _remember(previous, belief, model, record.yaw)
     in_world = recorder.factor
@@ -98,6 +102,7 @@ def after_cycle(
 def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: float) -> None:
     previous.exists, previous.yaw, previous.aligning = True, heading, not model.tracking
     previous.ring_open, previous.true_north = belief.ring.is_open, model.true_north
+    previous.north_claimed = claims_north(model)
     previous.heading_proved = (model.field.monitor.proved and not model.has_aids) or model.true_north
     for row in range(belief.dimension):
         linalg.set_scaled(previous.covariance[row], belief.covariance[row], 1.0)
@@ -107,7 +112,7 @@ def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: floa
 @kernel
 def _start_is_known(recorder: Recorder, model: ImuModel) -> bool:
     calibrator = model.field.calibrator
-    unsure = model.expects_heading or (recorder.seeks_true_north and not model.true_north)
+    unsure = model.expects_heading or (recorder.seeks_true_north and not claims_north(model))
     unsure |= calibrator.begun and (calibrator.settling or not calibrator.tested)
     recorder.sure_for = 0 if unsure and recorder.sure_for <= SETTLING else recorder.sure_for + 1
     return recorder.sure_for > SETTLING

@@ -17,7 +17,6 @@ LONGEST_PERIOD = 1.0  # s
 LATEST_ARRIVAL = 1.0  # s: a message further behind than this belongs to another run
 REPEATS_UNTIL_FROZEN = 10
 STEPS_UNTIL_RESTART = 3
-UNKNOWN_RATE = 0.5  # rad/s: what a body may do in time that no sample covers
 
 
 class Clock(Struct):

@@ -167,7 +167,7 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         moving = max(vec3.norm(gyro), vec3.norm(previous_gyro)) + vec3.angle(accel, previous_accel) / min(
             dt, 1.0
         )
-        unseen = min((moving + clock.UNKNOWN_RATE) * dt, math.pi)
+        unseen = min((moving + recovery.UNKNOWN_RATE) * dt, math.pi)
         dt, state.queue.length = state.clock.period, 0
     elif dt > 2.5 * state.clock.period:
         # A few samples are missing: the rate in between is a guess.

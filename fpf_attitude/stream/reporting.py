@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 
+from fpf_attitude.diagnosis import liveness
 from fpf_attitude.diagnosis.health import Event, measure_mag_rate, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.integrity import doubt
 from fpf_attitude.models.imu.output import attitude, covariance
+from fpf_attitude.models.imu.recovery import UNKNOWN_RATE
 from fpf_attitude.models.imu.sources import field, wheels
 from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.sources.velocity import TRAVELLING
-from fpf_attitude.stream.clock import UNKNOWN_RATE
 from fpf_attitude.stream.rows import ACCELERATION, BIAS, COVARIANCE, QUAT, RATE, STATUS
 from fpf_attitude.stream.samples import Status
 from fpf_attitude.stream.state import State
@@ -42,13 +44,14 @@ def after_cycle(state: State) -> None:
         so3.store(state.quat, so3.load(belief.quat))
         vec3.store(state.bias, vec3.ZERO)
         return
+    model.tilt_monitor.frozen = liveness.gyro_is_frozen(state.units.liveness)
     covariance.write(model, belief, state.covariance)
     vec3.store(state.bias, vec3.load(model.strapdown.bias))
     monitor, calibrator, resting = model.field.monitor, model.field.calibrator, model.rest.resting
     disturbed = monitor.disturbed and silence <= MAG_PATIENCE
     state.status += _REST * resting + _ACCEL_DISTURBED * (model.velocity.travel > TRAVELLING and not resting)
     state.status += _MAG_USED * field.in_use(model.field) + _MAG_DISTURBED * disturbed
-    state.status += _RECOVERING * model.output.jumped + _TRUE_NORTH * model.true_north
+    state.status += _RECOVERING * model.output.jumped + _TRUE_NORTH * doubt.claims_north(model)
     state.status += _SPEED_USED * wheels.is_valid(model.wheels) + _GNSS_USED * in_use(
         model.gnss.report, SILENCE
     )

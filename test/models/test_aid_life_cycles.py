@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 from short_runs import RATE, driving, fed, moving
 from synthetic import euler
 
@@ -34,19 +33,20 @@ def test_a_stuck_encoder_is_left_out_until_it_moves():
     run.speed[during(run, 10, 17)] *= 0
     outcome = fed(run, "speed")
     used = outcome.has(Status.SPEED_USED)
-    assert not used[during(run, 12, 17)].any() and used[run.t > 19].all()
-    assert outcome.tilt_coverage() > 0.9 and "stuck at 0.00 m/s" in message(outcome, "wheel_stuck")
+    assert not used[during(run, 13, 17)].any() and used[run.t > 19].all()
+    assert outcome.tilt_coverage() > 0.9 and "stuck at one reading" in message(outcome, "wheel_stuck")
 
 
-def test_wheels_that_are_rejected_for_long_give_the_velocity_afresh():
-    run = driving(22)
-    run.speed[run.t > 10] += 15  # as if the IMU had missed a change of speed
-    used = fed(run, "speed").has(Status.SPEED_USED)
-    assert not used[during(run, 13, 14)].any() and used[run.t > 16].all()
+def test_wheels_that_take_a_step_are_left_out_until_they_agree_again():
+    run = driving(36)
+    run.speed[during(run, 10, 16)] += 15
+    outcome = fed(run, "speed")
+    used = outcome.has(Status.SPEED_USED)
+    assert not used[during(run, 13, 16)].any() and used[-1] and outcome.tilt_coverage() > 0.9
 
 
 @pytest.mark.parametrize(
-    ("factor", "code", "words"), [(3.6, "unit", "it reads 3."), (-1, "sign", "positive")]
+    ("factor", "code", "words"), [(3.6, "unit", "wheel_scale:=0."), (-1, "sign", "positive")]
 )
 def test_wheels_in_another_unit_or_sense(factor, code, words):
     run = driving(20, yaw=lambda t: 0 * t)
@@ -91,13 +91,12 @@ def test_gnss_is_taken_again_after_an_outage():
         assert not used[during(run, 18, 27)].any() and used[run.t > 29].all() and outcome.heading[-1] < 8
 
 
-def test_a_north_that_gnss_goes_on_rejecting_is_sought_again():
-    run = driving(26)
-    turned = Rotation.from_rotvec(np.outer(run.t > 15, (0, 0, 2.5)))
-    run.gnss_velocity = np.einsum("nij,nj->ni", turned.as_matrix(), run.gnss_velocity)
-    run.quat_wxyz = np.roll((turned * run.truth).as_quat(), 1, axis=1)
+def test_a_north_that_fails_is_sought_again():
+    """The gyro misses a turn of 2.5 rad."""
+    run = driving(45, yaw=lambda t: 2 + 0.4 * np.sin(0.7 * t) + 0.5 * np.clip(t - 15, 0, 5))
+    run.gyro[during(run, 15, 20), 2] -= 0.5
     outcome = fed(run, "gnss_velocity", "speed")
-    assert outcome.heading[19 * RATE] > 130 and outcome.heading[-1] < 8
+    assert outcome.heading[15 * RATE :].max() > 30 and outcome.heading[-1] < 8 and outcome.coverage() > 0.9
 
 
 def test_a_jump_of_the_fixes_costs_nothing():
@@ -157,10 +156,10 @@ def test_an_outside_heading_ends_the_search_and_is_taken_afresh_after_a_jump():
 
 @pytest.mark.parametrize(("spoil", "code"), [(np.degrees, "unit"), (lambda yaw: np.pi / 2 - yaw, "sign")])
 def test_a_heading_in_degrees_or_a_bearing(spoil, code):
-    run = driving(8, speed=lambda t: 0 * t)
+    run = driving(20, speed=lambda t: 0 * t, yaw=lambda t: 2 + np.sin(0.4 * t))
     run.heading = spoil(run.heading)
     outcome = fed(run, "heading")
-    assert outcome.codes == {f"heading_wrong_{code}"} and not outcome.has(Status.TRUE_NORTH)[-1]
+    assert f"heading_wrong_{code}" in outcome.codes and not outcome.has(Status.TRUE_NORTH)[-1]
 
 
 def test_a_forward_axis_that_points_up_has_no_heading():

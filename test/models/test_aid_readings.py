@@ -6,8 +6,7 @@ from scipy.integrate import quad_vec
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.models.imu import strapdown
-from fpf_attitude.models.imu.aids import agreement, epochs, fixes, history, inbox
-from fpf_attitude.models.imu.aids.agreement import VALID, WRONG_SIGN, WRONG_UNIT
+from fpf_attitude.models.imu.aids import epochs, fixes, history, inbox
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 UNSTATED = (np.nan,) * 3
@@ -101,42 +100,3 @@ def test_the_motion_since_any_moment(tilt):
         np.testing.assert_allclose(since.gained, gained, atol=1e-5)
         np.testing.assert_allclose(since.impulse, np.add(gained, (0, 0, STANDARD_GRAVITY * lag)), atol=1e-5)
         np.testing.assert_allclose(since.shortfall, shortfall, atol=1e-5)
-
-
-def verdicts(aid_of, aligned, times=range(60)):
-    judge, found = agreement.Agreement(), []
-    for t in times:
-        velocity = 10 + 3 * np.sin(0.9 * t) + 2j * np.sin(1.3 * t)
-        aid = aid_of(velocity, t)
-        # A wrong tilt adds a steady acceleration to the IMU's side.
-        agreement.compare(
-            judge, t, (aid.real, aid.imag, 0.0), (velocity.real + 0.5 * t, velocity.imag, 0.0), aligned
-        )
-        found.append(judge.verdict)
-    return found, judge.scale
-
-
-@pytest.mark.parametrize(
-    ("aid_of", "aligned", "verdict", "scale"),
-    [
-        (lambda v, t: 1.1 * v, True, VALID, 1.1),
-        (lambda v, t: 3.6 * v, True, WRONG_UNIT, 3.6),
-        (lambda v, t: v / 1.944, True, WRONG_UNIT, 1 / 1.944),
-        (lambda v, t: -v, True, WRONG_SIGN, 0),
-        (lambda v, t: -v, False, VALID, 1),
-        (lambda v, t: 1j * v.conjugate(), False, WRONG_SIGN, 0),
-        (lambda v, t: 3 * np.sin(2.3 * t) + 0j, True, VALID, 0),
-        (lambda v, t: 5 + 0j, True, VALID, 0),
-    ],
-    ids=["near", "km/h", "small", "negative", "turned", "north and east swapped", "unrelated", "steady"],
-)
-def test_an_aid_s_unit_and_sign(aid_of, aligned, verdict, scale):
-    found, measured = verdicts(aid_of, aligned)
-    assert found[-1] == verdict and set(found) <= {VALID, verdict}
-    assert measured == pytest.approx(scale, rel=0.01)
-
-
-@pytest.mark.parametrize(("factor", "verdict"), [(2, WRONG_UNIT), (-1, WRONG_SIGN)])
-def test_an_aid_that_is_mended_across_a_gap_is_valid_again(factor, verdict):
-    found, _ = verdicts(lambda v, t: v * (factor if t < 30 else 1), True, [*range(30), *range(40, 160)])
-    assert found[29] == verdict and found[-1] == VALID

@@ -17,6 +17,7 @@ try:
     from diagnostic_msgs.msg import DiagnosticArray
     from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
     from rcl_interfaces.srv import SetParameters
+    from rclpy.duration import Duration
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.parameter import Parameter
     from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -63,8 +64,7 @@ class Rig(contextlib.ExitStack):
 
         self._imu = self.node.create_publisher(Imu, "imu/data_raw", input_qos)
         self._mag = self.node.create_publisher(MagneticField, "imu/mag", input_qos)
-        for mount in mounts:
-            self.mount(*mount)
+        self._mounted = [self.mount(*mount) for mount in mounts]
         self.listen(Imu, "imu/data")
         self.listen(PoseStamped, "imu/pose")
         self.listen(PoseWithCovarianceStamped, "imu/pose_covariance")
@@ -83,6 +83,9 @@ class Rig(contextlib.ExitStack):
         try:
             # Discovery has to go both ways, for the inputs and for the outputs.
             self.wait(self._imu.get_subscription_count, LONGEST_START)
+            for publisher in self._mounted:  # a latched message can take 3 s to come
+                self.wait(publisher.get_subscription_count)
+                assert publisher.wait_for_all_acked(Duration(seconds=30))
             self.report(lambda values: values["imu_publishers"] == "1")
         except BaseException:
             self.close()
@@ -116,7 +119,9 @@ class Rig(contextlib.ExitStack):
         link = TransformStamped(child_frame_id=child)
         link.header.frame_id = parent
         set_xyzw(link.transform.rotation, rotation.as_quat().tolist())
-        (publisher or self.static_publisher()).publish(TFMessage(transforms=[link]))
+        publisher = publisher or self.static_publisher()
+        publisher.publish(TFMessage(transforms=[link]))
+        return publisher
 
     def static_publisher(self):
         latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

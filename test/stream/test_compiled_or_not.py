@@ -99,14 +99,15 @@ def test_a_damaged_drive(seed, uncompiled):
 
     started = statuses & Status.STARTED > 0
     assert np.isfinite(plain_quats[started]).all() and np.isfinite(plain_covariances[started]).all()
-    # The particles' search for north magnifies rounding, so from there on only the tilt is compared.
+    # The particles' search for north magnifies rounding, so from there on they agree within the covariance.
     searched = np.logical_or.accumulate(seeking) & settings["filter"].startswith("fpf")
     np.testing.assert_allclose(plain_quats[~searched], quats[~searched], atol=1e-6)
     np.testing.assert_allclose(plain_covariances[~searched], covariances[~searched], rtol=1e-4, atol=1e-8)
     np.testing.assert_array_equal(plain_statuses[~searched], statuses[~searched])
     if searched.any():
-        tilts = attitude_errors(plain_quats[searched], quats[searched]).inclination
-        assert np.all(tilts**2 < covariances[searched, 0, 0] + covariances[searched, 1, 1])
+        errors = attitude_errors(plain_quats[searched], quats[searched])
+        assert np.all(errors.inclination**2 < covariances[searched, 0, 0] + covariances[searched, 1, 1])
+        assert np.all(errors.heading**2 < 4 * (covariances + plain_covariances)[searched, 2, 2])
     else:
         assert plain.findings() == compiled.findings()
         assert plain.statistics() == pytest.approx(compiled.statistics(), abs=1e-4)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
@@ -10,11 +11,16 @@ from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
+from fpf_attitude.models.imu.integrity import undoing
+from fpf_attitude.models.imu.integrity.inputs import HEADING, VEHICLE
+from fpf_attitude.models.imu.integrity.state import checkpoints
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
+from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import PLATFORMS, Settings
 
 SCALE_OVER_CROSS_AXIS = 1.5
+_LONGEST_DELAYS = {"wheel delay": 1.2, "GNSS delay": 1.0}  # s
 GYRO_SCALES = state.GYRO_MATRIX + np.array([0, 4, 8])
 
 
@@ -24,6 +30,7 @@ def configure(model: ImuModel, settings: Settings) -> None:
     model.process.gyro_bias_walk = settings.gyro_bias_walk
     model.process.accel_noise_density = settings.accel_noise_density
     model.field.noise_density = settings.field_noise_density
+    model.heading.offset = settings.heading_offset
     model.vehicle.mounting[:] = np.divide(settings.mounting_wxyz, math.hypot(*settings.mounting_wxyz))
 
 
@@ -37,6 +44,35 @@ def parameter_stddevs() -> Array:
     return stddev
 
 
+def plausible_changes(settings: Settings) -> Array:
+    """How far each parameter may be from where it starts."""
+    limits = {name: plausibility.limit(name, settings) for name in plausibility.LIMITS} | _LONGEST_DELAYS
+    return np.array([limits.get(part.name, math.inf) for part in state.PARAMETERS for _ in range(part.size)])
+
+
+def reconfigure(model: ImuModel, belief: Belief, before: Settings, settings: Settings) -> None:
+    """A new mounting or offset may cure a conflict. The first also voids the vehicle's calibration."""
+    integrity = model.integrity
+    remounted = plausibility.is_remounted(
+        dataclasses.replace(settings, calibrated_mounting_wxyz=before.mounting_wxyz)
+    )
+    integrity.reconfigured |= remounted or settings.heading_offset != before.heading_offset
+    if not remounted:
+        return
+    given = plausibility.for_mounting(settings)
+    for name, first in zip(
+        plausibility.OF_VEHICLE, (state.WHEEL_SCALE, state.LEVER_ARM, state.MOUNTING), strict=True
+    ):
+        value = np.ravel(getattr(given, name))
+        belief.parameters.values[first : first + len(value)] = integrity.given[first : first + len(value)] = (
+            value
+        )
+    for each in checkpoints(integrity):
+        undoing.forget_vehicle(integrity, each)
+        each.has_driven = False
+    integrity.to_undo, integrity.is_new = integrity.used & (VEHICLE | HEADING), False
+
+
 def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     """Set the means and the parameters, and return the standard deviation of every state."""
     model.platform = PLATFORMS.index(settings.platform)
@@ -47,7 +83,7 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     model.inertial.given_bias[:] = settings.initial_gyro_bias
     shrinkage = belief.parameters.shrinkage
     shrinkage.first, shrinkage.values[:] = state.ACCEL_BIAS, settings.accel_bias
-    _set_parameters(model, belief, settings)
+    _set_parameters(model, belief, plausibility.for_mounting(settings))
 
     calibrator = model.field.calibrator
     calibrator.learns = settings.self_calibration
@@ -83,4 +119,7 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
         given = np.array(getattr(settings, f"{part.name}_stddev", 0.0))
         stddev[where] = np.where((given > 0.0) & (stddev[where] > 0.0), given, stddev[where])
     model.inertial.given_variance[inertial] = stddev[inertial] ** 2
+    stddev[state.WHEEL_SCALE] *= settings.wheel_scale
+    model.integrity.given[:], model.integrity.prior_variance[:] = values[: len(stddev)], stddev**2
+    model.integrity.plausible[:] = plausible_changes(settings)
     belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)

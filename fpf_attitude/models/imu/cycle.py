@@ -21,8 +21,9 @@ from fpf_attitude.models.imu import guard, process, recovery, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import inertial
+from fpf_attitude.models.imu.integrity import inputs, monitor, undoing
 from fpf_attitude.models.imu.magnetometer import readings
-from fpf_attitude.models.imu.model import ImuModel, aid_owns_heading, reports
+from fpf_attitude.models.imu.model import ANY, MULTIROTOR, WHEELED, ImuModel, aid_owns_heading, reports
 from fpf_attitude.models.imu.output import attitude, covariance
 from fpf_attitude.models.imu.recovery import LOST_HEADING, WIDE_TILT
 from fpf_attitude.models.imu.sources import (
@@ -39,13 +40,12 @@ from fpf_attitude.models.imu.sources import (
 )
 from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.state import HEADING, VELOCITY
-from fpf_attitude.settings.estimator import PLATFORMS
 
 PERIOD = 0.1987  # s: a little under 0.2, so that rounding in the stamps cannot move a cycle by a sample
 RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
+BRIDGED = 0.05  # rad of unseen rotation, across which inputs are still compared
 MOVING = 0.5  # m/s by GNSS
 REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
-ANY, WHEELED, MULTIROTOR = map(PLATFORMS.index, ("any", "wheeled", "multirotor"))
 
 
 @kernel
@@ -75,16 +75,27 @@ def prepare(model: ImuModel, belief: Belief) -> None:
     up = so3.unrotate(so3.load(model.strapdown.level), vec3.UP)  # in the sensor's axes
     step.clear(belief)
     process.predict_attitude(model.process, model.strapdown, belief, model.rest.resting)
+    if model.unseen_rotation > BRIDGED:
+        monitor.interrupt(model, model.unseen_rotation)
     recovery.allow_for_unseen_rotation(model, belief)
+    recovery.check_gyro(model, belief)
     readings.average(model.field.readings)
     rest.watch(model.rest, window, field.in_body(model.field), up, field.in_use(model.field))
     conditions.tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
     conditions.steady = model.rest.steady_for > model.tuning.steady_time
     model.tracking = not model.alignment.active and conditions.tilt_variance <= WIDE_TILT**2
-    if model.tracking:
-        _track(model, belief, up)
-    else:
+    if not model.tracking:
+        monitor.interrupt(model, WIDE_TILT)
         recovery.seek_tilt(model, belief)
+    elif model.integrity.to_undo:
+        undoing.undo(model, belief, up)
+        if model.has_aids:
+            vehicle.locate(model.vehicle, belief, window)
+            history.push(model.history, window)
+        monitor.collect(model, belief, up)
+    else:
+        _track(model, belief, up)
+        monitor.watch(model, belief, up)
 
 
 @kernel
@@ -100,6 +111,8 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
         wheels.is_valid(model.wheels),
         in_use(model.gnss.report, SILENCE),
     )
+    left_out = model.integrity.left_out
+    conditions.platform = ANY if left_out & inputs.PLATFORM else model.platform
     _observe_rest(model, belief, up)  # first, as the conditions depend on it
     _assess_conditions(model)
 
@@ -109,18 +122,31 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     velocity.observe(model.velocity, belief, window, force, conditions)
     if model.has_aids or model.platform != ANY:
         vehicle.locate(body, belief, window)
+        history.push(model.history, window)
+    monitor.collect(model, belief, up)
+    if model.has_aids:
         _observe_aids(model, belief)
     if conditions.flying and body.toppled_for < 1.0:
         drag.observe(model.drag, belief, sensor, body)
-    if (model.platform == WHEELED or conditions.by_wheels) and body.toppled_for == 0.0:
+    if (conditions.platform == WHEELED or conditions.by_wheels) and body.toppled_for == 0.0:
         _observe_ground_contact(model, belief)
     field.predict(model.field, belief, window, up, aid_owns_heading(model, belief))
-    field.observe(model.field, belief, window, up, conditions, aid_owns_heading(model, belief))
+    field.observe(
+        model.field,
+        belief,
+        window,
+        up,
+        conditions,
+        aid_owns_heading(model, belief),
+        left_out & inputs.FIELD != 0,
+    )
 
     # What the update may move, and whether the tilt that all this rests on still holds.
     guard.set_up(model.vertical, belief, up, window.duration, _heading_is_observed(model, belief))
-    travel = 0.0 if conditions.velocity_measured or model.platform != ANY else model.velocity.travel
+    travel = 0.0 if conditions.velocity_measured or conditions.platform != ANY else model.velocity.travel
     inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
+    if (model.integrity.convicted | model.integrity.suspected) & inputs.GYRO:
+        belief.parameters.inflation = inertial.FROZEN
     if strapdown.has_force(window):
         recovery.check_tilt(model, belief, force)
 
@@ -137,6 +163,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
     if field.in_use(model.field) or model.true_north:
         model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
     model.expects_heading &= not (model.field.north_known or model.true_north)
+    monitor.resume(model, belief)
     strapdown.resume(model.strapdown, belief)
     field.resume(model.field)
     may_jump = not model.tracking or model.tilt_monitor.since_lost < RECOVERING_TIME
@@ -161,7 +188,7 @@ def _assess_conditions(model: ImuModel) -> None:
     conditions = model.conditions
     conditions.never_rested = model.rest.report.since_used == math.inf
     conditions.roughness, conditions.tumbling = model.rest.roughness, model.vertical.tumbling
-    airborne = model.platform == MULTIROTOR and not model.rest.resting
+    airborne = conditions.platform == MULTIROTOR and not model.rest.resting
     conditions.flying = airborne and not conditions.by_gnss and strapdown.has_force(model.strapdown.window)
     # Through a short fault the IMU carries the velocity better than any assumption would.
     conditions.velocity_measured = conditions.by_gnss or in_use(model.wheels.report, 2.0 * SILENCE)
@@ -171,16 +198,18 @@ def _assess_conditions(model: ImuModel) -> None:
 @kernel
 def _observe_aids(model: ImuModel, belief: Belief) -> None:
     sensor, body, past = model.strapdown, model.vehicle, model.history
-    history.push(past, sensor.window)
-    wheels.observe(model.wheels, belief, sensor, body, past)
-    if heading.observe(model.heading, belief, sensor, body, past, model.true_north):
+    left_out = model.integrity.left_out
+    if not left_out & inputs.WHEELS:
+        wheels.observe(model.wheels, belief, sensor, body, past)
+    if not left_out & inputs.HEADING and heading.observe(
+        model.heading, belief, sensor, body, past, model.true_north
+    ):
         model.true_north = True
     model.true_north &= belief.covariance[HEADING, HEADING] < LOST_HEADING**2
     gnss.predict(model.gnss, belief, sensor)
     wheels_give_velocity = wheels.is_valid(model.wheels) or model.wheels.restarted
-    if gnss.observe(model.gnss, belief, sensor, past, model.true_north, wheels_give_velocity):
+    if gnss.observe(model.gnss, belief, sensor, past, model.true_north, wheels_give_velocity, left_out):
         model.true_north = False
-    recovery.check_aids(model, belief)
 
 
 @kernel
@@ -207,7 +236,7 @@ def _heading_is_observed(model: ImuModel, belief: Belief) -> bool:
     if field.in_use(model.field) or in_use(model.heading.report, SILENCE):
         return True
     if conditions.by_gnss:
-        wheeled = conditions.by_wheels or model.platform == WHEELED
+        wheeled = conditions.by_wheels or conditions.platform == WHEELED
         return model.true_north or model.gnss.speed > (MOVING if wheeled else REVEALING_SPEED)
     return conditions.by_wheels and _speed(belief) > REVEALING_SPEED
 

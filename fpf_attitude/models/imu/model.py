@@ -9,6 +9,7 @@ from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.alignment import Alignment
 from fpf_attitude.models.imu.calibration.inertial import InertialCalibration
 from fpf_attitude.models.imu.guard import Vertical
+from fpf_attitude.models.imu.integrity.state import Integrity
 from fpf_attitude.models.imu.output.attitude import Output
 from fpf_attitude.models.imu.process import Process
 from fpf_attitude.models.imu.sources import (
@@ -27,6 +28,9 @@ from fpf_attitude.models.imu.sources.report import Report
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.models.imu.tilt_monitor import TiltMonitor
 from fpf_attitude.models.imu.vehicle import Vehicle
+from fpf_attitude.settings.estimator import PLATFORMS
+
+ANY, WHEELED, MULTIROTOR = map(PLATFORMS.index, ("any", "wheeled", "multirotor"))
 
 
 class Tuning(Struct):
@@ -47,6 +51,7 @@ class ImuModel(Struct):
     inertial: InertialCalibration
     alignment: Alignment
     tilt_monitor: TiltMonitor
+    integrity: Integrity
     output: Output
 
     # One for each `Source`, under its name.
@@ -65,7 +70,6 @@ class ImuModel(Struct):
     expects_heading: bool  # until one comes, the yaw means nothing
     true_north: bool  # an aid has given the heading
     unseen_rotation: float  # rad that gaps and clipping may have hidden in this window
-    invalid_aids: int
 
 
 @kernel

@@ -43,6 +43,9 @@ class Process(Struct):
     gyro_noise_density: float
     gyro_bias_walk: float
     accel_noise_density: float
+    # In rad/√s, while other inputs contradict the IMU.
+    turn_error: float
+    tilt_error: float
 
 
 @kernel
@@ -64,7 +67,8 @@ def predict_attitude(process: Process, strapdown: Strapdown, belief: Belief, res
     # At rest the gyro reads only noise, which a smaller scale would seem to explain.
     for entry in range(0 if resting else 9):
         vec3.set_column(motion.per_parameter, GYRO_MATRIX + entry, vec3.load(window.swept[entry]))
-    add_noise(belief, TILT, 3, _turn_noise(process, window))
+    add_noise(belief, TILT, 2, _turn_noise(process, window) + process.tilt_error**2 * window.duration)
+    add_noise(belief, HEADING, 1, _turn_noise(process, window) + process.turn_error**2 * window.duration)
     walk = process.gyro_bias_walk**2 + tuning.warming_walk**2 * math.exp(-strapdown.time / WARM_UP)
     add_noise(belief, BIAS, 3, walk * window.duration * (RESTING_WALK**2 if resting else 1.0))
 
@@ -92,7 +96,7 @@ def predict_velocity(process: Process, strapdown: Strapdown, belief: Belief, mea
         effect = _through_turn(vec3.column(motion.per_parameter, col), force, sideways)
         vec3.set_column(motion.per_parameter[VELOCITY:], col, effect)
     # The heading's noise turns the level frame, and the velocity in it.
-    heading_noise = _turn_noise(process, window)
+    heading_noise = _turn_noise(process, window) + process.turn_error**2 * window.duration
     add_noise_along(belief, VELOCITY, sideways, heading_noise)
     for axis in range(2):
         motion.noise[VELOCITY + axis, HEADING] -= heading_noise * sideways[axis]

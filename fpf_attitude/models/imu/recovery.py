@@ -10,18 +10,18 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import alignment, strapdown, tilt_monitor
-from fpf_attitude.models.imu.aids.agreement import VALID
+from fpf_attitude.models.imu.integrity.inputs import GYRO
 from fpf_attitude.models.imu.magnetometer import readings
 from fpf_attitude.models.imu.magnetometer.disturbance import has_heading
 from fpf_attitude.models.imu.model import ImuModel, aid_owns_heading
 from fpf_attitude.models.imu.sources import field, velocity
-from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, TILT
+from fpf_attitude.models.imu.state import BIAS, HEADING, TILT
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
 LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
+UNKNOWN_RATE = 0.5  # rad/s: what a body may do while no gyro sees it
 GRAVITY_DENSITY = 0.2  # rad/√Hz of gravity as a plain direction
-MISLED_TILT, MISLED_BIAS = 0.05, 0.01  # rad and rad/s that an invalid aid may have cost
 
 
 @kernel
@@ -86,6 +86,23 @@ def allow_for_unseen_rotation(model: ImuModel, belief: Belief) -> None:
 
 
 @kernel
+def check_gyro(model: ImuModel, belief: Belief) -> None:
+    """While it is stuck the tilt is the accelerometer's, and any turn may be missed."""
+    monitor, window = model.tilt_monitor, model.strapdown.window
+    gyro, was_stuck = vec3.scale(vec3.load(window.gyro), 1.0 / window.duration), monitor.gyro_stuck
+    force = strapdown.mean_force(window) if model.tracking and strapdown.has_force(window) else vec3.UP
+    tilt_monitor.watch_gyro(monitor, gyro, force, window.duration, model.conditions.tilt_variance)
+    if monitor.gyro_stuck:
+        since = (monitor.unchanged_for - window.duration) * was_stuck
+        missed = (vec3.norm(gyro) + UNKNOWN_RATE) ** 2 * (monitor.unchanged_for**2 - since**2)
+        add_noise(belief, HEADING, 1, min(missed, math.pi**2))
+        if not was_stuck:
+            _realign(model, belief)
+        alignment.begin(model.alignment)
+        model.integrity.to_undo, model.integrity.is_new = GYRO, True
+
+
+@kernel
 def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
     """Realign if gravity contradicts the tilt. A smaller error that lasts only widens the belief."""
     monitor, elapsed, variance = (
@@ -94,6 +111,7 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
         model.conditions.tilt_variance,
     )
     if tilt_monitor.is_lost(monitor, force, elapsed, variance):
+        add_noise(belief, HEADING, 1, vec3.angle(vec3.load(monitor.force), vec3.UP) ** 2)
         _realign(model, belief)
         # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
         add_noise(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
@@ -103,22 +121,6 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
             add_noise(belief, TILT, 2, error**2)
             add_noise(belief, BIAS, 3, (monitor.tuning.lasting_bias * error) ** 2)
             model.velocity.travel = 0.0
-
-
-@kernel
-def check_aids(model: ImuModel, belief: Belief) -> None:
-    """When an aid proves invalid, what the filter has learnt while believing it is suspect."""
-    invalid = (model.wheels.agreement.verdict != VALID) + (model.gnss.agreement.verdict != VALID)
-    invalid += model.heading.verdict != VALID
-    if invalid > model.invalid_aids:
-        model.true_north = False
-        if belief.ring.is_open:
-            ring.end(belief, False)
-        add_noise(belief, TILT, 2, MISLED_TILT**2)
-        add_noise(belief, BIAS, 3, MISLED_BIAS**2)
-        velocity.restart(model.velocity, belief)
-        model.field.north_known, belief.states[FIELD_OFFSET] = False, 0.0
-    model.invalid_aids = invalid
 
 
 @kernel

@@ -18,6 +18,10 @@ LOST_ANGLE = math.radians(15.0)
 LOST_TIME = 2.0  # s
 GRAVITY_MEMORY = 20.0  # s
 LENGTH_RESOLUTION = 0.03  # m/s²
+GYRO_BAND = 0.012  # rad/s: no hand or vehicle turns as evenly as this while it tips
+COLLAPSE = 0.1  # of its usual change
+STUCK_ANGLE = math.radians(10.0)
+STUCK_TIME = 0.5  # s
 MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
 
 
@@ -35,6 +39,14 @@ class TiltMonitor(Struct):
     lasted: float  # share of the time for which a sideways force must last
     first_direction: float
     lengthening: float  # over that time; positive if travel explains the force's length better
+    gyro: Array = zeros(3)  # its reading when that last changed
+    unchanged_for: float
+    usual_change: float  # in a window
+    frozen: bool  # its noise has stopped, as the stream has seen
+    swung_for: float
+    gyro_stuck: bool
+    sticks: int  # times that it has been
+    error: float  # rad of tilt that gravity shows, while it contradicts the gyro
     since_lost: float = math.inf
     losses: int
 
@@ -46,14 +58,40 @@ def restart(monitor: TiltMonitor) -> None:
 
 
 @kernel
+def watch_gyro(monitor: TiltMonitor, gyro: Vec, force: Vec, elapsed: float, tilt_variance: float) -> None:
+    """Take in the window's means. It is stuck if it suddenly reads the same while gravity swings round."""
+    monitor.unchanged_for += elapsed
+    change = vec3.norm(vec3.subtract(gyro, vec3.load(monitor.gyro)))
+    if change > min(GYRO_BAND, COLLAPSE * monitor.usual_change) * (1.0 + monitor.gyro_stuck):
+        change = min(change * elapsed / monitor.unchanged_for, 4.0 * monitor.usual_change + GYRO_BAND)
+        monitor.usual_change += 0.2 * (
+            change - monitor.usual_change
+        )  # bounded, as one step is not liveliness
+        vec3.store(monitor.gyro, gyro)
+        monitor.unchanged_for, monitor.gyro_stuck = 0.0, False
+    swung = _is_tilted(monitor, force, STUCK_ANGLE + 2.0 * math.sqrt(abs(tilt_variance)))
+    monitor.swung_for = monitor.swung_for + elapsed if swung and monitor.unchanged_for > 0.0 else 0.0
+    monitor.error = vec3.angle(force, vec3.UP) * (monitor.swung_for > 0.0)
+    if not monitor.gyro_stuck and (
+        monitor.frozen or (monitor.swung_for > STUCK_TIME and monitor.unchanged_for < 10.0)
+    ):
+        monitor.gyro_stuck, monitor.sticks = True, monitor.sticks + 1
+
+
+@kernel
+def _is_tilted(monitor: TiltMonitor, force: Vec, least_angle: float) -> bool:
+    excess = abs(vec3.norm(force) - monitor.gravity)
+    return vec3.angle(force, vec3.UP) > least_angle and monitor.gravity - force[2] > 2.0 * excess
+
+
+@kernel
 def is_lost(monitor: TiltMonitor, force: Vec, elapsed: float, tilt_variance: float) -> bool:
     """Take in the window's mean force."""
     vec3.follow(monitor.force, force, min(elapsed / SMOOTHING, 1.0))
     smoothed = vec3.load(monitor.force)
     length, angle = vec3.norm(smoothed), vec3.angle(smoothed, vec3.UP)
     excess = abs(length - monitor.gravity)
-    beyond = angle > LOST_ANGLE + 2.0 * math.sqrt(abs(tilt_variance))
-    tilted = beyond and monitor.gravity - smoothed[2] > 2.0 * excess
+    tilted = _is_tilted(monitor, smoothed, LOST_ANGLE + 2.0 * math.sqrt(abs(tilt_variance)))
     monitor.contradicted_for = monitor.contradicted_for + elapsed if tilted else 0.0
     if angle < 0.25 * LOST_ANGLE and excess < 0.15 * monitor.gravity:
         monitor.gravity += min(elapsed / GRAVITY_MEMORY, 1.0) * (length - monitor.gravity)

@@ -25,14 +25,14 @@ class Vehicle(Struct):
 
 
 @kernel
-def to_sensor(vehicle: Vehicle, belief: Belief) -> so3.Quat:
-    error = so3.exp(vec3.load(belief.parameters.values[MOUNTING:]))
+def to_sensor(vehicle: Vehicle, parameters: Array) -> so3.Quat:
+    error = so3.exp(vec3.load(parameters[MOUNTING:]))
     return so3.multiply(so3.inverse(so3.load(vehicle.mounting)), error)
 
 
 @kernel
 def locate(vehicle: Vehicle, belief: Belief, window: Window) -> None:
-    axes, turned = so3.columns(to_sensor(vehicle, belief)), strapdown.turned(window)
+    axes, turned = so3.columns(to_sensor(vehicle, belief.parameters.values)), strapdown.turned(window)
     for axis in range(3):
         vec3.store(vehicle.axes[axis], strapdown.to_level(window, axes[axis]))
         vehicle.rate[axis] = vec3.dot(vec3.load(vehicle.axes[axis]), turned) / window.duration

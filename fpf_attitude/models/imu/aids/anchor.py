@@ -15,11 +15,13 @@ from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.state import HEADING, POSITION, RING, VELOCITY
 
+LARGE_CHANGE = 1.0  # m/s or m, as when a state begins again
+
 
 class Anchor(Struct):
     """How far the latest update moved each state x against the world: c + c_ψ z × x, for a correction c.
 
-    Both are zero once the ring has closed.
+    Once the ring has closed, only a large change is kept.
     """
 
     velocity_change: Array = zeros(3)
@@ -64,7 +66,7 @@ def resume(anchor: Anchor, belief: Belief, in_use: bool) -> None:
         correction = (belief.correction[first], belief.correction[first + 1], 0.0)
         before = vec3.subtract((belief.states[first], belief.states[first + 1], 0.0), correction)
         change = vec3.add(correction, vec3.cross(vec3.UP, before), turn)
-        vec3.store(kept, change if belief.ring.is_open else vec3.ZERO)
+        vec3.store(kept, change if belief.ring.is_open or vec3.norm(change) > LARGE_CHANGE else vec3.ZERO)
         if in_use or belief.ring.is_open:
             x, y, _ = so3.rotate(so3.about_z(-turn), vec3.add(before, change, 1.0))
             belief.states[first], belief.states[first + 1] = x, y

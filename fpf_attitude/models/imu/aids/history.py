@@ -13,7 +13,6 @@ from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WINDOWS = 10
-CORRECTION_MEMORY = 25.0  # s
 
 
 class History(Struct):
@@ -23,8 +22,6 @@ class History(Struct):
     gained: Array = zeros(WINDOWS, 3)  # velocity, in the level frame
     beyond_mean: Array = zeros(WINDOWS, 3)  # the velocity at its end, less its mean
     turn: Array = zeros(WINDOWS)  # about the vertical
-    total: Array = zeros(3)  # all the velocity ever gained: the IMU's own word, with no correction
-    corrections: Array = zeros(3)  # what recent corrections of the tilt have added to the acceleration
 
 
 class Since(NamedTuple):
@@ -46,16 +43,12 @@ def push(history: History, window: Window) -> None:
     history.duration[0], history.turn[0] = window.duration, strapdown.turned(window)[2]
     vec3.store(history.gained[0], strapdown.velocity_gained(window))
     vec3.store(history.beyond_mean[0], strapdown.velocity_beyond_mean(window))
-    vec3.accumulate(history.total, vec3.load(history.gained[0]), 1.0)
-    vec3.accumulate(history.total, vec3.load(history.corrections), -window.duration)
-    vec3.follow(history.corrections, vec3.ZERO, min(window.duration / CORRECTION_MEMORY, 1.0))
 
 
 @kernel
 def correct(history: History, tilt: Vec) -> None:
     """The filter has turned the level frame by `tilt`, so gravity was that much otherwise all along."""
     pull = vec3.scale(vec3.cross(tilt, vec3.UP), STANDARD_GRAVITY)
-    vec3.accumulate(history.corrections, pull, 1.0)
     for index in range(WINDOWS):
         vec3.accumulate(history.gained[index], pull, history.duration[index])
         vec3.accumulate(history.beyond_mean[index], pull, 0.5 * history.duration[index])

@@ -11,7 +11,14 @@ import numpy as np
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
-from fpf_attitude.models.imu.calibration.settings import NEW_SENSOR, WHERE, has_driven, iron, stddevs_of
+from fpf_attitude.models.imu.calibration.settings import (
+    NEW_SENSOR,
+    WHERE,
+    has_driven,
+    latest,
+    stddevs_of,
+    total_iron,
+)
 from fpf_attitude.models.imu.configuration import GYRO_SCALES
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings.estimator import Settings
@@ -55,7 +62,7 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
         add("accelerometer bias", WHERE["accel_bias"], 0.0, 1.0, "m/s²", tip)
         add("accelerometer scale", WHERE["accel_scale"], 1.0, 100.0, "%", tip)
         if model.field.calibrator.begun:
-            parts += _iron_report(model, settings)
+            parts += _iron_report(model, belief, settings)
     if has_driven(model):
         drive = "drive through bends, speeding up and braking"
         add("mounting error", WHERE["mounting_error"], 0.0, np.degrees(1.0), "deg", drive)
@@ -64,9 +71,9 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
     return parts
 
 
-def _iron_report(model: ImuModel, settings: Settings) -> list[Part]:
+def _iron_report(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
     calibrator, scale = model.field.calibrator, model.field.readings.unit
-    offset, matrix, _ = iron(model, settings)
+    offset, matrix, _ = total_iron(latest(model, belief).iron, settings)
     # Until it has been replaced, the fit in use is sure only by assumption.
     fit = calibrator.active if calibrator.replacements else calibrator.candidate
     spread, strength = np.sqrt(np.abs(np.diag(fit.covariance))), iron_fit.strength(fit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
 from fpf_attitude.models.imu.configuration import parameter_stddevs
+from fpf_attitude.models.imu.integrity.state import checkpoints, is_in_doubt
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import Settings, axes_matrix
 from fpf_attitude.settings.options import options_of
 
@@ -20,32 +23,75 @@ CARRIED = 0.1  # of a new sensor's standard deviation: it is never quite the sam
 REFUTING = 5.0  # standard deviations
 _MAG_BIAS = ("mag_bias_x", "mag_bias_y", "mag_bias_z")
 _INERTIAL = ("gyro_matrix", "accel_bias", "accel_scale")
-_VEHICLE = ("wheel_scale", "lever_arm", "mounting_error")
 _ENDS = np.cumsum([part.size for part in state.PARAMETERS])
 WHERE = {part.name: slice(end - part.size, end) for part, end in zip(state.PARAMETERS, _ENDS, strict=True)}
 NEW_SENSOR = parameter_stddevs()
 
 
-def as_settings(
-    model: ImuModel, belief: Belief, settings: Settings, at_start: bool = False
-) -> dict[str, Any]:
+@dataclasses.dataclass(frozen=True)
+class Iron:
+    fit: iron_fit.Fit
+    unit: float  # of the field, that the fit's values are in
+    norm: float  # of the reference field in that unit, or 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Learnt:
+    bias: Array
+    parameters: Array
+    stddev: Array
+    has_driven: bool
+    iron: Iron | None  # unless it is untested
+    mag_delay: float
+
+
+def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
     """With `at_start`, iron that was moved on the way is given as it was before."""
-    values, stddev = belief.parameters.values, stddevs_of(belief)
-    learnt: dict[str, Any] = {"initial_gyro_bias": belief.states[state.BIAS : state.BIAS + 3]}
+    calibrator, readings = model.field.calibrator, model.field.readings
+    fit = calibrator.first if at_start and calibrator.has_first else calibrator.active
+    tested = calibrator.begun and calibrator.tested and calibrator.learns
+    return Learnt(
+        belief.states[state.BIAS : state.BIAS + 3],
+        belief.parameters.values,
+        stddevs_of(belief),
+        has_driven(model),
+        Iron(fit, readings.unit, model.field.monitor.norm) if tested else None,
+        readings.delay,
+    )
+
+
+def held_up(model: ImuModel, belief: Belief) -> Learnt:
+    """An aid's fault takes seconds to show, so with aids it is always a checkpoint that counts."""
+    learnt, integrity = latest(model, belief), model.integrity
+    proven, in_doubt = checkpoints(integrity)[integrity.proven], is_in_doubt(integrity)
+    if proven.time < 0.0 or not (model.has_aids or in_doubt):
+        return learnt
+    iron, delay = learnt.iron, learnt.mag_delay
+    if iron and in_doubt:
+        iron = Iron(proven.iron, iron.unit, proven.field_norm) if proven.has_iron else None
+        delay = proven.iron.values[iron_fit.DELAY]
+    stddev = np.sqrt(np.abs(np.diag(proven.parameter_covariance)))
+    return Learnt(proven.bias, proven.parameters, stddev, bool(proven.has_driven), iron, delay)
+
+
+def as_settings(learnt: Learnt, settings: Settings) -> dict[str, Any]:
+    """Where a value is implausible, the given one stays."""
+    values = {name: learnt.parameters[WHERE[name]] for name in plausibility.LIMITS}
+    given = plausibility.for_mounting(settings)
+    kept = plausibility.implausible(values, given) + [*_INERTIAL] * (not settings.self_calibration)
+    values |= {name: getattr(given, name) for name in kept}
+    saved: dict[str, Any] = {"initial_gyro_bias": learnt.bias}
     for name in _INERTIAL:
-        learnt[name], learnt[f"{name}_stddev"] = getattr(settings, name), getattr(settings, f"{name}_stddev")
-        if settings.self_calibration:
-            least = CARRIED * NEW_SENSOR[WHERE[name]]
-            learnt[name], learnt[f"{name}_stddev"] = (
-                values[WHERE[name]],
-                np.maximum(stddev[WHERE[name]], least),
-            )
-    offset, matrix, strength = iron(model, settings, at_start)
-    learnt |= dict(zip(_MAG_BIAS, offset, strict=True))
-    learnt |= {"mag_soft_iron": matrix, "field_strength": strength, "mag_delay": model.field.readings.delay}
-    if has_driven(model):
-        learnt |= {name: values[WHERE[name]] for name in _VEHICLE}
-    return {name: _as_setting(name, value) for name, value in learnt.items()}
+        stddev = np.maximum(learnt.stddev[WHERE[name]], CARRIED * NEW_SENSOR[WHERE[name]])
+        saved[name] = values[name]
+        saved[f"{name}_stddev"] = getattr(settings, f"{name}_stddev") if name in kept else stddev
+    offset, matrix, strength = total_iron(learnt.iron, settings)
+    saved |= dict(zip(_MAG_BIAS, offset, strict=True))
+    saved |= {"mag_soft_iron": matrix, "field_strength": strength, "mag_delay": learnt.mag_delay}
+    if learnt.has_driven:
+        saved |= {name: values[name] for name in plausibility.OF_VEHICLE}
+        saved["calibrated_mounting_wxyz"] = settings.mounting_wxyz
+    return {name: _as_setting(name, value) for name, value in saved.items()}
 
 
 def _as_setting(name: str, value: Any) -> float | tuple[float, ...]:
@@ -64,22 +110,16 @@ def has_driven(model: ImuModel) -> bool:
     return bool(model.constraint.report.since_used < np.inf)
 
 
-def iron(model: ImuModel, settings: Settings, at_start: bool = False) -> tuple[Array, Array, float]:
+def total_iron(iron: Iron | None, settings: Settings) -> tuple[Array, Array, float]:
     """The given calibration with the learnt one on top, in the magnetometer's own axes and unit."""
-    calibrator, unit = model.field.calibrator, model.field.readings.unit
     offset = np.array([getattr(settings, name) for name in _MAG_BIAS])
     matrix = np.reshape(settings.mag_soft_iron, (3, 3))
-    if not (calibrator.begun and calibrator.tested and calibrator.learns):
+    if not iron:
         return offset, matrix, settings.field_strength
-    active = calibrator.first if at_start and calibrator.has_first else calibrator.active
-    axes = axes_matrix(settings.mag_axes)
-    soft = np.eye(3) - np.array([iron_fit.soft_part(active, vec3.axis(axis)) for axis in range(3)])
-    offset = offset + np.linalg.solve(axes @ matrix, unit * active.values[iron_fit.HARD : iron_fit.SOFT])
-    return (
-        offset,
-        axes.T @ soft @ axes @ matrix,
-        unit * (model.field.monitor.norm or iron_fit.strength(active)),
-    )
+    axes, hard = axes_matrix(settings.mag_axes), iron.fit.values[iron_fit.HARD : iron_fit.SOFT]
+    soft = np.eye(3) - np.array([iron_fit.soft_part(iron.fit, vec3.axis(axis)) for axis in range(3)])
+    offset = offset + np.linalg.solve(axes @ matrix, iron.unit * hard)
+    return offset, axes.T @ soft @ axes @ matrix, iron.unit * (iron.norm or iron_fit.strength(iron.fit))
 
 
 def refuted(model: ImuModel, belief: Belief, settings: Settings) -> list[str]:

@@ -9,6 +9,7 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
+from fpf_attitude.models.imu.integrity import doubt
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.sources import field
 from fpf_attitude.models.imu.state import FIELD_OFFSET, HEADING
@@ -27,10 +28,11 @@ def yaw(model: ImuModel, belief: Belief) -> float:
 @kernel
 def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
-    heading_variance = model.rest.ambiguous_turn**2 / 4.0
+    tilt_variance, heading_variance = doubt.variances(model, belief)
+    heading_variance += model.rest.ambiguous_turn**2 / 4.0
     travel = 0.0 if model.conditions.velocity_measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
     travel *= 1.0 - model.conditions.tumbling
-    tilt_variance = model.tuning.tilt_floor**2 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
+    tilt_variance += model.tuning.tilt_floor**2 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
     if model.true_north:
         return tilt_variance, heading_variance + model.tuning.tilt_floor**2
     heading_variance += model.tuning.heading_floor**2 + model.field.mean_innovation**2

@@ -4,6 +4,7 @@ from fpf_attitude.jit.structs import Struct
 
 
 class Conditions(Struct):
+    platform: int  # as given, or `any` while that is left out
     tilt_variance: float  # rad², the mean of both axes
     steady: bool  # the readings have not changed for a moment
     never_rested: bool

@@ -141,7 +141,9 @@ def observe(
     up: Vec,
     conditions: Conditions,
     aid_owns_heading: bool,
+    left_out: bool,
 ) -> None:
+    """While it is `left_out` it is still calibrated and judged."""
     tuning, monitor, calibrator = source.tuning, source.monitor, source.calibrator
     if source.readings.count == 0:
         return
@@ -153,7 +155,7 @@ def observe(
     judged, level = innovation if source.north_known else 0.0, so3.load(belief.quat)
     if disturbance.judge(monitor, seen, level, covered, judged, allowed, conditions.tilt_variance):
         source.north_known = False
-    if monitor.disturbed or monitor.vertical:
+    if monitor.disturbed or monitor.vertical or left_out:
         return
     if not source.north_known or (variance > 4.0 * FRESH_STDDEV**2 and source.report.since_offered > 1.0):
         take_heading(source, belief, seen, aid_owns_heading)

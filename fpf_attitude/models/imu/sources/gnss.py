@@ -17,11 +17,11 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import process
-from fpf_attitude.models.imu.aids import agreement, anchor, history, inbox
-from fpf_attitude.models.imu.aids.agreement import VALID, Agreement
+from fpf_attitude.models.imu.aids import anchor, history, inbox
 from fpf_attitude.models.imu.aids.fixes import Fixes
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.integrity import inputs
 from fpf_attitude.models.imu.sources import position
 from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
 from fpf_attitude.models.imu.state import GNSS_DELAY, HEADING, RING, VELOCITY, Source
@@ -46,12 +46,12 @@ class GnssSource(Struct):
     report: Report
     velocities: Inbox
     fixes: Fixes
-    agreement: Agreement  # of the velocities with the IMU
     anchor: anchor.Anchor
     position: position.PositionSource
     speed: float  # horizontal, by the latest reading
     by_fixes: bool  # the latest observation was a fix
     too_noisy: bool
+    jumped: bool  # the latest fix lies further on than any vehicle could have gone
     net_rejection: float  # s of rejection, less half of those without
 
 
@@ -69,16 +69,15 @@ def observe(
     past: History,
     true_north: bool,
     keep_velocity: bool,
+    left_out: int,
 ) -> bool:
     """`keep_velocity` says that the wheels know it already. True if north is now sought afresh."""
     window, report, velocities = sensor.window, source.report, source.velocities
     now, delay = sensor.time + window.duration, belief.parameters.values[GNSS_DELAY]
-    if velocities.count > 0:
-        _compare_with_imu(source, past, now - velocities.time + delay)
     silent = velocities.taken == 0 or now - velocities.latest.time > SILENCE
-    by_fixes = silent or source.agreement.verdict != VALID
+    by_fixes = silent or left_out & inputs.VELOCITY != 0
     readings = source.fixes.inbox if by_fixes else velocities
-    if readings.count == 0:
+    if readings.count == 0 or (by_fixes and left_out & inputs.FIXES):
         return False
     _assess_noise(source, by_fixes, true_north)
     if source.too_noisy or (by_fixes and readings.taken < 3):  # it takes three fixes to show a noise
@@ -99,7 +98,7 @@ def observe(
     if by_fixes:
         # One rejected fix is enough: after a jump, the next fixes go on from the new place. The fix that
         # restarts has no innovation, and so counts as accepted.
-        restarts |= report.rejected_for > 0.0 or not source.by_fixes
+        restarts |= report.rejected_for > 0.0 or source.jumped or not source.by_fixes
         position.observe(
             source.position, belief, readings, past, lag, swing, report.inflation, restarts, moves
         )
@@ -109,15 +108,6 @@ def observe(
         _observe_velocity(readings, belief, past, lag, report.inflation * variance, moves)
     source.by_fixes = by_fixes
     return opened
-
-
-@kernel
-def _compare_with_imu(source: GnssSource, past: History, lag: float) -> None:
-    """Add to the evidence on the velocity's unit and axes. It counts as valid until that refutes it."""
-    by_imu = vec3.subtract(vec3.load(past.total), history.since(past, lag).gained)
-    agreement.compare(
-        source.agreement, source.velocities.time, vec3.load(source.velocities.value), by_imu, False
-    )
 
 
 @kernel

@@ -2,8 +2,7 @@
 
     scale · speed = e_x · v − (age + delay) · d(e_x · v)/dt + noise
 
-It applies whenever a speed has come that agrees with the IMU in unit and sign. Slip is rejected.
-A reading that stays the same while it is rejected is a stuck encoder.
+It applies whenever a speed has come. A moment's slip is rejected as an outlier.
 """
 
 from __future__ import annotations
@@ -15,8 +14,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import process, strapdown
-from fpf_attitude.models.imu.aids import agreement, history, inbox
-from fpf_attitude.models.imu.aids.agreement import VALID, Agreement
+from fpf_attitude.models.imu.aids import history, inbox
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
@@ -39,41 +37,23 @@ class WheelSource(Struct):
     tuning: Tuning
     report: Report
     inbox: Inbox
-    agreement: Agreement
     speed: float  # the latest
-    unchanged_for: float
-    stuck: bool
-    was_stuck: bool
-    stuck_speed: float
     restarted: bool
 
 
 @kernel
 def is_valid(source: WheelSource) -> bool:
-    return in_use(source.report, SILENCE) and not source.stuck and source.agreement.verdict == VALID
+    return in_use(source.report, SILENCE)
 
 
 @kernel
 def observe(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History) -> None:
     readings, window, values = source.inbox, sensor.window, belief.parameters.values
-    source.unchanged_for += window.duration
     source.restarted = False
     if readings.count == 0 or body.toppled_for > 0.0:
         return
     speed, forward = readings.value[0], vec3.load(body.axes[FORWARD])
-    if speed != source.speed:
-        source.speed, source.unchanged_for = speed, 0.0
-    refuted = source.report.rejected_for > 0.0 and source.unchanged_for > PATIENCE
-    freed = source.stuck and source.unchanged_for == 0.0  # this window's mean holds stuck readings too
-    source.stuck = (source.stuck or refuted) and source.unchanged_for > 0.0
-    if source.stuck:
-        source.was_stuck, source.stuck_speed = True, speed
-    middle = vec3.subtract(vec3.load(past.total), strapdown.velocity_beyond_mean(window))
-    agreement.compare(source.agreement, sensor.time, vec3.scale(forward, speed), middle, True)
-    if source.stuck or freed or source.agreement.verdict != VALID:
-        source.report.rejected_for = 0.0
-        return
-
+    source.speed = speed
     if not in_use(source.report, 3.0 * SILENCE) or source.report.rejected_for > 2.0 * SILENCE - PATIENCE:
         process.restart_velocity(
             belief, vec3.scale(forward, speed), 0.2 * abs(speed) + 1.0, 0.2 * abs(speed) + 1.0

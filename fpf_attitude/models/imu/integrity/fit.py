@@ -1,0 +1,75 @@
+"""How a subject y has lately differed from its reference x: by a gain, by a mirror, or anyhow."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.models.imu.integrity.measure import phase, power, unit
+
+ERRATIC, SCALED, REVERSED, TURNED, MIRRORED, DRIFTING = range(6)
+
+FEWEST_STEPS = 1.5  # with motion, before a fit means anything
+COHERENT = 0.75
+
+
+class Fit(Struct):
+    """Weighted sums."""
+
+    steps: float
+    reference: float  # Σ |x|²
+    subject: float
+    noise: float
+    direct: complex  # Σ y conj(x)
+    mirrored: complex  # Σ y x
+    residual: float  # Σ |y − x|²
+
+
+@kernel
+def fade(fit: Fit, kept: float) -> None:
+    fit.steps, fit.reference, fit.subject = kept * fit.steps, kept * fit.reference, kept * fit.subject
+    fit.direct, fit.mirrored = kept * fit.direct, kept * fit.mirrored
+    fit.noise, fit.residual = kept * fit.noise, kept * fit.residual
+
+
+@kernel
+def add(fit: Fit, x: complex, y: complex, residual: complex, noise: float, memory: float) -> None:
+    """A step counts by the share of it that is signal, so old ones fade only as new motion comes."""
+    signal = power(x) + power(y)
+    share = (signal / (signal + noise)) ** 2
+    weight = share / (signal + noise)
+    fade(fit, 1.0 - share / memory)
+    fit.steps += share
+    fit.reference += weight * power(x)
+    fit.subject += weight * power(y)
+    fit.noise += weight * noise
+    fit.direct += weight * y * x.conjugate()
+    fit.mirrored += weight * y * x
+    fit.residual += share * power(residual)
+
+
+@kernel
+def gain(fit: Fit) -> complex:
+    """Noise on either side would shrink a regression, so the size is that of the two sides' RMS."""
+    return unit(fit.direct) * math.sqrt((fit.subject + 1e-12) / (fit.reference + 1e-12))
+
+
+@kernel
+def pattern(fit: Fit, tolerance: float, any_turn: bool) -> int:
+    if fit.steps < FEWEST_STEPS or min(fit.reference, fit.subject) < 0.2 * fit.noise:
+        return ERRATIC
+    coherent = COHERENT * fit.reference * fit.subject
+    if power(fit.mirrored) > max(coherent, 1.3 * power(fit.direct)):
+        return MIRRORED
+    angle, size = abs(phase(fit.direct)) * (not any_turn), abs(math.log(abs(gain(fit))))
+    if power(fit.direct) < coherent or max(angle, size) < tolerance:
+        return ERRATIC
+    if angle > 0.85 * math.pi and size < 1.0:
+        return REVERSED
+    return SCALED if size > angle else TURNED if size < 0.4 else ERRATIC
+
+
+@kernel
+def predict(fit: Fit, pattern: int, x: complex) -> complex:
+    return unit(fit.mirrored) * x.conjugate() if pattern == MIRRORED else gain(fit) * x
