@@ -20,6 +20,8 @@ GRAVITY_MEMORY = 20.0  # s
 LENGTH_RESOLUTION = 0.03  # m/s²
 GYRO_BAND = 0.012  # rad/s: no hand or vehicle turns as evenly as this while it tips
 COLLAPSE = 0.1  # of its usual change
+LIVELINESS_MEMORY = 10.0  # s
+LIVELY = 0.015  # rad/s in a window: more than one step or the way into a bend leaves
 STUCK_ANGLE = math.radians(10.0)
 STUCK_TIME = 0.5  # s
 MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
@@ -63,14 +65,14 @@ def watch_gyro(monitor: TiltMonitor, gyro: Vec, force: Vec, elapsed: float, tilt
     monitor.unchanged_for += elapsed
     change = vec3.norm(vec3.subtract(gyro, vec3.load(monitor.gyro)))
     if change > min(GYRO_BAND, COLLAPSE * monitor.usual_change) * (1.0 + monitor.gyro_stuck):
-        change = min(change * elapsed / monitor.unchanged_for, 4.0 * monitor.usual_change + GYRO_BAND)
-        monitor.usual_change += 0.2 * (
-            change - monitor.usual_change
-        )  # bounded, as one step is not liveliness
+        fraction = min(monitor.unchanged_for / LIVELINESS_MEMORY, 1.0)
+        change = min(change * elapsed / monitor.unchanged_for, 20.0 * GYRO_BAND)
+        monitor.usual_change += fraction * (change - monitor.usual_change)
         vec3.store(monitor.gyro, gyro)
         monitor.unchanged_for, monitor.gyro_stuck = 0.0, False
     swung = _is_tilted(monitor, force, STUCK_ANGLE + 2.0 * math.sqrt(abs(tilt_variance)))
-    monitor.swung_for = monitor.swung_for + elapsed if swung and monitor.unchanged_for > 0.0 else 0.0
+    stopped = monitor.unchanged_for > 0.0 and monitor.usual_change > LIVELY
+    monitor.swung_for = monitor.swung_for + elapsed if swung and stopped else 0.0
     monitor.error = vec3.angle(force, vec3.UP) * (monitor.swung_for > 0.0)
     if not monitor.gyro_stuck and (
         monitor.frozen or (monitor.swung_for > STUCK_TIME and monitor.unchanged_for < 10.0)

@@ -133,11 +133,13 @@ def _score(
     score -= ODD * (fault == MOUNTING and conflict.kind == TURN.kind)
     score -= ODD * (fault == GYRO and conflict.kind != TURN.kind and pattern != MIRRORED)
     score -= ODD * (fault & GNSS != 0 and pattern == TURNED)
+    involved = conflict.inputs
     for each in comparisons:
         if each.blamed or not each.inputs & fault or (each.inputs & NORTH and fault != NORTH):
             continue
         if each.evidence > 1.0:
             score += each.evidence * (suspects(each) & fault != 0)
+            involved |= each.inputs
         elif each.live and each.inputs & ~fault:
             score -= ALIBI * (each.kind == conflict.kind and 6.0 * each.noise < power(conflict.residual))
-    return score
+    return score if fault & involved == fault else -math.inf

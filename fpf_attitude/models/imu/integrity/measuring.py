@@ -220,6 +220,8 @@ def close(model: ImuModel, belief: Belief, trusted: Checkpoint) -> None:
     north, variance = phasor(belief.states[state.HEADING]), belief.attitude_covariance[2, 2]
     measure.take(pairs.estimate, NORTH * model.true_north, time, north, variance, 0.0j)
     known = model.true_north and model.integrity.bound.shown and model.field.calibrator.tested
+    # Once the field has pointed north, only a magnet turns it away.
+    known &= not (pairs.field_with_north.confirmed or model.field.monitor.disturbed)
     measure.take(pairs.magnetic_north, FIELD * known, time, north, variance + DECLINATION**2, 0.0j)
 
     readings = model.gnss.velocities

@@ -104,9 +104,10 @@ def _check_parameters(integrity: Integrity, belief: Belief, step: float) -> None
     """A parameter far beyond its prior conflicts with it, and accuses the inputs that taught it."""
     each, evidence = integrity.pairs.parameters, 0.0
     each.kind = PARAMETER
-    if each.conflict:  # it has been undone, so only their other comparisons can clear them
+    # It has been undone, so only their other comparisons can clear them. None sees a mounting that is tipped.
+    if each.conflict:
         for other in pairs.comparisons(integrity.pairs):
-            if other.live and other.inputs & each.blamed & AIDS and other.kind != TURN.kind:
+            if other.live and other.inputs & each.blamed & AIDS & ~MOUNTING and other.kind != TURN.kind:
                 evidence += 0.5 * other.latest * (abs(other.latest) > 1.0)
     for index in range(state.GYRO_MATRIX, state.HEIGHT * (integrity.used & AIDS and not belief.ring.is_open)):
         value, inputs = belief.parameters.values[index], _teachers(index, integrity.used)

@@ -57,7 +57,7 @@ class Integrity(Struct):
     open_turn: float  # that, by the present conflicts and by earlier ones
     past_turn: float
     field_turn: float  # the same for a field that is still in use
-    iron_tested: bool  # ever
+    iron_fits: int  # a count that changes with the magnetometer's calibration
     has_reported: bool
     reconfigured: bool  # a setting has changed what the inputs mean
 

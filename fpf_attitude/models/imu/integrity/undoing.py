@@ -91,7 +91,9 @@ def undo(model: ImuModel, belief: Belief, up: Vec) -> None:
         taught = vec3.subtract(vec3.load(back.bias), vec3.load(model.inertial.given_bias))
         add_noise(belief, state.BIAS, 3, vec3.dot(taught, taught) / 3.0)
     if culprits & NORTH:  # it mostly fails through the bias
-        add_noise_along(belief, state.BIAS, up, integrity.bound.bias + integrity.bound.drift**2)
+        variance = integrity.bound.bias + integrity.bound.drift**2
+        add_noise_along(belief, state.BIAS, up, variance)
+        back.heading_drift = math.sqrt(back.heading_drift**2 + variance)
     if culprits == GYRO:  # the checkpoint's attitude is the gyro's own
         add_noise(belief, state.BIAS, 3, min(model.process.turn_error, NEW_BIAS) ** 2)
         return
@@ -119,6 +121,8 @@ def _restore_heading(
     if had_north or model.true_north or (culprits & FIELD and not integrity.is_new):
         model.field.north_known, model.expects_heading = False, not model.true_north
         belief.states[state.FIELD_OFFSET] = 0.0
+    if culprits == NORTH:  # only for what is published meanwhile: the search starts from the whole circle
+        belief.states[state.HEADING] = integrity.bound.north
     if not model.true_north:
         integrity.bound.heading = ring.UNIFORM_VARIANCE
     integrity.bound.north = belief.states[state.HEADING]

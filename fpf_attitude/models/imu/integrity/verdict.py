@@ -133,12 +133,13 @@ def weigh_field(model: ImuModel, step: float) -> None:
     """A field that is not left out may still have misled the heading by as much as it left the gyro."""
     integrity, each = model.integrity, model.integrity.pairs.field.with_gyro
     tested = model.field.calibrator.tested
-    if tested and not (
-        integrity.iron_tested or integrity.pairs.iron_is_false
-    ):  # what it differed by until now was the iron's
+    fits = model.field.calibrator.replacements + tested
+    if (
+        fits != integrity.iron_fits and not integrity.pairs.iron_is_false
+    ):  # the difference so far was the iron's
         comparison.clear(each)
         each.steps, integrity.field_turn = 0, 0.0
-    integrity.iron_tested |= tested
+    integrity.iron_fits = fits
     integrity.field_turn *= math.exp(0.2 * min(each.latest, 0.0) * (not each.conflict) - step / FIELD_MEMORY)
     if each.conflict and each.live and isolation.is_disturbance(each):
         is_gross = abs(each.residual) > NO_MAGNET and tested
@@ -166,5 +167,7 @@ def _keep_accounts(integrity: Integrity, comparisons: tuple[Comparison, ...], st
         # North is about to be sought afresh, so it was the gyro that took a step against GNSS.
         stepped = each.kind == TURN.kind and each.inputs & GNSS and comparison.is_step(each)
         if each.blamed & NORTH or (integrity.convicted & NORTH and stepped):
+            if stepped and each.account.active:
+                each.account.blamed = GYRO
             comparison.clear(each)
             each.steps = 0

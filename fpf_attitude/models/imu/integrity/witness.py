@@ -14,11 +14,13 @@ from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.integrity.comparison import ACCELERATION, TURN
+from fpf_attitude.models.imu.integrity.measure import phasor, power
 from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS
 from fpf_attitude.models.imu.strapdown import Strapdown, Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 CALIBRATION_MEMORY = 20.0  # s in which a new bias is let in
+RAW = 2.5  # times its prior, that a raw accelerometer's bias may be
 UNRESTED = 3.0  # times its prior, that a raw gyro's bias may be
 
 
@@ -29,7 +31,9 @@ class Witness(Struct):
     unproven_rate: float  # and to the gyro's, about the vertical
     level_turn: float  # rad about the vertical, by the filter's calibration
     own_turn: float  # the same by a checkpoint's
+    slow_turn: complex = 1.0 + 0.0j  # e^(i level_turn), without what a comparison of accelerations sees
     # Variances.
+    turned_bias: float  # of the accelerometer's, as far as it has lately turned with the body
     level_bias: float  # of the gyro, about a level axis
     vertical_bias: float
     turn_variance: float
@@ -80,6 +84,11 @@ def assess(
     witness.level_bias = max(0.5 * abs(total - witness.vertical_bias), kept)
     kept = witness.turn_variance * math.exp(-2.0 * step / TURN.slow)
     witness.turn_variance = max((drift * TURN.slow * (UNRESTED if never_rested else 1.0)) ** 2, kept)
+    heading, spread = phasor(witness.level_turn), belief.parameters.covariance
+    witness.slow_turn += min(step / ACCELERATION.slow, 1.0) * (heading - witness.slow_turn)
+    unproven = vec3.load(witness.unproven_bias)
+    bias = RAW**2 * max(spread[ACCEL_BIAS, ACCEL_BIAS], spread[ACCEL_BIAS + 1, ACCEL_BIAS + 1])
+    witness.turned_bias = (bias + vec3.dot(unproven, unproven)) * power(heading - witness.slow_turn)
     witness.shaking = window.accel_roughness / window.duration * sensor.period / 6.0
 
 
@@ -87,7 +96,7 @@ def assess(
 def acceleration_variance(witness: Witness, step: float) -> float:
     """The gyro's bias tilts the level frame, and the comparison keeps as much of that as its memory holds."""
     tilting = 2.0 * witness.level_bias * (STANDARD_GRAVITY * ACCELERATION.slow) ** 2
-    return tilting + 2.0 * witness.shaking / step
+    return tilting + witness.turned_bias + 2.0 * witness.shaking / step
 
 
 @kernel
