@@ -16,6 +16,7 @@ from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.recordings.writers.sensors import check_recording_name, write_recording
 from fpf_attitude.settings.options import Option, options_of
 from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
+from fpf_attitude.simulation.faults import FAULTS, with_fault
 from fpf_attitude.simulation.imperfections import CONSUMER, PERFECT, UNCALIBRATED, SensorErrors
 from fpf_attitude.simulation.sensors import ALL_SCENARIOS, simulate
 from fpf_attitude.stream.samples import Aid
@@ -70,6 +71,19 @@ def _aid_options(command: Any) -> Any:
 @click.option("--gnss", is_flag=True, help="Add GNSS fixes and velocity.")
 @click.option("--gnss-only", type=click.Choice(["fix", "velocity"]), help="Add just one of the two.")
 @click.option("--heading", is_flag=True, help="Add an outside heading.")
+@click.option(
+    "--fault",
+    type=click.Choice(list(FAULTS)),
+    metavar="NAME",
+    help=f"Make one input lie: {', '.join(FAULTS)}.",
+)
+@click.option(
+    "--fault-time",
+    nargs=2,
+    type=float,
+    metavar="FROM TO",
+    help="When it lies, in seconds; by default always.",
+)
 @_aid_options
 def command(
     scenario: str,
@@ -85,6 +99,8 @@ def command(
     hard_iron: float | None,
     mounting: tuple[float, float, float],
     gnss_only: str | None,
+    fault: str | None,
+    fault_time: tuple[float, float] | None,
     **aid_flags: Any,
 ) -> None:
     """Write a simulated recording, with its true attitude.
@@ -95,6 +111,8 @@ def command(
     check_recording_name(output)
     protect_recording(output, force, simulated=True)
     errors = _sensor_errors(perfect, uncalibrated, hard_iron)
+    if fault_time and not fault:
+        raise InputError("--fault-time needs a --fault")
     sensors = _aid_sensors(aid_flags | {"gnss": aid_flags["gnss"] or bool(gnss_only)}, perfect)
     run = simulate(
         scenario,
@@ -107,14 +125,19 @@ def command(
         **sensors,
     )
     left_out = {"fix": Aid.GNSS_VELOCITY, "velocity": Aid.GNSS_FIX}.get(gnss_only or "")
-    aids = {
-        aid: (getattr(run, AIDS[aid].array), _stated_stddev(aid, sensor))
+    stddevs = {
+        aid: _stated_stddev(aid, sensor)
         for name, sensor in sensors.items()
         for aid in _AIDS[name][0]
         if aid != left_out
     }
-    mag = None if no_magnetometer else run.mag
-    write_recording(output, run.t, run.gyro, run.accel, mag, run.quat_wxyz, aids, force)
+    names = ["t", "gyro", "accel", "quat_wxyz", *["mag"] * (not no_magnetometer)]
+    arrays = {name: getattr(run, name) for name in (*names, *(AIDS[aid].array for aid in stddevs))}
+    if fault:
+        arrays = with_fault(arrays, fault, *fault_time or ())
+    aids = {aid: (arrays[AIDS[aid].array], stddev) for aid, stddev in stddevs.items()}
+    gyro, accel, truth = arrays["gyro"], arrays["accel"], arrays["quat_wxyz"]
+    write_recording(output, run.t, gyro, accel, arrays.get("mag"), truth, aids, force)
     click.echo(f"{output}: {scenario}, {len(run.t):,} samples, {len(run.t) / rate:g} s at {rate:g} Hz")
     if aids:
         settings = dict.fromkeys(f"-p {AIDS[aid].setting}:=true" for aid in aids)

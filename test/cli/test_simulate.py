@@ -82,3 +82,56 @@ def test_it_replaces_a_recording_only_by_force(cli, tmp_path, name):
 def test_bad_flags_are_named(cli, tmp_path, arguments, cause):
     assert cause in cli("simulate", *arguments.split()).refusal()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_fault_changes_only_its_input_and_only_in_its_time(cli):
+    flags = "car", "--duration", 20, "--wheels", "--gnss"
+    cli("simulate", *flags, "-o", "sound.npz")
+    cli("simulate", *flags, "-o", "slip.npz", "--fault", "wheels_slip", "--fault-time", 10, 15)
+    sound, slip = dict(np.load("sound.npz")), dict(np.load("slip.npz"))
+    sound["speed"][1000:1500] *= 1.5
+    np.testing.assert_equal(slip, sound)
+
+
+def test_a_turned_imu_is_the_same_as_a_mounting(cli):
+    flags = "car", "--duration", 30, "--perfect"
+    cli("simulate", *flags, "-o", "fault.npz", "--fault", "imu_turned")
+    cli("simulate", *flags, "-o", "mounted.npz", "--mounting", 0, 0, 90)
+    fault, mounted = np.load("fault.npz"), np.load("mounted.npz")
+    for name in "gyro", "accel", "mag", "quat_wxyz":
+        np.testing.assert_allclose(fault[name], mounted[name], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--fault wheels_slip", "needs speed"),
+        ("--fault-time 1 2", "needs a --fault"),
+        ("--fault gyro_frozen --fault-time 9 8", "meets no reading"),
+        ("--fault imu_turned --fault-time 1 2", "whole recording"),
+    ],
+)
+def test_a_fault_that_cannot_be_made_is_refused(cli, flags, words):
+    outcome = cli("simulate", "car", "-o", "run.npz", "--duration", 3, *flags.split())
+    assert words in outcome.refusal() and not Path("run.npz").exists()
+
+
+def test_check_replay_and_the_report_name_a_fault(cli):
+    cli(
+        "simulate",
+        "car",
+        "-o",
+        "run.mcap",
+        "--rate",
+        25,
+        "--duration",
+        60,
+        "--wheels",
+        "--fault",
+        "imu_turned",
+    )
+    aid = "run.mcap", "-p", "use_wheel_speed:=true"
+    assert "mounting_wxyz:=[0.7" in cli("check", *aid).out
+    assert "-p mounting_wxyz:=[0.7" in cli("replay", *aid, "-o", "out.csv", "--smooth").err
+    cli("evaluate", *aid, "--jobs", 1, "--html", "report.html")
+    assert "mounting_wxyz:=[0.7" in Path("report.html").read_text(encoding="utf-8")

@@ -7,6 +7,7 @@ import pytest
 from outcomes import Outcome
 
 from fpf_attitude import smooth
+from fpf_attitude.simulation.faults import with_fault
 
 pytestmark = pytest.mark.long
 
@@ -51,3 +52,29 @@ def test_a_raw_phone(shared_data, name):
     causal, smoothed = Outcome(run, "mag"), Outcome(run, "mag", method=smooth)
     assert rms(causal, causal.total, 30) < 5 and rms(causal, causal.tilt, 30) < 1.6
     assert rms(smoothed, smoothed.total, 0) < 4
+
+
+@pytest.mark.parametrize("name", ["car_town", "kitti_0930_0018"])
+@pytest.mark.parametrize(
+    ("fault", "span", "code"),
+    [
+        ("velocity_frozen", 40, "gnss_stuck"),
+        ("wheels_slip", 40, "wheel_"),
+        ("imu_turned", None, "mounting_wrong"),
+    ],
+)
+def test_a_fault_in_a_real_drive(shared_data, name, fault, span, code):
+    arrays = vars(load(shared_data / "vehicles", name))
+    first = np.searchsorted(arrays["t"] - arrays["t"][0], 500 * (name == "car_town"))
+    rows = (arrays["t"] >= arrays["t"][first]) & (arrays["t"] < arrays["t"][first] + 140)
+    arrays = {key: value[rows] for key, value in arrays.items()}
+    run = SimpleNamespace(**with_fault(arrays, fault, *(80, 80 + span) if span else ()))
+    outcome = Outcome(run, "speed", "gnss_velocity")
+    assert any(each.startswith(code) for each in outcome.codes) and outcome.coverage(30) > 0.9
+
+
+@pytest.mark.parametrize("name", ["fpf", "iekf"])
+@pytest.mark.parametrize("aid", ["gnss_velocity", "gnss_fix"])
+def test_the_heading_s_sigma_is_true_on_a_straight_road(shared_data, name, aid):
+    outcome = Outcome(load(shared_data / "vehicles", "car_highway"), aid, filter=name)
+    assert np.mean(~(outcome.heading > 3 * outcome.yaw_stddev)) > 0.9

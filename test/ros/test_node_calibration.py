@@ -1,6 +1,7 @@
 """`calibration_file`, and the calibration on /diagnostics."""
 
 import dataclasses
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -13,9 +14,12 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude import Estimator
 from fpf_attitude.ros import calibration_file
 from fpf_attitude.ros.calibration_file import CalibrationFile
-from fpf_attitude.ros.messages import xyz_of
+from fpf_attitude.ros.messages import set_stamp, set_xyz, xyz_of
 from fpf_attitude.settings.parameter_files import read_parameter_file
+from fpf_attitude.simulation.aids import Gnss, Wheels
 from fpf_attitude.simulation.sensors import UNCALIBRATED, simulate
+
+TwistStamped = pytest.importorskip("geometry_msgs.msg").TwistStamped
 
 FORMAT_1 = Path(__file__).parents[1] / "settings" / "fixtures" / "calibration_format_1.yaml"
 
@@ -103,3 +107,64 @@ def test_it_is_saved_now_and_then(tmp_path, monkeypatch):
     file.save_if_due(estimator)
     file._wait_for_writer()
     assert not path.exists(), "the next is not due for a minute"
+
+
+def test_an_implausible_value_is_learnt_anew_and_the_rest_is_kept(tmp_path):
+    """Such values as a ride in a van once left, in a file with no mounting."""
+    path = tmp_path / "imu.yaml"
+    damage = "wheel_scale: 1.91\n    mounting_error: [0.0, 0.54, 0.0]\n    lever_arm: 0.3\n"
+    path.write_text(f"{FORMAT_1.read_text()}    {damage}")
+    file = CalibrationFile(str(path))
+    settings = file.load({})
+    assert not settings.keys() & {"wheel_scale", "mounting_error"}
+    assert settings["mag_bias_x"] == 2.999813e-05 and settings["lever_arm"] == 0.3
+    (finding,) = file.findings()
+    assert finding.level == "warning" and "wheel_scale 1.91" in finding.message
+    assert file.save(used_estimator(**settings))[0]
+    again = CalibrationFile(str(path))
+    assert again.load({})["wheel_scale"] == 1 and [each.level for each in again.findings()] == ["info"]
+
+
+def test_a_turned_imu_is_named_and_the_next_start_is_clean(start, tmp_path):
+    aids = {"wheels": Wheels(), "gnss": Gnss(), "mounting_rpy_deg": (0, 0, 90)}
+    run, file = simulate("car", rate=25, duration=60, magnets=False, **aids), tmp_path / "imu.yaml"
+
+    def drive(**more):
+        rig = start(use_mag=False, use_wheel_speed=True, use_gnss=True, calibration_file=str(file), **more)
+        publishers = [
+            rig.node.create_publisher(TwistStamped, topic, 400)
+            for topic in ("wheel/odometry", "gps/velocity")
+        ]
+        for publisher in publishers:
+            rig.wait(publisher.get_subscription_count)
+        rig.report()
+        for row in range(len(run.t)):
+            stamp = (row + 1) * 40_000_000
+            for publisher, value in zip(
+                publishers, ((run.speed[row], 0, 0), run.gnss_velocity[row]), strict=True
+            ):
+                if np.isfinite(value[0]):
+                    message = TwistStamped()
+                    set_stamp(message.header.stamp, stamp)
+                    set_xyz(message.twist.linear, [float(each) for each in value])
+                    publisher.publish(message)
+            rig.send(run.gyro[row], run.accel[row], None, stamp=stamp)
+            if row % 5 == 4:  # so that no topic runs ahead of another
+                rig.answers(row + 1)
+        report = rig.report(lambda values: values["imu_samples"] == str(len(run.t)))
+        truth = Rotation.from_quat(np.roll(run.quat_wxyz[-1], -1))
+        assert degrees_between(rig.heard["imu/data"][-1].orientation, truth) < 5
+        rig.process.send_signal(signal.SIGINT)
+        assert rig.process.wait(timeout=30) == 0
+        return report
+
+    report = drive()
+    assert report["level"] == 1 and report["speed_used"] == "false"
+    assert re.search(r"turned by \+(8[5-9]|9[0-5])°.*mounting_wxyz:=", report["finding.mounting_wrong"])
+    assert "mounting_error" not in read_parameter_file(file)
+
+    report = drive(mounts=[("base_link", "imu", Rotation.from_euler("z", 90, degrees=True))])
+    assert "finding.mounting_wrong" not in report and report["speed_used"] == report["true_north"] == "true"
+    saved = read_parameter_file(file)
+    assert saved["wheel_scale"] == pytest.approx(1 / Wheels().scale, abs=0.02)
+    assert np.abs(saved["calibrated_mounting_wxyz"]) == pytest.approx((0.707, 0, 0, 0.707), abs=1e-3)

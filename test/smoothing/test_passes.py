@@ -6,11 +6,14 @@ from outcomes import Outcome
 from short_runs import RATE, driving, moving
 from synthetic import after_rest, euler, still, swaying, tumbling
 
-from fpf_attitude import smooth
+from fpf_attitude import Status, smooth
 from fpf_attitude.jit.structs import records
+from fpf_attitude.models.imu.integrity import exclusions
+from fpf_attitude.models.imu.integrity.inputs import FIXES, WHEELS
 from fpf_attitude.models.imu.state import DIMENSION
 from fpf_attitude.smoother import Smoother
 from fpf_attitude.smoothing import backward, store
+from fpf_attitude.smoothing.plan import Plan
 from fpf_attitude.smoothing.records import Filtered, Smoothed
 from fpf_attitude.stream.samples import Samples
 
@@ -113,3 +116,28 @@ def test_north_is_not_claimed_for_the_time_before_a_gap_that_hides_a_turn(gnss_b
     outcome = smoothed(run, "gnss_velocity", rows=np.flatnonzero(np.abs(run.t - 6) > 2))
     assert outcome.yaw_stddev[outcome.t < 4].min() > 100
     assert outcome.heading[outcome.t > 10].max() < 8 and outcome.yaw_stddev[outcome.t > 10].max() < 30
+
+
+def test_a_faulty_input_is_left_out_from_where_its_fault_began():
+    run = driving(40)
+    run.speed[(run.t > 20) & (run.t < 26)] *= 1.6
+    filtered = Outcome(run, "speed", "gnss_velocity", filter="iekf")
+    outcome = smoothed(run, "speed", "gnss_velocity")
+    left_out, also = ~outcome.has(Status.SPEED_USED), ~filtered.has(Status.SPEED_USED)
+    assert left_out[20 * RATE : 26 * RATE].all() and left_out[also & (run.t > 20)].all() and not left_out[-1]
+    assert outcome.codes == filtered.codes == {"wheel_disagrees"}
+    assert outcome.tilt.max() < 1 and outcome.coverage(0) > 0.9
+
+
+def test_a_plan_reaches_back_and_is_handed_on_in_parts():
+    log, plan, later = exclusions.Exclusions(), Plan(), exclusions.Exclusions()
+    assert not plan
+    for start in range(0, 10_000, 100):
+        exclusions.note(log, start + 20, WHEELS, WHEELS, start + 10)
+        exclusions.note(log, start + 30, WHEELS | FIXES, 0, 0)
+        exclusions.note(log, start + 40, 0, 0, 0)
+        plan.read(log)
+    for start in 0, 9900:
+        plan.write(later, start)
+        left_out = [exclusions.by_plan(later, start + time) for time in (9, 10, 29, 30, 39, 40)]
+        assert left_out == [0, WHEELS, WHEELS, WHEELS | FIXES, WHEELS | FIXES, 0]
