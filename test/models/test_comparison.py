@@ -106,7 +106,7 @@ def test_the_bound_on_north_is_that_of_a_straight_line_s_fit():
     for t in times:
         north.predict(bound, 1.0, 0.0, 0.0, 0.0)
         take(measure, VELOCITY, t, np.exp(1j * (0.3 + 0.02 * t)), variance, 0j)
-        north.update(bound, measure, False)
+        north.update(bound, measure, False, 0.0)
     design = np.column_stack([np.ones(20), times - times[-1]])
     expected = variance * np.linalg.inv(design.T @ design)
     assert (bound.heading, bound.bias) == pytest.approx(np.diag(expected), rel=0.02)

@@ -11,7 +11,9 @@ from synthetic import after_rest, euler, tumbling
 
 from fpf_attitude import Estimator, Status
 from fpf_attitude.estimator import calibration_report
+from fpf_attitude.simulation.aids import Heading
 from fpf_attitude.simulation.faults import with_fault
+from fpf_attitude.simulation.sensors import simulate
 
 WHEELS_AND_GNSS = ("speed", "gnss_velocity")
 QUARTER_TURN = (0.5**0.5, 0, 0, 0.5**0.5)
@@ -191,3 +193,27 @@ def test_a_mounting_that_is_mended_while_it_runs_is_tried_at_once():
             estimator.update_speed(run.t[row], run.speed[row])
         estimator.update(run.t[row], run.gyro[row], run.accel[row])
     assert Status.SPEED_USED in estimator.status and not any(each.active for each in estimator.findings())
+
+
+@pytest.mark.parametrize("inputs", [WHEELS_AND_GNSS, (*WHEELS_AND_GNSS, "heading")])
+def test_a_spin_on_the_spot_shows_no_course(inputs):
+    def yaw(t):
+        return 2 + 1.5 * np.logaddexp(0, 4 * (t - 5)) / 4
+
+    run = driving(40, speed=lambda t: 0 * t, yaw=yaw)
+    run.heading %= 2 * np.pi
+    antenna = euler(yaw(run.t)).apply((0.4, 0, 0))
+    run.gnss_velocity += np.gradient(antenna, run.t, axis=0)
+    outcome = fed(run, *inputs)
+    assert outcome.codes == set() and outcome.coverage(10) > 0.9
+
+
+def test_a_magnet_that_takes_the_field_through_a_whole_turn_is_no_fault():
+    run = drive(50)
+    run.mag = euler(2 * np.pi * np.clip((run.t - 25) / 5, 0, 1)).apply(run.mag)
+    outcome = fed(run, "mag", "heading", stddev=0.01)
+    assert not any("disagrees" in code for code in outcome.codes) and outcome.yaw_stddev[-1] < 3
+
+
+def test_braking_to_a_halt_is_no_stuck_gyro():
+    assert fed(simulate("car", RATE, seed=6, heading=Heading()), "heading").codes == set()

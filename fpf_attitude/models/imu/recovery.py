@@ -91,7 +91,8 @@ def check_gyro(model: ImuModel, belief: Belief) -> None:
     monitor, window = model.tilt_monitor, model.strapdown.window
     gyro, was_stuck = vec3.scale(vec3.load(window.gyro), 1.0 / window.duration), monitor.gyro_stuck
     force = strapdown.mean_force(window) if model.tracking and strapdown.has_force(window) else vec3.UP
-    tilt_monitor.watch_gyro(monitor, gyro, force, window.duration, model.conditions.tilt_variance)
+    bias = vec3.load(model.strapdown.bias)
+    tilt_monitor.watch_gyro(monitor, gyro, bias, force, window.duration, model.conditions.tilt_variance)
     if monitor.gyro_stuck:
         since = (monitor.unchanged_for - window.duration) * was_stuck
         missed = (vec3.norm(gyro) + UNKNOWN_RATE) ** 2 * (monitor.unchanged_for**2 - since**2)

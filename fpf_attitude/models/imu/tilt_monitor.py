@@ -60,7 +60,9 @@ def restart(monitor: TiltMonitor) -> None:
 
 
 @kernel
-def watch_gyro(monitor: TiltMonitor, gyro: Vec, force: Vec, elapsed: float, tilt_variance: float) -> None:
+def watch_gyro(
+    monitor: TiltMonitor, gyro: Vec, bias: Vec, force: Vec, elapsed: float, tilt_variance: float
+) -> None:
     """Take in the window's means. It is stuck if it suddenly reads the same while gravity swings round."""
     monitor.unchanged_for += elapsed
     change = vec3.norm(vec3.subtract(gyro, vec3.load(monitor.gyro)))
@@ -71,7 +73,8 @@ def watch_gyro(monitor: TiltMonitor, gyro: Vec, force: Vec, elapsed: float, tilt
         vec3.store(monitor.gyro, gyro)
         monitor.unchanged_for, monitor.gyro_stuck = 0.0, False
     swung = _is_tilted(monitor, force, STUCK_ANGLE + 2.0 * math.sqrt(abs(tilt_variance)))
-    stopped = monitor.unchanged_for > 0.0 and monitor.usual_change > LIVELY
+    turns = vec3.norm(vec3.subtract(gyro, bias)) > GYRO_BAND  # or else a vehicle may have braked to a halt
+    stopped = monitor.unchanged_for > 0.0 and monitor.usual_change > LIVELY and turns
     monitor.swung_for = monitor.swung_for + elapsed if swung and stopped else 0.0
     monitor.error = vec3.angle(force, vec3.UP) * (monitor.swung_for > 0.0)
     if not monitor.gyro_stuck and (

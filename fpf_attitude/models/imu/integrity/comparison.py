@@ -139,12 +139,13 @@ def compare(
     x, y = _quick_parts(comparison, x, y, step / quantity.slow)
 
     rate = min(power(reference.change) / reference.span**2, power(subject.change) / subject.span**2)
-    noise = quantity.floor**2 + reference.variance + subject.variance + TIMING**2 * rate
-    noise += power(reference.slack) + power(subject.slack)
+    lasting = TIMING**2 * rate + power(reference.slack) + power(subject.slack)
+    noise = quantity.floor**2 + reference.variance + subject.variance + lasting
     comparison.noise = noise + 0.5 * quantity.share**2 * (power(x) + power(y))
     y = _take_residual(comparison, x, y, freedom, step)
 
-    evidence = _evidence(comparison, x, y) * (comparison.steps > 3 or not is_turn)  # its origin is yet unsure
+    evidence = _evidence(comparison, x, y, lasting)
+    evidence *= comparison.steps > 3 or not is_turn  # its origin is yet unsure
     if is_turn and comparison.out_for > 0.0:
         evidence = _hold_to_gyro(comparison, evidence, reference.variance)
     if comparison.evidence == 0.0 and evidence > 1.0:  # what came before a sudden fault does not describe it
@@ -180,14 +181,15 @@ def _take_residual(comparison: Comparison, x: complex, y: complex, freedom: int,
 
 
 @kernel
-def _evidence(comparison: Comparison, x: complex, y: complex) -> float:
+def _evidence(comparison: Comparison, x: complex, y: complex, lasting: float) -> float:
+    """The `lasting` part of the noise would pass for a steady fault, so it counts against one."""
     residual, noise, signal = power(comparison.residual), comparison.noise, power(x) + power(y)
     evidence = _log_ratio(residual, noise, noise + signal)
     if comparison.conflict:  # to be taken back, it must beat a lesser fault too
         evidence = max(evidence, _log_ratio(residual, noise, noise + LESSER_FAULT * signal))
     if ERRATIC < comparison.pattern < DRIFTING:
         misfit = power(y - fit.predict(comparison.fit, comparison.pattern, x))
-        return max(evidence, (residual - misfit) / noise)
+        return max(evidence, (residual - misfit - lasting) / noise)
     # A subject that showed motion where there was none is cleared by keeping quiet.
     was_restless = comparison.conflict and comparison.fit.subject > 2.0 * comparison.fit.reference
     return evidence - 1.0 * (was_restless and comparison.confirmed and residual < noise)
@@ -207,6 +209,7 @@ def _follow_drift(comparison: Comparison, difference: float) -> None:
     elif comparison.evidence == 0.0 and comparison.out_for == 0.0:
         comparison.origin = (comparison.slow_subject - comparison.slow_reference).real
     comparison.drift = difference - comparison.origin
+    comparison.widest_gap = max(comparison.widest_gap, abs(so3.wrap(comparison.drift)))
     if comparison.lasted > STRETCH * (comparison.stretches + 1):
         growth = comparison.drift - comparison.marked_drift
         steady = 0.4 * growth**2 < growth * comparison.growth < 2.5 * growth**2
@@ -227,7 +230,6 @@ def _hold_to_gyro(comparison: Comparison, evidence: float, gyro_variance: float)
     """
     drifted = (gyro_variance / TURN.slow**2 + (LEAST_DRIFT / 3.0) ** 2) * comparison.out_for**2
     gap, allowed = abs(so3.wrap(comparison.drift)), math.sqrt(comparison.noise + drifted)
-    comparison.widest_gap = max(comparison.widest_gap, gap)
     if gap > min(2.0 * allowed, 0.4 * comparison.widest_gap):
         return max(evidence, 1.0 * (gap > 3.0 * allowed))
     if not is_step(comparison):  # it is only passing

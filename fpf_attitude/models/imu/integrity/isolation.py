@@ -109,7 +109,16 @@ def _gravity(conflict: Comparison) -> float:
 @kernel
 def is_disturbance(conflict: Comparison) -> bool:
     """Any magnet sets the field against the gyro, and the field's source weighs that better than a ban."""
-    return conflict.blamed == GYRO | FIELD and conflict.pattern != REVERSED
+    return conflict.blamed == GYRO | FIELD and may_be_magnet(conflict)
+
+
+@kernel
+def may_be_magnet(conflict: Comparison) -> bool:
+    return (
+        conflict.kind == TURN.kind
+        and conflict.inputs & conflict.blamed & FIELD != 0
+        and conflict.pattern != REVERSED
+    )
 
 
 @kernel

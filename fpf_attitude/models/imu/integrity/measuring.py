@@ -40,6 +40,7 @@ STEP = 0.95  # s
 LEVER = 0.5  # m from the IMU to the axle or the antenna, beyond what is known
 SIDESLIP = 0.07  # m/s
 VAGUEST = 0.3  # rad: a course that is less sure is none
+ON_THE_SPOT = 0.7  # of the speed: where the lever may give more, it may give all
 FIELD_STDDEV = 0.07  # rad by which a sound field's azimuth wanders indoors
 ROUND = 0.2  # of the change that such iron would make
 DECLINATION = 0.35  # rad
@@ -279,11 +280,12 @@ def _close_receiver(model: ImuModel, pairs: Pairs, receiver: Receiver, inputs: i
     rolls = (by_wheels or model.platform == WHEELED) and model.vehicle.toppled_for == 0.0
     inverse = 1.0 / max(speed, 1e-3)
     variance = (0.5 * variance + SIDESLIP**2) * inverse**2
-    inputs = (inputs | PLATFORM | MOUNTING) * (rolls and variance < VAGUEST**2)
+    slack = pairs.turn.change * (LEVER * inverse / pairs.turn.span)
+    inputs = (inputs | PLATFORM | MOUNTING) * (rolls and variance < VAGUEST**2 and abs(slack) < ON_THE_SPOT)
     if inputs and by_wheels and abs(pairs.rolling.value) > 0.5 * speed:
         course.samples.value *= math.copysign(1.0, pairs.rolling.value.real)
         inputs |= WHEELS
-    _close_compass(pairs, course, inputs, variance, pairs.turn.change * (LEVER * inverse / pairs.turn.span))
+    _close_compass(pairs, course, inputs, variance, slack)
 
 
 @kernel

@@ -48,6 +48,7 @@ from fpf_attitude.models.imu.sources import field
 from fpf_attitude.models.imu.sources.report import in_use
 
 MOVING = 0.1  # m/s
+FIELD_NORTH = 0.2  # rad from true north, as a standard deviation
 BIAS_STDDEV = 0.02  # rad/s, where only GNSS has spoken of it
 
 
@@ -63,7 +64,8 @@ def collect(model: ImuModel, belief: Belief, up: Vec) -> None:
     witness.advance(integrity.witness, model.strapdown.window, extra)
     measuring.collect(model, three[integrity.proven])
     # A north that may be only noise is better than none, but not better than the field's.
-    belief.ring.held_open = model.field.north_known and integrity.bound.heading > ring.ONE_PEAK
+    by_field = FIELD_NORTH**2 if model.field.calibrator.tested else ring.ONE_PEAK
+    belief.ring.held_open = model.field.north_known and integrity.bound.heading > by_field
 
 
 @kernel
@@ -139,9 +141,10 @@ def _bound_north(model: ImuModel, belief: Belief, up: Vec, step: float) -> None:
         north.follow(bound, ring.UNIFORM_VARIANCE, bias + unchecked * model.conditions.never_rested, heading)
     north.limit_bias(bound, bias + unchecked * (not (model.rest.resting or field.in_use(model.field))))
     receiver = integrity.pairs.fixes if model.gnss.by_fixes else integrity.pairs.velocity
+    turning = integrity.pairs.turn.change.real / integrity.pairs.turn.span
     for each in (receiver.north, receiver.course.north):
         if each.inputs and not each.inputs & integrity.left_out:
-            north.update(bound, each, each.inputs & (PLATFORM | WHEELS) == PLATFORM)
+            north.update(bound, each, each.inputs & (PLATFORM | WHEELS) == PLATFORM, turning)
     bound.shown = (bound.shown and model.true_north) or bound.heading < ring.ONE_PEAK
 
 

@@ -16,6 +16,7 @@ from fpf_attitude.maths import so3
 from fpf_attitude.models.imu.integrity.measure import Measure, phase, power
 
 SIDESLIP = 0.04  # rad by which a sound measure of north may lastingly differ from the heading
+DELAY = 0.07  # s of GNSS, which a steady turn cannot tell from north
 
 
 class Bound(Struct):
@@ -24,6 +25,7 @@ class Bound(Struct):
     bias: float = 1.0  # variance
     north: float  # rad: what the measures have shown lately
     drift: float  # rad/s: how that moves, by the error in the filter's bias
+    turning: float  # rad/s of the body while they did, which turns a delay into an error of north
     filter_bias: float = math.nan
     either_way: bool  # or its opposite
     shown: bool  # the bound has been narrow since north was last sought
@@ -33,7 +35,7 @@ class Bound(Struct):
 def follow(bound: Bound, heading_variance: float, bias_variance: float, heading: float) -> None:
     """While the filter's own variances are sound."""
     bound.heading, bound.covariance, bound.bias, bound.north = heading_variance, 0.0, bias_variance, heading
-    bound.drift = 0.0
+    bound.drift = bound.turning = 0.0
 
 
 @kernel
@@ -56,12 +58,13 @@ def predict(bound: Bound, step: float, filter_bias: float, turn_noise: float, bi
 
 
 @kernel
-def update(bound: Bound, north: Measure, either_way: bool) -> None:
+def update(bound: Bound, north: Measure, either_way: bool, turning: float) -> None:
     innovation = so3.wrap(phase(north.value) - bound.north)
     total = bound.heading + north.variance + power(north.slack)
     gain, bound.either_way = bound.heading / total, either_way
     innovation = 0.5 * so3.wrap(2.0 * innovation) if either_way else innovation
     bound.north += gain * innovation
+    bound.turning += gain * (turning - bound.turning)
     bound.drift += bound.covariance / total * innovation
     bound.bias -= bound.covariance**2 / total
     bound.heading, bound.covariance = (1.0 - gain) * bound.heading, (1.0 - gain) * bound.covariance
@@ -72,4 +75,4 @@ def least_variance(bound: Bound, heading: float) -> float:
     """Of a heading that claims to be north. It covers any gap to what the measures show, too."""
     gap = abs(so3.wrap(bound.north - heading))
     gap = max((min(gap, math.pi - gap) if bound.either_way else gap) - SIDESLIP, 0.0)
-    return max(bound.heading, 0.25 * gap**2)
+    return max(bound.heading + (DELAY * bound.turning) ** 2, 0.25 * gap**2)

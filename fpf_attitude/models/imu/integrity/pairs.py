@@ -14,6 +14,7 @@ from fpf_attitude.models.imu.integrity.comparison import (
     DIRECTION,
     EITHER_WAY,
     SPEED,
+    TIMING,
     TURN,
     WORLD_VELOCITY,
     Comparison,
@@ -150,7 +151,7 @@ def compare_aids(pairs: Pairs, step: float) -> None:
         sense = ALIGNED if course.inputs & WHEELS else EITHER_WAY
         compare(receiver.with_wheels, SPEED, receiver.motion.speed, pairs.wheels.speed, ALIGNED, step)
         compare(receiver.with_imu, ACCELERATION, felt, receiver.motion.acceleration, ANY_TURN, step)
-        _take_north(receiver)
+        _take_north(receiver, pairs.turn)
         compare(receiver.course_with_imu, DIRECTION, receiver.north, course, sense, step)
         compare(receiver.heading_with_imu, DIRECTION, receiver.north, pairs.heading.north, ALIGNED, step)
         compare(receiver.estimate_with_imu, DIRECTION, receiver.north, pairs.estimate, ALIGNED, step)
@@ -158,7 +159,7 @@ def compare_aids(pairs: Pairs, step: float) -> None:
 
 
 @kernel
-def _take_north(receiver: Receiver) -> None:
+def _take_north(receiver: Receiver, turn: Measure) -> None:
     """Only from an acceleration that both have felt alike, and that stands out from their noise."""
     each, acceleration = receiver.with_imu, receiver.motion.acceleration
     if not each.live:
@@ -168,4 +169,5 @@ def _take_north(receiver: Receiver) -> None:
     variance = 0.5 * noise / each.common if felt else 0.0
     if each.steps > 1:
         receiver.scatter = 0.75 * min(receiver.scatter, 4.0 * each.noise) + 0.25 * power(each.residual)
-    take(receiver.north, acceleration.inputs * felt, acceleration.time, unit(each.product), variance, 0.0j)
+    slack = turn.change * (TIMING / turn.span)  # an acceleration that turns with the body, and is late
+    take(receiver.north, acceleration.inputs * felt, acceleration.time, unit(each.product), variance, slack)

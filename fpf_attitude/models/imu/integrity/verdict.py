@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import so3
 from fpf_attitude.models.imu.integrity import comparison, isolation, measuring, pairs
 from fpf_attitude.models.imu.integrity.comparison import ACCELERATION, REPORTED, SUSPICIOUS, TURN, Comparison
+from fpf_attitude.models.imu.integrity.fit import ERRATIC
 from fpf_attitude.models.imu.integrity.inputs import (
     AIDS,
     FIELD,
@@ -29,6 +31,7 @@ MOST_TILT_ERROR = 0.05  # rad/√s: with more the tilt would be lost
 DOUBT_MEMORY = 180.0  # s, unless something resolves it sooner
 LASTING = 48.0  # s without an input, which the user must hear of however slight the evidence
 FIELD_MEMORY = 60.0  # s
+BACK = 0.3  # rad from where it was
 NO_MAGNET = 1.0  # rad: one that turns the field further also changes its strength or its dip
 
 
@@ -132,20 +135,21 @@ def _weigh_gyro(model: ImuModel, comparisons: tuple[Comparison, ...], step: floa
 def weigh_field(model: ImuModel, step: float) -> None:
     """A field that is not left out may still have misled the heading by as much as it left the gyro."""
     integrity, each = model.integrity, model.integrity.pairs.field.with_gyro
-    tested = model.field.calibrator.tested
+    tested, gap = model.field.calibrator.tested, abs(so3.wrap(each.drift))
     fits = model.field.calibrator.replacements + tested
-    if (
-        fits != integrity.iron_fits and not integrity.pairs.iron_is_false
-    ):  # the difference so far was the iron's
+    was_iron = fits != integrity.iron_fits and not integrity.pairs.iron_is_false
+    # A magnet that passes can take the field through a whole turn.
+    is_back = each.pattern == ERRATIC and abs(each.drift) > math.pi and gap < BACK
+    if was_iron or is_back:
         comparison.clear(each)
         each.steps, integrity.field_turn = 0, 0.0
     integrity.iron_fits = fits
     integrity.field_turn *= math.exp(0.2 * min(each.latest, 0.0) * (not each.conflict) - step / FIELD_MEMORY)
-    if each.conflict and each.live and isolation.is_disturbance(each):
+    if each.conflict and each.live and isolation.may_be_magnet(each):
         is_gross = abs(each.residual) > NO_MAGNET and tested
         turn = abs(each.drift) if is_gross else abs(each.residual) * field.in_use(model.field)
         integrity.field_turn = min(max(integrity.field_turn, turn), math.pi)
-        if is_gross and each.charge > 2.0 * REPORTED:
+        if is_gross and gap > NO_MAGNET and each.charge > 2.0 * REPORTED and each.lasted > 0.25 * LASTING:
             comparison.keep_account(each, 0)
             integrity.has_reported = True
 
@@ -156,12 +160,12 @@ def _keep_accounts(integrity: Integrity, comparisons: tuple[Comparison, ...], st
     reported = 0
     for each in comparisons:
         lasting = each.lasted > (LASTING if each.confirmed else 0.25 * LASTING)
-        if each.conflict and (each.charge > REPORTED or lasting) and not isolation.is_disturbance(each):
+        if each.conflict and (each.charge > REPORTED or lasting) and not isolation.may_be_magnet(each):
             reported |= each.blamed
     integrity.has_reported |= reported != 0
     for each in comparisons:
         explains = each.blamed & reported == each.blamed and isolation.suspects(each) & each.blamed != 0
-        if explains and each.evidence > SUSPICIOUS and not isolation.is_disturbance(each):
+        if explains and each.evidence > SUSPICIOUS and not isolation.may_be_magnet(each):
             comparison.keep_account(each, stuck)
         each.account.active |= each.account.stuck & integrity.stuck != 0
         # North is about to be sought afresh, so it was the gyro that took a step against GNSS.
