@@ -217,3 +217,14 @@ def test_a_magnet_that_takes_the_field_through_a_whole_turn_is_no_fault():
 
 def test_braking_to_a_halt_is_no_stuck_gyro():
     assert fed(simulate("car", RATE, seed=6, heading=Heading()), "heading").codes == set()
+
+
+@pytest.mark.parametrize("until", [np.inf, 140], ids=["for good", "and back"])
+def test_a_field_that_steps_away_from_the_gyro_is_named_and_covered(until):
+    run = simulate("handheld", RATE, 200, magnets=False)
+    rows = (run.t > 100) & (run.t < until)
+    truth = Rotation.from_quat(np.roll(run.quat_wxyz[rows], -1, axis=1))
+    run.mag[rows] = (truth.inv() * Rotation.from_rotvec((0, 0, 2)) * truth).apply(run.mag[rows])
+    outcome = fed(run, "mag")
+    assert "mag_disagrees" in outcome.codes and outcome.coverage(105) > 0.95
+    assert (outcome.yaw_stddev[-1] < 15) == (until < run.t[-1])

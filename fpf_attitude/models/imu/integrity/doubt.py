@@ -23,7 +23,7 @@ def variances(model: ImuModel, belief: Belief) -> tuple[float, float]:
     tilt, turn = model.tilt_monitor.error**2, model.tilt_monitor.error**2 + integrity.unresolved_turn**2
     shown, unshown = integrity.pairs.heading.north, 0.0
     if not model.true_north:
-        turn += integrity.field_turn**2
+        turn += max(integrity.field_turn, abs(integrity.field_step)) ** 2
     elif shown.inputs and not shown.inputs & integrity.convicted:
         turn += max(abs(so3.wrap(phase(shown.value) - own)) - heading.stddev(model.heading), 0.0) ** 2
     if model.true_north and not in_use(model.heading.report, SILENCE):

@@ -57,6 +57,8 @@ class Integrity(Struct):
     open_turn: float  # that, by the present conflicts and by earlier ones
     past_turn: float
     field_turn: float  # the same for a field that is still in use
+    field_step: float  # rad, with its sign, by which the field has left the gyro and stayed there
+    past_field_step: float  # of that, from conflicts that have ended
     iron_fits: int  # a count that changes with the magnetometer's calibration
     has_reported: bool
     reconfigured: bool  # a setting has changed what the inputs mean

@@ -145,11 +145,16 @@ def weigh_field(model: ImuModel, step: float) -> None:
         each.steps, integrity.field_turn = 0, 0.0
     integrity.iron_fits = fits
     integrity.field_turn *= math.exp(0.2 * min(each.latest, 0.0) * (not each.conflict) - step / FIELD_MEMORY)
-    if each.conflict and each.live and isolation.may_be_magnet(each):
-        is_gross = abs(each.residual) > NO_MAGNET and tested
+    if not each.conflict:  # that both turn alike again does not say which of them took the step
+        integrity.field_step *= math.exp(-step / DOUBT_MEMORY)
+        integrity.past_field_step = integrity.field_step
+    elif each.live and isolation.may_be_magnet(each):
+        is_gross = tested and max(abs(each.residual), min(integrity.field_turn, gap)) > NO_MAGNET
         turn = abs(each.drift) if is_gross else abs(each.residual) * field.in_use(model.field)
         integrity.field_turn = min(max(integrity.field_turn, turn), math.pi)
-        if is_gross and gap > NO_MAGNET and each.charge > 2.0 * REPORTED and each.lasted > 0.25 * LASTING:
+        stays = is_gross and gap > NO_MAGNET and each.charge > 2.0 * REPORTED and each.lasted > 0.25 * LASTING
+        integrity.field_step = so3.wrap(integrity.past_field_step + each.drift * stays)
+        if stays:
             comparison.keep_account(each, 0)
             integrity.has_reported = True
 
