@@ -24,7 +24,7 @@ from fpf_attitude.maths import so3
 from fpf_attitude.models.imu.integrity import fit
 from fpf_attitude.models.imu.integrity.fit import DRIFTING, ERRATIC, MIRRORED, REVERSED, SCALED, Fit
 from fpf_attitude.models.imu.integrity.inputs import MOUNTING
-from fpf_attitude.models.imu.integrity.measure import Measure, at, power, unit
+from fpf_attitude.models.imu.integrity.measure import Measure, at, power, slope, unit
 
 # Evidence, as logarithms.
 SUSPICIOUS = 2.5
@@ -138,7 +138,7 @@ def compare(
         _follow_drift(comparison, (y - x).real)
     x, y = _quick_parts(comparison, x, y, step / quantity.slow)
 
-    rate = min(power(reference.change) / reference.span**2, power(subject.change) / subject.span**2)
+    rate = min(power(slope(reference)), power(slope(subject)))
     lasting = TIMING**2 * rate + power(reference.slack) + power(subject.slack)
     noise = quantity.floor**2 + reference.variance + subject.variance + lasting
     comparison.noise = noise + 0.5 * quantity.share**2 * (power(x) + power(y))
@@ -202,6 +202,12 @@ def _log_ratio(squared: float, sound: float, faulty: float) -> float:
 
 
 @kernel
+def gap_of(comparison: Comparison) -> float:
+    """The angle between two turns, without whole turns."""
+    return abs(so3.wrap(comparison.drift))
+
+
+@kernel
 def _follow_drift(comparison: Comparison, difference: float) -> None:
     """One that grows alike in three stretches running is `DRIFTING`, as a bias makes it."""
     if comparison.steps == 0:
@@ -209,7 +215,7 @@ def _follow_drift(comparison: Comparison, difference: float) -> None:
     elif comparison.evidence == 0.0 and comparison.out_for == 0.0:
         comparison.origin = (comparison.slow_subject - comparison.slow_reference).real
     comparison.drift = difference - comparison.origin
-    comparison.widest_gap = max(comparison.widest_gap, abs(so3.wrap(comparison.drift)))
+    comparison.widest_gap = max(comparison.widest_gap, gap_of(comparison))
     if comparison.lasted > STRETCH * (comparison.stretches + 1):
         growth = comparison.drift - comparison.marked_drift
         steady = 0.4 * growth**2 < growth * comparison.growth < 2.5 * growth**2
@@ -229,7 +235,7 @@ def _hold_to_gyro(comparison: Comparison, evidence: float, gyro_variance: float)
     It agrees only once it is back, or once the gyro may have drifted as far.
     """
     drifted = (gyro_variance / TURN.slow**2 + (LEAST_DRIFT / 3.0) ** 2) * comparison.out_for**2
-    gap, allowed = abs(so3.wrap(comparison.drift)), math.sqrt(comparison.noise + drifted)
+    gap, allowed = gap_of(comparison), math.sqrt(comparison.noise + drifted)
     if gap > min(2.0 * allowed, 0.4 * comparison.widest_gap):
         return max(evidence, 1.0 * (gap > 3.0 * allowed))
     if not is_step(comparison):  # it is only passing

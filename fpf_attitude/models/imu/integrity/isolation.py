@@ -114,6 +114,7 @@ def is_disturbance(conflict: Comparison) -> bool:
 
 @kernel
 def may_be_magnet(conflict: Comparison) -> bool:
+    """The field is blamed for a turn, with the gyro or alone, and does not turn the wrong way."""
     return (
         conflict.kind == TURN.kind
         and conflict.inputs & conflict.blamed & FIELD != 0

@@ -78,13 +78,19 @@ def take(measure: Measure, inputs: int, time: float, value: complex, variance: f
 
 
 @kernel
+def slope(measure: Measure) -> complex:
+    """Its change in a second; 0 with no step before."""
+    return measure.change * (1.0 / measure.span)
+
+
+@kernel
 def differentiate(rate: Measure, of: Measure, added: complex, added_variance: float) -> None:
     known, inverse = of.span < LONGEST_STEP, 1.0 / of.span
     time, variance = (
         of.time - 0.5 * min(of.span, LONGEST_STEP),
         2.0 * of.variance * inverse**2 + added_variance,
     )
-    take(rate, of.inputs * known, time, of.change * inverse + added, variance, of.slack_change * inverse)
+    take(rate, of.inputs * known, time, slope(of) + added, variance, of.slack_change * inverse)
 
 
 @kernel

@@ -30,7 +30,7 @@ from fpf_attitude.models.imu.integrity.inputs import (
     VELOCITY,
     WHEELS,
 )
-from fpf_attitude.models.imu.integrity.measure import horizontal, phase, phasor, power, unit
+from fpf_attitude.models.imu.integrity.measure import horizontal, phase, phasor, power, slope, unit
 from fpf_attitude.models.imu.integrity.pairs import Compass, Motion, Pairs, Receiver
 from fpf_attitude.models.imu.model import WHEELED, ImuModel
 from fpf_attitude.models.imu.sources import heading, position
@@ -280,7 +280,7 @@ def _close_receiver(model: ImuModel, pairs: Pairs, receiver: Receiver, inputs: i
     rolls = (by_wheels or model.platform == WHEELED) and model.vehicle.toppled_for == 0.0
     inverse = 1.0 / max(speed, 1e-3)
     variance = (0.5 * variance + SIDESLIP**2) * inverse**2
-    slack = pairs.turn.change * (LEVER * inverse / pairs.turn.span)
+    slack = slope(pairs.turn) * (LEVER * inverse)
     inputs = (inputs | PLATFORM | MOUNTING) * (rolls and variance < VAGUEST**2 and abs(slack) < ON_THE_SPOT)
     if inputs and by_wheels and abs(pairs.rolling.value) > 0.5 * speed:
         course.samples.value *= math.copysign(1.0, pairs.rolling.value.real)

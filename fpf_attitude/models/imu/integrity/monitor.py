@@ -42,6 +42,7 @@ from fpf_attitude.models.imu.integrity.inputs import (
     VELOCITY,
     WHEELS,
 )
+from fpf_attitude.models.imu.integrity.measure import slope
 from fpf_attitude.models.imu.integrity.state import Integrity, checkpoints
 from fpf_attitude.models.imu.model import ANY, ImuModel
 from fpf_attitude.models.imu.sources import field
@@ -141,7 +142,7 @@ def _bound_north(model: ImuModel, belief: Belief, up: Vec, step: float) -> None:
         north.follow(bound, ring.UNIFORM_VARIANCE, bias + unchecked * model.conditions.never_rested, heading)
     north.limit_bias(bound, bias + unchecked * (not (model.rest.resting or field.in_use(model.field))))
     receiver = integrity.pairs.fixes if model.gnss.by_fixes else integrity.pairs.velocity
-    turning = integrity.pairs.turn.change.real / integrity.pairs.turn.span
+    turning = slope(integrity.pairs.turn).real
     for each in (receiver.north, receiver.course.north):
         if each.inputs and not each.inputs & integrity.left_out:
             north.update(bound, each, each.inputs & (PLATFORM | WHEELS) == PLATFORM, turning)

@@ -21,7 +21,7 @@ from fpf_attitude.models.imu.integrity.comparison import (
     compare,
 )
 from fpf_attitude.models.imu.integrity.inputs import WHEELS
-from fpf_attitude.models.imu.integrity.measure import Mean, Measure, power, take, unit
+from fpf_attitude.models.imu.integrity.measure import Mean, Measure, power, slope, take, unit
 from fpf_attitude.models.imu.integrity.repeats import Repeats
 
 CLEAR = 1.5  # times the noise's power, for an acceleration to show north
@@ -169,5 +169,5 @@ def _take_north(receiver: Receiver, turn: Measure) -> None:
     variance = 0.5 * noise / each.common if felt else 0.0
     if each.steps > 1:
         receiver.scatter = 0.75 * min(receiver.scatter, 4.0 * each.noise) + 0.25 * power(each.residual)
-    slack = turn.change * (TIMING / turn.span)  # an acceleration that turns with the body, and is late
+    slack = slope(turn) * TIMING  # an acceleration that turns with the body, and is late
     take(receiver.north, acceleration.inputs * felt, acceleration.time, unit(each.product), variance, slack)

@@ -135,7 +135,7 @@ def _weigh_gyro(model: ImuModel, comparisons: tuple[Comparison, ...], step: floa
 def weigh_field(model: ImuModel, step: float) -> None:
     """A field that is not left out may still have misled the heading by as much as it left the gyro."""
     integrity, each = model.integrity, model.integrity.pairs.field.with_gyro
-    tested, gap = model.field.calibrator.tested, abs(so3.wrap(each.drift))
+    tested, gap = model.field.calibrator.tested, comparison.gap_of(each)
     fits = model.field.calibrator.replacements + tested
     was_iron = fits != integrity.iron_fits and not integrity.pairs.iron_is_false
     # A magnet that passes can take the field through a whole turn.
