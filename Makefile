@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: coverage demo test test-colcon setup
+.PHONY: benchmark coverage demo test test-colcon setup
 
 demo: setup
 	$(BIN)/fpf-attitude demo
+
+# FPF_ATTITUDE_DATA names the folder of recordings.
+benchmark: setup
+	$(BIN)/python benchmarks/scoreboard.py
 
 # More workers than a small machine has cores, as the tests of the node spend half their time waiting.
 WORKERS ?= 3

@@ -13,12 +13,15 @@ import numpy as np
 import vqf
 
 from fpf_attitude import Result, estimate, smooth
-from fpf_attitude.evaluation.metrics import Errors, attitude_errors, rmse
+from fpf_attitude.evaluation.metrics import Errors, attitude_errors, nees, rmse
 from fpf_attitude.recordings import open_recording
+from fpf_attitude.recordings.interpolation import error_of
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.simulation.sensors import simulate
 
 AIDS = ("speed", "gnss_velocity", "gnss_fix")
+UNSCORED = 5.0  # s at the start of a run, unless its file says what to score
+TILT_3_SIGMA = 11.83  # chi-square with two degrees of freedom, at 99.73%
 
 data_option = click.option(
     "--data",
@@ -26,7 +29,7 @@ data_option = click.option(
     required=True,
     show_envvar=True,
     type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="The folder that holds broad/, phones/, raw_phones/ and vehicles/.",
+    help="The folder that holds the recordings, as docs/benchmarks.md lists them.",
 )
 
 
@@ -86,7 +89,8 @@ def _load(path: Path) -> Trial:
         with np.load(path) as arrays:
             aids = {name: arrays[name] for name in AIDS if name in arrays}
     gyro, accel = map(np.ascontiguousarray, (samples.gyro, samples.accel))
-    return Trial(path.stem, samples.t, gyro, accel, mag, reference.quat_wxyz, reference.scored, aids)
+    scored = samples.t - samples.t[0] > UNSCORED if reference.scored is None else reference.scored
+    return Trial(path.stem, samples.t, gyro, accel, mag, reference.quat_wxyz, scored, aids)
 
 
 def simulated(scenario: str, rate: float, seed: int, **options: object) -> Trial:
@@ -117,6 +121,15 @@ def drift(errors: Errors) -> np.ndarray:
     """The change of the heading's error since the first scored sample, past whole turns, at each of them."""
     heading = np.unwrap(np.copysign(errors.heading, errors.vector[:, 2])[np.isfinite(errors.heading)])
     return heading - heading[0]
+
+
+def tilt_coverage(quat_wxyz: np.ndarray, covariance: np.ndarray, truth: np.ndarray) -> float:
+    """The share of tilts inside 3σ, whatever the heading."""
+    # The heading's error is taken out on the reference's side, which leaves the tilt in the estimate's axes.
+    w, x, y, z = error_of(quat_wxyz, truth).T
+    tilt = 2 * np.column_stack([w * x - z * y, w * y + z * x]) / np.hypot(w, z)[:, None]
+    squares = nees(tilt, covariance[:, :2, :2])
+    return float(np.mean(squares[np.isfinite(squares)] < TILT_3_SIGMA))
 
 
 def _vqf(trial: Trial) -> np.ndarray:

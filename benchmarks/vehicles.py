@@ -13,20 +13,28 @@ from pathlib import Path
 import click
 import numpy as np
 from scipy.spatial.transform import Rotation
-from trials import Trial, data_option, drift, label, print_table, recorded, result_of, rms_degrees
+from trials import (
+    UNSCORED,
+    Trial,
+    data_option,
+    drift,
+    label,
+    print_table,
+    recorded,
+    result_of,
+    rms_degrees,
+    tilt_coverage,
+)
 
 from fpf_attitude import Result
-from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, attitude_errors, nees
-from fpf_attitude.recordings.interpolation import error_of
+from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, attitude_errors
 from fpf_attitude.settings.estimator import FILTERS
 
 CARS = ("car_highway", "car_hills", "car_town")
 KINDS = (*CARS, "husky", "racer", "drone")
 RUN = 60.0  # s
-UNSCORED = 5.0  # s
 DRIVING = 30.0  # s on the move before a heading from GNSS is scored
 MOVING = 0.2  # of the vehicle's usual top speed
-TILT_3_SIGMA = 11.83  # chi-square with two degrees of freedom, at 99.73%
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +47,7 @@ class Setup:
         return all(aid in run.aids for run in runs for aid in self.aids)
 
     def result(self, run: Trial) -> Result:
-        platform = "multirotor" if run.name.startswith("drone") else "wheeled"
+        platform = "multirotor" if run.name.startswith(("drone", "crazyflie")) else "wheeled"
         return result_of(self.name, run, self.aids, platform=platform if self.platform else "any")
 
 
@@ -83,12 +91,8 @@ def runs_of(trials: list[Trial]) -> list[Trial]:
 def tilt_scores(setup: Setup, run: Trial) -> tuple[float, float]:
     """The inclination RMSE, and the share of tilts inside 3σ."""
     result = setup.result(run)
-    # The heading's error is taken out on the reference's side, which leaves the tilt in the estimate's axes.
-    w, x, y, z = error_of(result.quat_wxyz, run.truth).T
-    tilt = 2 * np.column_stack([w * x - z * y, w * y + z * x]) / np.hypot(w, z)[:, None]
-    squares = nees(tilt, result.covariance[:, :2, :2])
     inclination = attitude_errors(result.quat_wxyz, run.truth).inclination
-    return rms_degrees(inclination), float(np.mean(squares[np.isfinite(squares)] < TILT_3_SIGMA))
+    return rms_degrees(inclination), tilt_coverage(result.quat_wxyz, result.covariance, run.truth)
 
 
 def print_tilt(kinds: dict[str, list[Trial]]) -> None:

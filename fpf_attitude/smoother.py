@@ -22,7 +22,7 @@ from fpf_attitude.jit import compiler, structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
 from fpf_attitude.models.imu.calibration.settings import as_settings, latest
-from fpf_attitude.models.imu.state import DIMENSION, GYRO_MATRIX, PIVOT
+from fpf_attitude.models.imu.state import BIAS, BIAS_STDDEV, DIMENSION, GYRO_MATRIX
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.smoothing import apply, backward
 from fpf_attitude.smoothing.plan import Plan
@@ -32,6 +32,7 @@ from fpf_attitude.stream import rows
 from fpf_attitude.stream.arrays import BLOCK, Arrays
 from fpf_attitude.stream.samples import Result, Samples
 
+LEAST_BIAS = 0.001  # rad/s: by which even a calibrated gyro differs from run to run
 START_STDDEV = 0.05  # rad: wide beside what the first run found, so that its evidence is not counted twice
 _SPLITS = (rows.COVARIANCE, rows.BIAS, rows.STATUS, rows.RATE, rows.ACCELERATION)
 
@@ -105,6 +106,8 @@ class _Start:
     true_north: bool  # from an aid
     expects_heading: bool
     bias_variance: float  # of the gyro about the vertical, as far as GNSS has shown it
+    bias_stddev: float  # by which the bias at the start may differ from the last
+    squared_errors: float  # that `gyro_trust` found, on average
 
 
 class _RecordedRun(Estimator):
@@ -200,7 +203,15 @@ class _FirstRun(_RecordedRun):
         known, expected = (given or by_aid or by_field) and not cut_off, model.expects_heading or cut_off
         parameters = np.array(run.belief.parameters.values)
         by_aid, bias = by_aid and not cut_off, float(model.integrity.bound.bias)
-        self._starts.append(_Start(settings, parameters, variance, known, by_aid, expected, bias))
+        # The gyro has shown how large its bias is. A wider prior than that would only let noise in.
+        size = float(np.linalg.norm(model.output.bias.value - model.inertial.given_bias))
+        bias_stddev, errors = (
+            min(0.5 * size + LEAST_BIAS, BIAS_STDDEV),
+            float(model.trust.mean_squared_errors),
+        )
+        self._starts.append(
+            _Start(settings, parameters, variance, known, by_aid, expected, bias, bias_stddev, errors)
+        )
 
 
 class _SecondRun(_RecordedRun):
@@ -219,7 +230,8 @@ class _SecondRun(_RecordedRun):
         if not start:
             return
         model, belief = self._state.run.imu, self._state.run.belief
-        model.inertial.done = True
+        model.inertial.done, model.trust.least_squared_errors = True, start.squared_errors
+        forget(belief, BIAS, 3, start.bias_stddev**2)
         model.true_north, model.expects_heading = start.true_north, start.expects_heading
         if start.true_north:
             model.integrity.bound.heading = min(start.variance[HEADING], UNIFORM_VARIANCE)
@@ -228,7 +240,6 @@ class _SecondRun(_RecordedRun):
         # The field, now calibrated from the first sample, knows north better than the first run did.
         model.field.north_known = self._state.starts_blind and not start.true_north
         belief.parameters.values[GYRO_MATRIX:] = start.parameters[GYRO_MATRIX:]
-        belief.parameters.values[PIVOT : PIVOT + 3] = 0.0  # it wanders, so its last value is no guide
         add_noise(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
         if start.north_known:
             add_noise(belief, HEADING, 1, min(start.variance[HEADING], 0.4**2))

@@ -12,7 +12,9 @@ SYMPTOMS = (
     Event.MAG_VERTICAL,
     Event.FIELD_ADOPTED,
     Event.RECOVERY,
+    Event.GYRO_UNRELIABLE,
 )
+_OF_TILT = (Event.RECOVERY, Event.GYRO_UNRELIABLE)
 _OF_GYRO = (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED)
 _OF_GRAVITY = (Event.NO_GRAVITY, Event.ACCEL_IN_G, Event.ACCEL_SCALE)
 _OF_READINGS = (*_OF_GYRO, *_OF_GRAVITY, Event.GYRO_IN_DEGREES, Event.GYRO_DEAD, Event.READINGS_FROZEN)
@@ -44,9 +46,9 @@ _EXPLAINS: dict[Event, tuple[Event, ...]] = {
     Event.ACCEL_SCALE: (*SYMPTOMS, Event.ACCEL_REFUSED),
     Event.GYRO_BIAS: SYMPTOMS,
     Event.STAMPS_FROZEN: (Event.STAMPS_IN_BURSTS, Event.STAMPS_UNEVEN, Event.STAMP_REFUSED),
-    Event.STAMPS_IN_BURSTS: (Event.STAMPS_UNEVEN, Event.STAMP_REFUSED, Event.GAP, Event.RECOVERY),
-    Event.GAP: (Event.RECOVERY,),
-    Event.CLIPPED: (Event.RECOVERY,),
+    Event.STAMPS_IN_BURSTS: (Event.STAMPS_UNEVEN, Event.STAMP_REFUSED, Event.GAP, *_OF_TILT),
+    Event.GAP: _OF_TILT,
+    Event.CLIPPED: _OF_TILT,
 }
 _AFTERMATH = 30.0  # s for which a cause that has ended still explains things
 

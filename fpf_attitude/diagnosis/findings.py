@@ -163,6 +163,11 @@ _TEXTS: dict[Event, tuple[str, str]] = {
         "The attitude was lost and found again {count} time(s). Run "
         "`fpf-attitude check` on a recording to test the units and axes.",
     ),
+    Event.GYRO_UNRELIABLE: (
+        "info",
+        "Gravity contradicted the gyro by {detail:.0f} deg or more, so the gyro is trusted less for a while. "
+        "If that recurs, check its scale, and whether the driver or the logger fills in lost samples.",
+    ),
     Event.DIVERGED: (
         "error",
         "The filter overflowed and started again {count} time(s). "
@@ -174,6 +179,7 @@ _TEXTS: dict[Event, tuple[str, str]] = {
 _LEVELS = ("error", "warning", "info")
 _CODES = {event.name.lower() for event in Event}
 _REFUSALS = (Event.STAMP_REFUSED, Event.GYRO_REFUSED, Event.ACCEL_REFUSED)
+_IN_DEGREES = (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED, Event.GYRO_UNRELIABLE)
 _SWAPS = {
     Swap.GYRO_AND_ACCEL: "The gyro reads what looks like gravity, and the accelerometer does not",
     Swap.ACCEL_AND_MAG: "The magnetometer reads what looks like gravity, and the accelerometer does not",
@@ -233,4 +239,4 @@ def _detail(event: Event, figure: float) -> float | str:
     if event is Event.GYRO_DEAD:
         axes = [name for bit, name in enumerate("xyz") if int(figure) >> bit & 1]
         return {1: "'s {} axis seems", 2: "'s {} and {} axes seem", 3: " seems"}[len(axes)].format(*axes)
-    return math.degrees(figure) if event in (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED) else figure
+    return math.degrees(figure) if event in _IN_DEGREES else figure

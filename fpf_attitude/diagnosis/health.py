@@ -38,6 +38,7 @@ class Event(enum.IntEnum):
     GYRO_DEAD = enum.auto()
     GYRO_SPIKE = enum.auto()
     GYRO_BIAS = enum.auto()
+    GYRO_UNRELIABLE = enum.auto()
 
 
 class Health(Struct):

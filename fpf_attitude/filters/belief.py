@@ -164,7 +164,7 @@ class Belief(Struct):
     quat: Array = identity_quat()
     states: Array = _room("states")  # the mean, indexed like the deviation
     covariance: Array = _room("states", "states")  # for known parameters
-    predicted_covariance: Array = _room("states", "states")  # the same before the latest observations
+    process_noise: Array = _room("states", "states")  # of the latest prediction, for the smoother
     has_deferred: bool
     deferred: Array = _room("states", "states")  # a part of `covariance` that the next prediction takes in
     attitude_covariance: Array = zeros(3, 3)  # with the parameters' uncertainty
@@ -251,5 +251,4 @@ def apply_noise(belief: Belief) -> None:
     """P ← P + Q, which ends the prediction."""
     for row in range(belief.dimension):
         linalg.add_scaled(belief.covariance[row], belief.motion.noise[row], 1.0)
-        linalg.set_scaled(belief.predicted_covariance[row], belief.covariance[row], 1.0)
     linalg.clear(belief.motion.noise)

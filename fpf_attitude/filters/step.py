@@ -52,6 +52,8 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
     linalg.fill(belief.correction, 0.0)
     if belief.split_heading:
         parameters.predict(belief)
+    for row in range(belief.dimension):
+        linalg.set_scaled(belief.process_noise[row], belief.motion.noise[row], 1.0)
     if belief.has_deferred:
         belief.has_deferred = False
         linalg.transform(belief.motion.transition, belief.deferred, belief.work.first, belief.dimension)

@@ -2,7 +2,8 @@
 
     G = P Φᵀ (P⁻)⁻¹        C = P − G P⁻ Gᵀ
 
-P is the covariance after the cycle before, Φ this cycle's transition, and P⁻ its predicted covariance.
+P is the covariance after the cycle before, Φ this cycle's transition, and P⁻ = Φ P Φᵀ + Q. The particles'
+own P⁻ differs from that in the second order, which is enough to make the recursion diverge while Q is small.
 Where those do not describe what the filter did, G and C are amended.
 """
 
@@ -14,6 +15,7 @@ from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import linalg, so3
+from fpf_attitude.models.imu.calibration.magnetometer import STDDEV_TO_CONFIRM
 from fpf_attitude.models.imu.integrity.doubt import claims_north
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.output.covariance import yaw
@@ -49,6 +51,7 @@ class Recorder(Struct):
     duration: float
     # Room for the sums.
     product: Array = zeros(DIMENSION, DIMENSION)
+    prior: Array = zeros(DIMENSION, DIMENSION)  # P⁻
     factor: Array = zeros(DIMENSION, DIMENSION)
 
 
@@ -113,7 +116,9 @@ def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: floa
 def _start_is_known(recorder: Recorder, model: ImuModel) -> bool:
     calibrator = model.field.calibrator
     unsure = model.expects_heading or (recorder.seeks_true_north and not claims_north(model))
-    unsure |= calibrator.begun and (calibrator.settling or not calibrator.tested)
+    unsure |= calibrator.begun and not (
+        calibrator.tested and calibrator.heading_variance < STDDEV_TO_CONFIRM**2
+    )
     recorder.sure_for = 0 if unsure and recorder.sure_for <= SETTLING else recorder.sure_for + 1
     return recorder.sure_for > SETTLING
 
@@ -123,11 +128,14 @@ def _write_gain(record: Filtered, recorder: Recorder, belief: Belief) -> None:
     """With P⁻ = F Fᵀ and W = F⁻¹ Φ P, Gᵀ = F⁻ᵀ W and C = P − Wᵀ W."""
     size, covariance = belief.dimension, recorder.previous.covariance
     factor, product = recorder.factor, recorder.product
-    linalg.cholesky(belief.predicted_covariance, factor, size)
     for row in range(size):
         linalg.fill(product[row], 0.0)
         linalg.add_combination(product[row], belief.motion.transition[row], covariance, size)
         linalg.set_scaled(record.conditional[row], covariance[row], 1.0)
+        for col in range(row + 1):
+            carried = linalg.inner(product[row], belief.motion.transition[col])
+            recorder.prior[row, col] = recorder.prior[col, row] = carried + belief.process_noise[row, col]
+    linalg.cholesky(recorder.prior, factor, size)
     linalg.solve_lower(factor, product, size)
     for row in range(size):
         linalg.add_outer(record.conditional, product[row], -1.0)
@@ -147,7 +155,7 @@ def _guard_gain(record: Filtered, recorder: Recorder, belief: Belief) -> None:
 
         P = [hh hb; hb bb]        Φ = [kept drift; 0 1]        P⁻ = [next_hh next_hb; next_hb next_bb]
     """
-    size, guard, gain, predicted = belief.dimension, belief.guard, record.gain, belief.predicted_covariance
+    size, guard, gain, predicted = belief.dimension, belief.guard, record.gain, recorder.prior
     hh, hb, bb = _guarded_part(belief, recorder.previous.covariance)
     next_hh, next_hb, next_bb = _guarded_part(belief, predicted)
     inverse = 1.0 / max(next_hh * next_bb - next_hb**2, 1e-60)

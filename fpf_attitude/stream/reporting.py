@@ -46,7 +46,9 @@ def after_cycle(state: State) -> None:
         return
     model.tilt_monitor.frozen = liveness.gyro_is_frozen(state.units.liveness)
     covariance.write(model, belief, state.covariance)
-    vec3.store(state.bias, vec3.load(model.strapdown.bias))
+    vec3.store(
+        state.bias, vec3.load(model.strapdown.bias if model.output.immediate else model.output.bias.value)
+    )
     monitor, calibrator, resting = model.field.monitor, model.field.calibrator, model.rest.resting
     disturbed = monitor.disturbed and silence <= MAG_PATIENCE
     state.status += _REST * resting + _ACCEL_DISTURBED * (model.velocity.travel > TRAVELLING and not resting)
@@ -59,6 +61,8 @@ def after_cycle(state: State) -> None:
 
     if model.tilt_monitor.losses > run.recoveries:
         note(health, Event.RECOVERY.value, 0.0)
+    if model.trust.since_error == 0.0:
+        note(health, Event.GYRO_UNRELIABLE.value, model.trust.error)
     if monitor.adoptions > run.adoptions:
         note(health, Event.FIELD_ADOPTED.value, 0.0)
     run.recoveries, run.adoptions = model.tilt_monitor.losses, monitor.adoptions
@@ -83,7 +87,9 @@ def write(state: State, dt: float, output: Array) -> None:
     output[STATUS] = state.status
     rate, force = vec3.load(state.screen.gyro), vec3.load(state.screen.accel)
     if run.started and not state.is_ideal:
-        rate = strapdown.corrected_rate(run.imu.strapdown, rate)
+        rate = vec3.add(
+            strapdown.corrected_rate(run.imu.strapdown, rate), vec3.load(run.imu.output.rate_offset), 1.0
+        )
         force = strapdown.corrected_force(run.imu.strapdown, force)
     vec3.store(output[RATE:], rate if state.gyro_usable else _ABSENT)
     vec3.store(output[ACCELERATION:], force if state.accel_usable else _ABSENT)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude import Estimator, estimate
+from fpf_attitude import Estimator, estimate, smooth
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees, rmse
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.settings.estimator import FILTERS
@@ -55,7 +55,7 @@ def test_recordings(shared_data, trial, total, inclination):
     assert score(estimate(*data[:3]).quat_wxyz, truth)[1] < 1.1 * inclination
     if "broad" in trial:
         values = nees(attitude_errors(result.quat_wxyz, truth).vector, result.covariance)
-        assert coverage(values) > 0.9 and np.nanmedian(values) > 0.35
+        assert coverage(values) > 0.9 and np.nanmedian(values) > 0.2
 
 
 def test_the_other_filters_come_within_a_tenth(shared_data):
@@ -120,3 +120,39 @@ def test_it_recovers_from_any_given_attitude(stddev):
     for start in np.random.default_rng(1).normal(size=(20, 4)):
         result = estimate(*readings(run), initial_orientation_wxyz=start, initial_stddev=stddev)
         assert score(result.quat_wxyz[-100:], run.quat_wxyz[-100:])[0] < 3
+
+
+def drift(quats, t, truth):
+    heading = attitude_errors(quats, truth).vector[(t > t[0] + 3) & np.isfinite(truth[:, 0]), 2]
+    return np.degrees(rmse(np.unwrap(heading) - np.unwrap(heading)[0]))
+
+
+@pytest.mark.parametrize("method", [estimate, smooth])
+def test_a_field_that_varies_along_a_swing_is_no_hard_iron(shared_data, method):
+    data, truth = load(shared_data, "wand/09_trial1*")
+    assert score(method(*data).quat_wxyz, truth)[0] < 1.2
+
+
+def test_a_magnetometer_s_delay_is_no_hard_iron(shared_data):
+    data, truth = load(shared_data, "broad/07_*")
+    rows = data[0] > data[0][0] + 55
+    quats = estimate(*(column[rows] for column in data)).quat_wxyz
+    assert score(quats[1500:], truth[rows][1500:])[0] < 3
+
+
+@pytest.mark.parametrize(
+    ("trial", "inclination", "most_drift"),
+    [("cameras/*", 0.88, 2.0), ("drones/euroc_v101*", 1.5, 30), ("dropouts/*trefoil_fast*", 3.5, 3.5)],
+)
+def test_recordings_with_no_magnetometer(shared_data, trial, inclination, most_drift):
+    data, truth = load(shared_data, trial)
+    quats = estimate(*data[:3]).quat_wxyz
+    assert score(quats, truth)[1] < inclination and drift(quats, data[0], truth) < most_drift
+
+
+def test_the_particles_smooth_a_start_in_motion_as_the_kalman_filter_does(shared_data):
+    data, _ = load(shared_data, "cameras/*")
+    for start in range(2, 50, 2):
+        rows = (data[0] >= data[0][0] + start) & (data[0] < data[0][0] + start + 35)
+        ours, kalman = (smooth(*(each[rows] for each in data[:3]), filter=name) for name in ("fpf", "iekf"))
+        assert score(ours.quat_wxyz, kalman.quat_wxyz)[1] < 0.2

@@ -45,7 +45,7 @@ MOMENTS = {
     "braking, with wheels": Moment("car", 0, 80, "speed gnss_velocity"),
     "in a bend, with wheels": Moment("car", 0, 40, "speed gnss_fix"),
     "seeking north by velocity": Moment("car", 35, 37, "gnss_velocity", "wheeled"),
-    "seeking north by fixes": Moment("car", 35, 37.2, "gnss_fix"),
+    "seeking north by fixes": Moment("car", 35, 37.5, "gnss_fix"),
     "in flight": Moment("multirotor", 0, 30, "", "multirotor"),
 }
 

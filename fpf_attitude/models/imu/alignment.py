@@ -17,8 +17,7 @@ SHORTEST = 1.0  # s
 
 
 class Tuning(Struct):
-    longest: float = 2.8  # s of readings that are averaged while they shake
-    taper: float = 0.5  # share of that average whose weights fall to zero at both ends
+    longest: float = 2.6  # s of readings that are averaged while they shake
     stddev: float = 0.11  # rad: the error of that tilt
 
 
@@ -60,12 +59,10 @@ def align(alignment: Alignment, belief: Belief, window: Window, briefly: bool) -
             )
     alignment.elapsed = length
     alignment.active = length < (SHORTEST if briefly else tuning.longest)
-    # A plain mean is spoilt by the velocity at its two ends; weights t (T − t) are not.
+    # A plain mean is spoilt by the velocity at its two ends. Weights t (T − t) are not, but they use less of
+    # the time. So take both alike.
     tapered = vec3.add(vec3.scale(vec3.load(moments[1]), length), vec3.load(moments[2]), -1.0)
-    force = vec3.add(
-        vec3.scale(vec3.load(moments[0]), 1.0 - tuning.taper), tapered, 6.0 * tuning.taper / length**2
-    )
-    turn = so3.between(force, vec3.UP)
+    turn = so3.between(vec3.add(vec3.load(moments[0]), tapered, 6.0 / length**2), vec3.UP)
     for power in range(3):
         vec3.store(moments[power], so3.rotate(turn, vec3.load(moments[power])))
     so3.store(belief.quat, so3.normalise(so3.multiply(turn, so3.load(belief.quat))))

@@ -80,7 +80,7 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     belief.dimension, belief.split_heading = state.POSITION, True
     belief.guard.offset = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
-    model.inertial.given_bias[:] = settings.initial_gyro_bias
+    model.inertial.given_bias[:] = model.output.bias.measured[:] = settings.initial_gyro_bias
     shrinkage = belief.parameters.shrinkage
     shrinkage.first, shrinkage.values[:] = state.ACCEL_BIAS, settings.accel_bias
     _set_parameters(model, belief, plausibility.for_mounting(settings))

@@ -17,14 +17,14 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import guard, process, recovery, strapdown, vehicle
+from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import inertial
 from fpf_attitude.models.imu.integrity import inputs, monitor, undoing
 from fpf_attitude.models.imu.magnetometer import readings
 from fpf_attitude.models.imu.model import ANY, MULTIROTOR, WHEELED, ImuModel, aid_owns_heading, reports
-from fpf_attitude.models.imu.output import attitude, covariance
+from fpf_attitude.models.imu.output import attitude, correction
 from fpf_attitude.models.imu.recovery import LOST_HEADING, WIDE_TILT
 from fpf_attitude.models.imu.sources import (
     constraint,
@@ -42,7 +42,6 @@ from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.state import HEADING, VELOCITY
 
 PERIOD = 0.1987  # s: a little under 0.2, so that rounding in the stamps cannot move a cycle by a sample
-RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
 BRIDGED = 0.05  # rad of unseen rotation, across which inputs are still compared
 MOVING = 0.5  # m/s by GNSS
 REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
@@ -75,12 +74,14 @@ def prepare(model: ImuModel, belief: Belief) -> None:
     up = so3.unrotate(so3.load(model.strapdown.level), vec3.UP)  # in the sensor's axes
     step.clear(belief)
     process.predict_attitude(model.process, model.strapdown, belief, model.rest.resting)
+    gyro_trust.predict(model.trust, belief, window)
+    model.undoes_north = model.true_north and model.integrity.to_undo != 0
     if model.unseen_rotation > BRIDGED:
         monitor.interrupt(model, model.unseen_rotation)
     recovery.allow_for_unseen_rotation(model, belief)
     recovery.check_gyro(model, belief)
     readings.average(model.field.readings)
-    rest.watch(model.rest, window, field.in_body(model.field), up, field.in_use(model.field))
+    rest.watch(model.rest, model.strapdown, field.in_body(model.field), up, field.in_use(model.field))
     conditions.tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
     conditions.steady = model.rest.steady_for > model.tuning.steady_time
     model.tracking = not model.alignment.active and conditions.tilt_variance <= WIDE_TILT**2
@@ -111,13 +112,14 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
         wheels.is_valid(model.wheels),
         in_use(model.gnss.report, SILENCE),
     )
+    conditions.aided = conditions.by_wheels or conditions.by_gnss
     left_out = model.integrity.left_out
     conditions.platform = ANY if left_out & inputs.PLATFORM else model.platform
     _observe_rest(model, belief, up)  # first, as the conditions depend on it
     _assess_conditions(model)
 
-    force = velocity.force_without_bend(window, belief)
-    process.predict_velocity(model.process, sensor, belief, conditions.by_wheels or conditions.by_gnss)
+    force = velocity.force_without_bend(model.velocity, sensor, belief)
+    process.predict_velocity(model.process, sensor, belief, conditions.aided)
     velocity.predict(model.velocity, belief, window, conditions)
     velocity.observe(model.velocity, belief, window, force, conditions)
     if model.has_aids or model.platform != ANY:
@@ -130,7 +132,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
         drag.observe(model.drag, belief, sensor, body)
     if (conditions.platform == WHEELED or conditions.by_wheels) and body.toppled_for == 0.0:
         _observe_ground_contact(model, belief)
-    field.predict(model.field, belief, window, up, aid_owns_heading(model, belief))
+    field.predict(model.field, belief, window, up, model.trust.turn_variance, aid_owns_heading(model, belief))
     field.observe(
         model.field,
         belief,
@@ -148,12 +150,12 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     if (model.integrity.convicted | model.integrity.suspected) & inputs.GYRO:
         belief.parameters.inflation = inertial.FROZEN
     if strapdown.has_force(window):
-        recovery.check_tilt(model, belief, force)
+        recovery.check_tilt(model, belief, velocity.with_felt_pull(window, force))
 
 
 @kernel
 def resume(model: ImuModel, belief: Belief) -> None:
-    elapsed, shown = model.strapdown.window.duration, attitude.current(model.output, model.strapdown)
+    elapsed = model.strapdown.window.duration
     for source, each in enumerate(reports(model)):
         report.update(each, belief, source, elapsed)
     if model.has_aids or model.platform != ANY:
@@ -164,12 +166,9 @@ def resume(model: ImuModel, belief: Belief) -> None:
         model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
     model.expects_heading &= not (model.field.north_known or model.true_north)
     monitor.resume(model, belief)
+    correction.apply(model, belief, PERIOD)
     strapdown.resume(model.strapdown, belief)
     field.resume(model.field)
-    may_jump = not model.tracking or model.tilt_monitor.since_lost < RECOVERING_TIME
-    attitude.correct(
-        model.output, shown, covariance.yaw(model, belief), so3.load(belief.quat), PERIOD, may_jump
-    )
 
 
 @kernel
@@ -181,12 +180,14 @@ def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
         return
     density = model.process.gyro_noise_density
     rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel)
+    if not (model.rest.has_rested or field.in_use(model.field)):
+        rest.observe_idling(model.rest, belief, up, vec3.load(model.inertial.given_bias))
 
 
 @kernel
 def _assess_conditions(model: ImuModel) -> None:
     conditions = model.conditions
-    conditions.never_rested = model.rest.report.since_used == math.inf
+    conditions.never_rested = not model.rest.has_rested
     conditions.roughness, conditions.tumbling = model.rest.roughness, model.vertical.tumbling
     airborne = conditions.platform == MULTIROTOR and not model.rest.resting
     conditions.flying = airborne and not conditions.by_gnss and strapdown.has_force(model.strapdown.window)
@@ -221,10 +222,10 @@ def _observe_ground_contact(model: ImuModel, belief: Belief) -> None:
     if not by_wheels and belief.ring.is_open:
         unknown = model.gnss.speed
         ground.prefer_forwards(belief, window.duration, body, model.gnss.speed)
-    elif not (by_wheels or by_gnss):
+    elif not model.conditions.aided:
         variance = belief.covariance[VELOCITY, VELOCITY] + belief.covariance[VELOCITY + 1, VELOCITY + 1]
         unknown = math.sqrt(abs(variance))
-        speed = 0.0 if model.rest.resting else max(speed, model.ground.tuning.least_speed)
+        speed = 0.0 if model.rest.resting else max(speed, ground.LEAST_SPEED)
     constraint.observe(model.constraint, belief, window, body, unknown)
     ground.observe(model.ground, belief, window.duration, body, max(speed, unknown * by_gnss))
 

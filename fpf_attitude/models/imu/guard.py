@@ -14,10 +14,11 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.state import BIAS, GYRO_MATRIX
 
+MEMORY = 45.0  # s: about as long as the bias takes to learn
+
 
 class Tuning(Struct):
-    smoothing: float = 0.69  # s: a swing to and fro leaves the same axis vertical
-    memory: float = 44.0  # s
+    smoothing: float = 0.25  # s: a swing to and fro leaves the same axis vertical
     tipped: float = 0.37  # rad: from here to twice as far, the guard is lifted
 
 
@@ -35,10 +36,10 @@ def set_up(vertical: Vertical, belief: Belief, up: Vec, elapsed: float, observed
     """`observed` says that some source sees the heading."""
     guard, tuning = belief.guard, vertical.tuning
     vec3.follow(vertical.recent, up, min(elapsed / tuning.smoothing, 1.0))
-    vec3.follow(vertical.usual, up, min(elapsed / tuning.memory, 1.0))
+    vec3.follow(vertical.usual, up, min(elapsed / MEMORY, 1.0))
     tipped = vec3.angle(vec3.load(vertical.recent), vec3.load(vertical.usual)) / tuning.tipped
     guard.strength = 0.0 if observed else min(max(2.0 - tipped, 0.0), 1.0)
-    vertical.tumbling = max(min(max(tipped - 1.0, 0.0), 1.0), vertical.tumbling - elapsed / tuning.memory)
+    vertical.tumbling = max(min(max(tipped - 1.0, 0.0), 1.0), vertical.tumbling - elapsed / MEMORY)
     # An axis that wobbled with the estimate would let the wobble through again.
     axis = up if observed else vec3.unit(vec3.load(vertical.recent))
     vec3.store(guard.state[BIAS:], axis)

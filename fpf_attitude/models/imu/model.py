@@ -9,6 +9,7 @@ from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.alignment import Alignment
 from fpf_attitude.models.imu.calibration.inertial import InertialCalibration
 from fpf_attitude.models.imu.guard import Vertical
+from fpf_attitude.models.imu.gyro_trust import GyroTrust
 from fpf_attitude.models.imu.integrity.state import Integrity
 from fpf_attitude.models.imu.output.attitude import Output
 from fpf_attitude.models.imu.process import Process
@@ -35,8 +36,6 @@ ANY, WHEELED, MULTIROTOR = map(PLATFORMS.index, ("any", "wheeled", "multirotor")
 
 class Tuning(Struct):
     steady_time: float = 0.96  # s of steady readings, after which nothing shakes
-    tilt_floor: float = 0.0035  # rad added to the published covariance, for what averaging cannot remove
-    heading_floor: float = 0.004
 
 
 class ImuModel(Struct):
@@ -51,6 +50,7 @@ class ImuModel(Struct):
     inertial: InertialCalibration
     alignment: Alignment
     tilt_monitor: TiltMonitor
+    trust: GyroTrust
     integrity: Integrity
     output: Output
 
@@ -69,6 +69,7 @@ class ImuModel(Struct):
     has_aids: bool  # a reading of one has come
     expects_heading: bool  # until one comes, the yaw means nothing
     true_north: bool  # an aid has given the heading
+    undoes_north: bool  # this cycle takes back what a faulty input did to it
     unseen_rotation: float  # rad that gaps and clipping may have hidden in this window
 
 

@@ -32,10 +32,9 @@ RESTING_WALK = 0.25  # of the bias's walk: with no motion to upset it, it can be
 
 
 class Tuning(Struct):
-    rate_noise: float = 0.00042  # √s: gyro noise for each rad/s of rate
-    aliasing: float = 0.16  # share of the gyro's roughness that is error rather than motion
+    aliasing: float = 0.12  # share of the gyro's roughness that is error rather than motion
     shocks: float = 0.2  # the same for the accelerometer
-    warming_walk: float = 0.00029  # rad/s/√s more bias walk just after the start
+    warming_walk: float = 0.0002  # rad/s/√s more bias walk just after the start
 
 
 class Process(Struct):
@@ -49,10 +48,8 @@ class Process(Struct):
 
 
 @kernel
-def _turn_noise(process: Process, window: Window) -> float:
-    return (
-        process.gyro_noise_density**2 * window.duration + process.tuning.rate_noise**2 * window.squared_rate
-    )
+def _heading_noise(process: Process, window: Window) -> float:
+    return (process.gyro_noise_density**2 + process.turn_error**2) * window.duration
 
 
 @kernel
@@ -67,8 +64,8 @@ def predict_attitude(process: Process, strapdown: Strapdown, belief: Belief, res
     # At rest the gyro reads only noise, which a smaller scale would seem to explain.
     for entry in range(0 if resting else 9):
         vec3.set_column(motion.per_parameter, GYRO_MATRIX + entry, vec3.load(window.swept[entry]))
-    add_noise(belief, TILT, 2, _turn_noise(process, window) + process.tilt_error**2 * window.duration)
-    add_noise(belief, HEADING, 1, _turn_noise(process, window) + process.turn_error**2 * window.duration)
+    add_noise(belief, TILT, 2, (process.gyro_noise_density**2 + process.tilt_error**2) * window.duration)
+    add_noise(belief, HEADING, 1, _heading_noise(process, window))
     walk = process.gyro_bias_walk**2 + tuning.warming_walk**2 * math.exp(-strapdown.time / WARM_UP)
     add_noise(belief, BIAS, 3, walk * window.duration * (RESTING_WALK**2 if resting else 1.0))
 
@@ -96,7 +93,7 @@ def predict_velocity(process: Process, strapdown: Strapdown, belief: Belief, mea
         effect = _through_turn(vec3.column(motion.per_parameter, col), force, sideways)
         vec3.set_column(motion.per_parameter[VELOCITY:], col, effect)
     # The heading's noise turns the level frame, and the velocity in it.
-    heading_noise = _turn_noise(process, window) + process.turn_error**2 * window.duration
+    heading_noise = _heading_noise(process, window)
     add_noise_along(belief, VELOCITY, sideways, heading_noise)
     for axis in range(2):
         motion.noise[VELOCITY + axis, HEADING] -= heading_noise * sideways[axis]

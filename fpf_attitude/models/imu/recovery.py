@@ -9,7 +9,8 @@ from fpf_attitude.filters.belief import Belief, add_direction, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import alignment, strapdown, tilt_monitor
+from fpf_attitude.models.imu import alignment, gyro_trust, strapdown, tilt_monitor
+from fpf_attitude.models.imu.calibration import magnetometer
 from fpf_attitude.models.imu.integrity.inputs import GYRO
 from fpf_attitude.models.imu.magnetometer import readings
 from fpf_attitude.models.imu.magnetometer.disturbance import has_heading
@@ -19,8 +20,10 @@ from fpf_attitude.models.imu.state import BIAS, HEADING, TILT
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
+LOST_TILT = 0.35  # rad of the gyro's error, which an alignment mends sooner than a wider belief
 LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
 UNKNOWN_RATE = 0.5  # rad/s: what a body may do while no gyro sees it
+DRIFTING_TIME = 30.0  # s in which a wrong bias may have built up a lasting error
 GRAVITY_DENSITY = 0.2  # rad/√Hz of gravity as a plain direction
 
 
@@ -32,6 +35,7 @@ def begin(model: ImuModel, belief: Belief, accel: Vec, mag: Vec, given: bool) ->
     vec3.store(model.strapdown.accel, accel)
     velocity.restart(model.velocity, belief)
     tilt_monitor.restart(model.tilt_monitor)
+    gyro_trust.restart(model.trust)
     if not given:
         alignment.begin(model.alignment)
         so3.store(belief.quat, alignment.level_from(vec3.unit(force)))
@@ -105,23 +109,38 @@ def check_gyro(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
-    """Realign if gravity contradicts the tilt. A smaller error that lasts only widens the belief."""
+    """Realign if gravity contradicts the tilt. A smaller error only widens the belief."""
     monitor, elapsed, variance = (
         model.tilt_monitor,
         model.strapdown.window.duration,
         model.conditions.tilt_variance,
     )
     if tilt_monitor.is_lost(monitor, force, elapsed, variance):
-        add_noise(belief, HEADING, 1, vec3.angle(vec3.load(monitor.force), vec3.UP) ** 2)
-        _realign(model, belief)
-        # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
-        add_noise(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
-    elif not model.conditions.velocity_measured:
+        _lose(model, belief, vec3.load(monitor.force))
+        return
+    trust, in_g = model.trust, vec3.scale(force, 1.0 / monitor.gravity)
+    if gyro_trust.has_erred(trust, belief, in_g, elapsed, variance) and not model.conditions.aided:
+        magnetometer.restart_field(model.field.calibrator)
+        magnetometer.restart_candidate(model.field.calibrator)
+        if vec3.angle(vec3.load(trust.force), vec3.UP) > LOST_TILT:
+            _lose(model, belief, vec3.load(trust.force))
+            return
+        gyro_trust.allow_for_error(trust, belief)
+        model.velocity.travel = 0.0
+    if not model.conditions.velocity_measured:
         error = tilt_monitor.lasting_error(monitor, elapsed, variance, model.rest.resting)
         if error > 0.0:
             add_noise(belief, TILT, 2, error**2)
-            add_noise(belief, BIAS, 3, (monitor.tuning.lasting_bias * error) ** 2)
+            add_noise(belief, BIAS, 3, (error / DRIFTING_TIME) ** 2)
             model.velocity.travel = 0.0
+
+
+@kernel
+def _lose(model: ImuModel, belief: Belief, force: Vec) -> None:
+    add_noise(belief, HEADING, 1, vec3.angle(force, vec3.UP) ** 2)
+    _realign(model, belief)
+    # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
+    add_noise(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
 
 
 @kernel
@@ -130,6 +149,7 @@ def _realign(model: ImuModel, belief: Belief) -> None:
     monitor.losses += monitor.since_lost > alignment.SHORTEST
     monitor.since_lost = 0.0
     tilt_monitor.restart(monitor)
+    gyro_trust.restart(model.trust)
     alignment.begin(model.alignment)
     field.restart(model.field)
     add_noise(belief, HEADING, 1, WIDE_TILT**2)

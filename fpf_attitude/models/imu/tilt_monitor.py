@@ -28,8 +28,7 @@ MOST_PATIENCE = 8.0  # times as long: no vehicle accelerates for ever
 
 
 class Tuning(Struct):
-    lasting_force: float = 0.63  # m/s²: more than this sideways, lasting, is a wrong tilt; half of it at rest
-    lasting_bias: float = 0.03  # 1/s: bias suspected for each radian of that wrong tilt
+    lasting_force: float = 0.8  # m/s²: more than this sideways, lasting, is a wrong tilt; half of it at rest
     lasting_time: float = 5.9  # s, and a third of it at rest
 
 

@@ -16,21 +16,23 @@ from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS, GYRO_MATRIX, MOUNTIN
 
 FROZEN = 1e9
 RAW_ACCEL_BIAS = 0.35  # m/s²: the prior, once the sensor has proved raw
+CALIBRATED_ACCEL_BIAS = 0.03  # m/s²: 3 mg, as after a calibration on six faces
+CALM = 0.45  # m/s² of lasting acceleration that halves the learning: as large as a raw bias
+MEASURED = 2.5  # times the tilt's uncertainty is borne while the velocity is measured, rather than assumed
+AGEING = 0.002  # 1/√s, as a share of the prior: with temperature a calibration is half lost in a day
 
 
 class Tuning(Struct):
-    ageing: float = 0.002  # 1/√s, as a share of the prior: a calibration drifts with temperature
-    calm: float = 0.35  # m/s² of lasting acceleration that halves the learning
-    settled: float = 0.013  # rad of uncertain tilt that does
-    calibrated_accel: float = 0.032  # m/s²: the bias of a calibrated accelerometer
+    settled: float = 0.005  # rad of uncertain tilt that halves the learning
     raw_accel: float = 0.21  # m/s² of bias that makes a raw sensor as likely
-    raw_gyro: float = 0.03  # rad/s of bias that does
+    raw_gyro: float = 0.025  # rad/s of bias that does
 
 
 class InertialCalibration(Struct):
     tuning: Tuning
     done: bool  # an earlier run over the same recording has decided
     new_sensor: Array = zeros(MOUNTING)  # the variance towards which each parameter ages
+    calibrated: float = 1.0  # how probable it is that the sensor is
     raw: bool  # its errors have proved too large for a calibrated sensor
     given_variance: Array = zeros(MOUNTING)
     given_bias: Array = zeros(3)
@@ -44,14 +46,14 @@ def pace_learning(
     tuning, constants = calibration.tuning, belief.parameters
     for index in range(GYRO_MATRIX, MOUNTING):
         room = max(calibration.new_sensor[index] - constants.covariance[index, index], 0.0)
-        constants.covariance[index, index] += tuning.ageing**2 * elapsed * room
+        constants.covariance[index, index] += AGEING**2 * elapsed * room
     accel = vec3.add(vec3.load(constants.values[ACCEL_BIAS:]), vec3.load(constants.step[ACCEL_BIAS:]), 1.0)
     shown = vec3.norm(vec3.subtract(accel, vec3.load(constants.shrinkage.values))) / tuning.raw_accel
     shown += (
         vec3.norm(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(calibration.given_bias)))
         / tuning.raw_gyro
     )
-    calibrated = 1.0 / (1.0 + shown**8)
+    calibrated = calibration.calibrated = 1.0 / (1.0 + shown**8)
     if calibrated < 0.5 and not (calibration.raw or calibration.done or conditions.never_rested):
         calibration.raw = True
         for index in range(GYRO_MATRIX, MOUNTING):
@@ -63,11 +65,10 @@ def pace_learning(
             )
     constants.shrinkage.share, constants.shrinkage.variance = (
         calibrated * (not calibration.done),
-        tuning.calibrated_accel**2,
+        CALIBRATED_ACCEL_BIAS**2,
     )
-    constants.inflation = 1.0 + calibrated * (
-        travel / tuning.calm**2 + conditions.tilt_variance / tuning.settled**2
-    )
+    settled = tuning.settled * (MEASURED if conditions.velocity_measured else 1.0)
+    constants.inflation = 1.0 + calibrated * (travel / CALM**2 + conditions.tilt_variance / settled**2)
     if conditions.steady and conditions.never_rested:
         # In a turn that has been steady from the start, any error of the gyro is likeliest to be its bias.
         constants.inflation = FROZEN

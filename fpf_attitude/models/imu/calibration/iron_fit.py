@@ -19,7 +19,7 @@ from fpf_attitude.models.imu.magnetometer.readings import Readings
 
 FIELD, HARD, SOFT, DELAY, DRIFT = 0, 3, 6, 11, 12  # where each begins among the values
 SIZE = 16  # padded for SIMD
-MAX_DELAY = 0.1  # s
+DELAY_STDDEV, MAX_DELAY = 0.02, 0.1  # s
 DRIFT_MEMORY = 20.0  # s
 GATE = 3.0
 TAILS = 4.0  # degrees of freedom of the innovation's t distribution
@@ -40,6 +40,12 @@ class Fit(Struct):
     jacobian: Array = zeros(3, SIZE)
     gain: Array = zeros(SIZE)
     step: Array = zeros(SIZE)
+
+
+@kernel
+def first_noise(tuning: Tuning) -> float:
+    """The variance that is assumed until turning shows it: that of an ordinary place."""
+    return (2.0 * tuning.noise) ** 2
 
 
 @kernel
@@ -128,7 +134,9 @@ def update(fit: Fit, tuning: Tuning, readings: Readings, elapsed: float, linear_
     """
     innovation = vec3.subtract(level_field(fit, readings), vec3.load(fit.values[FIELD:]))
     fill_jacobian(fit, readings, linear_only)
-    variance, distance, volume = (fit.noise + readings.blur) * strength(fit) ** 2, 0.0, 1.0
+    # A delay that is not fitted is noise. In fast turns it would otherwise pass for iron.
+    blur = readings.blur + linear_only * (DELAY_STDDEV * vec3.norm(vec3.load(readings.lag))) ** 2
+    variance, distance, volume = (fit.noise + blur) * strength(fit) ** 2, 0.0, 1.0
     for axis in range(3):
         expected = _relate(fit, axis) + variance
         distance += innovation[axis] ** 2 / expected

@@ -1,11 +1,12 @@
 """Which calibration of the magnetometer to apply. Two fits of `iron_fit` run side by side:
 
-    active      is applied. It begins at the given calibration, with a narrow prior, so it changes slowly
+    active      is applied. It begins at the given calibration, and learns only the delay
     candidate   has a wide prior, and is widened again by every outlier
 
 The candidate replaces the active fit only once it has predicted the field better through real turning, and
-with another hard iron. A passing magnet or a steel floor fits neither, and so replaces nothing. Until then
-the active fit has no soft iron to learn, and does not age. From then on it has the candidate's covariance.
+with another hard iron. A passing magnet or a steel floor fits neither, and so replaces nothing. A field that
+varies with place can fit a small iron through a small turn, so the change must also explain more than that.
+From then on the active fit has the candidate's covariance, and ages.
 
 Fields are in units of the first reading's strength, and have the given calibration applied already.
 """
@@ -25,28 +26,26 @@ from fpf_attitude.models.imu.magnetometer.readings import Readings
 from fpf_attitude.models.imu.strapdown import Window
 
 WIDEST = math.pi / 3  # rad: three of these cover the circle
-DELAY_STDDEV = 0.02  # s
 SAME_STRENGTH = 0.2  # share by which two fields may differ, and both be the Earth's at one place
 OTHER_STRENGTH_EVIDENCE = 4.0  # times the evidence, for a candidate whose field differs by more
 STRONGEST = 1e3  # no iron explains a reading so far beyond the first, and it would overflow the fits
 REFERENCE_MEMORY = 60.0  # s of turning
 LASTING = 10.0  # s of turning
+SOFT_IRON = 0.03  # its prior in the candidate: a few percent, as in a phone
+AGEING = 2e-4  # 1/√s, as a share of the field: about 1% in an hour
+OUTLIER = 30.0  # a fit's `nis`: beyond 5σ on each axis
+LEAST_CHANGE = 0.04  # of the hard iron, as a share of the field: less is not worth a step in the heading
+UNEVEN = 0.03  # share by which the field of a room varies along a swing
+TURNING_MEMORY = 30.0  # s of turning
+# In rad, the most that the candidate's uncertain hard iron may do to the heading.
+STDDEV_TO_REPLACE = 0.1
+STDDEV_TO_CONFIRM = 0.06
 
 
 class Tuning(Struct):
-    trusted_offset: float = 0.0011  # share of the field: the hard iron's prior in the active fit
-    soft_iron: float = 0.014  # the soft iron's prior in the candidate
-    ageing: float = 0.00018  # 1/√s, as a share of the field
-    retilt: float = 3.2  # times a correction of the tilt, by which the field may have moved
+    retilt: float = 1.6  # times a correction of the tilt, by which the field may have moved
     least_turn: float = 0.05  # rad between updates
-    outlier: float = 33.0  # a fit's `nis`
-    # What the candidate needs to replace the active fit.
-    least_evidence: float = 18.0
-    least_change: float = 0.037  # of the hard iron, as a share of the field
-    # In rad, the most that a fit's uncertain hard iron may do to the heading.
-    stddev_to_replace: float = 0.067  # the candidate's
-    stddev_to_confirm: float = 0.056  # the candidate's, for `tested`
-    stddev_to_settle: float = 0.056  # the active fit's, for `settling`
+    least_evidence: float = 18.0  # that the candidate needs to replace the active fit
 
 
 class Calibrator(Struct):
@@ -62,6 +61,8 @@ class Calibrator(Struct):
     has_first: bool
     turned: Array = zeros(3)  # rad since the last update
     waited: float  # s since then
+    mean_axes: Array = zeros(3, 3)  # row j is the mean of L eⱼ while it has turned
+    turned_for: float
     evidence: float  # the log-likelihood ratio of candidate to active fit, summed, and never below 0
     reference: float  # the Earth's horizontal strength, as seen so far
     reference_for: float  # s behind that
@@ -70,16 +71,23 @@ class Calibrator(Struct):
     # What the rest of the model reads.
     tested: bool  # the active fit was given, or turning has confirmed or replaced it
     refuted: bool  # the given calibration, or none, proved far off
-    settling: bool  # a replacement is still moving the field's strength and dip
     heading_variance: float = WIDEST**2  # rad² that a wrong calibration may cost
     shift: Array = zeros(3)  # how this cycle's change of calibration moved the field, in the level frame
 
 
 @kernel
 def predict(
-    calibrator: Calibrator, window: Window, bias_variance: float, bias_change: float, tilted: float
+    calibrator: Calibrator,
+    window: Window,
+    bias_variance: float,
+    bias_change: float,
+    tilted: float,
+    turn_variance: float,
 ) -> None:
-    """Every cycle. The gyro's bias is that about the vertical; the filter has just `tilted` the frame."""
+    """Every cycle. The gyro's bias is that about the vertical; the filter has just `tilted` the frame.
+
+    A gyro that has erred may have turned that frame by `turn_variance`.
+    """
     if not calibrator.begun:
         return
     tuning, turned = calibrator.tuning, strapdown.turned(window)
@@ -92,8 +100,9 @@ def predict(
         iron_fit.predict(fit, calibrator.fitting, window.duration, bias_variance)
         strength = iron_fit.strength(fit)
         iron_fit.add_noise(fit, FIELD, 2, (tuning.retilt * tilted * strength) ** 2)
+        iron_fit.add_noise(fit, FIELD, 3, turn_variance * strength**2)
         if calibrator.replacements > 0:
-            iron_fit.add_noise(fit, HARD, 3, (tuning.ageing * strength) ** 2 * window.duration)
+            iron_fit.add_noise(fit, HARD, 3, (AGEING * strength) ** 2 * window.duration)
 
 
 @kernel
@@ -112,10 +121,11 @@ def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 
     _update_fits(calibrator, readings, elapsed)
     _update_reference(calibrator, elapsed)
+    _update_mean_axes(calibrator, readings, elapsed)
     change = _certain_change(calibrator, readings) / iron_fit.strength(calibrator.candidate)
-    differs, needed = change > calibrator.tuning.least_change, _needed_evidence(calibrator)
+    differs, needed = change > LEAST_CHANGE, _needed_evidence(calibrator)
     wins = differs and _candidate_wins(calibrator, readings, needed)
-    if wins and calibrator.replacements == 0 and change > 3.0 * calibrator.tuning.least_change:
+    if wins and calibrator.replacements == 0 and change > 3.0 * LEAST_CHANGE:
         calibrator.refuted = True
     replaced = wins and calibrator.learns
     if replaced:
@@ -127,31 +137,37 @@ def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 
 @kernel
 def _begin(calibrator: Calibrator, readings: Readings, bias_variance: float) -> None:
-    tuning, strength = calibrator.tuning, calibrator.given_strength
+    strength, fit = calibrator.given_strength, calibrator.active
     calibrator.begun = True
     moved = strength > 0.0 and abs(readings.unit / strength - 1.0) > SAME_STRENGTH
     calibrator.tested = (calibrator.given and not moved) or not calibrator.learns
-    for fit in (calibrator.active, calibrator.candidate):
-        vec3.store(fit.values[FIELD:], vec3.load(readings.level))
-        fit.noise = (2.0 * calibrator.fitting.noise) ** 2
-        iron_fit.forget(fit, FIELD, 3, 100.0)
-        iron_fit.forget(fit, DELAY, 1, DELAY_STDDEV**2)
-        iron_fit.forget(fit, DRIFT, 1, bias_variance)
-    iron_fit.forget(calibrator.active, HARD, 3, tuning.trusted_offset**2 * calibrator.learns)
+    vec3.store(fit.values[FIELD:], vec3.load(readings.level))
+    fit.noise = iron_fit.first_noise(calibrator.fitting)
+    iron_fit.forget(fit, FIELD, 3, 100.0)
+    iron_fit.forget(fit, DELAY, 1, iron_fit.DELAY_STDDEV**2)
+    iron_fit.forget(fit, DRIFT, 1, bias_variance)
+    restart_candidate(calibrator)
+
+
+@kernel
+def restart_candidate(calibrator: Calibrator) -> None:
+    """Also once the gyro has erred: a field that did not follow its turn has looked like iron."""
+    iron_fit.copy(calibrator.candidate, calibrator.active)
     iron_fit.forget(calibrator.candidate, HARD, 3, 1.0)
-    iron_fit.forget(calibrator.candidate, SOFT, 5, tuning.soft_iron**2)
+    iron_fit.forget(calibrator.candidate, SOFT, 5, SOFT_IRON**2)
+    calibrator.evidence = 0.0
 
 
 @kernel
 def _update_fits(calibrator: Calibrator, readings: Readings, elapsed: float) -> None:
     """Update both, and add to the evidence how much better the candidate predicted this window."""
     tuning, candidate = calibrator.tuning, calibrator.candidate
-    far_off = _heading_variance(candidate, readings) > (3.0 * tuning.stddev_to_confirm) ** 2
+    far_off = _heading_variance(candidate, readings) > (3.0 * STDDEV_TO_CONFIRM) ** 2
     better = iron_fit.update(candidate, calibrator.fitting, readings, elapsed, far_off)
     better -= iron_fit.update(calibrator.active, calibrator.fitting, readings, elapsed, not calibrator.tested)
     most = OTHER_STRENGTH_EVIDENCE * tuning.least_evidence + 1.0  # so that old evidence is soon outweighed
     calibrator.evidence = min(max(calibrator.evidence + better, 0.0), most)
-    if candidate.nis > tuning.outlier:
+    if candidate.nis > OUTLIER:
         # The field or the iron has changed, by about this innovation. Widen both to three times that.
         share = min(candidate.nis * candidate.noise * 9.0, 4.0)
         for first in (FIELD, HARD):
@@ -163,7 +179,7 @@ def _update_fits(calibrator: Calibrator, readings: Readings, elapsed: float) -> 
 @kernel
 def _update_reference(calibrator: Calibrator, elapsed: float) -> None:
     active = calibrator.active
-    fits = active.nis < calibrator.tuning.outlier and active.noise < SAME_STRENGTH**2 / 4.0
+    fits = active.nis < OUTLIER and active.noise < SAME_STRENGTH**2 / 4.0
     if calibrator.tested and fits and elapsed > 0.0:
         calibrator.reference_for = min(calibrator.reference_for + elapsed, REFERENCE_MEMORY)
         calibrator.reference += (
@@ -172,19 +188,37 @@ def _update_reference(calibrator: Calibrator, elapsed: float) -> None:
 
 
 @kernel
+def _update_mean_axes(calibrator: Calibrator, readings: Readings, elapsed: float) -> None:
+    calibrator.turned_for = min(calibrator.turned_for + elapsed, TURNING_MEMORY)
+    fraction = elapsed / calibrator.turned_for if elapsed > 0.0 else 1.0
+    for axis in range(3):
+        vec3.follow(calibrator.mean_axes[axis], vec3.load(readings.axes[axis]), fraction)
+
+
+@kernel
+def _change(calibrator: Calibrator) -> Vec:
+    return vec3.subtract(
+        vec3.load(calibrator.candidate.values[HARD:]), vec3.load(calibrator.active.values[HARD:])
+    )
+
+
+@kernel
 def _candidate_wins(calibrator: Calibrator, readings: Readings, needed: float) -> bool:
     # An untested fit has no claim to stay until the candidate is sure.
-    sure = _heading_variance(calibrator.candidate, readings) < calibrator.tuning.stddev_to_replace**2
-    return calibrator.evidence > needed and (sure or not calibrator.tested)
+    sure = _heading_variance(calibrator.candidate, readings) < STDDEV_TO_REPLACE**2
+    # The variance of L b over the attitudes seen: what the change explains that another f would not.
+    change = _change(calibrator)
+    explained = vec3.dot(change, change) - vec3.norm(vec3.combine(calibrator.mean_axes, change)) ** 2
+    shown = explained > (UNEVEN * iron_fit.strength(calibrator.candidate)) ** 2
+    return shown and calibrator.evidence > needed and (sure or not calibrator.tested)
 
 
 @kernel
 def _assess(calibrator: Calibrator, readings: Readings, differs: bool, needed: float) -> None:
-    """How far the active fit can be trusted: sets `tested`, `settling` and `heading_variance`."""
-    tuning, active, candidate = calibrator.tuning, calibrator.active, calibrator.candidate
+    """How far the active fit can be trusted: sets `tested` and `heading_variance`."""
+    active, candidate = calibrator.active, calibrator.candidate
     variance, candidate_variance = _heading_variance(active, readings), _heading_variance(candidate, readings)
-    calibrator.tested |= candidate_variance < tuning.stddev_to_confirm**2 and not differs
-    calibrator.settling = calibrator.replacements > 0 and variance > tuning.stddev_to_settle**2
+    calibrator.tested |= candidate_variance < STDDEV_TO_CONFIRM**2 and not differs
     # The heading may be off by the fit's own uncertainty, and by the angle between the two fits' fields,
     # as far as the candidate is on its way to winning.
     progress = (calibrator.evidence / needed) ** 2 * differs
@@ -199,7 +233,7 @@ def _assess(calibrator: Calibrator, readings: Readings, differs: bool, needed: f
 def _certain_change(calibrator: Calibrator, readings: Readings) -> float:
     """How far the candidate's hard iron is from the active one, less three of its standard deviations."""
     candidate, up, largest = calibrator.candidate, vec3.unit(vec3.column(readings.axes, 2)), -math.inf
-    change = vec3.subtract(vec3.load(candidate.values[HARD:]), vec3.load(calibrator.active.values[HARD:]))
+    change = _change(calibrator)
     # On the level the vertical part is unknown, and would hide a plain difference in the rest.
     for part in (change, vec3.add(change, up, -vec3.dot(change, up))):
         stddev = math.sqrt(iron_fit.hard_iron_variance(candidate, vec3.unit(part)))

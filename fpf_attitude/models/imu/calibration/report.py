@@ -11,6 +11,7 @@ import numpy as np
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
+from fpf_attitude.models.imu.calibration.magnetometer import SOFT_IRON
 from fpf_attitude.models.imu.calibration.settings import (
     NEW_SENSOR,
     WHERE,
@@ -45,7 +46,10 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
     advice = "let it lie still for a few seconds" * bool(bias_stddev.max() > 0.3)
     parts = [
         Part(
-            "gyro bias", _text(np.degrees(belief.states[bias]), "deg/s"), _text(bias_stddev, "deg/s"), advice
+            "gyro bias",
+            _text(np.degrees(model.output.bias.value), "deg/s"),
+            _text(bias_stddev, "deg/s"),
+            advice,
         )
     ]
 
@@ -83,7 +87,7 @@ def _iron_report(model: ImuModel, belief: Belief, settings: Settings) -> list[Pa
     advice += ["turn it through a full circle, then tip it over"] * 2
     # The field may come in any unit, but only in tesla is it this small.
     factor, unit = (1e6, "µT") if scale < 1e-2 else (1.0, "in the field's unit")
-    soft_known = np.all(spread[iron_fit.SOFT : iron_fit.DELAY] < 0.7 * calibrator.tuning.soft_iron)
+    soft_known = np.all(spread[iron_fit.SOFT : iron_fit.DELAY] < 0.7 * SOFT_IRON)
     return [
         Part(
             "hard iron",

@@ -51,7 +51,7 @@ def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
     fit = calibrator.first if at_start and calibrator.has_first else calibrator.active
     tested = calibrator.begun and calibrator.tested and calibrator.learns
     return Learnt(
-        belief.states[state.BIAS : state.BIAS + 3],
+        model.output.bias.value,
         belief.parameters.values,
         stddevs_of(belief),
         has_driven(model),

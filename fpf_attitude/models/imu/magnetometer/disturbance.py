@@ -22,19 +22,18 @@ PROVING_TURN = 1.0  # rad: a magnet fixed to the body cannot look steady through
 PROVING_TIME = 3.0  # s, to replace a reference that never proved itself
 REPLACING_TIME = 20.0  # s, to replace one that did
 CANDIDATE_SMOOTHING = 3.0  # s
+DISTORTION_MEMORY = 1.0  # s: as a magnet passes, the norm and the dip cross their usual values for a moment
+USUAL_MEMORY = 10.0  # s: longer than a magnet takes to pass
+FIRST_USUAL, LEAST_USUAL = 0.15, 0.007  # distortion: that of a room, and of a sensor's own noise
+CONTRADICTION = 11.0  # rad² s of an undisturbed field pointing elsewhere: a second for a half turn
 
 
 class Tuning(Struct):
     norm_tolerance: float = 0.07  # of the field's strength
     dip_tolerance: float = 0.14  # rad
     azimuth_tolerance: float = 0.17  # rad
-    distortion_memory: float = 1.0  # s
-    usual_memory: float = 11.0  # s
     usual_growth: float = 1.6  # the usual distortion takes in no more than this many times itself
-    usual_floor: float = 0.0067
-    first_usual: float = 0.15
     over_usual_memory: float = 1.3  # s
-    contradiction: float = 11.0  # rad² s of an undisturbed field pointing elsewhere, before it is believed
 
 
 class Candidate(Struct):
@@ -101,7 +100,7 @@ def adopt(monitor: FieldMonitor, field: Vec) -> None:
     monitor.evidence = monitor.distortion = monitor.over_usual = monitor.contradiction = (
         monitor.rejected_for
     ) = 0.0
-    monitor.usual_distortion = monitor.tuning.first_usual
+    monitor.usual_distortion = FIRST_USUAL
 
 
 @kernel
@@ -141,7 +140,7 @@ def judge(
         monitor.contradiction -= min(elapsed, 1.0) * monitor.contradiction
     lasted = min(candidate.steady_for, monitor.rejected_for)
     replaced = candidate.turned and lasted > (REPLACING_TIME if monitor.proved else PROVING_TIME)
-    if replaced or monitor.contradiction > tuning.contradiction:
+    if replaced or monitor.contradiction > CONTRADICTION:
         adopt(monitor, vec3.load(candidate.field))
         monitor.proved |= replaced
         monitor.adoptions += 1
@@ -159,11 +158,11 @@ def judge(
 def _weigh(monitor: FieldMonitor, distortion: float, elapsed: float, tuning: Tuning) -> None:
     over_usual = min(distortion / monitor.usual_distortion, 1e3)
     monitor.distortion = max(
-        min(distortion, MAX_DISTORTION), monitor.distortion * math.exp(-elapsed / tuning.distortion_memory)
+        min(distortion, MAX_DISTORTION), monitor.distortion * math.exp(-elapsed / DISTORTION_MEMORY)
     )
     monitor.over_usual = max(over_usual, monitor.over_usual * math.exp(-elapsed / tuning.over_usual_memory))
-    usual = min(distortion, tuning.usual_growth * monitor.usual_distortion, REJECTED) + tuning.usual_floor
-    monitor.usual_distortion += min(elapsed / tuning.usual_memory, 1.0) * (usual - monitor.usual_distortion)
+    usual = min(distortion, tuning.usual_growth * monitor.usual_distortion, REJECTED) + LEAST_USUAL
+    monitor.usual_distortion += min(elapsed / USUAL_MEMORY, 1.0) * (usual - monitor.usual_distortion)
     monitor.disturbed = monitor.distortion > REJECTED
     monitor.rejected_for = monitor.rejected_for + elapsed if monitor.disturbed else 0.0
 

@@ -15,6 +15,8 @@ from fpf_attitude.models.imu.sources import field
 from fpf_attitude.models.imu.state import FIELD_OFFSET, HEADING
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
+FLOOR = math.radians(0.2)  # for what averaging cannot remove, such as a skew between the sensors
+RAW_FLOOR = math.radians(0.7)  # a sensor that nobody has calibrated is not aligned with its housing either
 MISTAKEN = 0.17  # of a lasting acceleration, which is taken for tilt unless the velocity is measured
 
 
@@ -29,13 +31,16 @@ def yaw(model: ImuModel, belief: Belief) -> float:
 def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
     tilt_variance, heading_variance = doubt.variances(model, belief)
-    heading_variance += model.rest.ambiguous_turn**2 / 4.0
+    heading_variance += model.rest.ambiguous_turn**2 / 4.0 + (yaw(model, belief) - model.output.yaw) ** 2
     travel = 0.0 if model.conditions.velocity_measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
     travel *= 1.0 - model.conditions.tumbling
-    tilt_variance += model.tuning.tilt_floor**2 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
+    undecided = 0.0 if model.conditions.aided else model.trust.undecided
+    tilt_variance += FLOOR**2 + undecided / 4.0 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
+    tilt_variance += RAW_FLOOR**2 * (1.0 - model.inertial.calibrated)
+    heading_variance += FLOOR**2
     if model.true_north:
-        return tilt_variance, heading_variance + model.tuning.tilt_floor**2
-    heading_variance += model.tuning.heading_floor**2 + model.field.mean_innovation**2
+        return tilt_variance, heading_variance
+    heading_variance += model.field.mean_innovation**2 + 2.0 * model.field.unevenness
     if model.field.north_known and model.field.readings.unit > 0.0:
         heading_variance += model.field.calibrator.heading_variance
     elif model.expects_heading or belief.ring.is_open:
@@ -46,7 +51,7 @@ def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
 @kernel
 def write(model: ImuModel, belief: Belief, covariance: Array) -> None:
     """About the world's axes, with the correction that is still to be applied."""
-    so3.rotate_covariance(so3.load(model.output.heading), belief.attitude_covariance, covariance)
+    so3.rotate_covariance(so3.about_z(model.output.yaw), belief.attitude_covariance, covariance)
     if belief.ring.is_open:
         for axis in range(2):
             covariance[axis, HEADING] = covariance[HEADING, axis] = 0.0

@@ -12,5 +12,6 @@ class Conditions(Struct):
     tumbling: float  # 1 for a body that has lately been tipped far over
     by_wheels: bool  # a valid wheel speed is in use
     by_gnss: bool
+    aided: bool  # by either
     flying: bool  # a multirotor in the air, with no GNSS
     velocity_measured: bool  # by an aid, or by rotor drag

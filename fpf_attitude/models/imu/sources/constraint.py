@@ -17,10 +17,11 @@ from fpf_attitude.models.imu.state import LEVER_ARM, Source
 from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
+SWERVE = 0.001  # rad/√Hz of the direction of travel, as tyres slip
+
 
 class Tuning(Struct):
     density: float = 0.035  # m/s/√Hz
-    swerve: float = 0.0012  # rad/√Hz of the direction of travel
     unsure: float = 0.85  # rad/√Hz, for the part of the speed that is not known
 
 
@@ -36,7 +37,7 @@ def observe(
     tuning, velocity = source.tuning, vehicle.mean_velocity(belief, window)
     speed = vec3.dot(vec3.load(body.axes[FORWARD]), velocity)
     for axis, swing in ((LEFT, body.rate[UP]), (UP, -body.rate[LEFT])):
-        noise = tuning.density**2 + (tuning.swerve * speed) ** 2
+        noise = tuning.density**2 + (SWERVE * speed) ** 2
         variance = (source.report.inflation * noise + (tuning.unsure * unknown_speed) ** 2) / window.duration
         innovation = belief.parameters.values[LEVER_ARM] * swing - vec3.dot(
             vec3.load(body.axes[axis]), velocity

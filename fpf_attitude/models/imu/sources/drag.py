@@ -17,13 +17,14 @@ from fpf_attitude.models.imu.state import ACCEL_BIAS, HEIGHT, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
+DENSITY = 0.18  # m/s²/√Hz: what the rotors shake, and what this simple law leaves out
+GUSTS = 0.4  # m/s/√s: a light breeze
+FIRST_SPEED = 2.5  # m/s: an unhurried flight
+AIRSPEED = 20.0  # m/s/√Hz, its top speed, with which the velocity is held at zero; a tenth for the vertical
+
 
 class Tuning(Struct):
     drag: float = 0.27  # 1/s. It is not learnt, as less drag and more speed would explain any residual
-    density: float = 0.18  # m/s²/√Hz
-    gusts: float = 0.36  # m/s/√s
-    first_speed: float = 2.5  # m/s
-    airspeed: float = 19.0  # m/s/√Hz with which the velocity is held at zero; a tenth of it for the vertical
 
 
 class DragSource(Struct):
@@ -38,12 +39,12 @@ def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle
     force, velocity = strapdown.mean_force(window), vehicle.mean_velocity(belief, window)
     spin_up = vec3.scale(vec3.subtract(vec3.load(sensor.rate), vec3.load(source.rate)), 1.0 / window.duration)
     vec3.store(source.rate, vec3.load(sensor.rate))
-    add_noise(belief, VELOCITY, 2, tuning.gusts**2 * window.duration)
+    add_noise(belief, VELOCITY, 2, GUSTS**2 * window.duration)
     if source.report.since_offered > 1.0:
-        add_noise(belief, VELOCITY, 2, tuning.first_speed**2)
+        add_noise(belief, VELOCITY, 2, FIRST_SPEED**2)
     swung = vec3.cross(strapdown.to_level(window, spin_up), vec3.load(body.axes[UP]))
     felt = vec3.add(force, swung, -belief.parameters.values[HEIGHT])
-    variance = source.report.inflation * tuning.density**2 / window.duration
+    variance = source.report.inflation * DENSITY**2 / window.duration
     for axis in (FORWARD, LEFT):
         along = vec3.load(body.axes[axis])
         innovation = -vec3.dot(along, vec3.add(felt, velocity, tuning.drag))
@@ -57,7 +58,7 @@ def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle
                 -vec3.dot(along, vec3.load(window.axes[index])) / window.duration
             )
     for axis in range(3):
-        density = tuning.airspeed * (0.1 if axis == UP else 1.0)
+        density = AIRSPEED * (0.1 if axis == UP else 1.0)
         row = add_observation(
             belief,
             Source.VELOCITY.value,

@@ -15,6 +15,7 @@ from fpf_attitude.filters.belief import (
     MOVES_GUARDED,
     Belief,
     add_noise,
+    add_noise_along,
     add_observation,
     forget,
     variance_along,
@@ -32,21 +33,21 @@ from fpf_attitude.models.imu.magnetometer.disturbance import FieldMonitor, azimu
 from fpf_attitude.models.imu.magnetometer.readings import Readings
 from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
-from fpf_attitude.models.imu.state import BIAS, FIELD_OFFSET, HEADING, Source
+from fpf_attitude.models.imu.state import BIAS, BIAS_STDDEV, FIELD_OFFSET, HEADING, Source
 from fpf_attitude.models.imu.strapdown import Strapdown, Window
 
 FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest that the field corrects linearly
+OFFSET_STDDEV = math.radians(0.5)  # in a place where no iron disturbs the field
+OFFSET_TIME = 400.0  # s: it changes as the body goes elsewhere
+DISTORTION_NOISE = 7.0  # times the variance at unit distortion, so a field counts for little before rejection
+INNOVATION_TIME = 6.0  # s: a disagreement that lasts so long is no noise
+UNEVENNESS_MEMORY = 30.0  # s: long enough to cross a room
+MOST_UNEVENNESS = 0.1  # rad²: a passing magnet says no more about the place than this
 
 
 class Tuning(Struct):
-    offset_stddev: float = 0.0083  # rad
-    offset_time: float = 440.0  # s
-    offset_walk: float = 0.002  # rad/√s at unit distortion
-    distortion_noise: float = 6.9  # the field's variance grows by this much at unit distortion
     over_usual: float = 1.5  # times the usual distortion, which doubles the field's variance
-    untested_walk: float = 0.07  # √s: how turning lets the heading follow an untested field
-    shift_gain: float = 1.1  # times a change of calibration, by which the heading may move
-    innovation_time: float = 5.9  # s over which the innovation is averaged
+    shift_gain: float = 0.55  # times a change of calibration, by which the heading may move
 
 
 class FieldSource(Struct):
@@ -60,6 +61,7 @@ class FieldSource(Struct):
     last_bias: Array = zeros(3)  # the gyro's, when the calibrator last looked
     north_known: bool  # ψ + d has been taken from the field
     mean_innovation: float
+    unevenness: float  # rad² by which its direction varies from place to place, so that its mean may be off
     since_sample: float
 
 
@@ -118,18 +120,20 @@ def align(source: FieldSource, belief: Belief, turn: Quat, aid_owns_heading: boo
 
 
 @kernel
-def predict(source: FieldSource, belief: Belief, window: Window, up: Vec, aid_owns_heading: bool) -> None:
+def predict(
+    source: FieldSource, belief: Belief, window: Window, up: Vec, turn_variance: float, aid_owns_heading: bool
+) -> None:
     """The offset d, and the calibrator's fits."""
-    tuning = source.tuning
-    kept = math.exp(-window.duration / tuning.offset_time)
-    add_noise(belief, FIELD_OFFSET, 1, tuning.offset_stddev**2 * (1.0 - kept**2))
+    kept = math.exp(-window.duration / OFFSET_TIME)
+    add_noise(belief, FIELD_OFFSET, 1, OFFSET_STDDEV**2 * (1.0 - kept**2))
     if not aid_owns_heading:
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
     bias, tilted = vec3.load(belief.states[BIAS:]), math.hypot(belief.correction[0], belief.correction[1])
     bias_change = vec3.dot(up, vec3.subtract(bias, vec3.load(source.last_bias)))
     vec3.store(source.last_bias, bias)
-    magnetometer.predict(source.calibrator, window, variance_along(belief, BIAS, up), bias_change, tilted)
+    bias_variance = variance_along(belief, BIAS, up)
+    magnetometer.predict(source.calibrator, window, bias_variance, bias_change, tilted, turn_variance)
     source.since_sample += window.duration
 
 
@@ -148,7 +152,11 @@ def observe(
     if source.readings.count == 0:
         return
     covered, source.since_sample = min(source.since_sample, 1.0), 0.0
-    seen = _calibrate(source, variance_along(belief, BIAS, up))
+    untested, bias_variance = not calibrator.tested, variance_along(belief, BIAS, up)
+    seen = _calibrate(source, bias_variance)
+    if untested and calibrator.replacements > 0 and conditions.never_rested and not aid_owns_heading:
+        # All that was known of the vertical bias came from a field that has now proved wrong.
+        add_noise_along(belief, BIAS, up, max(BIAS_STDDEV**2 - bias_variance, 0.0))
     innovation = so3.wrap(azimuth(seen) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
     variance = pointing_variance(belief)
     allowed = variance + calibrator.heading_variance * min(window.squared_rate, 1.0)
@@ -161,25 +169,23 @@ def observe(
         take_heading(source, belief, seen, aid_owns_heading)
         innovation = 0.0
 
-    # A calibration that is untested, or has just changed, moves the field and not the body.
+    # A calibration that has just changed moves the field and not the body.
     horizontal, shift = seen[0] ** 2 + seen[1] ** 2, calibrator.shift
-    untested = calibrator.heading_variance * tuning.untested_walk**2 * window.squared_rate
-    untested *= conditions.never_rested  # after a rest the gyro is the better guide
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
-    add_noise(
-        belief, FIELD_OFFSET if aid_owns_heading else HEADING, 1, untested + min(moved, FRESH_STDDEV**2)
-    )
-    add_noise(belief, FIELD_OFFSET, 1, tuning.offset_walk**2 * monitor.distortion * covered)
+    add_noise(belief, FIELD_OFFSET if aid_owns_heading else HEADING, 1, min(moved, FRESH_STDDEV**2))
 
-    noise = source.noise_density**2 / disturbance.horizontal_share(monitor) ** 2
-    noise *= (
-        1.0 + tuning.distortion_noise * monitor.distortion + (monitor.over_usual / tuning.over_usual) ** 2
-    )
-    noise = noise / covered + source.readings.blur
+    share, scatter = disturbance.horizontal_share(monitor), calibrator.active.noise
+    unevenness = max(scatter - iron_fit.first_noise(calibrator.fitting), 0.0) / share**2
+    if calibrator.turned_for > 0.0:  # until then the scatter is only assumed
+        fraction = covered / UNEVENNESS_MEMORY
+        source.unevenness += fraction * (min(scatter / share**2, MOST_UNEVENNESS) - source.unevenness)
+    noise = (source.noise_density / share) ** 2
+    noise *= 1.0 + DISTORTION_NOISE * monitor.distortion + (monitor.over_usual / tuning.over_usual) ** 2
+    noise = (noise + unevenness) / covered + source.readings.blur
     row = add_observation(belief, Source.FIELD.value, innovation, noise, NO_GATE, MOVES_GUARDED)
     process.relate_azimuth(belief, row, seen)
     belief.observations.per_state[row, FIELD_OFFSET] = 1.0
-    fraction = min(covered / tuning.innovation_time, 1.0)
+    fraction = min(covered / INNOVATION_TIME, 1.0)
     source.mean_innovation += fraction * (innovation / (1.0 + monitor.distance) - source.mean_innovation)
 
 
@@ -189,7 +195,7 @@ def _calibrate(source: FieldSource, bias_variance: float) -> Vec:
     calibrator, monitor = source.calibrator, source.monitor
     replaced = magnetometer.update(calibrator, source.readings, bias_variance)
     seen = iron_fit.level_field(calibrator.active, source.readings)
-    if replaced or calibrator.settling or not monitor.known:
+    if replaced or not monitor.known:
         disturbance.adopt(monitor, seen)
         source.north_known &= not replaced
         monitor.proved = False

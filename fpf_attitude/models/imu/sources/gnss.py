@@ -33,11 +33,11 @@ PRECISE = 0.35  # m/s
 VELOCITY_PATIENCE = 2.0  # s of rejection before the velocity begins again
 HEADING_PATIENCE = 6.0  # s of `net_rejection` before north is sought again
 OUTAGE = 4.0 * SILENCE  # s after which the IMU's velocity is too stale to go on from
+ANTENNA = 0.05  # m by which its place beside the IMU is unknown, even where the two share a housing
 
 
 class Tuning(Struct):
     density: float = 0.15  # m/s/√Hz at best
-    antenna: float = 0.049  # m from the IMU
     closing: float = 0.3  # rad: the ring's spread at which the heading counts as found
 
 
@@ -92,7 +92,7 @@ def observe(
             process.restart_velocity(belief, velocity, 3.0 * source.speed + 5.0, 2.0)
 
     lag = now - readings.time + delay
-    swing = source.tuning.antenna**2 * window.squared_rate / window.duration  # (m/s)², about the IMU
+    swing = ANTENNA**2 * window.squared_rate / window.duration  # (m/s)², about the IMU
     # While the ring is open it takes what is said of the heading, which must not be counted twice.
     moves = MOVES_UNGUARDED if belief.ring.is_open else MOVES_ALL
     if by_fixes:

@@ -18,13 +18,13 @@ from fpf_attitude.models.imu.state import VELOCITY, Source
 from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 REVERSING = 2.5  # m/s: the spread of speeds at which wheeled vehicles reverse
+ROAD_SPEED = 0.3  # m/s at which it has half its weight: slower, one ramp lasts many seconds
+LEAST_SPEED = 5.0  # m/s assumed of a moving vehicle where nothing measures it, so that it has full weight
 
 
 class Tuning(Struct):
     slope: float = 0.069  # rad/√Hz
     camber: float = 0.018  # rad/√Hz
-    road_speed: float = 0.28  # m/s at which it has half its weight
-    least_speed: float = 5.4  # m/s assumed of a moving vehicle, where nothing measures it
 
 
 class GroundSource(Struct):
@@ -35,9 +35,9 @@ class GroundSource(Struct):
 @kernel
 def observe(source: GroundSource, belief: Belief, elapsed: float, body: Vehicle, speed: float) -> None:
     tuning = source.tuning
-    if speed < 0.1 * tuning.road_speed:
+    if speed < 0.1 * ROAD_SPEED:
         return
-    weight = elapsed / (1.0 + (tuning.road_speed / speed) ** 2)
+    weight = elapsed / (1.0 + (ROAD_SPEED / speed) ** 2)
     for axis, density in ((FORWARD, tuning.slope), (LEFT, tuning.camber)):
         rise = body.axes[axis, UP]
         # A steep slope is seldom, but then it lasts.

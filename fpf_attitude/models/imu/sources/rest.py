@@ -3,7 +3,11 @@
     gyro = b + noise
 
 It applies after 1.5 s of steady readings. Gravity cannot show a steady turn about the vertical, so that axis
-also needs the field to vouch for it, or else a quiet sensor and a rate that the bias could have.
+also needs the field to vouch for it, or else a quiet sensor and a rate that the bias could have. The other
+axes need a gravity that stays where it is, or a slow roll would pass for bias.
+
+Before the first rest, a body that vibrates but is otherwise as still counts too, with more noise: it may be a
+drone that stands with its motors running.
 """
 
 from __future__ import annotations
@@ -24,7 +28,8 @@ from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
 from fpf_attitude.models.imu.state import BIAS, Source
-from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.models.imu.strapdown import Strapdown, Window
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 SMOOTHING = 0.5  # s
 STEADY_TIME = 1.5  # s
@@ -37,6 +42,8 @@ LARGEST_JUMP = math.radians(2.0)  # rad/s: after LONG_STEADY, less than this is 
 CALM = 0.15  # m/s² of lasting acceleration, lately
 CONFIRMING_TIME = 5.0  # s of steadiness that an uncertain rest needs
 LONG_STEADY = 15.0  # s
+SLOWEST_TIPPING = math.radians(0.04)  # rad/s beyond the noise: as bias, a slower one costs little tilt
+IDLING_WOBBLE = 0.08  # m/s² between windows: whatever rolls or flies has more
 
 
 class Trend(Struct):
@@ -56,22 +63,27 @@ class RestSource(Struct):
     report: Report
     gyro: Array = zeros(3)  # smoothed
     accel: Array = zeros(3)
+    slow_accel: Array = zeros(3)  # smoothed again
     gyro_variance: float
+    accel_variance: float
     roughness: float  # mean square between samples of the accelerometer
     resting_roughness: float = QUIET**2
     first_gyro: Array = zeros(3)
     first_accel: Array = zeros(3)
     earlier_gyro: Array = zeros(2, 3)
     steady_for: float
+    level_for: float  # s in which gravity has not moved
     trend: Trend
     resting: bool
+    has_rested: bool
     ambiguous_rate: float  # rad/s taken for a jump of the bias, which could as well be a slow turn
     ambiguous_turn: float  # rad that this has added up to
 
 
 @kernel
-def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: bool) -> None:
+def watch(rest: RestSource, sensor: Strapdown, mag: Vec, up: Vec, field_usable: bool) -> None:
     """`mag` and `up` are in the body's axes; a zero `mag` is no sample."""
+    window = sensor.window
     gyro = vec3.scale(vec3.load(window.gyro), 1.0 / window.duration)
     accel = vec3.scale(vec3.load(window.accel), 1.0 / window.duration)
     gyro_change = vec3.norm(vec3.subtract(gyro, vec3.load(rest.gyro)))
@@ -84,6 +96,7 @@ def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: boo
     vec3.follow(rest.gyro, gyro, fraction)
     vec3.follow(rest.accel, accel, fraction)
     rest.gyro_variance += fraction * (min(gyro_change, GYRO_BAND) ** 2 - rest.gyro_variance)
+    rest.accel_variance += fraction * (min(accel_change, ACCEL_BAND) ** 2 - rest.accel_variance)
     rest.roughness += fraction * (
         min(window.accel_roughness / window.duration, 4.0 * QUIET**2) - rest.roughness
     )
@@ -97,6 +110,7 @@ def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: boo
         rest.steady_for = 0.0
         vec3.store(rest.gyro, gyro)
         vec3.store(rest.accel, accel)
+    _watch_tipping(rest, window, sensor.period, up)
     if rest.steady_for == 0.0 or not field_usable:
         rest.trend.count = 0
     elif vec3.dot(mag, mag) > 0.0:
@@ -106,15 +120,24 @@ def watch(rest: RestSource, window: Window, mag: Vec, up: Vec, field_usable: boo
 
 
 @kernel
+def _watch_tipping(rest: RestSource, window: Window, period: float, up: Vec) -> None:
+    """A second smoothing lags the first by its time, so their difference is the rate of tipping."""
+    fraction = 1.0 if rest.steady_for < SMOOTHING else min(window.duration / SMOOTHING, 1.0)
+    vec3.follow(rest.slow_accel, vec3.load(rest.accel), fraction)
+    moved = vec3.norm(vec3.cross(up, vec3.subtract(vec3.load(rest.accel), vec3.load(rest.slow_accel))))
+    noise = 0.15 * math.sqrt(rest.roughness * period / SMOOTHING)  # what white noise leaves on each axis
+    tips = moved > SLOWEST_TIPPING * SMOOTHING * STANDARD_GRAVITY + 3.0 * noise
+    rest.level_for = 0.0 if tips else rest.level_for + window.duration
+
+
+@kernel
 def observe(
     rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: float, standing: bool, travel: float
 ) -> None:
     """`standing` says that the wheels do not turn, which vibration then cannot contradict."""
     if rest.steady_for < STEADY_TIME:
         return
-    # From before the latest windows, in which a motion may have begun unnoticed.
-    residual = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(belief.states[BIAS:]))
-    turn_rate, rested = vec3.dot(residual, up), rest.report.since_used < math.inf
+    turn_rate, rested = vec3.dot(_residual(rest, belief), up), rest.has_rested
     quiet, as_before = (
         standing or rest.roughness < QUIET**2,
         rest.roughness < 1.5 * rest.resting_roughness + 1e-6,
@@ -140,10 +163,36 @@ def observe(
     if not rest.resting:
         return
     if not rested:
-        rest.resting_roughness = rest.roughness
-    variance, across = density**2 / elapsed + rest.gyro_variance, vec3.perpendicular(up)
+        rest.resting_roughness, rest.has_rested = rest.roughness, True
+    _observe_bias(rest, belief, up, density**2 / elapsed + rest.gyro_variance, not_turning)
+
+
+@kernel
+def observe_idling(rest: RestSource, belief: Belief, up: Vec, given_bias: Vec) -> None:
+    """A steady turn looks the same, so the vertical rate must be about as small as the other axes' bias."""
+    if rest.steady_for < STEADY_TIME or rest.accel_variance > IDLING_WOBBLE**2:
+        return
+    rate = vec3.subtract(vec3.load(rest.earlier_gyro[1]), given_bias)
+    credible = abs(vec3.dot(rate, up)) < 2.0 * vec3.norm(vec3.cross(rate, up)) + GYRO_DRIFT
+    # At first it says little: a car on a smooth road is steady for a moment too.
+    variance = rest.gyro_variance + (LARGEST_JUMP * (STEADY_TIME / rest.steady_for) ** 2) ** 2
+    if credible and vec3.dot(_residual(rest, belief), up) ** 2 < 9.0 * (
+        variance_along(belief, BIAS, up) + variance
+    ):
+        _observe_bias(rest, belief, up, variance, True)
+
+
+@kernel
+def _residual(rest: RestSource, belief: Belief) -> Vec:
+    """From before the latest windows, in which a motion may have begun unnoticed."""
+    return vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(belief.states[BIAS:]))
+
+
+@kernel
+def _observe_bias(rest: RestSource, belief: Belief, up: Vec, variance: float, not_turning: bool) -> None:
+    residual, across = _residual(rest, belief), vec3.perpendicular(up)
     axes = (across, vec3.cross(up, across), up)
-    for index in range(3 if not_turning else 2):
+    for index in range(0 if rest.level_for > STEADY_TIME else 2, 3 if not_turning else 2):
         innovation = vec3.dot(axes[index], residual)
         # A bias can jump, with temperature or a shock. Rest is the better witness.
         if innovation**2 > 9.0 * (variance_along(belief, BIAS, axes[index]) + variance):

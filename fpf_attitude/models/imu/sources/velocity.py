@@ -15,41 +15,40 @@ import math
 from fpf_attitude.filters.belief import MOVES_UNGUARDED, Belief, add_noise, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.maths import vec3
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process, strapdown, vehicle
 from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
 from fpf_attitude.models.imu.state import BIAS, LASTING_VELOCITY, PIVOT, TILT, VELOCITY, Source
-from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.models.imu.strapdown import Strapdown, Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 TRAVELLING = 0.25  # (m/s²)² of lasting acceleration
 ALIGNMENT_CORRELATION = math.sqrt(0.5)  # of a difference with one of its two ends
 SMOOTH = 0.15  # m/s² between samples: nothing that travels runs as smoothly
+FADING = 10.0  # s for the lasting velocity of such a body: about one turn of a slow turntable
+FIRST_SPEED = 0.7  # m/s on each axis: a walk, in any direction
+TUMBLING = 6.0  # times less travel is believed of a body that tumbles, as an arm has a short reach
 SLOPE = 0.1
+VERTICAL = 10.0  # times the variance: the vertical shows no tilt, and a climb must not pass for calibration
+CREEP = 0.01  # m/s/√s: a change of speed too slow to show as travel
 UNCONSTRAINED = 100.0  # (m/s)² a second
 
 
 class Tuning(Struct):
-    density: float = 0.067  # m/s/√Hz with which a quiet body is held to its lasting velocity
+    density: float = 0.04  # m/s/√Hz with which a quiet body is held to its lasting velocity
     shake_gain: float = 1.2  # s: that hold loosens with the motion to and fro
     shake_memory: float = 4.0  # s
     shake_time: float = 2.5  # s: a velocity that lasts longer is not to and fro
     first_shake: float = 2.0  # m/s assumed until it is seen
-    first_speed: float = 1.0  # m/s
-    vertical: float = 11.0  # times that variance, for the vertical velocity
-    fading: float = 14.0  # s in which it fades for a body that shows no sign of travelling
-    pivot_walk: float = 0.014  # m/√s
-    walk: float = 0.012  # m/s/√s with no sign of travel
     quick_smoothing: float = 0.36  # s, applied twice to the force
     slow_smoothing: float = 1.4  # s more while the body shakes
     slight_shake: float = 0.26  # m/s that brings in half of that
-    travel_memory: float = 7.6  # s
+    travel_memory: float = 4.0  # s
     travel_sigmas: float = 2.0  # a force within this many deviations of the tilt is no sign of travel
     travel_gain: float = 1.6  # s⁵/m²: variance of w a second, for each (m/s²)⁴ of travel
-    tumbling: float = 12.0  # times less travel is believed of a body that tumbles
-    bias_gain: float = 0.0016  # rad/s/√s for each m/s² of it
+    bias_gain: float = 0.002  # rad/s/√s for each m/s² of travel, in a body that tumbles
 
 
 class VelocitySource(Struct):
@@ -58,6 +57,7 @@ class VelocitySource(Struct):
     force: Array = zeros(3)  # smoothed once, in the level frame
     lasting_force: Array = zeros(3)  # smoothed twice
     travel: float  # its square beyond what the tilt's uncertainty explains, with its peaks held
+    swing: Array = zeros(3)  # L (ω × r) at the last window's end
     slow_part: Array = zeros(3)
     shake: float  # mean square of the velocity to and fro
 
@@ -68,7 +68,7 @@ def restart(source: VelocitySource, belief: Belief) -> None:
     for smoothed in (source.force, source.lasting_force, source.slow_part):
         vec3.store(smoothed, vec3.ZERO)
     source.shake, source.travel = source.tuning.first_shake**2, 0.0
-    process.restart_velocity(belief, vec3.ZERO, source.tuning.first_speed, 0.5 * source.tuning.first_shake)
+    process.restart_velocity(belief, vec3.ZERO, FIRST_SPEED, 0.5 * source.tuning.first_shake)
 
 
 @kernel
@@ -81,10 +81,26 @@ def relate_to_alignment(source: VelocitySource, belief: Belief) -> None:
 
 
 @kernel
-def force_without_bend(window: Window, belief: Belief) -> Vec:
-    """The window's mean specific force, less the pull that turns the lasting velocity."""
+def force_without_bend(source: VelocitySource, sensor: Strapdown, belief: Belief) -> Vec:
+    """The window's mean specific force, less what turns the lasting velocity and changes the swing."""
+    window, pivot = sensor.window, vec3.load(belief.parameters.values[PIVOT:])
+    swing = so3.rotate(so3.load(sensor.level), vec3.cross(vec3.load(sensor.rate), pivot))
     inward = (-belief.states[LASTING_VELOCITY + 1], belief.states[LASTING_VELOCITY], 0.0)
-    return vec3.add(strapdown.mean_force(window), inward, -strapdown.turned(window)[2] / window.duration)
+    gained = vec3.add(vec3.subtract(swing, vec3.load(source.swing)), inward, strapdown.turned(window)[2])
+    vec3.store(source.swing, swing)
+    return vec3.add(strapdown.mean_force(window), gained, -1.0 / window.duration)
+
+
+@kernel
+def with_felt_pull(window: Window, force: Vec) -> Vec:
+    """`force_without_bend`, with no more taken off than was felt.
+
+    A wrong tilt builds up a lasting velocity, whose pull in a quick turn would then hide it.
+    """
+    felt = strapdown.mean_force(window)
+    pull = vec3.subtract(felt, force)
+    share = min(math.hypot(felt[0], felt[1]) / (math.hypot(pull[0], pull[1]) + 1e-12), 1.0)
+    return vec3.add(felt, pull, -share)
 
 
 @kernel
@@ -92,12 +108,11 @@ def predict(source: VelocitySource, belief: Belief, window: Window, conditions: 
     """The lasting velocity."""
     tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
     # With no rest, only a guess tells a turntable and a gyro's bias from a drive in circles.
-    unmoved = conditions.never_rested / (
-        1.0 + (conditions.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
-    )
+    unmoved = conditions.never_rested * (1.0 - conditions.tumbling)
+    unmoved /= 1.0 + (conditions.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
     first, second = LASTING_VELOCITY, LASTING_VELOCITY + 1
     x, y, turn = belief.states[first], belief.states[second], strapdown.turned(window)[2]
-    kept = math.exp(-elapsed * unmoved / tuning.fading)
+    kept = math.exp(-elapsed * unmoved / FADING)
     along, across = kept * math.cos(turn), kept * math.sin(turn)
     belief.states[first], belief.states[second] = along * x - across * y, across * x + along * y
     motion.transition[first, first] = motion.transition[second, second] = along
@@ -107,8 +122,8 @@ def predict(source: VelocitySource, belief: Belief, window: Window, conditions: 
         return
     # Vehicles do not tumble, so in a body that does, a lasting force is likelier to be the gyro's doing.
     add_noise(belief, BIAS, 3, tuning.bias_gain**2 * conditions.tumbling * min(travel, 1.0) * elapsed)
-    travel /= 1.0 + tuning.tumbling * conditions.tumbling
-    add_noise(belief, LASTING_VELOCITY, 2, (tuning.walk**2 + tuning.travel_gain * travel**2) * elapsed)
+    travel /= 1.0 + TUMBLING * conditions.tumbling
+    add_noise(belief, LASTING_VELOCITY, 2, (CREEP**2 + tuning.travel_gain * travel**2) * elapsed)
 
 
 @kernel
@@ -126,9 +141,6 @@ def observe(
     swing = vec3.ZERO  # L (ω × r)
     for axis in range(3):
         swing = vec3.add(swing, swings[axis], constants.values[PIVOT + axis])
-        constants.covariance[PIVOT + axis, PIVOT + axis] += tuning.pivot_walk**2 * min(
-            window.squared_rate, elapsed
-        )
     passing = vec3.subtract(passing, swing)
     _watch(source, force, passing, elapsed, conditions.tilt_variance)
     if conditions.steady:
@@ -137,7 +149,7 @@ def observe(
     for axis in range(3):
         if axis == 2:
             climbing = SLOPE**2 * vec3.dot(lasting, lasting) + source.travel
-            noise = tuning.vertical * (noise + climbing + UNCONSTRAINED * conditions.velocity_measured)
+            noise = VERTICAL * (noise + climbing + UNCONSTRAINED * conditions.velocity_measured)
         row = add_observation(
             belief, Source.VELOCITY.value, -passing[axis], noise / elapsed, NO_GATE, MOVES_UNGUARDED
         )

@@ -26,15 +26,11 @@ FASTEST = 150.0  # m/s
 STANDING = 0.005  # m/s
 LEAST_SCALE = 0.1
 PATIENCE = 1.0  # s of rejection
-
-
-class Tuning(Struct):
-    density: float = 0.06  # m/s/√Hz
-    turning: float = 0.48  # m/√Hz: more for each rad/s, as the IMU may lie off the centre line
+DENSITY = 0.06  # m/s/√Hz: an encoder's steps and the tyres' creep, more than its own noise
+TURNING = 0.5  # m/√Hz more for each rad/s: the IMU may lie this far off the centre line
 
 
 class WheelSource(Struct):
-    tuning: Tuning
     report: Report
     inbox: Inbox
     speed: float  # the latest
@@ -70,8 +66,7 @@ def observe(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicl
     predicted = vec3.dot(then, vec3.subtract(vec3.load(belief.states[VELOCITY:]), since.gained))
     speeding_up = vec3.dot(then, since.acceleration)
 
-    tuning, covered = source.tuning, inbox.covered(readings)
-    noise = tuning.density**2 + (tuning.turning * body.rate[2]) ** 2
+    covered, noise = inbox.covered(readings), DENSITY**2 + (TURNING * body.rate[2]) ** 2
     variance = source.report.inflation * noise / max(covered, window.duration)
     innovation = values[WHEEL_SCALE] * speed - predicted
     row = add_observation(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)

@@ -1,0 +1,46 @@
+"""What of a cycle's update reaches the output.
+
+With no source of heading the yaw is the integral of the published rate, as REP 105 asks of `odom`. A better
+bias also tells the belief how far it has drifted. That is kept out of the yaw, and goes into its variance.
+"""
+
+from __future__ import annotations
+
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import so3, vec3
+from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.output import attitude, bias, covariance
+
+RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
+SUDDEN = 0.1  # rad: after a larger error of the gyro too, as spreading it out would take seconds
+
+
+@kernel
+def apply(model: ImuModel, belief: Belief, period: float) -> None:
+    """Before the strapdown takes the updated belief."""
+    output, sensor, level = model.output, model.strapdown, so3.load(belief.quat)
+    shown = attitude.current(output, sensor)
+    bias.update(output.bias, belief, model.rest.resting)
+    x, y, z = vec3.load(output.bias.turn) if model.tracking and not output.immediate else vec3.ZERO
+    if _has_heading_source(model) or output.immediate or sensor.window.duration == 0.0:
+        output.yaw = covariance.yaw(model, belief) + z * (not model.true_north)
+    else:
+        output.yaw += vec3.combine(sensor.window.axes, vec3.load(output.rate_offset))[2]
+    so3.store(output.to_world, so3.multiply(so3.about_z(output.yaw), so3.from_mrp((x, y, 0.0))))
+    if not output.immediate:
+        offset = vec3.transform(sensor.gyro_matrix, bias.withheld(output.bias, belief))
+        vec3.store(output.rate_offset, offset)
+        output.yaw_rate = so3.rotate(level, offset)[2]
+    erred = model.trust.error > SUDDEN and model.trust.since_error < RECOVERING_TIME
+    may_jump = not model.tracking or model.tilt_monitor.since_lost < RECOVERING_TIME or erred
+    attitude.correct(output, shown, level, period, may_jump)
+
+
+@kernel
+def _has_heading_source(model: ImuModel) -> bool:
+    """A disturbed field counts, as the heading is still kept to its north."""
+    field, since_aid = model.field, min(model.gnss.report.since_offered, model.heading.report.since_offered)
+    by_field = field.north_known and field.readings.unit > 0.0 and field.since_sample < SILENCE
+    return by_field or (model.true_north and since_aid < SILENCE) or model.undoes_north
