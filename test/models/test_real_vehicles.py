@@ -78,3 +78,10 @@ def test_a_fault_in_a_real_drive(shared_data, name, fault, span, code):
 def test_the_heading_s_sigma_is_true_on_a_straight_road(shared_data, name, aid):
     outcome = Outcome(load(shared_data / "vehicles", "car_highway"), aid, filter=name)
     assert np.mean(~(outcome.heading > 3 * outcome.yaw_stddev)) > 0.9
+
+
+@pytest.mark.parametrize("start", [5, 7.5, 26, 27, 28, 33.5])
+def test_wheels_and_gnss_that_begin_together_at_speed(shared_data, start):
+    run = load(shared_data / "vehicles", "car_highway")
+    outcome = Outcome(run, "speed", "gnss_velocity", rows=run.t - run.t[0] >= start)
+    assert rms(outcome, outcome.heading, 15) < 3 and "mounting_wrong" not in outcome.codes

@@ -147,6 +147,9 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     guard.set_up(model.vertical, belief, up, window.duration, _heading_is_observed(model, belief))
     travel = 0.0 if conditions.velocity_measured or conditions.platform != ANY else model.velocity.travel
     inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
+    if belief.ring.is_open and (conditions.by_wheels or model.wheels.restarted):
+        # The ring's mean shortens the GNSS velocity. What the wheels' scale may not take up, the tilt would.
+        belief.parameters.inflation = 1.0
     if (model.integrity.convicted | model.integrity.suspected) & inputs.GYRO:
         belief.parameters.inflation = inertial.FROZEN
     if strapdown.has_force(window):
