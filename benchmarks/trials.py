@@ -19,7 +19,7 @@ from fpf_attitude.recordings.interpolation import error_of
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.simulation.sensors import simulate
 
-AIDS = ("speed", "gnss_velocity", "gnss_fix")
+AIDS = ("speed", "gnss_velocity", "gnss_fix", "odometry")
 UNSCORED = 5.0  # s at the start of a run, unless its file says what to score
 TILT_3_SIGMA = 11.83  # chi-square with two degrees of freedom, at 99.73%
 

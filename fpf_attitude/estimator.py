@@ -22,7 +22,7 @@ from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import configuration
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import magnetometer, report
-from fpf_attitude.models.imu.calibration.settings import as_settings, held_up
+from fpf_attitude.models.imu.calibration.settings import WHERE, as_settings, held_up
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
@@ -62,15 +62,19 @@ def estimate(
     speed: ArrayLike | None = None,
     gnss_velocity: ArrayLike | None = None,
     gnss_fix: ArrayLike | None = None,
+    odometry: ArrayLike | None = None,
+    heading: ArrayLike | None = None,
     **settings: Any,
 ) -> Result:
     """The attitude at every sample, each from that sample and those before it.
 
     `t` is (n,) in seconds, `gyro` (n, 3) in rad/s, `accel` (n, 3) in m/s², and `mag` (n, 3) in any unit.
     `speed` is (n,) in m/s, `gnss_velocity` (n, 3) in ENU, and `gnss_fix` (n, 3) in degrees, degrees and m.
-    The last four have a row of NaN where there is no sample. A finding of level "error" is also a warning.
+    `odometry` is (n, 4): forward, left and up in m/s, and the yaw rate. `heading` is (n,), a yaw in ENU.
+    From `mag` on, a NaN is no sample. A finding of level "error" is also a warning.
     """
-    arrays = Arrays(t, gyro, accel, mag, speed, gnss_velocity, gnss_fix)
+    gnss = {"gnss_velocity": gnss_velocity, "gnss_fix": gnss_fix}
+    arrays = Arrays(t, gyro, accel, mag, speed=speed, odometry=odometry, heading=heading, **gnss)
     estimator = Estimator(filter, **arrays.settings(settings))
     outputs = np.empty((len(arrays), rows.OUTPUT_WIDTH))
     for chosen, inputs, imu_rows in arrays.blocks():
@@ -173,6 +177,19 @@ class Estimator:
     def update_speed(self, t: float, speed: float) -> None:
         """Take the vehicle's forward speed in m/s, negative when it reverses."""
         self._update_aid(Aid.SPEED, t, speed, None, 1)
+
+    def update_odometry(self, t: float, velocity: Any, yaw_rate: float) -> None:
+        """Take the velocity forward, left and up in m/s, and the yaw rate in rad/s. Any may be NaN."""
+        try:
+            forward, left, up = velocity
+            twist = [float(each) for each in (forward, left, up, yaw_rate)]
+            float(t)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"t and yaw_rate must be numbers, and velocity three; got {t!r}, {velocity!r}, {yaw_rate!r}"
+            ) from error
+        if not all(map(math.isnan, twist)):
+            self._update_aid(Aid.SPEED, t, twist, None, len(twist))
 
     def update_gnss_velocity(self, t: float, velocity: Any, stddev: Any = None) -> None:
         """Take a velocity in ENU, in m/s. Its up may be NaN."""
@@ -335,6 +352,12 @@ def calibration_report(estimator: Estimator) -> list[report.Part]:
     """Each part of the calibration, how sure it is, and the motion that would complete it."""
     state = estimator._state
     return [] if state.is_ideal else report.describe(state.run.imu, state.run.belief, estimator.settings)
+
+
+def calibration_stddevs(estimator: Estimator) -> dict[str, float]:
+    """Of what has held up, by the name of its setting. For several numbers, the largest."""
+    stddev = held_up(estimator._state.run.imu, estimator._state.run.belief).stddev
+    return {name: float(stddev[where].max()) for name, where in WHERE.items()}
 
 
 def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:

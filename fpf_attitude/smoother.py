@@ -47,10 +47,13 @@ def smooth(
     speed: ArrayLike | None = None,
     gnss_velocity: ArrayLike | None = None,
     gnss_fix: ArrayLike | None = None,
+    odometry: ArrayLike | None = None,
+    heading: ArrayLike | None = None,
     **settings: Any,
 ) -> Result:
     """As `estimate`, but every row uses the whole recording."""
-    arrays = Arrays(t, gyro, accel, mag, speed, gnss_velocity, gnss_fix)
+    gnss = {"gnss_velocity": gnss_velocity, "gnss_fix": gnss_fix}
+    arrays = Arrays(t, gyro, accel, mag, speed=speed, odometry=odometry, heading=heading, **gnss)
     first, clean = _first_runs(
         lambda: (block[1:] for block in arrays.blocks()), {"filter": filter, **arrays.settings(settings)}
     )

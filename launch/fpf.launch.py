@@ -28,10 +28,10 @@ ARGUMENTS = {
     "rviz": ("false", "Open RViz"),
     "demo": ("false", "Publish a simulated IMU on imu_topic and mag_topic"),
     "accel_topic": ("", "The accelerometer's sensor_msgs/Imu, where imu_topic has only the gyro"),
-    "wheel_topic": ("", "Use the wheel speed in this Odometry or stamped twist"),
+    "wheel_topic": ("", "Use the velocity and yaw rate in this Odometry or stamped twist"),
     "gnss_fix_topic": ("", "Use the fixes in this NavSatFix"),
     "gnss_velocity_topic": ("", "Use the ENU velocity in this stamped twist"),
-    "heading_topic": ("", "Use the ENU heading in this QuaternionStamped or Imu"),
+    "heading_topic": ("", "Use the ENU heading in this Imu, Odometry, or stamped quaternion or pose"),
 }
 # For each argument, the topic that it remaps and the setting that it turns on.
 INPUTS = {

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude import Status, estimate
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees
 
-AIDS = ("speed", "gnss_velocity", "gnss_fix")
+AIDS = ("speed", "gnss_velocity", "gnss_fix", "odometry", "heading")
 
 
 class Outcome:

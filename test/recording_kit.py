@@ -72,8 +72,8 @@ class Messages:
             "sensor_msgs/Imu", self.header(stamp, frame), self.quaternion(xyzw), np.zeros(9), *readings
         )
 
-    def transforms(self, stamp, parent, child, xyzw):
-        transform = self.make("geometry_msgs/Transform", self.vector(), self.quaternion(xyzw))
+    def transforms(self, stamp, parent, child, xyzw, xyz=(0.0, 0.0, 0.0)):
+        transform = self.make("geometry_msgs/Transform", self.vector(xyz), self.quaternion(xyzw))
         stamped = self.make("geometry_msgs/TransformStamped", self.header(stamp, parent), child, transform)
         return self.make("tf2_msgs/TFMessage", [stamped])
 

@@ -36,11 +36,13 @@ def driving(seconds, speed=lambda t: 8 + 2 * np.sin(t), yaw=lambda t: 2 + 0.4 * 
     return run
 
 
+def aid_of(name):
+    return Aid["SPEED" if name == "odometry" else name.upper()]
+
+
 def fed(run, *inputs, late=0.0, stddev=np.nan, **settings):
     """The `Outcome`, with its `estimator`. `inputs` name the field and the aids."""
-    aids = Aids.from_columns(
-        run.t, {Aid[name.upper()]: getattr(run, name) for name in inputs if name != "mag"}
-    )
+    aids = Aids.from_columns(run.t, {aid_of(name): getattr(run, name) for name in inputs if name != "mag"})
     aids = dataclasses.replace(aids, t=aids.t - late, stddev=np.full_like(aids.stddev, stddev))
     rows = np.arange(len(run.t) if "mag" in inputs else 0)
     estimator = Estimator("iekf", use_mag="mag" in inputs, **settings)

@@ -31,7 +31,7 @@ SECTIONS = [
         "The robot",
         "Most robots need only these. See [frames](node.md#frames) and [vehicles](vehicles.md).",
         """use_mag platform use_wheel_speed use_gnss use_heading calibration_file base_frame mounting_wxyz
-        heading_offset fixed_frame publish_tf declination""",
+        antenna_position heading_offset fixed_frame publish_tf declination""",
     ),
     (
         "The outputs",
@@ -48,7 +48,8 @@ SECTIONS = [
         "These are [learnt while it runs](calibration.md), and kept in `calibration_file`.",
         """self_calibration initial_gyro_bias gyro_matrix accel_bias accel_scale gyro_matrix_stddev
         accel_bias_stddev accel_scale_stddev mag_bias_x mag_bias_y mag_bias_z mag_soft_iron field_strength
-        mag_delay wheel_scale lever_arm mounting_error calibrated_mounting_wxyz""",
+        mag_delay wheel_scale lever_arm mounting_error calibrated_mounting_wxyz
+        wheel_yaw_scale wheel_mismatch""",
     ),
     (
         "The estimator",

@@ -3,35 +3,35 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import click
-import numpy as np
 
-from fpf_attitude.cli.common import (
-    PATH,
-    chunks_with_progress,
-    input_options,
-    parameter_options,
-    print_findings,
-)
+from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
+from fpf_attitude.cli.drive_text import describe_vehicle, launch_line
+from fpf_attitude.cli.every_aid import load_with_every_aid
 from fpf_attitude.cli.pictures import check_picture
+from fpf_attitude.cli.sensor_text import describe_sensors
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
-from fpf_attitude.inspection.calibration.iron import IronFit
-from fpf_attitude.inspection.calibration.sensor import DEPENDS_ON, Calibration, calibrate
-from fpf_attitude.recordings import ReadOptions, open_recording
-from fpf_attitude.recordings.recording import join_chunks
+from fpf_attitude.inspection.calibration.sensor import DEPENDS_ON, calibrate
+from fpf_attitude.inspection.checkup import check_recording
+from fpf_attitude.inspection.drive.vehicle import VehicleSetup, set_up_vehicle
+from fpf_attitude.inspection.verdict import Verdict, remedies_of
+from fpf_attitude.recordings import ReadOptions, Recording, open_recording
+from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.recordings.writers.parameters import save_parameters
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.settings.parameter_files import Parameters
+from fpf_attitude.settings.parameter_files import Parameters, read_own_parameters
+from fpf_attitude.stream.samples import Samples
 
-_KINDS = {
-    "full": "hard and soft iron",
-    "hard iron": "hard iron; to complete the soft iron, turn the sensor through more directions",
-    "planar": "planar, as the sensor only turns about the vertical; it holds while the robot is level",
-}
+_SWITCHES = tuple(dict.fromkeys(names.setting for names in AIDS.values()))
+# What the fits need to know of the file that they go into.
+_FROM_FILE = (*DEPENDS_ON, "constant_dt", "platform", "mounting_wxyz", "antenna_position")
 
 
 @click.command("calibrate")
@@ -45,87 +45,105 @@ _KINDS = {
 def command(
     path: Path, output: Path, plot: Path | None, parameters: Parameters, read_options: ReadOptions
 ) -> None:
-    """Fit the magnetometer, the gyro and the accelerometer."""
+    """Set up a robot from a short drive, or calibrate a sensor.
+
+    Writes what the recording shows: units and axes, the sensors' calibration, the IMU's mounting, the aids to
+    use, and their scale and offset.
+    """
     if plot and plot.resolve() == output.resolve():
         raise click.UsageError("--plot and --output name the same file.")
-    recording = open_recording(path, read_options)
-    samples = join_chunks(list(chunks_with_progress(recording))).samples
+    in_file = read_own_parameters(output)
+    chosen = in_file | parameters.estimator
+    options = dataclasses.replace(
+        read_options,
+        base_frame=read_options.base_frame or str(in_file.get("base_frame", "")),
+        has_heading_offset=True,
+    )
+    turned_off = [name for name in _SWITCHES if chosen.get(name) is False]
+    recording, samples = load_with_every_aid(open_recording(path, options), turned_off)
+    given = {name: in_file[name] for name in _FROM_FILE if name in in_file} | parameters.estimator
     try:
-        calibration = calibrate(samples, Settings.from_mapping(recording.settings(parameters.estimator)))
+        settings = Settings.from_mapping(recording.settings({"use_mag": recording.has_field} | given))
+        mended, errors = _check(recording, samples, settings, parameters.estimator)
+        settings = dataclasses.replace(settings, **remedies_of(mended))
+        is_mounted = "mounting_wxyz" in given or recording.mounting_wxyz is not None
+        vehicle = set_up_vehicle(samples, settings, is_mounted) if samples.aids and not errors else None
+        calibration = calibrate(
+            samples, settings, in_part=bool(vehicle and (vehicle.measured or vehicle.aids))
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
     # A unit given as a flag is one that the node will need as a setting.
     flags = {"gyro_unit": read_options.gyro_unit, "accel_unit": read_options.accel_unit}
     given = parameters.estimator | {name: unit for name, unit in flags.items() if unit not in (None, "mg")}
-    values = {name: given[name] for name in DEPENDS_ON if name in given} | calibration.parameters()
-    inputs = [*recording.files, *parameters.files]
+    values = {name: given[name] for name in DEPENDS_ON if name in given}
+    values |= remedies_of(mended) | calibration.parameters()
+    choices = _choices(vehicle, recording) if vehicle else {}
+    choices = {name: chosen.get(name, value) for name, value in choices.items() if name not in in_file}
+    values |= choices | (_measured(vehicle, in_file, given) if vehicle else {})
     with contextlib.ExitStack() as outputs:
         if plot and calibration.iron:
-            from fpf_attitude.inspection.calibration.field_figure import (
-                draw_field,  # Matplotlib is slow to load
-            )
+            from fpf_attitude.inspection.calibration.field_figure import draw_field  # Matplotlib is slow
 
-            draw_field(calibration.iron).savefig(outputs.enter_context(atomic_output(plot, inputs)))
+            draft = outputs.enter_context(atomic_output(plot, [*recording.files, *parameters.files]))
+            draw_field(calibration.iron).savefig(draft)
         elif plot:
             recording.warn(f"there is no field to draw, so {plot} is not written")
         save_parameters(output, values, recording.files)
-    print_findings(str(path), calibration.faults)
-    lines = [*_describe_iron(calibration.iron), *_describe_gyro(calibration), *_describe_accel(calibration)]
-    click.echo("\n".join(lines))
-    click.echo(
-        f"Wrote {output}. Give it to the node as params_file:=FILE, or to replay as --params-file FILE."
+
+    codes = {each.code for each in calibration.faults}
+    errors = [each for each in errors if each.code not in codes]
+    print_findings(str(path), [*calibration.faults, *errors, *(vehicle.findings if vehicle else [])])
+    lines = [f"Mended: {verdict.message}" for verdict in mended] + list(
+        describe_sensors(calibration, bool(vehicle))
     )
+    if vehicle:
+        lines += describe_vehicle(vehicle, recording)
+    if choices:
+        lines.append(
+            "Set: "
+            + ", ".join(
+                f"{name}: {str(value).lower() if isinstance(value, bool) else value}"
+                for name, value in choices.items()
+            )
+        )
+    lines.append(f"Wrote {output}. Give it to replay as --params-file FILE, or start the node:")
+    click.echo("\n".join([*lines, f"  {launch_line(output, recording, in_file | values)}"]))
 
 
-def _describe_iron(fit: IronFit | None) -> Iterator[str]:
-    if fit is None:
-        yield "Magnetometer: no readings, so not calibrated"
-        return
-    (factor, unit), is_planar = fit.display_unit(), fit.kind == "planar"
-    yield f"Magnetometer: {_KINDS[fit.kind]}"
-    yield f"  coverage   {fit.shape.coverage:.0%} of {'a level turn' if is_planar else 'all directions'}"
-    yield f"  residual   {fit.shape.residual:.1%} of the field; {fit.residual_of(fit.points):.1%} before"
-    yield f"  field      {factor * fit.shape.radius:.4g} {unit}{', horizontal' if is_planar else ''}"
-    yield f"  hard iron  {_triple(factor * fit.offset)} {unit}"
-    yield f"  soft iron  longest axis {np.linalg.cond(fit.shape.matrix) - 1:.1%} over the shortest"
-    if fit.offset_stddev is not None and fit.delay is not None:
-        yield f"  sure to    {_triple(factor * fit.offset_stddev)} {unit} of hard iron, at 1σ"
-        yield f"  delay      {fit.delay * 1e3:.0f} ms behind the gyro"
-    if not fit.improves_on(fit.points):
-        yield "  It seems calibrated already, and this fit may do harm; -p use_mag:=false leaves it out."
+def _check(
+    recording: Recording, samples: Samples, settings: Settings, typed: Collection[str]
+) -> tuple[list[Verdict], list[Finding]]:
+    """The verdicts of `check` whose remedies are to be written, and the errors that are left."""
+    unaided: dict[str, Any] = dict.fromkeys(_SWITCHES, False) | {"platform": "any"}
+    verdicts = check_recording(samples.with_aids(()), dataclasses.replace(settings, **unaided))
+    mended = [verdict for verdict in verdicts if verdict.remedy]
+    # The user has the last word, and no setting overrides a unit that the reader converts.
+    if any(
+        name in typed or name.removesuffix("_unit") in recording.converted for name in remedies_of(mended)
+    ):
+        mended = []
+    left = [each for each in verdicts if each.level == "error" and each not in mended]
+    return mended, [Finding(each.code, each.level, each.message) for each in left]
 
 
-def _describe_gyro(calibration: Calibration) -> Iterator[str]:
-    rest, scale = calibration.gyro, calibration.gyro_scale
-    if rest:
-        yield f"Gyro: {rest.seconds:.1f} s at rest"
-        yield f"  bias       {_triple(np.degrees(rest.bias))} °/s"
-        yield f"  noise      {rest.noise_density:.2e} rad/s/√Hz"
-    else:
-        missing = "bias and noise are" if calibration.moving_bias is None else "noise is"
-        yield f"Gyro: never at rest, so its {missing} not fitted; begin with 10 s of lying still"
-        if calibration.moving_bias is not None:
-            yield f"  bias       {_triple(np.degrees(calibration.moving_bias))} °/s, from the motion"
-    if scale:
-        yield f"  scale      {_triple(np.diag(scale.matrix), 4)}"
-    if axes := _unfitted(scale.fitted if scale else None):
-        yield f"  Its scale is not fitted for {axes}: turn it smoothly and fully about each, both ways."
+def _choices(vehicle: VehicleSetup, recording: Recording) -> dict[str, Any]:
+    """Settings that the user may have chosen otherwise."""
+    choices = dict(vehicle.choices)
+    if not recording.has_field:
+        choices["use_mag"] = False
+    if recording.mounting_wxyz:  # the IMU's frame has a parent, so it cannot be the one that is broadcast
+        choices["base_frame"] = recording.vehicle_frame
+        if recording.has_parent(recording.vehicle_frame):
+            choices["publish_tf"] = False
+    return choices
 
 
-def _describe_accel(calibration: Calibration) -> Iterator[str]:
-    fit = calibration.accel
-    axes = _unfitted(fit.fitted if fit else None)
-    advice = f"not fitted for {axes}; hold it still for 3 s with each pointing up, and then down"
-    yield f"Accelerometer: {advice if axes else 'bias and scale'}"
-    if fit:
-        yield f"  bias       {_triple(fit.bias)} m/s²"
-        yield f"  scale      {_triple(fit.scale, 4)}"
-
-
-def _unfitted(fitted: np.ndarray | None) -> str:
-    return ", ".join(name for axis, name in enumerate("xyz") if fitted is None or not fitted[axis])
-
-
-def _triple(vector: np.ndarray, digits: int = 3) -> str:
-    return ", ".join(f"{value:.{digits}f}" for value in vector)
+def _measured(vehicle: VehicleSetup, in_file: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """With the placement that it rests on. What the file has learnt on top of an older mounting is void."""
+    values = {name: given[name] for name in ("mounting_wxyz", "antenna_position") if name in given}
+    if vehicle.mounting:
+        stale = [name for name in ("mounting_error", "calibrated_mounting_wxyz") if name in in_file]
+        values |= {name: getattr(Settings(), name) for name in stale}
+    return values | vehicle.measured

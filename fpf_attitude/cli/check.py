@@ -10,13 +10,14 @@ from pathlib import Path
 
 import click
 
-from fpf_attitude.cli.common import PATH, chunks_with_progress, input_options, parameter_options
+from fpf_attitude.cli.common import PATH, input_options, parameter_options
+from fpf_attitude.cli.every_aid import load_with_every_aid
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.checkup import check_recording
-from fpf_attitude.inspection.verdict import Verdict
+from fpf_attitude.inspection.verdict import Verdict, remedies_of
+from fpf_attitude.messages.aids import placement
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.aids import AIDS
-from fpf_attitude.recordings.recording import join_chunks
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import Parameters
 
@@ -31,13 +32,15 @@ _MARGIN = 9
 def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> int:
     """Say what is wrong with a recording, and how to mend it.
 
-    Reports what the node would, and also tests the sensors' axes, scales and calibration.
+    Reports what the node would, and also tests the sensors' axes, scales, calibration and mounting.
     The exit status is 1 if it finds an error, and 0 if at most warnings.
     """
     recording = open_recording(path, read_options)
-    samples = join_chunks(list(chunks_with_progress(recording))).samples
+    whole, drive = load_with_every_aid(recording)
+    samples, by_tf = drive.with_aids(recording.aid_sources), whole.mounting_wxyz is not None
     try:
-        verdicts = check_recording(samples, Settings.from_mapping(recording.settings(parameters.estimator)))
+        settings = recording.settings(parameters.estimator) | placement(whole.mounting_wxyz, None, ())
+        verdicts = check_recording(samples, Settings.from_mapping(settings), drive, by_tf)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -48,7 +51,11 @@ def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> in
         _print(verdict)
     levels = [verdict.level for verdict in verdicts]
     click.echo(f"{levels.count('error')} error(s), {levels.count('warning')} warning(s).")
-    remedies = {name: value for verdict in verdicts for name, value in verdict.remedy.items()}
+    remedies = {
+        name: value
+        for name, value in remedies_of(verdicts).items()
+        if not (by_tf and name == "mounting_wxyz")
+    }
     if remedies:
         # A unit that the reader converts is overridden by its flag; the setting would be ignored.
         flags = [

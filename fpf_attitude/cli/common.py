@@ -31,7 +31,7 @@ _INPUT_FLAGS: list[tuple[str, dict[str, Any], str]] = [
     ("--imu-topic", {"metavar": "TOPIC"}, "The Imu topic of a bag, or of a table exported from one."),
     ("--mag-topic", {"metavar": "TOPIC"}, "The MagneticField topic; `none` reads no field."),
     ("--accel-topic", {"metavar": "TOPIC"}, "The accelerometer's Imu topic, if apart from the gyro's."),
-    ("--wheel-topic", {"metavar": "TOPIC"}, "Use the wheel speed in this topic, column or array."),
+    ("--wheel-topic", {"metavar": "TOPIC"}, "Use the odometry in this topic, columns or array."),
     ("--gnss-fix-topic", {"metavar": "TOPIC"}, "Use these GNSS fixes, likewise; `none` leaves them out."),
     ("--gnss-velocity-topic", {"metavar": "TOPIC"}, "Use this GNSS velocity, in ENU, likewise."),
     ("--heading-topic", {"metavar": "TOPIC"}, "Use this outside heading, likewise."),
@@ -62,6 +62,7 @@ def input_options(command: Command) -> Command:
         if parameters := values.get("parameters"):
             given |= {aid.setting: parameters.estimator.get(aid.setting, False) for aid in AIDS.values()}
             given["base_frame"] = parameters.node.base_frame
+            given["has_heading_offset"] = bool(parameters.estimator.get("heading_offset"))
         return command(read_options=ReadOptions(**given), **values)
 
     for flag, details, text in reversed(_INPUT_FLAGS):

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import dataclasses
 import itertools
-import logging
 from pathlib import Path
-from typing import Any
 
 import click
 from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH, input_options, parameter_options
+from fpf_attitude.cli.every_aid import with_every_aid
 from fpf_attitude.frames.static import clean_frame
-from fpf_attitude.recordings import ReadOptions, Recording, open_recording
-from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.recordings import ReadOptions, open_recording
 from fpf_attitude.ros import require_ros
 from fpf_attitude.settings.options import Option
 from fpf_attitude.settings.parameter_files import Parameters
@@ -34,7 +31,7 @@ def command(
 ) -> None:
     """Publish a recording on the node's input topics, with its own stamps.
 
-    That includes any wheel speed, GNSS and heading that it holds; the node's settings say which it uses.
+    That includes any odometry, GNSS and heading that it holds; the node's settings say which it uses.
     """
     Option(float, "", limits=(0.001, 1000)).check("--speed", speed)
     Option(float, "", limits=(0, 86400)).check("--wait", wait)
@@ -42,37 +39,17 @@ def command(
     from fpf_attitude.ros.demo.aid_publisher import Vehicle
     from fpf_attitude.ros.demo.player import play
 
-    recording = _open_with_aids(path, read_options)
+    recording = with_every_aid(open_recording(path, read_options))
     rest = recording.chunks()
     chunks = itertools.chain([next(rest)], rest)  # an unreadable file is refused before any waiting
     drives = recording.aid_sources or parameters.estimator.get("platform", "any") != "any"
-    mounting = recording.settings({}).get("mounting_wxyz") if drives else None
-    vehicle, sent = Vehicle(recording.vehicle_frame, list(recording.aid_sources), mounting), 0
+    mounting = recording.mounting_wxyz if drives else None
+    vehicle, sent = (
+        Vehicle(recording.vehicle_frame, list(recording.aid_sources), mounting, recording.antenna),
+        0,
+    )
     with tqdm(desc=path.name, unit=" messages", disable=None, leave=False) as bar:
         for _ in play(chunks, clean_frame(recording.frame_id), vehicle, namespace, speed, wait):
             sent += 1
             bar.update()
     click.echo(f"Published {sent} IMU messages")
-
-
-def _open_with_aids(path: Path, options: ReadOptions) -> Recording:
-    """With every aid whose source is clear, and not only those that a flag or a setting asks for."""
-    first = open_recording(path, options)
-    chosen: dict[str, Any] = {}
-    for aid, sources in first.unused_aids().items():
-        names = AIDS[aid]
-        chosen[names.option] = sources[0] if len(sources) == 1 else "none"
-        if len(sources) > 1:
-            first.note(f"no {names.words} is played; pick one of {', '.join(sources)} with {names.flag}")
-    if not chosen:
-        return first
-
-    def is_new(record: logging.LogRecord) -> bool:
-        return not record.getMessage().endswith(tuple(first.notes))
-
-    logger = logging.getLogger("fpf_attitude")
-    logger.addFilter(is_new)
-    try:
-        return open_recording(path, dataclasses.replace(options, **chosen))
-    finally:
-        logger.removeFilter(is_new)

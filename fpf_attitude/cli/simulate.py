@@ -23,7 +23,7 @@ from fpf_attitude.stream.samples import Aid
 
 # Each aid's flag: the aids that it writes, its sensor, and that sensor without errors.
 _AIDS: dict[str, tuple[list[Aid], Any, Any]] = {
-    "wheels": ([Aid.SPEED], Wheels(), Wheels(scale=1, noise=0)),
+    "wheels": ([Aid.SPEED], Wheels(), Wheels(scale=1, noise=0, yaw_scale=1, mismatch=0, yaw_noise=0)),
     "gnss": (
         [Aid.GNSS_FIX, Aid.GNSS_VELOCITY],
         Gnss(),
@@ -67,9 +67,17 @@ def _aid_options(command: Any) -> Any:
     metavar="ROLL PITCH YAW",
     help="Turn the IMU on the vehicle, in degrees, without saying so in the recording.",
 )
-@click.option("--wheels", is_flag=True, help="Add the wheels' speed.")
+@click.option("--wheels", is_flag=True, help="Add the wheels' velocity and yaw rate.")
 @click.option("--gnss", is_flag=True, help="Add GNSS fixes and velocity.")
 @click.option("--gnss-only", type=click.Choice(["fix", "velocity"]), help="Add just one of the two.")
+@click.option(
+    "--antenna",
+    nargs=3,
+    type=float,
+    default=(0.0, 0.0, 0.0),
+    metavar="X Y Z",
+    help="Put GNSS's antenna this many metres from the IMU, without saying so in the recording.",
+)
 @click.option("--heading", is_flag=True, help="Add an outside heading.")
 @click.option(
     "--fault",
@@ -99,21 +107,24 @@ def command(
     hard_iron: float | None,
     mounting: tuple[float, float, float],
     gnss_only: str | None,
+    antenna: tuple[float, float, float],
     fault: str | None,
     fault_time: tuple[float, float] | None,
     **aid_flags: Any,
 ) -> None:
     """Write a simulated recording, with its true attitude.
 
-    SCENARIO is a lap from rest to rest (handheld, wheeled, car, multirotor), or rests once and then keeps
-    turning left (laps_smooth, laps_rough, arc, spin, orbit). Any flag of an aid adds that aid.
+    SCENARIO is a lap from rest to rest (handheld, wheeled, car, multirotor, mecanum), or rests once and then
+    keeps turning left (laps_smooth, laps_rough, arc, spin, orbit). Any flag of an aid adds that aid.
     """
     check_recording_name(output)
     protect_recording(output, force, simulated=True)
     errors = _sensor_errors(perfect, uncalibrated, hard_iron)
     if fault_time and not fault:
         raise InputError("--fault-time needs a --fault")
-    sensors = _aid_sensors(aid_flags | {"gnss": aid_flags["gnss"] or bool(gnss_only)}, perfect)
+    sensors = _aid_sensors(
+        aid_flags | {"gnss": aid_flags["gnss"] or bool(gnss_only) or any(antenna)}, perfect
+    )
     run = simulate(
         scenario,
         rate,
@@ -122,6 +133,7 @@ def command(
         errors=errors,
         magnets=not no_magnets,
         mounting_rpy_deg=mounting,
+        antenna=antenna,
         **sensors,
     )
     left_out = {"fix": Aid.GNSS_VELOCITY, "velocity": Aid.GNSS_FIX}.get(gnss_only or "")
@@ -132,10 +144,11 @@ def command(
         if aid != left_out
     }
     names = ["t", "gyro", "accel", "quat_wxyz", *["mag"] * (not no_magnetometer)]
-    arrays = {name: getattr(run, name) for name in (*names, *(AIDS[aid].array for aid in stddevs))}
+    of_aids = {aid: "odometry" if aid == Aid.SPEED else AIDS[aid].array for aid in stddevs}
+    arrays = {name: getattr(run, name) for name in (*names, *of_aids.values())}
     if fault:
         arrays = with_fault(arrays, fault, *fault_time or ())
-    aids = {aid: (arrays[AIDS[aid].array], stddev) for aid, stddev in stddevs.items()}
+    aids = {aid: (arrays[of_aids[aid]], stddev) for aid, stddev in stddevs.items()}
     gyro, accel, truth = arrays["gyro"], arrays["accel"], arrays["quat_wxyz"]
     write_recording(output, run.t, gyro, accel, arrays.get("mag"), truth, aids, force)
     click.echo(f"{output}: {scenario}, {len(run.t):,} samples, {len(run.t) / rate:g} s at {rate:g} Hz")

@@ -10,6 +10,7 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.calibration.settings import refuted
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.sources import yaw_rate
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.plausibility import is_remounted
 
@@ -38,6 +39,10 @@ _TOPPLED = (
     "By its mounting the vehicle lies on its side, so the wheels and the platform are left out. Unless it "
     "has fallen over, publish the IMU's frame on /tf_static, or set mounting_wxyz."
 )
+_YAW_RATE = (
+    "The odometry's yaw rate is {ratio:.3g} times the gyro's, so it is not used to follow the gyro's bias. "
+    "Check that both are in rad/s and anticlockwise, and the distance between the wheels."
+)
 _REFUTED = (
     "The given calibration of the {sensor} no longer fits, so it is being learnt anew. "
     "That is right if the sensor or the iron near it has been moved."
@@ -52,6 +57,9 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
         findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
     if model.vehicle.toppled_for > SILENCE and (settings.platform != "any" or model.wheels.inbox.taken):
         findings.append(Finding("mounting_wrong", "warning", _TOPPLED))
+    if not yaw_rate.is_plausible(model.yaw_rate):
+        message = _YAW_RATE.format(ratio=yaw_rate.ratio(model.yaw_rate))
+        findings.append(Finding("wheel_yaw_rate", "warning", message))
     sensors = refuted(model, belief, settings)
     if sensors:
         findings.append(
@@ -66,14 +74,19 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
 def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:
     now, wheels, gnss = model.strapdown.time, model.wheels, model.gnss
     inboxes: dict[str, list[Inbox]] = {
-        "wheel": [wheels.inbox],
+        "wheel": [wheels.inbox, model.yaw_rate.inbox],
         "gnss": [gnss.velocities, gnss.fixes.inbox],
         "heading": [model.heading.inbox],
     }
     for aid, boxes in inboxes.items():
         heard_at, refused = max(box.heard_at for box in boxes), sum(box.refused for box in boxes)
         silence = now - max(heard_at, 0.0)
-        if silence > PATIENCE and (heard_at >= 0.0 or (getattr(settings, AIDS[aid][1]) and not refused)):
+        waits = aid == "heading" and heard_at >= 0.0 and model.rest.resting  # as AMCL does
+        if (
+            silence > PATIENCE
+            and not waits
+            and (heard_at >= 0.0 or (getattr(settings, AIDS[aid][1]) and not refused))
+        ):
             yield aid, "silent", silence, True
         latest = max(boxes, key=lambda box: box.skewed_at)
         if latest.skewed_at >= 0.0:

@@ -24,7 +24,7 @@ class OutputFrames:
     """The frames and conversions for one IMU frame. Build it anew when any argument changes."""
 
     def __init__(self, node: NodeSettings, settings: Settings, tree: StaticFrames, imu_frame_id: str) -> None:
-        self._node = node
+        self._node, self._settings = node, settings
         self._tree = tree
         self.imu_frame = clean_frame(imu_frame_id)
         self.fixed_frame = node.fixed_frame
@@ -32,20 +32,20 @@ class OutputFrames:
 
         self.body_frame = node.base_frame or self.imu_frame  # whose attitude is published
         body_to_imu = tree.rotation(self.imu_frame, self.body_frame)
+        if body_to_imu is None and any(settings.mounting_wxyz[1:]):
+            body_to_imu = so3.inverse(so3.normalise(so3.load(np.array(settings.mounting_wxyz))))
         mounting_is_missing = body_to_imu is None
         if body_to_imu is None:
             self.notices.append(
                 f"/tf_static does not join base_frame '{self.body_frame}' to '{self.imu_frame}', so the "
-                "attitude is the IMU's own; publish the mounting, or clear base_frame"
+                "attitude is the IMU's own; publish the mounting, set mounting_wxyz, or clear base_frame"
             )
             self.body_frame, body_to_imu = self.imu_frame, so3.IDENTITY
         self.tf_parent, self.tf_child = self._name_transform(mounting_is_missing)
 
-        # Each pair is for a yaw from magnetic north, and for one from true north.
-        worlds = [_enu_to_world(node, settings, declination) for declination in (node.declination, 0.0)]
-        self._worlds = [so3.matrix(world) for world in worlds]
-        self._attitudes = [_attitude_map(world, body_to_imu) for world in worlds]
-        self._turns_world = any(any(world[1:]) for world in worlds)
+        self._body_to_imu = body_to_imu
+        self.start_wxyz: np.ndarray | None = None
+        self._lay_out_world(0.0)
         self._body = so3.matrix(body_to_imu)
         self._turns_body = any(body_to_imu[1:])
         raw_to_body = {
@@ -57,6 +57,12 @@ class OutputFrames:
             for sensor, matrix in raw_to_body.items()
             if not np.array_equal(matrix, np.eye(3))
         }
+
+    def start_at(self, quat_wxyz: np.ndarray) -> None:
+        """Take the estimator's first attitude. With no source of heading, the body's yaw is 0 there."""
+        self.start_wxyz = quat_wxyz
+        if self._turns_body and not _knows_north(self._settings):
+            self._lay_out_world(so3.yaw(so3.multiply(so3.load(quat_wxyz), self._body_to_imu)))
 
     def orientation_xyzw(self, quat_wxyz: np.ndarray, true_north: bool | np.ndarray = False) -> np.ndarray:
         """`true_north`, for all samples or for each, says that the yaw needs no `declination`."""
@@ -101,6 +107,16 @@ class OutputFrames:
         rotation = self._tree.rotation(self.imu_frame, clean_frame(mag_frame_id, self.imu_frame))
         return None if rotation is None else so3.matrix(rotation)
 
+    def _lay_out_world(self, first_yaw: float) -> None:
+        """Each pair is for a yaw from magnetic north, and for one from true north."""
+        worlds = [
+            so3.multiply(_enu_to_world(self._node, self._settings, declination), so3.about_z(-first_yaw))
+            for declination in (self._node.declination, 0.0)
+        ]
+        self._worlds = [so3.matrix(world) for world in worlds]
+        self._attitudes = [_attitude_map(world, self._body_to_imu) for world in worlds]
+        self._turns_world = any(any(world[1:]) for world in worlds)
+
     def _name_transform(self, mounting_is_missing: bool) -> tuple[str, str]:
         parent, child = self.fixed_frame, self.body_frame
         if self._node.reverse_tf:
@@ -122,15 +138,14 @@ def _attitude_map(enu_to_world: so3.Quat, body_to_imu: so3.Quat) -> np.ndarray:
     return math.copysign(1.0, body_to_imu[0]) * np.transpose(images)[:, _TO_XYZW]
 
 
+def _knows_north(settings: Settings) -> bool:
+    has_source = settings.use_mag or settings.use_gnss or settings.use_heading
+    return has_source or any(settings.initial_orientation_wxyz)
+
+
 def _enu_to_world(node: NodeSettings, settings: Settings, declination: float) -> so3.Quat:
     # With nothing to say where north is, yaw starts at 0 whichever axes are chosen.
-    knows_north = (
-        settings.use_mag
-        or settings.use_gnss
-        or settings.use_heading
-        or any(settings.initial_orientation_wxyz)
-    )
-    yaw = -math.pi / 2 if knows_north and node.world_frame != "enu" else 0.0
+    yaw = -math.pi / 2 if _knows_north(settings) and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
     to_axes = so3.multiply(so3.exp((roll, 0.0, 0.0)), so3.about_z(yaw))
     return so3.multiply(so3.about_z(node.yaw_offset - declination), to_axes)

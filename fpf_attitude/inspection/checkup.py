@@ -15,9 +15,10 @@ from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
 from fpf_attitude.inspection.calibration.iron import best_iron, check_iron
+from fpf_attitude.inspection.drive.mounting import check_mounting
 from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
-from fpf_attitude.inspection.verdict import Verdict
+from fpf_attitude.inspection.verdict import Verdict, has_lasting_error
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Samples, Status
 
@@ -41,7 +42,7 @@ class _Checkup:
         self.verdicts.append(verdict)
         if verdict.remedy:
             self._run(dataclasses.replace(self.settings, **verdict.remedy))
-        return verdict.level != "error" or bool(verdict.remedy)
+        return not has_lasting_error([verdict])
 
     def has(self, *codes: str) -> bool:
         return any(verdict.code in codes for verdict in self.verdicts)
@@ -54,8 +55,13 @@ class _Checkup:
         self.rate = estimator.statistics()["imu_rate"]
 
 
-def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
-    """Each test assumes the remedies before it, and is left out if it rests on a fault that has none."""
+def check_recording(
+    samples: Samples, settings: Settings, drive: Samples | None = None, by_tf: bool = False
+) -> list[Verdict]:
+    """Each test assumes the remedies before it, and is left out if it rests on a fault that has none.
+
+    The mounting is tested on `drive`, which has the aids that are not in use too. It may be `by_tf`.
+    """
     checkup = _Checkup(samples, settings)
     while new := [f for f in checkup.findings.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
         for finding in new:
@@ -70,6 +76,10 @@ def check_recording(samples: Samples, settings: Settings) -> list[Verdict]:
         checkup.add(Verdict("gyro_unit", "error", message))
         del checkup.findings["gyro_in_degrees"]
     explains_symptoms = is_testable and not _check_sensors(checkup)
+    if drive and drive.aids and is_testable and not has_lasting_error(checkup.verdicts):
+        mounting = check_mounting(usable_readings(drive, checkup.settings), checkup.settings, by_tf)
+        if mounting and (mounting.remedy or "mounting_wrong" not in checkup.findings):
+            checkup.add(mounting)
     return [*checkup.verdicts, *_remaining_findings(checkup, explains_symptoms)]
 
 

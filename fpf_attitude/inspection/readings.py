@@ -8,7 +8,7 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
-from fpf_attitude.stream.samples import Samples
+from fpf_attitude.stream.samples import Aids, Samples
 
 _LONGEST_STEP = 0.5  # s; beyond it, nothing is known of the motion in between
 _LARGEST_VALUE = 1e9
@@ -22,6 +22,7 @@ class Readings:
     accel: np.ndarray  # (n, 3) m/s², in the gyro's axes
     mag_t: np.ndarray  # (m,) on the same clock
     mag: np.ndarray  # (m, 3) as recorded: in its own axes and unit, uncalibrated
+    aids: Aids  # on that clock too
 
     def field_at(self, times: np.ndarray) -> np.ndarray:
         """The interpolated field; NaN where no reading is near."""
@@ -85,12 +86,16 @@ def usable_readings(samples: Samples, settings: Settings) -> Readings:
     unbroken = (steps >= 0) & (steps <= _LONGEST_STEP)
     t = np.cumsum(np.append(0.0, np.where(unbroken, steps, 0.0)))
 
-    # A field reading is placed by its stamp, or by when it arrived if that stamp is on another clock.
+    def placed(stamps: np.ndarray, before: np.ndarray) -> np.ndarray:
+        """By its stamp, or by when it arrived if that stamp is on another clock."""
+        row = np.minimum(np.searchsorted(np.flatnonzero(kept), before), len(t) - 1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            offset = stamps - samples.t[kept][row]
+        return t[row] + np.where(np.abs(offset) < _LONGEST_STEP, offset, 0.0)
+
     has_field = _are_numbers(samples.mag) & samples.mag.any(axis=1) & settings.use_mag
-    row = np.minimum(np.searchsorted(np.flatnonzero(kept), samples.mag_before[has_field]), len(t) - 1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        offset = samples.mag_t[has_field] - samples.t[kept][row]
-    mag_t = t[row] + np.where(np.abs(offset) < _LONGEST_STEP, offset, 0.0)
+    mag_t = placed(samples.mag_t[has_field], samples.mag_before[has_field])
+    aids = samples.aids or Aids.from_columns(np.empty(0), {})
     order = np.argsort(mag_t, kind="stable")
     return Readings(
         t,
@@ -99,6 +104,7 @@ def usable_readings(samples: Samples, settings: Settings) -> Readings:
         samples.accel[kept] @ axes_matrix(settings.accel_axes).T * ACCEL_UNITS[settings.accel_unit],
         mag_t[order],
         samples.mag[has_field][order],
+        dataclasses.replace(aids, t=placed(aids.t, aids.before)),
     )
 
 

@@ -18,6 +18,7 @@ _DEGREE = math.pi / 180
 # What a gyro's readings may need multiplying by: a unit, or a range that the driver has wrong.
 _GYRO_FACTORS = (_DEGREE, 1 / _DEGREE, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8)
 _CLEARLY_BETTER = 1.8
+_LEAST_TIPPING = 0.4
 
 
 def check_gravity(readings: Readings) -> Verdict:
@@ -47,7 +48,11 @@ def check_gyro_scale(readings: Readings, settings: Settings, witnesses: list[str
     as_given, unturned = least_residual(1), least_residual(0)
     trials = {factor: least_residual(factor) for factor in _GYRO_FACTORS}
     for name in sorted(as_given, reverse=True):  # the field first, as acceleration does not move it
-        factor = min(trials, key=lambda candidate: trials[candidate][name])
+        # About the vertical, a faster gyro would only average a robot's own acceleration away.
+        may_be_faster = name == "mag" or _tips(readings)
+        factor = min(
+            (each for each in trials if may_be_faster or each < 1), key=lambda each: trials[each][name]
+        )
         # Beating a gyro that reads nothing shows that the vector turned, and was not merely steady.
         if trials[factor][name] * _CLEARLY_BETTER < min(as_given[name], unturned[name]):
             if factor == _DEGREE and settings.gyro_unit == "rad/s":
@@ -62,6 +67,16 @@ def check_gyro_scale(readings: Readings, settings: Settings, witnesses: list[str
             "gyro_unit", "info", "The gyro reads exactly 0 throughout. Turn it to see if it is dead."
         )
     return Verdict("gyro_unit", "info", "The gyro's scale is untested: no other sensor shows enough turning.")
+
+
+def _tips(readings: Readings) -> bool:
+    """Whether a fair share of the turning is across gravity, at whatever scale."""
+    times = np.arange(0.0, readings.t[-1], 1.0)
+    turns, forces = (
+        np.diff(readings.integral(each, times), axis=0) for each in (readings.gyro, readings.accel)
+    )
+    turns, up = turns - turns.mean(axis=0), forces / (np.linalg.norm(forces, axis=1, keepdims=True) + 1e-12)
+    return bool(np.linalg.norm(np.cross(turns, up)) > _LEAST_TIPPING * np.linalg.norm(turns))
 
 
 def _wrong_gyro_scale(factor: float, settings: Settings) -> Verdict:

@@ -173,6 +173,12 @@ def about_z(angle: float) -> Quat:
     return exp((0.0, 0.0, angle))
 
 
+def yaw(q: Quat) -> float:
+    """The azimuth of the x axis."""
+    w, x, y, z = q
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 @kernel
 def twist(q: Quat) -> float:
     """The part of q that turns about z, as an angle."""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpf_attitude.frames.static import StaticFrames, clean_frame
-from fpf_attitude.maths import so3
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.stream.samples import Aid
 
 Numbers = Sequence[float] | np.ndarray
@@ -20,6 +22,9 @@ Triple = tuple[float, float, float]
 NO_FIX = -1
 _COVARIANCE_UNKNOWN = 0
 _NO_FIX_HOLDS = 1.5  # s
+# Some drivers name the sensor's frame in a header, and others the world's, as a pose should.
+_WORLD = re.compile(r"(.*[/_])?(map|odom|world|earth|utm|enu)(_.*)?", re.IGNORECASE)
+_FURTHEST_ANTENNA = 500.0  # m
 _NAN = math.nan
 _UNSTATED = (_NAN, _NAN, _NAN)
 
@@ -28,7 +33,7 @@ class Reading(NamedTuple):
     """One row of `Aids`, without its times."""
 
     kind: Aid
-    value: Triple
+    value: tuple[float, float, float, float]
     stddev: Triple
 
 
@@ -43,6 +48,30 @@ def mounting_wxyz(tree: StaticFrames, imu_frame_id: str, vehicle: str) -> Quat |
     return None if imu_frame == vehicle else tree.rotation(vehicle, imu_frame)
 
 
+def antenna_place(
+    tree: StaticFrames, imu_frame_id: str, vehicle: str, frame_ids: Sequence[str]
+) -> Vec | None:
+    """In the IMU's frame, by the first of GNSS's frames that /tf_static places.
+
+    A driver that gives the IMU's frame or the vehicle's says nothing of its antenna.
+    """
+    imu_frame = clean_frame(imu_frame_id)
+    for frame in (clean_frame(each, vehicle) for each in frame_ids):
+        place = None if frame in (imu_frame, vehicle) else tree.origin(imu_frame, frame)
+        if place and vec3.norm(place) < _FURTHEST_ANTENNA:
+            return place
+    return None
+
+
+def placement(mounting: Quat | None, antenna: Vec | None, given_mounting: Sequence[float]) -> dict[str, Any]:
+    """The settings that these two replace."""
+    found: dict[str, Any] = {"mounting_wxyz": mounting} if mounting else {}
+    if antenna:
+        to_vehicle = so3.normalise(so3.load(np.array(mounting or given_mounting)))
+        found["antenna_position"] = tuple(map(float, so3.rotate(to_vehicle, antenna)))
+    return found
+
+
 class AidMessages:
     """Takes each message's fields, in the order of arrival. A message that holds no reading gives None."""
 
@@ -50,12 +79,26 @@ class AidMessages:
         self._tree = tree
         self.vehicle = vehicle
         self._without_fix_at = _NAN
+        self._unjoined: dict[Aid, str] = {}
 
-    def wheels(self, frame_id: str, linear: Numbers) -> Reading:
+    def notices(self, has_heading_offset: bool) -> Iterator[str]:
+        """Of the latest frames, those that TF does not join. An offset stands in for a heading's."""
+        for aid, frame in self._unjoined.items():
+            if frame and not (aid is Aid.HEADING and has_heading_offset):
+                name, other = (
+                    ("heading", ", or set heading_offset") if aid is Aid.HEADING else ("odometry", "")
+                )
+                yield (
+                    f"/tf_static does not join the {name}'s frame '{frame}' to '{self.vehicle}', so their "
+                    f"axes are taken to agree; publish the transform{other}"
+                )
+
+    def wheels(self, frame_id: str, linear: Numbers, angular: Numbers) -> Reading:
         """The frame is an Odometry's child, or that of a twist's header."""
-        to_vehicle = self._to_vehicle(frame_id)
-        forward = linear[0] if to_vehicle is None else so3.matrix(to_vehicle)[0] @ np.asarray(linear)
-        return Reading(Aid.SPEED, (float(forward), _NAN, _NAN), _UNSTATED)
+        if to_vehicle := self._to_vehicle(Aid.SPEED, frame_id):
+            linear, angular = (_turned(so3.matrix(to_vehicle), each) for each in (linear, angular))
+        forward, left, up = map(float, linear)
+        return Reading(Aid.SPEED, (forward, left, up, float(angular[2])), _UNSTATED)
 
     def fix(
         self, t: float, status: int, position: Numbers, covariance: Numbers, covariance_type: int
@@ -66,7 +109,7 @@ class AidMessages:
         if status == NO_FIX or not is_position(latitude, longitude):
             return None
         stddev = _UNSTATED if covariance_type == _COVARIANCE_UNKNOWN else _stddevs(covariance, 3)
-        return Reading(Aid.GNSS_FIX, (latitude, longitude, height), stddev)
+        return Reading(Aid.GNSS_FIX, (latitude, longitude, height, _NAN), stddev)
 
     def velocity(self, t: float, linear: Numbers, covariance: Numbers | None = None) -> Reading | None:
         """A twist in ENU, whatever its frame: drivers name the antenna there."""
@@ -77,25 +120,28 @@ class AidMessages:
         stddev = _UNSTATED if covariance is None else _stddevs(covariance, 6)
         if up == 0 and math.isnan(stddev[2]):  # nmea_navsat_driver and MAVROS do not fill it in
             up = _NAN
-        return Reading(Aid.GNSS_VELOCITY, (east, north, up), stddev)
+        return Reading(Aid.GNSS_VELOCITY, (east, north, up, _NAN), stddev)
 
     def heading(self, frame_id: str, xyzw: Numbers, covariance: Numbers | None = None) -> Reading | None:
-        """An orientation in ENU. `covariance` is an Imu's `orientation_covariance`."""
-        stddev = _NAN if covariance is None else _stddevs(covariance, 3)[2]
-        absent = covariance is not None and covariance[0] == -1
+        """An orientation in ENU, with an Imu's covariance or a pose's. An Odometry's frame is its child."""
+        stddev = _NAN if covariance is None else _root(covariance[-1])
+        absent = covariance is not None and len(covariance) == 9 and covariance[0] == -1
         # ublox_gps marks a heading that is not valid by a variance of 1000.
         if absent or stddev >= math.pi or not 0.5 < math.hypot(*xyzw) < 2.0:
             return None
         x, y, z, w = xyzw
-        mounting = self._to_vehicle(frame_id) or so3.IDENTITY
+        mounting = self._to_vehicle(Aid.HEADING, frame_id) or so3.IDENTITY
         if x == y == 0:  # just a bearing of the frame's x, which says nothing of its roll
-            yaw = math.remainder(_yaw((w, x, y, z)) - _yaw(mounting), math.tau)
+            yaw = math.remainder(so3.yaw((w, x, y, z)) - so3.yaw(mounting), math.tau)
         else:
-            yaw = _yaw(so3.multiply((w, x, y, z), so3.inverse(mounting)))
-        return Reading(Aid.HEADING, (yaw, _NAN, _NAN), (stddev, _NAN, _NAN))
+            yaw = so3.yaw(so3.multiply((w, x, y, z), so3.inverse(mounting)))
+        return Reading(Aid.HEADING, (yaw, _NAN, _NAN, _NAN), (stddev, _NAN, _NAN))
 
-    def _to_vehicle(self, frame_id: str) -> Quat | None:
-        return mounting_wxyz(self._tree, frame_id or self.vehicle, self.vehicle)
+    def _to_vehicle(self, aid: Aid, frame_id: str) -> Quat | None:
+        frame = clean_frame(frame_id, self.vehicle)
+        rotation = mounting_wxyz(self._tree, frame, self.vehicle)
+        self._unjoined[aid] = "" if rotation or frame == self.vehicle or _WORLD.fullmatch(frame) else frame
+        return rotation
 
 
 def is_position(latitude: float, longitude: float) -> bool:
@@ -113,6 +159,7 @@ def _root(variance: float) -> float:
     return math.sqrt(variance) if variance > 0 else _NAN
 
 
-def _yaw(quat: Quat) -> float:
-    w, x, y, z = quat
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+def _turned(matrix: np.ndarray, vector: Numbers) -> np.ndarray:
+    """A component that is not measured spoils only those that it has a real part in."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.where(np.abs(matrix) > 1e-6, matrix * vector, 0.0).sum(axis=1)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fpf_attitude.stream.samples import Aid, Aids
+from fpf_attitude.stream.samples import AID_WIDTH, Aid, Aids, is_reading
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,11 +33,11 @@ AIDS = {
 def aid_stream(
     kind: Aid, t: np.ndarray, value: np.ndarray, before: np.ndarray, stddev: np.ndarray | None = None
 ) -> Aids:
-    """One aid's rows, of up to three columns. A row whose first number is NaN is no sample."""
-    given = ~np.isnan(value[:, 0])
+    """One aid's rows, without those that are no reading."""
+    given = is_reading(kind, value)
     value, stddev = (
-        np.pad(columns[given], ((0, 0), (0, 3 - columns.shape[1])), constant_values=np.nan)
-        for columns in (value, value[:, :0] if stddev is None else stddev)
+        np.pad(columns[given], ((0, 0), (0, width - columns.shape[1])), constant_values=np.nan)
+        for columns, width in ((value, AID_WIDTH), (value[:, :0] if stddev is None else stddev[:, :3], 3))
     )
     return Aids(np.full(len(value), kind), t[given], value, stddev, before[given])
 

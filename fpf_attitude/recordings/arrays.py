@@ -22,7 +22,7 @@ from fpf_attitude.recordings.recording import (
     to_nanoseconds,
 )
 from fpf_attitude.recordings.units import SENSOR_UNITS, TIME_UNITS
-from fpf_attitude.stream.samples import Aid, Samples
+from fpf_attitude.stream.samples import AID_WIDTH, Aid, Samples
 
 _NAMES = {
     "gyro": ("gyro", "imu_gyr"),
@@ -61,15 +61,21 @@ class ArrayRecording(Recording):
         return [name for name in names if is_attitude(self._arrays[name]).any()]
 
     def _find_aid(self, aid: Aid, given: str | None) -> list[str]:
-        array = self._arrays.get(AIDS[aid].array)
         if given:
             return [given]
-        is_numeric = array is not None and array.dtype.kind in "fiu"
-        return [AIDS[aid].array] if array is not None and is_numeric and np.isfinite(array).any() else []
+        names = [
+            name for name in ["odometry"] * (aid == Aid.SPEED) + [AIDS[aid].array] if name in self._arrays
+        ]
+        numeric = [name for name in names if self._arrays[name].dtype.kind in "fiu"]
+        return [name for name in numeric if np.isfinite(self._arrays[name]).any()][:1]
 
     def _aid(self, aid: Aid, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Its values and their deviations, which may be one number for all."""
         width = 3 if aid in (Aid.GNSS_FIX, Aid.GNSS_VELOCITY) else 1
+        if aid == Aid.SPEED and (
+            name == "odometry" or np.shape(self._arrays.get(name, 0))[1:] == (AID_WIDTH,)
+        ):
+            width = AID_WIDTH
         values, stddev = self._array(name, width), self._arrays.get(f"{name}_stddev", np.array(np.nan))
         if stddev.size != 1 or stddev.dtype.kind not in "fiu":
             stddev = self._array(f"{name}_stddev", width if stddev.size > len(values) else 1)

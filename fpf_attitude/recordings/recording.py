@@ -13,7 +13,10 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import StaticFrames
-from fpf_attitude.messages.aids import mounting_wxyz, vehicle_frame
+from fpf_attitude.maths import so3
+from fpf_attitude.maths.so3 import Quat
+from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.messages.aids import mounting_wxyz, placement, vehicle_frame
 from fpf_attitude.recordings.aids import AIDS, merge_aids
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.units import SENSOR_UNITS
@@ -48,6 +51,7 @@ class ReadOptions:
     use_gnss: bool = False
     use_heading: bool = False
     base_frame: str = ""
+    has_heading_offset: bool = False
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 0.01 <= self.sample_rate <= 1e6:
@@ -99,11 +103,25 @@ class Recording(abc.ABC):
         self.has_field = False
         self.static_frames = StaticFrames()
         self.vehicle_frame = vehicle_frame(options.base_frame)
+        self.antenna: Vec | None = None  # GNSS's, in the IMU's frame
         self.aid_sources: dict[Aid, str] = {}  # the topic, columns or array of each aid that is read
         self.converted: set[str] = {  # the sensors whose readings the reader scales to SI
             sensor for sensor in ("gyro", "accel") if getattr(options, f"{sensor}_unit")
         }
         self.notes: list[str] = []  # what the reader assumed or had to leave out; each is also logged
+
+    @property
+    def mounting_wxyz(self) -> Quat | None:
+        """By /tf_static."""
+        return mounting_wxyz(self.static_frames, self.frame_id, self.vehicle_frame)
+
+    def topics(self) -> dict[str, str]:
+        """Those that are read, by the launch argument for each. Only a bag has any."""
+        return {}
+
+    def has_parent(self, frame: str) -> bool:
+        """On /tf_static or /tf."""
+        return self.static_frames.has_parent(frame)
 
     def chunks(self) -> Iterator[Chunk]:
         """Stream the recording from its start, in bounded memory."""
@@ -127,8 +145,7 @@ class Recording(abc.ABC):
             )
         kept = {name: value for name, value in given.items() if name not in repeated}
         kept |= {names.setting: True for names in AIDS.values() if self.options.uses(names.setting)}
-        if mounting := mounting_wxyz(self.static_frames, self.frame_id, self.vehicle_frame):
-            kept["mounting_wxyz"] = mounting
+        kept |= placement(self.mounting_wxyz, self.antenna, kept.get("mounting_wxyz", so3.IDENTITY))
         if self.options.skips_mag:
             kept["use_mag"] = False
         elif not self.has_field and "use_mag" not in kept:

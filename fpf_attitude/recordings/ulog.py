@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError, missing_package
+from fpf_attitude.maths import vec3
 from fpf_attitude.recordings.aids import AIDS, aid_stream, merge_aids
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.interpolation import compose
@@ -25,6 +26,7 @@ _RECEIVERS = ("vehicle_gps_position", "sensor_gps")
 _TO_FLU = np.array([1.0, -1.0, -1.0])
 _FLU_TO_FRD, _NED_TO_ENU = np.array([0.0, 1.0, 0.0, 0.0]), np.array([0.0, 1.0, 1.0, 0.0]) / math.sqrt(2)
 _FIX_TYPES = (3, 4, 5, 6)  # from 3D to RTK; others are no fix, or dead reckoning
+_LARGEST_VEHICLE = 100.0  # m
 _NO_TIME = 0x7FFFFFFF  # a relative time that says that there is no reading
 
 Fields = dict[str, np.ndarray]
@@ -59,7 +61,7 @@ class ULogRecording(Recording):
     def __init__(self, path: Path, options: ReadOptions, file: Path) -> None:
         super().__init__(path, options)
         self.files = [file]
-        self._topics = self._load(file)
+        self._topics, self._parameters = self._load(file)
         imu = self._topics.get(_IMU, {})
         if not {"gyro_rad[2]", "accelerometer_m_s2[2]"}.issubset(imu):
             raise InputError(
@@ -76,6 +78,12 @@ class ULogRecording(Recording):
         self.note(f"IMU from {_IMU}, {f'field from {source}, ' if source else ''}in forward-left-up axes")
         self.has_field = bool(source)
         self._choose_aids()
+        gnss, own = (
+            [self._parameters.get(f"EKF2_{name}_POS_{axis}", 0.0) for axis in "XYZ"]
+            for name in ("GPS", "IMU")
+        )
+        if gnss != own and np.abs([gnss, own]).max() < _LARGEST_VEHICLE:
+            self.antenna = vec3.load(np.subtract(gnss, own) * _TO_FLU)
 
     def reference(self, choice: str | None = None) -> Reference | None:
         found = [name for name in _ATTITUDES if "q[3]" in self._topics.get(name, {})]
@@ -94,7 +102,7 @@ class ULogRecording(Recording):
         return [_OWN_ATTITUDE] if "q[3]" in self._topics.get(_OWN_ATTITUDE, {}) else []
 
     def _find_aid(self, aid: Aid, given: str | None) -> list[str]:
-        found = [name for name in _RECEIVERS if len(_receiver_stream(aid, self._topics.get(name)).values)]
+        found = [name for name in _RECEIVERS if len(self._receiver(aid, name).values)]
         if given and given not in found:
             names = AIDS[aid]
             raise InputError(
@@ -103,7 +111,7 @@ class ULogRecording(Recording):
         return [given] if given else found[:1]
 
     def _read(self) -> Iterator[Chunk]:
-        aids = {aid: _receiver_stream(aid, self._topics[name]) for aid, name in self.aid_sources.items()}
+        aids = {aid: self._receiver(aid, name) for aid, name in self.aid_sources.items()}
         # A median, so that one damaged stamp does not put all that follows it out of order.
         padded = np.pad(self._stamps, 1, mode="edge")
         steady = np.maximum.accumulate(np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0))
@@ -125,7 +133,11 @@ class ULogRecording(Recording):
                 samples, self._stamps[rows], field.stamps_ns, progress=(start + len(times)) / len(steady)
             )
 
-    def _load(self, file: Path) -> dict[str, Fields]:
+    def _receiver(self, aid: Aid, name: str) -> _Stream:
+        yaw_offset = math.radians(self._parameters.get("EKF2_GPS_YAW_OFF", 0.0))
+        return _receiver_stream(aid, self._topics.get(name), yaw_offset)
+
+    def _load(self, file: Path) -> tuple[dict[str, Fields], dict[str, float]]:
         try:
             from pyulog import ULog
         except ImportError:
@@ -140,7 +152,8 @@ class ULogRecording(Recording):
         if log.file_corruption:
             self.warn(f"{file.name} is damaged; using what can be read")
         first_last = sorted(log.data_list, key=lambda topic: -topic.multi_id)
-        return {topic.name: topic.data for topic in first_last if len(topic.data.get("timestamp", ()))}
+        topics = {topic.name: topic.data for topic in first_last if len(topic.data.get("timestamp", ()))}
+        return topics, log.initial_parameters
 
 
 def _stamps(fields: Fields) -> np.ndarray:
@@ -173,7 +186,7 @@ def _field(fields: Fields) -> _Stream:
     return _Stream(stamps[new], values, values[:, :0])
 
 
-def _receiver_stream(aid: Aid, fields: Fields | None) -> _Stream:
+def _receiver_stream(aid: Aid, fields: Fields | None, yaw_offset: float) -> _Stream:
     if fields is None or aid == Aid.SPEED:
         return _empty()
     valid = np.isin(_columns(fields, "fix_type")[:, 0], _FIX_TYPES)
@@ -189,7 +202,9 @@ def _receiver_stream(aid: Aid, fields: Fields | None) -> _Stream:
         stddev = ["s_variance_m_s"] * 3  # a deviation, despite its name
         valid &= _columns(fields, "vel_ned_valid")[:, 0] != 0
     else:
-        values, stddev = math.pi / 2 - _columns(fields, "heading"), ["heading_accuracy"]
+        # A driver that states an offset has applied it. Otherwise PX4's estimator applies its own.
+        bearing = _columns(fields, "heading") - yaw_offset * np.isnan(_columns(fields, "heading_offset"))
+        values, stddev = (1.5 * math.pi - bearing) % math.tau - math.pi, ["heading_accuracy"]
     valid &= np.isfinite(values[:, 0])
     deviations = _columns(fields, *stddev)[valid]
     return _Stream(_stamps(fields)[valid], values[valid], np.where(deviations > 0, deviations, np.nan))

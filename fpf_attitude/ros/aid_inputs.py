@@ -23,7 +23,12 @@ _LATER_SEARCH_PERIOD_NS = 500_000_000
 _PATIENCE = 5.0  # s without a publisher, before the node says so and looks less often
 
 _TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
-_ORIENTATIONS = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_ORIENTATIONS = (
+    "sensor_msgs/msg/Imu",
+    *(f"geometry_msgs/msg/{name}Stamped" for name in ("Quaternion", "Pose", "PoseWithCovariance")),
+    _ODOMETRY,
+)
 
 
 @dataclasses.dataclass
@@ -46,13 +51,14 @@ class AidInputs:
         estimator: Callable[[], Estimator],
         tree: StaticFrames,
         base_frame: str,
-        on_new_vehicle_frame: Callable[[], None],
+        on_new_frame: Callable[[], None],
     ) -> None:
         self._node, self._estimator = node, estimator
-        self._base_frame, self._on_new_vehicle_frame = base_frame, on_new_vehicle_frame
+        self._base_frame, self._on_new_frame = base_frame, on_new_frame
+        self.receiver_frames = {Aid.GNSS_FIX: "", Aid.GNSS_VELOCITY: ""}
         self._imu_topic = node.resolve_topic_name(topics.IMU_INPUT)
         self._rules = AidMessages(tree, vehicle_frame(base_frame))
-        wheels, fixes = ("nav_msgs/msg/Odometry", *_TWISTS), ("sensor_msgs/msg/NavSatFix",)
+        wheels, fixes = (_ODOMETRY, *_TWISTS), ("sensor_msgs/msg/NavSatFix",)
         inputs = [
             _Input("use_wheel_speed", topics.WHEEL_INPUT, "wheel_topic", wheels, self._on_wheels),
             _Input("use_gnss", topics.GNSS_FIX_INPUT, "gnss_fix_topic", fixes, self._on_fix),
@@ -70,6 +76,8 @@ class AidInputs:
         return self._rules.vehicle
 
     def findings(self) -> Iterator[Finding]:
+        if notices := list(self._rules.notices(bool(self._estimator().settings.heading_offset))):
+            yield Finding("aid_frame", "warning", "; ".join(notices))
         served = {each.setting for each in self._inputs if each.published}
         for each in self._inputs:
             topic, wanted = self._node.resolve_topic_name(each.topic), " or ".join(each.types)
@@ -117,10 +125,17 @@ class AidInputs:
             vehicle = vehicle_frame(self._base_frame, frame_id)
             if vehicle != self._rules.vehicle:
                 self._rules.vehicle = vehicle
-                self._on_new_vehicle_frame()
-        self._take(message, self._rules.wheels(frame_id, _linear_velocity(message)))
+                self._on_new_frame()
+        twist = _twist_of(message)
+        self._take(message, self._rules.wheels(frame_id, xyz_of(twist.linear), xyz_of(twist.angular)))
+
+    def _note_receiver(self, aid: Aid, frame_id: str) -> None:
+        if frame_id != self.receiver_frames[aid]:
+            self.receiver_frames[aid] = frame_id
+            self._on_new_frame()
 
     def _on_fix(self, message: Any) -> None:
+        self._note_receiver(Aid.GNSS_FIX, message.header.frame_id)
         reading = self._rules.fix(
             seconds_of(message.header.stamp),
             message.status.status,
@@ -131,13 +146,17 @@ class AidInputs:
         self._take(message, reading)
 
     def _on_velocity(self, message: Any) -> None:
+        self._note_receiver(Aid.GNSS_VELOCITY, message.header.frame_id)
         t, covariance = seconds_of(message.header.stamp), getattr(message.twist, "covariance", None)
-        self._take(message, self._rules.velocity(t, _linear_velocity(message), covariance))
+        self._take(message, self._rules.velocity(t, xyz_of(_twist_of(message).linear), covariance))
 
     def _on_heading(self, message: Any) -> None:
-        covariance = getattr(message, "orientation_covariance", None)
-        xyzw = xyzw_of(message.quaternion if covariance is None else message.orientation)
-        self._take(message, self._rules.heading(message.header.frame_id, xyzw, covariance))
+        pose = getattr(message, "pose", message)
+        covariance = getattr(pose, "covariance", getattr(message, "orientation_covariance", None))
+        pose = getattr(pose, "pose", pose)
+        xyzw = xyzw_of(pose.quaternion if hasattr(pose, "quaternion") else pose.orientation)
+        frame_id = getattr(message, "child_frame_id", message.header.frame_id)
+        self._take(message, self._rules.heading(frame_id, xyzw, covariance))
 
     def _take(self, message: Any, reading: Reading | None) -> None:
         if reading is None:
@@ -145,14 +164,14 @@ class AidInputs:
         estimator, t = self._estimator(), seconds_of(message.header.stamp)
         kind, value, stddev = reading
         if kind == Aid.SPEED:
-            estimator.update_speed(t, value[0])
+            estimator.update_odometry(t, value[:3], value[3])
         elif kind == Aid.GNSS_FIX:
-            estimator.update_gnss_fix(t, value, stddev)
+            estimator.update_gnss_fix(t, value[:3], stddev)
         elif kind == Aid.GNSS_VELOCITY:
-            estimator.update_gnss_velocity(t, value, stddev)
+            estimator.update_gnss_velocity(t, value[:3], stddev)
         else:
             estimator.update_heading(t, value[0], stddev[0])
 
 
-def _linear_velocity(message: Any) -> tuple[float, float, float]:
-    return xyz_of(getattr(message.twist, "twist", message.twist).linear)
+def _twist_of(message: Any) -> Any:
+    return getattr(message.twist, "twist", message.twist)

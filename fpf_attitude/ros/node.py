@@ -19,7 +19,7 @@ from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.messages.aids import mounting_wxyz
+from fpf_attitude.messages.aids import antenna_place, mounting_wxyz, placement
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
 from fpf_attitude.ros.calibration_file import CalibrationFile
@@ -65,6 +65,7 @@ class AttitudeNode(SpinningNode):
 
         self._frames: OutputFrames | None = None  # known from the first IMU message on
         self._imu_frame_id: str | None = None
+        self._start_wxyz: Any = None  # the first attitude, whose yaw may be the origin
         self._static = StaticListener(self, self._refresh_frames)
         sensors_due = time.monotonic() + _STATIC_FRAMES_HEAD_START
 
@@ -103,10 +104,12 @@ class AttitudeNode(SpinningNode):
     def _refresh_frames(self) -> None:
         if self._imu_frame_id is None:
             return
-        tree = self._static.tree
-        mounting = mounting_wxyz(tree, self._imu_frame_id, self._aids.vehicle_frame)
-        if mounting and mounting != self.estimator.settings.mounting_wxyz:
-            self.estimator.retune(mounting_wxyz=mounting)
+        tree, settings = self._static.tree, self.estimator.settings
+        joined = tree, self._imu_frame_id, self._aids.vehicle_frame
+        antenna = antenna_place(*joined, list(self._aids.receiver_frames.values()))
+        by_tf = placement(mounting_wxyz(*joined), antenna, settings.mounting_wxyz)
+        if changes := {name: value for name, value in by_tf.items() if value != getattr(settings, name)}:
+            self.estimator.retune(**changes)
         self._frames = OutputFrames(self._node_settings, self.estimator.settings, tree, self._imu_frame_id)
         self._sensors.use_frames(self._frames)
 
@@ -145,6 +148,10 @@ class AttitudeNode(SpinningNode):
         arrival = self.get_clock().now().nanoseconds / 1e9 if self._uses_sim_time else time.time()
         estimator.update(t, sample.gyro, sample.accel, arrival=arrival)
         if self._frames and Status.STARTED in estimator.status:
+            if self._start_wxyz is None:
+                self._start_wxyz = estimator.quat_wxyz
+            if self._frames.start_wxyz is not self._start_wxyz:
+                self._frames.start_at(self._start_wxyz)
             self._outputs.publish(sample, estimator, self._frames, with_tf=self._static.is_settled())
             self._markers.publish_if_due(sample.stamp_ns, estimator, self._frames)
 
@@ -165,7 +172,8 @@ class AttitudeNode(SpinningNode):
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset()
-        self._losses = Losses()
+        self._outputs.restart()
+        self._losses, self._start_wxyz = Losses(), None
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response

@@ -39,6 +39,10 @@ class Outputs:
         self._angles_publisher = advertise(Vector3Stamped, topics.ANGLES) if debugging else None
         self._tf_publisher = create_tf_publisher(node).handle if node_settings.publish_tf and HAS_TF else None
 
+    def restart(self) -> None:
+        """The next stamp is no leap, whatever came before."""
+        self._last_stamp_ns = math.inf
+
     def publish(self, raw: ImuSample, estimator: Estimator, frames: OutputFrames, with_tf: bool) -> None:
         if frames is not self._frames:
             self._name_frames(frames)

@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fpf_attitude.frames.static import StaticFrames
-from fpf_attitude.ros.messages import xyzw_of
+from fpf_attitude.ros.messages import xyz_of, xyzw_of
 from fpf_attitude.ros.topics import QUEUE_DEPTH
 
 try:
@@ -46,7 +46,8 @@ class StaticListener:
     def _add(self, message: Any) -> None:
         self._heard += 1
         for link in message.transforms:
-            self.tree.add(link.header.frame_id, link.child_frame_id, xyzw_of(link.transform.rotation))
+            pose = xyzw_of(link.transform.rotation), xyz_of(link.transform.translation)
+            self.tree.add(link.header.frame_id, link.child_frame_id, *pose)
         self._on_change()
 
 

@@ -138,7 +138,7 @@ class Settings:
         "What may be assumed of the motion. A wheel speed implies `wheeled`.",
         choices=PLATFORMS,
     )
-    use_wheel_speed: bool = option(False, "Read the wheels' speed.")
+    use_wheel_speed: bool = option(False, "Read the odometry's velocity and yaw rate.")
     use_gnss: bool = option(False, "Read GNSS velocity or fixes. Yaw then refers to true north.")
     use_heading: bool = option(False, "Read an outside heading, as from a two-antenna receiver.")
     mounting_wxyz: tuple[float, ...] = option(
@@ -190,6 +190,20 @@ class Settings:
         (0.0, 0.0, 0.0, 0.0),
         "The mounting that `wheel_scale`, `lever_arm` and `mounting_error` were learnt with. With another "
         "they are learnt anew; zeros mean any.",
+    )
+    antenna_position: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0),
+        "The GNSS antenna from the IMU, in the vehicle's axes. `/tf_static` replaces it.",
+        unit="m",
+        limits=(-500.0, 500.0),
+        live=True,
+    )
+    wheel_yaw_scale: float = option(1.0, "The wheels' yaw rate over the true one.", limits=(0.1, 10.0))
+    wheel_mismatch: float = option(
+        0.0,
+        "The turn that the wheels report on a straight way; 0 is unknown.",
+        unit="rad/m",
+        limits=(-1.0, 1.0),
     )
 
     def __post_init__(self) -> None:

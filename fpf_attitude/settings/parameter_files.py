@@ -104,6 +104,17 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     return _flatten(_read_own_sections(path))
 
 
+def read_own_parameters(path: Path) -> dict[str, Any]:
+    """Quietly, the settings in our own sections of a file that is about to be added to; it may not exist."""
+    values: dict[str, Any] = {}
+    with contextlib.suppress(InputError, OSError):  # whoever writes it says what is wrong
+        for section in own_sections(open_document(path.read_bytes(), path).sections, path, guess=False):
+            values |= {
+                each.name: _entry_value(each, path, []) for each in section.entries if each.name in _OPTIONS
+            }
+    return values
+
+
 def nodes_in_file(path: Path) -> list[str]:
     """The names and patterns that head the file's sections; none if it cannot be read."""
     try:

@@ -19,6 +19,8 @@ LIMITS = {
     "mounting_error": 0.35,
     "lever_arm": 8.0,
     "wheel_scale": 0.4,
+    "wheel_yaw_scale": 2.5,
+    "wheel_mismatch": 0.2,
 }
 OF_VEHICLE = ("wheel_scale", "lever_arm", "mounting_error")
 SAME_MOUNTING = math.radians(2.0)

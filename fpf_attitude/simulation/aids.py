@@ -28,20 +28,30 @@ class Wheels:
     rate: float = option(20.0, "Wheel readings each second.", unit="Hz", limits=_RATES)
     scale: float = option(1.02, "The wheels' reading over the true speed.", limits=(-1000, 1000))
     noise: float = option(0.02, "Noise of wheels that turn.", unit="m/s", limits=(0, 100))
+    yaw_scale: float = option(1.05, "The wheels' yaw rate over the true one.", limits=(-1000, 1000))
+    mismatch: float = option(
+        0.005, "The turn that they report on a straight way.", unit="rad/m", limits=(-1, 1)
+    )
+    yaw_noise: float = option(0.02, "Noise of that yaw rate.", unit="rad/s", limits=(0, 100))
 
     def __post_init__(self) -> None:
         check_options(self)
 
-    def read(self, t: np.ndarray, speed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def read(self, t: np.ndarray, twist: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Forward, left, up and the yaw rate. A motion that is not made reads exactly 0."""
         rows = _due(t, self.rate)
-        turning = np.abs(speed[rows]) > 1e-6
-        readings = self.scale * speed[rows] + rng.normal(0, self.noise, len(rows))
-        return _in_rows(len(t), rows, np.where(turning, readings, 0.0))
+        true = twist[rows]
+        readings = true * (self.scale, self.scale, self.scale, self.yaw_scale)
+        readings[:, 3] += self.mismatch * true[:, 0]
+        readings += rng.normal(size=(4, len(rows))).T * (self.noise, self.noise, self.noise, self.yaw_noise)
+        moving = np.abs(true) > 1e-6
+        moving[:, 3] = moving.any(axis=1)
+        return _in_rows(len(t), rows, np.where(moving, readings, 0.0))
 
 
 @dataclasses.dataclass(frozen=True)
 class Gnss:
-    """A receiver with its antenna at the IMU. Its errors are twice as large vertically."""
+    """A receiver. Its errors are twice as large vertically."""
 
     rate: float = option(5.0, "GNSS readings each second.", unit="Hz", limits=_RATES)
     delay: float = option(0.1, "The age of a GNSS reading at its stamp.", unit="s", limits=(0, 60))

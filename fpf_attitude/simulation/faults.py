@@ -26,6 +26,10 @@ def _times(*factors: float) -> Spoil:
     return lambda _, readings: readings * factors
 
 
+def _wheels_times(factor: float, of_yaw_rate: float = 1.0) -> dict[str, Spoil]:
+    return {"speed": _times(factor), "odometry": _times(factor, factor, factor, of_yaw_rate)}
+
+
 def _turned(degrees: float) -> Spoil:
     def spoil(_: np.ndarray, readings: np.ndarray) -> np.ndarray:
         level = (readings[:, 0] + 1j * readings[:, 1]) * np.exp(1j * math.radians(degrees))
@@ -54,10 +58,10 @@ class Fault:
 
 
 FAULTS = {
-    "wheels_slip": Fault({"speed": _times(1.5)}, "wheel"),
-    "wheels_stuck": Fault({"speed": _times(0.0)}, "wheel"),
-    "wheels_reversed": Fault({"speed": _times(-1.0)}, "wheel"),
-    "wheels_in_kmh": Fault({"speed": _times(3.6)}, "wheel"),
+    "wheels_slip": Fault(_wheels_times(1.5), "wheel"),
+    "wheels_stuck": Fault(_wheels_times(0.0, 0.0), "wheel"),
+    "wheels_reversed": Fault(_wheels_times(-1.0), "wheel"),
+    "wheels_in_kmh": Fault(_wheels_times(3.6), "wheel"),
     "velocity_frozen": Fault({"gnss_velocity": _frozen}, "gnss"),
     "velocity_in_ned": Fault({"gnss_velocity": lambda _, enu: enu[:, [1, 0, 2]] * (1, 1, -1)}, "gnss"),
     "velocity_wanders": Fault({"gnss_velocity": _wandering(1.0, 3.0)}, "gnss"),

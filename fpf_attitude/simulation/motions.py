@@ -21,6 +21,7 @@ from fpf_attitude.simulation.paths import (
     during,
     lean_to_fly,
     product,
+    rolling,
 )
 
 
@@ -77,7 +78,7 @@ def _vehicle(
         attitude = product(road, about(1, -lean * acceleration), about(0, camber + lean * speed * turn_rate))
         return bumps.shake(t, np.tanh(speed), attitude, velocity)
 
-    return Motion(lap, path, magnets, speed=lambda t: integrals(t)[:, 0])
+    return Motion(lap, path, magnets, twist=lambda t: rolling(integrals(t)[:, 0], controls(t)[:, 1]))
 
 
 def wheeled(rng: np.random.Generator) -> Motion:
@@ -99,6 +100,27 @@ def car(rng: np.random.Generator) -> Motion:
         (4, 0, 0),
     ]
     return _vehicle(rng, legs, magnets=(38.0, 110.0), hill_lengths=(150, 1200), lean=0.006, lever=1.2)
+
+
+def mecanum(rng: np.random.Generator) -> Motion:
+    """A base that drives forwards, sideways and askew at up to about 1 m/s, and turns meanwhile."""
+    lap, heading = 120.0, rng.uniform(-math.pi, math.pi)
+    course = Waves(rng, lap, (0.015, 0.12), (0.5, 0.5, 1.2))
+    rollers = Vibration(rng, lap, (5.0, 35.0), rate=0.02, accel=0.5)
+
+    def driven(t: np.ndarray) -> np.ndarray:
+        """The velocity forward and left, and the yaw."""
+        return during(t, 6, 117, 5)[:, None] * course(t)
+
+    def twist(t: np.ndarray) -> np.ndarray:
+        forward, left, _ = driven(t).T
+        return rolling(forward, derivative(driven, t)[:, 2], left)
+
+    def path(t: np.ndarray) -> tuple[Rotation, np.ndarray]:
+        attitude = about(2, heading + driven(t)[:, 2])
+        return rollers.shake(t, during(t, 6, 117, 5), attitude, attitude.apply(driven(t) * (1, 1, 0)))
+
+    return Motion(lap, path, magnets=(40.0, 85.0), twist=twist)
 
 
 def multirotor(rng: np.random.Generator) -> Motion:
@@ -129,4 +151,5 @@ SCENARIOS: dict[str, Callable[[np.random.Generator], Motion]] = {
     "wheeled": wheeled,
     "car": car,
     "multirotor": multirotor,
+    "mecanum": mecanum,
 }

@@ -12,7 +12,16 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.simulation.paths import Motion, Vibration, Waves, about, derivative, during, lean_to_fly
+from fpf_attitude.simulation.paths import (
+    Motion,
+    Vibration,
+    Waves,
+    about,
+    derivative,
+    during,
+    lean_to_fly,
+    rolling,
+)
 
 Signal = Callable[[np.ndarray], np.ndarray]
 
@@ -54,7 +63,9 @@ def _on_wheels(
         velocity = road.apply(np.column_stack([forward(t), lever * derivative(yaw, t), np.zeros_like(t)]))
         return bumps.shake(t, moving, road * about(0, camber), velocity)
 
-    return Motion(_LENGTH, path, _MAGNETS, speed=forward, repeats=False)
+    return Motion(
+        _LENGTH, path, _MAGNETS, twist=lambda t: rolling(forward(t), derivative(yaw, t)), repeats=False
+    )
 
 
 def _floor(rng: np.random.Generator) -> Vibration:

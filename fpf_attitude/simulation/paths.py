@@ -22,11 +22,13 @@ class Motion:
     lap: float  # s
     path: Path
     magnets: tuple[float, ...]  # when in the lap a magnet is nearest, s
-    speed: Callable[[np.ndarray], np.ndarray] | None = None  # of the wheels, if it has any, m/s
+    twist: Callable[[np.ndarray], np.ndarray] | None = (
+        None  # if it has wheels: forward, left, up and yaw rate
+    )
     repeats: bool = True  # or else the path goes on past `lap`, which is only its usual length
 
     def phase(self, t: np.ndarray) -> np.ndarray:
-        """The times at which to read `path` and `speed`."""
+        """The times at which to read `path` and `twist`."""
         return t % self.lap if self.repeats else t
 
 
@@ -81,6 +83,11 @@ def during(t: np.ndarray, start: float, end: float, ramp: float) -> np.ndarray:
     """1 inside the span and 0 outside it, with two continuous derivatives."""
     x = np.clip(np.minimum(t - start, end - t) / ramp, 0, 1)
     return x**3 * (10 - 15 * x + 6 * x**2)
+
+
+def rolling(speed: np.ndarray, yaw_rate: np.ndarray, left: np.ndarray | float = 0.0) -> np.ndarray:
+    """A `twist` on the ground."""
+    return np.column_stack(np.broadcast_arrays(speed, left, 0.0, yaw_rate))
 
 
 def derivative(signal: Callable[[np.ndarray], np.ndarray], t: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from fpf_attitude.simulation.imperfections import (
 )
 from fpf_attitude.simulation.motions import SCENARIOS
 from fpf_attitude.simulation.one_way import ONE_WAY_SCENARIOS
-from fpf_attitude.simulation.paths import Motion, product
+from fpf_attitude.simulation.paths import Motion, derivative, product
 
 __all__ = ["ALL_SCENARIOS", "CONSUMER", "PERFECT", "UNCALIBRATED", "SensorErrors", "Simulation", "simulate"]
 
@@ -55,6 +55,7 @@ class Simulation:
     gnss_velocity: np.ndarray | None = None  # (n, 3) ENU, m/s
     gnss_fix: np.ndarray | None = None  # (n, 3) latitude and longitude in degrees, height in m
     heading: np.ndarray | None = None  # (n,) the vehicle's yaw in ENU, rad
+    odometry: np.ndarray | None = None  # (n, 4) `speed`, left and up in m/s, and the yaw rate
 
 
 def simulate(
@@ -69,11 +70,13 @@ def simulate(
     wheels: Wheels | None = None,
     gnss: Gnss | None = None,
     heading: Heading | None = None,
+    antenna: Sequence[float] = (0.0, 0.0, 0.0),
 ) -> Simulation:
     """One lap of a scenario, or `duration` seconds of laps.
 
     The seed picks the path and the sensor's errors. Only the white noise depends on the rate, and the
-    aids change nothing else. The mounting is the sensor's attitude on the vehicle.
+    aids change nothing else. The mounting is the sensor's attitude on the vehicle, and GNSS's antenna
+    is given from the sensor, in the vehicle's axes.
     """
     Option(str, "", choices=tuple(ALL_SCENARIOS)).check("scenario", scenario)
     rate = Option(float, "", limits=(1, 10_000)).check("rate", rate)
@@ -83,7 +86,7 @@ def simulate(
         np.random.default_rng, np.random.SeedSequence(seed).spawn(7)
     )
     motion = ALL_SCENARIOS[scenario](for_path)
-    if wheels and not motion.speed:
+    if wheels and not motion.twist:
         raise InputError(
             f"the scenario {scenario} has no wheels to give a speed; choose another, such as car"
         )
@@ -116,13 +119,22 @@ def simulate(
         for values, density in zip(flaws.apply(gyro, accel, mag), densities, strict=True)
     )
     aids = {}
-    if wheels and motion.speed:
-        aids["speed"] = wheels.read(t, motion.speed(motion.phase(t)), for_wheels)
+    if wheels and motion.twist:
+        aids["odometry"] = wheels.read(t, motion.twist(motion.phase(t)), for_wheels)
+        aids["speed"] = aids["odometry"][:, 0].copy()
     if gnss:
-        aids["gnss_velocity"] = gnss.read_velocity(
-            t, lambda at: motion.path(motion.phase(at))[1], for_velocity
+        mast, track = (
+            np.array(Option(tuple, "", limits=(-500, 500), length=3).check("antenna", antenna)),
+            _track(t, travel, velocity),
         )
-        aids["gnss_fix"] = gnss.read_fix(t, _track(t, travel, velocity), for_fix)
+
+        def offset(at: np.ndarray) -> np.ndarray:
+            return motion.path(motion.phase(at))[0].apply(mast)
+
+        aids["gnss_velocity"] = gnss.read_velocity(
+            t, lambda at: motion.path(motion.phase(at))[1] + derivative(offset, at), for_velocity
+        )
+        aids["gnss_fix"] = gnss.read_fix(t, lambda at: track(at) + offset(at), for_fix)
     if heading:
         aids["heading"] = heading.read(t, vehicle, for_heading)
     return Simulation(

@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.stream import rows
-from fpf_attitude.stream.samples import Aid, Aids
+from fpf_attitude.stream.samples import AID_WIDTH, Aid, Aids
 
+_AID_SHAPES = {"speed": (), "gnss_velocity": (3,), "gnss_fix": (3,), "odometry": (AID_WIDTH,), "heading": ()}
 _TRIPLE = np.dtype("V24")  # three numbers as one item, which NumPy copies several times as fast
 BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
 
 
 class Arrays:
     def __init__(
-        self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None, *aids: ArrayLike | None
+        self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None, **aids: ArrayLike | None
     ) -> None:
-        """`aids` are in the order of `Aid`."""
+        """`aids` are named as in `estimate`."""
         self._t = _as_floats("t", t, None)
         shape = (len(self._t), 3)
         self._readings = {
@@ -29,11 +30,16 @@ class Arrays:
         }
         if mag is not None:
             self._readings[rows.MAG] = _as_floats("mag", mag, shape)
-        self._aids = {
-            kind: _as_floats(kind.name.lower(), values, shape[:1] if kind is Aid.SPEED else shape)
-            for kind, values in zip(Aid, aids, strict=False)
+        given = {
+            name: _as_floats(name, values, (len(self._t), *_AID_SHAPES[name]))
+            for name, values in aids.items()
             if values is not None
         }
+        if (odometry := given.pop("odometry", None)) is not None:
+            odometry = odometry.reshape(-1, AID_WIDTH).copy()
+            odometry[:, 0] = np.where(np.isnan(odometry[:, 0]), given.get("speed", np.nan), odometry[:, 0])
+            given["speed"] = odometry
+        self._aids = {Aid[name.upper()]: values for name, values in given.items()}
 
     def __len__(self) -> int:
         return len(self._t)
@@ -44,6 +50,7 @@ class Arrays:
             "use_mag": rows.MAG in self._readings,
             "use_wheel_speed": Aid.SPEED in self._aids,
             "use_gnss": Aid.GNSS_VELOCITY in self._aids or Aid.GNSS_FIX in self._aids,
+            "use_heading": Aid.HEADING in self._aids,
         }
         return implied | given
 

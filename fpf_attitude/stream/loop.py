@@ -117,7 +117,7 @@ def _offer_aid(state: State, sample: Array) -> None:
     age = _stamp(state) - sample[STAMP]
     age = 0.0 if math.isnan(age) or (sample[STAMP] == 0.0 and abs(age) > 1.0) else age
     if kind == Aid.SPEED.value:
-        arrival.add_speed(model, age, value)
+        arrival.add_odometry(model, age, value, sample[VALUE + 3])
     elif kind == Aid.GNSS_VELOCITY.value:
         arrival.add_velocity(model, age, value, stddev)
     elif kind == Aid.GNSS_FIX.value:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fpf_attitude.stream.samples import Aids, Samples
+from fpf_attitude.stream.samples import AID_WIDTH, Aids, Samples
 
 KIND, STAMP, ARRIVAL, GYRO, ACCEL, MAG, INPUT_WIDTH = 0, 1, 2, 3, 6, 9, 12
 QUAT, COVARIANCE, BIAS, STATUS, RATE, ACCELERATION, OUTPUT_WIDTH = 0, 4, 13, 16, 17, 20, 23
@@ -14,7 +14,7 @@ LATEST_CYCLE, SINCE_CYCLE, SMOOTHER_WIDTH = 23, 24, 25  # the smoother's outputs
 
 # An IMU row holds a field sample too, unless that is all NaN. An aid's kind is FIRST_AID plus its `Aid`.
 IMU, FIELD, FIRST_AID = 0, 1, 2
-VALUE, STDDEV = GYRO, ACCEL  # an aid's numbers
+VALUE, STDDEV = GYRO, GYRO + AID_WIDTH  # an aid's numbers
 
 
 def blank(count: int, kind: int = IMU) -> np.ndarray:
@@ -39,7 +39,7 @@ def pack(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
 def of_aids(aids: Aids) -> np.ndarray:
     inputs = blank(len(aids.t))
     inputs[:, KIND], inputs[:, STAMP] = FIRST_AID + aids.kind, aids.t
-    inputs[:, VALUE:STDDEV], inputs[:, STDDEV:MAG] = aids.value, aids.stddev
+    inputs[:, VALUE:STDDEV], inputs[:, STDDEV : STDDEV + 3] = aids.value, aids.stddev
     return inputs
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import enum
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,24 @@ class Status(enum.IntFlag):
     TRUE_NORTH = 1024  # an aid has given the heading, so the declination does not apply
 
 
-class Aid(enum.IntEnum):
-    """A reading from outside the IMU. Each has up to three numbers."""
+AID_WIDTH = 4
 
-    SPEED = 0  # forward, m/s
+
+class Aid(enum.IntEnum):
+    """A reading from outside the IMU. Each has up to AID_WIDTH numbers."""
+
+    SPEED = 0  # the odometry: forward, left and up in m/s, and the yaw rate in rad/s; any may be NaN
     GNSS_VELOCITY = 1  # east, north and up, m/s; up may be NaN
     GNSS_FIX = 2  # latitude and longitude in degrees, and height in m, which may be NaN
     HEADING = 3  # the vehicle's yaw in ENU, rad
+
+
+def is_reading(kind: Aid, values: np.ndarray) -> np.ndarray:
+    """For each row. It needs its first number; or of the odometry, its yaw rate."""
+    if values.ndim == 1:
+        return ~np.isnan(values)
+    has_rate = kind is Aid.SPEED and values.shape[1] == AID_WIDTH
+    return ~(np.isnan(values[:, 0]) & np.isnan(values[:, -1 if has_rate else 0]))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,18 +54,18 @@ class Aids:
 
     kind: np.ndarray  # (k,) Aid
     t: np.ndarray  # (k,) stamps
-    value: np.ndarray  # (k, 3); what a kind does not use is NaN
+    value: np.ndarray  # (k, AID_WIDTH); what a kind does not use is NaN
     stddev: np.ndarray  # (k, 3) in m/s, m (east, north, up) or rad; NaN where the sender gave none
     before: np.ndarray  # (k,) never decreasing: the IMU row that arrived next, or n for none
 
     @classmethod
     def from_columns(cls, t: np.ndarray, columns: Mapping[Aid, np.ndarray]) -> Aids:
-        """From arrays with a row for each IMU stamp, whose first number is NaN where there is no sample."""
+        """From arrays with a row for each IMU stamp, which is NaN where there is no sample."""
         present = np.zeros((len(t), len(Aid)), dtype=bool)
         for kind, values in columns.items():
-            present[:, kind] = ~np.isnan(values if values.ndim == 1 else values[:, 0])
+            present[:, kind] = is_reading(kind, values)
         rows, kinds = np.divmod(np.flatnonzero(present), len(Aid))
-        value = np.full((len(rows), 3), np.nan)
+        value = np.full((len(rows), AID_WIDTH), np.nan)
         for kind, values in columns.items():
             values = values[:, None] if values.ndim == 1 else values
             value[kinds == kind, : values.shape[1]] = values[present[:, kind]]
@@ -73,6 +84,13 @@ class Samples:
     mag_before: np.ndarray  # (m,) never decreasing: the IMU row that arrived next, or n for none
     arrival: np.ndarray | None = None  # (n,) stands in for stamps that do not advance
     aids: Aids | None = None
+
+    def with_aids(self, kinds: Collection[Aid]) -> Samples:
+        """Without those of any other kind."""
+        if not (self.aids and kinds):
+            return dataclasses.replace(self, aids=None)
+        kept = np.isin(self.aids.kind, list(kinds))
+        return dataclasses.replace(self, aids=Aids(*(column[kept] for column in vars(self.aids).values())))
 
 
 @dataclasses.dataclass(frozen=True)

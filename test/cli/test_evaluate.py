@@ -259,7 +259,7 @@ def test_aids_and_the_platform_count_as_in_the_api(cli, name):
     cli("simulate", "car", "-o", name, "--duration", 40, "--rate", 25, "--wheels", "--no-magnetometer")
     run = simulate("car", 25, 40, wheels=Wheels())
     for flag, given in [
-        ("use_wheel_speed:=true", {"speed": run.speed}),
+        ("use_wheel_speed:=true", {"odometry": run.odometry}),
         ("platform:=wheeled", {"platform": "wheeled"}),
     ]:
         figures = evaluated(cli, name, "--filter", "iekf", "-p", flag)[1]["mean"]["iekf"]

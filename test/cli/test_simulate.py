@@ -90,6 +90,7 @@ def test_a_fault_changes_only_its_input_and_only_in_its_time(cli):
     cli("simulate", *flags, "-o", "slip.npz", "--fault", "wheels_slip", "--fault-time", 10, 15)
     sound, slip = dict(np.load("sound.npz")), dict(np.load("slip.npz"))
     sound["speed"][1000:1500] *= 1.5
+    sound["odometry"][1000:1500, :3] *= 1.5
     np.testing.assert_equal(slip, sound)
 
 

@@ -115,3 +115,40 @@ def test_parameters_are_shared_out():
     assert parameters.unknown == ["unknown setting 'use_magg'; did you mean 'use_mag'?"]
     with pytest.raises(InputError, match="fixed_frame must name a frame"):
         sort_parameters({"fixed_frame": "/"})
+
+
+@pytest.mark.parametrize("by_tf", [True, False])
+@pytest.mark.parametrize("seed", range(5))
+def test_with_no_heading_source_the_base_starts_at_yaw_0(seed, by_tf):
+    mounting, first = Rotation.random(2, seed)
+    tree, wxyz = StaticFrames(), np.roll(mounting.as_quat(), 1)
+    tree.add("base", "imu" if by_tf else "camera", mounting.as_quat())
+    settings = Settings(use_mag=False, **{} if by_tf else {"mounting_wxyz": tuple(wxyz)})
+    output = OutputFrames(NodeSettings(base_frame="base"), settings, tree, "imu")
+    output.start_at(np.roll(first.as_quat(), 1))
+    later = Rotation.from_euler("z", 0.4) * first
+    published = Rotation.from_quat(output.orientation_xyzw(np.roll(later.as_quat(), 1)))
+    expected = [*(first * mounting.inv()).as_euler("xyz")[:2], 0.4]
+    np.testing.assert_allclose(published.as_euler("xyz"), expected, atol=1e-9)
+    assert (output.notices, output.tf_child) == ([], "base")
+
+
+def test_a_known_north_is_not_moved_to_the_start():
+    output = frames([("base", "imu")], base_frame="base")
+    before = output.orientation_xyzw(QUAT_WXYZ)
+    output.start_at(QUAT_WXYZ[0])
+    np.testing.assert_array_equal(output.orientation_xyzw(QUAT_WXYZ), before)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_frame_s_origin_in_another_branch(seed):
+    turns, shifts, tree = (
+        Rotation.random(3, seed),
+        np.random.default_rng(seed).normal(size=(3, 3)),
+        StaticFrames(),
+    )
+    for index, link in enumerate([("base", "imu"), ("base", "mast"), ("mast", "gps")]):
+        tree.add(*link, turns[index].as_quat(), shifts[index])
+    expected = turns[0].inv().apply(shifts[1] + turns[1].apply(shifts[2]) - shifts[0])
+    np.testing.assert_allclose(tree.origin("imu", "gps"), expected, atol=1e-12)
+    assert tree.origin("imu", "camera") is None

@@ -86,7 +86,7 @@ def history_of_a_drive(tilt):
             strapdown.integrate(
                 sensor, step, (0.0, 0.0, 0.0), tuple(force - np.cross(tilt, (0, 0, STANDARD_GRAVITY)))
             )
-        history.push(past, sensor.window)
+        history.push(past, sensor, (0.0, 0.0, 0.0))
     return past
 
 
@@ -100,3 +100,26 @@ def test_the_motion_since_any_moment(tilt):
         np.testing.assert_allclose(since.gained, gained, atol=1e-5)
         np.testing.assert_allclose(since.impulse, np.add(gained, (0, 0, STANDARD_GRAVITY * lag)), atol=1e-5)
         np.testing.assert_allclose(since.shortfall, shortfall, atol=1e-5)
+
+
+def test_the_mean_velocity_over_a_span():
+    mean, _ = quad_vec(velocity_at, 1.4, 1.7)
+    since = history.mean_since(history_of_a_drive((0, 0, 0)), 0.45, 0.3)
+    np.testing.assert_allclose(since.gained, velocity_at(2) - mean / 0.3, atol=1e-5)
+    np.testing.assert_allclose(since.acceleration, (velocity_at(1.7) - velocity_at(1.4)) / 0.3, atol=1e-5)
+
+
+def test_the_antenna_at_any_moment():
+    """On a body that turns ever faster about the vertical."""
+    past, sensor, step, mast = history.History(), strapdown.Strapdown(), 0.002, 2.0
+    sensor.gyro_matrix[:] = np.eye(3)
+    for cycle in range(10):
+        sensor.window = strapdown.Window()
+        for t in 0.2 * cycle + step * (np.arange(100) + 0.5):
+            strapdown.integrate(sensor, step, (0.0, 0.0, 0.4 * t), (0.0, 0.0, 0.0))
+        history.push(past, sensor, (mast, 0.0, 0.0))
+    for lag in (0.0, 0.07, 0.2, 0.53, 1.31):
+        place, velocity, _ = history.antenna_at(past, lag)
+        expected = mast * np.exp(0.2j * (2 - lag) ** 2)
+        assert complex(*place[:2]) == pytest.approx(expected, abs=0.003)
+        assert complex(*velocity[:2]) == pytest.approx(0.4j * (2 - lag) * expected, abs=0.03)

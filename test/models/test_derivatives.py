@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from linearising import NAMES, PARTS, linearise
 from scipy.spatial.transform import Rotation
+from short_runs import aid_of
 
 from fpf_attitude import Estimator
 from fpf_attitude.models.imu.calibration import iron_fit
@@ -18,7 +19,7 @@ from fpf_attitude.models.imu.magnetometer.readings import Readings
 from fpf_attitude.models.imu.state import BIAS, STATES, Source
 from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
-from fpf_attitude.stream.samples import Aid, Aids, Samples
+from fpf_attitude.stream.samples import Aids, Samples
 
 pytestmark = pytest.mark.long
 
@@ -27,6 +28,7 @@ WINDOW = 5  # samples
 WINDOWS = 3  # so that the nudge is older than any aid's reading
 TOLERANCE = 0.07  # of a block: the coefficients take a window's motion to be even
 FLOOR = 1e-4  # for rounding
+MAST = (-1.0, 0.5, 2.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Moment:
     end: float
     inputs: str = ""
     platform: str = "any"
+    antenna: tuple = (0.0, 0.0, 0.0)
 
 
 MOMENTS = {
@@ -46,6 +49,8 @@ MOMENTS = {
     "in a bend, with wheels": Moment("car", 0, 40, "speed gnss_fix"),
     "seeking north by velocity": Moment("car", 35, 37, "gnss_velocity", "wheeled"),
     "seeking north by fixes": Moment("car", 35, 37.5, "gnss_fix"),
+    "askew, with a mast": Moment("mecanum", 0, 33, "odometry gnss_velocity", antenna=MAST),
+    "askew, with fixes": Moment("mecanum", 0, 47, "odometry gnss_fix", antenna=MAST),
     "in flight": Moment("multirotor", 0, 30, "", "multirotor"),
 }
 
@@ -61,6 +66,7 @@ class Departure:
     moments: tuple = tuple(MOMENTS)
 
 
+ROLLING = tuple(name for name, moment in MOMENTS.items() if "speed" in moment.inputs)
 GYRO, ACCELEROMETER = ("gyro bias", "gyro_matrix"), ("accel_bias", "accel_scale")
 DEPARTURES = [
     Departure(
@@ -101,47 +107,76 @@ DEPARTURES = [
         within=0.3,
     ),
     Departure(
+        "the same, where the vibration is larger than the acceleration",
+        (Source.WHEELS,),
+        ("wheel delay",),
+        within=1.5,
+        moments=("askew, with a mast", "askew, with fixes"),
+    ),
+    Departure(
         "the heading turns the predicted step between two fixes, and not the measured one with its noise",
         (Source.GNSS,),
         ("heading",),
         within=np.inf,
-        moments=("in a bend, with wheels", "seeking north by fixes"),
+        moments=("in a bend, with wheels", "seeking north by fixes", "askew, with fixes"),
+    ),
+    Departure(
+        "the heading turns the predicted velocity, and not the measured one with the mast's vibration",
+        (Source.GNSS,),
+        ("heading",),
+        within=0.2,
+        moments=("askew, with a mast",),
+    ),
+    Departure(
+        "the turn within a window is taken to be even, which shows where there is little of it",
+        ("velocity",),
+        ("gyro_matrix",),
+        within=0.25,
+        moments=("askew, with a mast",),
+    ),
+    Departure(
+        "the mounting's error changes the yaw rate only by a share of the rocking",
+        (Source.YAW_RATE,),
+        ("mounting_error",),
     ),
     Departure(
         "the wheels' scale multiplies the predicted speed, and not the measured one with its noise",
         (Source.WHEELS,),
         ("wheel_scale",),
         within=np.inf,
-        moments=("at rest",),
+        moments=("at rest", "askew, with a mast", "askew, with fixes"),
     ),
     Departure(
         "a turn of the forward axis counts only with a sideways velocity, which is mostly error",
         (Source.WHEELS,),
         ("tilt",),
         within=0.15,
+        moments=ROLLING,
     ),
-    Departure("the same, where it is the whole term", (Source.WHEELS,), ("mounting_error",)),
+    Departure("the same, where it is the whole term", (Source.WHEELS,), ("mounting_error",), moments=ROLLING),
     Departure("the axes along which a rate is read say nothing of the tilt", (Source.REST,), ("tilt",)),
 ]
 
 
 @functools.cache
-def simulation(scenario):
-    wheels = Wheels(scale=1.1) if scenario == "car" else None
+def simulation(scenario, antenna):
+    wheels = Wheels(scale=1.1) if scenario in ("car", "mecanum") else None
     aids = {"wheels": wheels, "gnss": Gnss(fix_noise=0.02, fix_wander=0), "heading": Heading()}
-    return simulate(scenario, RATE, 82, magnets=False, mounting_rpy_deg=(4, -7, 5), **aids)
+    return simulate(scenario, RATE, 82, magnets=False, mounting_rpy_deg=(4, -7, 5), antenna=antenna, **aids)
 
 
 def samples_of(moment, first, last):
-    run, rows, inputs = simulation(moment.scenario), slice(first, last), moment.inputs.split()
-    columns = {Aid[name.upper()]: getattr(run, name)[rows] for name in inputs if name != "mag"}
+    run, rows, inputs = simulation(moment.scenario, moment.antenna), slice(first, last), moment.inputs.split()
+    columns = {aid_of(name): getattr(run, name)[rows] for name in inputs if name != "mag"}
     t, fields = run.t[rows], np.arange(last - first if "mag" in inputs else 0)
     aids = Aids.from_columns(t, columns)
     return Samples(t, run.gyro[rows], run.accel[rows], t[fields], run.mag[rows][fields], fields, aids=aids)
 
 
 def blocks_at(moment, uncompiled):
-    estimator = Estimator("iekf", use_mag="mag" in moment.inputs, platform=moment.platform)
+    estimator = Estimator(
+        "iekf", use_mag="mag" in moment.inputs, platform=moment.platform, antenna_position=moment.antenna
+    )
     row = round(moment.end * RATE)
     estimator.process(samples_of(moment, round(moment.start * RATE), row))
     while estimator._state.run.imu.strapdown.window.duration > 0:

@@ -22,7 +22,7 @@ PLACE = (48.1, 11.5, 520.0)
 def readings(chunk, aid):
     aids = chunk.samples.aids
     rows = aids.kind == aid
-    return aids.value[rows], aids.stddev[rows], aids.before[rows].tolist()
+    return aids.value[rows, : 4 if aid == Aid.SPEED else 3], aids.stddev[rows], aids.before[rows].tolist()
 
 
 def about_z(degrees):
@@ -170,6 +170,16 @@ def with_columns(path, names, cells, stream=SHORT):
     [
         ("speed", [2], Aid.SPEED, [2], []),
         ("Wheel Speed (km/h)", [36], Aid.SPEED, [10], []),
+        ("odom_vx,odom_vy,odom_yaw_rate (deg/s)", [1, 2, 90], Aid.SPEED, [1, 2, NAN, np.pi / 2], []),
+        ("odometry_0,odometry_1,odometry_2,odometry_3", [1, 2, 3, 4], Aid.SPEED, [1, 2, 3, 4], []),
+        ("speed,yaw_rate", [1, 2], Aid.SPEED, [1], []),
+        (
+            "/odom/twist/twist/linear/x,/odom/twist/twist/angular/z,/cmd_vel/twist/linear/y",
+            [1, 2, 9],
+            Aid.SPEED,
+            [1, NAN, NAN, 2],
+            [],
+        ),
         ("speed_kmh", [36], Aid.SPEED, [10], []),
         ("/odom/twist/twist/linear/x,/cmd_vel/twist/linear/x", [2, 9], Aid.SPEED, [2], []),
         ("gnss_velocity_x,gnss_velocity_y,gnss_velocity_z", [1, 2, 3], Aid.GNSS_VELOCITY, [1, 2, 3], []),
@@ -192,7 +202,7 @@ def with_columns(path, names, cells, stream=SHORT):
 def test_a_tables_columns_are_known_by_their_names(tmp_path, names, cells, aid, value, stddev):
     found = load(with_columns(tmp_path / "a.csv", names, cells), **ALL).samples.aids
     assert (found.kind.tolist(), found.before.tolist(), found.t.tolist()) == ([aid], [7], [SHORT.t[7]])
-    np.testing.assert_allclose(found.value[0], [*value, NAN, NAN][:3])
+    np.testing.assert_allclose(found.value[0], [*value, NAN, NAN, NAN][:4])
     np.testing.assert_allclose(found.stddev[0], [*stddev, NAN, NAN, NAN][:3])
 
 
@@ -217,3 +227,76 @@ def test_an_aid_may_have_a_file_of_its_own(tmp_path):
     saved(tmp_path / "wheels.csv", "t,speed\n0.105,1.5\n0.205,2.5\n")
     value, _, before = readings(load(tmp_path, use_wheel_speed=True), Aid.SPEED)
     assert (value[:, 0].tolist(), before) == ([1.5, 2.5], np.searchsorted(SHORT.t, [0.105, 0.205]).tolist())
+
+
+def test_a_flag_names_the_odometry_s_columns_with_the_yaw_rate_last(tmp_path):
+    path = with_columns(tmp_path / "a.csv", "u,v,w,r", [1, 2, 3, 4])
+    for columns, expected in [
+        ("u,r", [1, NAN, NAN, 4]),
+        ("u,v,r", [1, 2, NAN, 4]),
+        ("u,v,w,r", [1, 2, 3, 4]),
+    ]:
+        np.testing.assert_array_equal(readings(load(path, wheel_topic=columns), Aid.SPEED)[0], [expected])
+
+
+def test_an_array_of_odometry_comes_before_the_speed_and_may_hold_a_yaw_rate_alone(tmp_path):
+    odometry = np.full((60, 4), NAN)
+    odometry[3], odometry[9, 3] = (1, 2, 3, 4), 5
+    np.savez(
+        tmp_path / "a.npz",
+        t=SHORT.t,
+        gyro=SHORT.gyro,
+        accel=SHORT.accel,
+        odometry=odometry,
+        speed=np.ones(60),
+    )
+    np.testing.assert_array_equal(readings(load(tmp_path / "a.npz", **ALL), Aid.SPEED)[0], odometry[[3, 9]])
+    assert len(readings(load(tmp_path / "a.npz", wheel_topic="speed"), Aid.SPEED)[0]) == 60
+
+
+def test_a_twist_is_turned_into_the_vehicle_s_axes(tmp_path):
+    """A DVL that is forward-right-down, and does not measure the vertical."""
+    kit = Messages().add_sensors(SHORT)
+    kit.add("/tf_static", 1, kit.transforms(0, "base_link", "dvl", (1, 0, 0, 0)))
+    kit.add("/dvl/twist", STAMPS[0], kit.twist("TwistStamped", STAMPS[0], (1, 2, NAN), frame="dvl"))
+    value = readings(load(kit.write(tmp_path / "bag"), use_wheel_speed=True), Aid.SPEED)[0]
+    np.testing.assert_allclose(value, [(1, -2, NAN, -0.5)])
+
+
+@pytest.mark.parametrize(
+    ("kind", "frame", "degrees", "is_reported"),
+    [
+        ("pose", "map", 30, False),
+        ("pose_covariance", "gnss", -60, False),
+        ("pose_covariance", "elsewhere", 30, True),
+        ("odometry", "gnss", -60, False),
+        ("odometry", "elsewhere", 30, True),
+    ],
+)
+def test_a_pose_gives_a_heading(tmp_path, kind, frame, degrees, is_reported):
+    kit = Messages().add_sensors(SHORT)
+    kit.add("/tf_static", 1, kit.transforms(0, "base_link", "gnss", about_z(90)))
+    message = kit.attitude(kind, STAMPS[0], about_z(30), frame)
+    if kind != "odometry":
+        message.header.frame_id = frame
+    if kind != "pose":
+        message.pose.covariance[[0, 35]] = -1, 0.04  # Septentrio marks an absent position so
+    kit.add("/navsatfix", STAMPS[0], kit.fix(STAMPS[0], PLACE)).add("/pose", STAMPS[0], message)
+    recording = open_recording(kit.write(tmp_path / "bag"), ReadOptions(use_heading=True))
+    value, stddev, _ = readings(recording.load(), Aid.HEADING)
+    np.testing.assert_allclose(
+        [np.degrees(value[0, 0]), stddev[0, 0]], [degrees, NAN if kind == "pose" else 0.2]
+    )
+    assert any("frame 'elsewhere'" in note for note in recording.notes) == is_reported
+
+
+@pytest.mark.parametrize(
+    ("frame", "expected"), [("gps", (-1, 0, 2)), ("base_link", (7, 7, 7)), ("other", (7, 7, 7))]
+)
+def test_tf_places_the_antenna(tmp_path, frame, expected):
+    kit = Messages().add_sensors(SHORT)
+    kit.add("/tf_static", 1, kit.transforms(0, "base_link", "imu_link", about_z(90), (0.5, 0.0, 0.25)))
+    kit.add("/tf_static", 2, kit.transforms(0, "base_link", "gps", about_z(10), (-0.5, 0.0, 2.25)))
+    kit.add("/fix", STAMPS[0], kit.fix(STAMPS[0], PLACE, frame=frame))
+    recording = open_recording(kit.write(tmp_path / "bag"), ReadOptions(use_gnss=True))
+    assert recording.settings({"antenna_position": (7, 7, 7)})["antenna_position"] == pytest.approx(expected)

@@ -236,8 +236,8 @@ def test_a_ulog_is_in_ros_axes(shared_data):
     np.testing.assert_allclose(attitude.apply(samples.accel[:200].mean(axis=0)), (0, 0, 9.6), atol=0.1)
     np.testing.assert_allclose(attitude.apply(samples.mag[0]), (0, 44e-6, 5e-6), atol=1.5e-6)
     first = {aid: samples.aids.value[samples.aids.kind == aid][0] for aid in set(samples.aids.kind)}
-    np.testing.assert_allclose(first[Aid.GNSS_FIX], (63.4170622, 10.4082151, 106.766))
-    np.testing.assert_allclose(first[Aid.GNSS_VELOCITY], (-0.059, 0.047, -0.242), atol=1e-6)
+    np.testing.assert_allclose(first[Aid.GNSS_FIX][:3], (63.4170622, 10.4082151, 106.766))
+    np.testing.assert_allclose(first[Aid.GNSS_VELOCITY][:3], (-0.059, 0.047, -0.242), atol=1e-6)
     assert recording.orientations() == [reference.name]
     assert set(recording.unused_aids()) == {Aid.GNSS_FIX, Aid.GNSS_VELOCITY}
 

@@ -7,7 +7,7 @@ import pytest
 from recording_kit import SHORT, assert_holds, load
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings import ulog
+from fpf_attitude.recordings import open_recording, ulog
 from fpf_attitude.stream.samples import Aid
 
 pytest.importorskip("pyulog")
@@ -19,9 +19,12 @@ def record(kind, content):
     return struct.pack("<HB", len(content), ord(kind)) + content
 
 
-def written(path, **topics):
+def written(path, parameters=(), **topics):
     """Each topic is its timestamps, and its other fields as doubles."""
     formats = data = b""
+    for name, value in dict(parameters).items():
+        key = f"float {name}".encode()
+        formats += record("P", bytes([len(key)]) + key + struct.pack("<f", value))
     for key, (topic, (stamps, fields)) in enumerate(topics.items()):
         sizes = {
             name: f"[{np.shape(each)[1]}]" if np.ndim(each) == 2 else "" for name, each in fields.items()
@@ -61,7 +64,7 @@ def test_a_new_log_gives_fixes_and_a_heading_while_it_has_a_fix(tmp_path):
     assert_holds(chunk, SHORT, with_mag=False)
     aids = chunk.samples.aids
     assert (aids.kind.tolist(), aids.before.tolist()) == ([Aid.GNSS_FIX, Aid.HEADING], [9, 9])
-    np.testing.assert_allclose([*aids.value[0], *aids.stddev[0]], [47.5, 8.5, 450, 0.02, 0.02, 0.04])
+    np.testing.assert_allclose([*aids.value[0, :3], *aids.stddev[0]], [47.5, 8.5, 450, 0.02, 0.02, 0.04])
     assert np.degrees(aids.value[1, 0]) == pytest.approx(60)
 
 
@@ -74,3 +77,19 @@ def test_a_log_that_is_cut_short_gives_what_it_has(tmp_path):
         path.write_bytes(content[:length])
         with pytest.raises(InputError, match=message):
             load(path)
+
+
+def test_px4_s_own_heading_offset_and_antenna_are_applied(tmp_path):
+    """A driver that states an offset has taken it off the heading already."""
+    gps = {"fix_type": [6, 6], "heading": np.radians([120, 30]), "heading_offset": [np.nan, np.pi / 2]}
+    parameters = {
+        "EKF2_GPS_YAW_OFF": 90,
+        "EKF2_GPS_POS_Y": 0.5,
+        "EKF2_GPS_POS_Z": -0.25,
+        "EKF2_IMU_POS_X": 0.125,
+    }
+    path = written(
+        tmp_path / "a.ulg", parameters, sensor_combined=imu(), sensor_gps=(MICROSECONDS[[5, 9]], gps)
+    )
+    np.testing.assert_allclose(np.degrees(load(path, use_heading=True).samples.aids.value[:, 0]), [60, 60])
+    assert open_recording(path).settings({})["antenna_position"] == (-0.125, -0.5, 0.25)

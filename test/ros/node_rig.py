@@ -115,10 +115,11 @@ class Rig(contextlib.ExitStack):
             self._spin(0.05)
         return result
 
-    def mount(self, parent, child, rotation, publisher=None):
+    def mount(self, parent, child, rotation, publisher=None, xyz=(0.0, 0.0, 0.0)):
         link = TransformStamped(child_frame_id=child)
         link.header.frame_id = parent
         set_xyzw(link.transform.rotation, rotation.as_quat().tolist())
+        set_xyz(link.transform.translation, xyz)
         publisher = publisher or self.static_publisher()
         publisher.publish(TFMessage(transforms=[link]))
         return publisher

@@ -148,6 +148,13 @@ def test_a_looping_bag_is_answered_alike_both_times(rig):
     rig.says("Time jumped back")
 
 
+def test_after_a_reset_a_later_clock_is_no_leap(rig):
+    rig.feed(1, stamp=1)
+    rig.reset()
+    rig.feed(2)
+    rig.assert_outputs_agree("odom", "imu")
+
+
 def test_one_wild_stamp_is_answered_but_kept_off_tf(rig):
     rig.feed(10)
     wild = rig.next_stamp + 2 * 10**17

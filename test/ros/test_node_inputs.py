@@ -41,7 +41,8 @@ def test_each_aid_is_taken_in_whichever_type_is_published(start):
     for topic, key, messages in [
         ("wheel/odometry", "speed_samples", [Odometry(), geometry.TwistWithCovarianceStamped()]),
         ("gps/velocity", "gnss_velocity_samples", [geometry.TwistStamped()]),
-        ("imu/heading", "heading_samples", [geometry.QuaternionStamped()]),
+        ("imu/heading", "heading_samples", [geometry.QuaternionStamped(), geometry.PoseStamped()]),
+        ("imu/heading", "heading_samples", [geometry.PoseWithCovarianceStamped(), Odometry()]),
     ]:
         for message in messages:
             publisher = connect(rig, type(message), topic)
@@ -104,3 +105,60 @@ def test_a_slower_accelerometer_on_its_own_topic_is_joined_to_the_gyro(start):
     np.testing.assert_allclose(xyz_of(last.linear_acceleration), tilt.inv().apply(GRAVITY), atol=0.02)
     assert last.linear_acceleration_covariance[0] == 0.5
     rig.report(lambda values: "finding.split_imu" not in values)
+
+
+def test_a_pose_of_an_unjoined_frame_is_reported_and_a_world_s_is_not(start):
+    rig = start(use_heading=True, use_mag=False)
+    publisher, pose = (
+        connect(rig, geometry.PoseWithCovarianceStamped, "imu/heading"),
+        geometry.PoseWithCovarianceStamped(),
+    )
+    vehicle, pose.pose.covariance[35], pose.header.frame_id = Rotation.from_euler("z", -1.0), 1e-4, "map"
+    set_xyzw(pose.pose.pose.orientation, vehicle.as_quat().tolist())
+    for _ in range(40):
+        set_stamp(pose.header.stamp, rig.next_stamp)
+        publisher.publish(pose)
+        last = rig.feed(10, field=None)
+    assert degrees_between(last.orientation, vehicle) < 1 and "finding.aid_frame" not in rig.report()
+    pose.header.frame_id = "gnss"
+    publisher.publish(pose)
+    rig.says("does not join the heading's frame 'gnss' to 'base_link'")
+
+
+def test_the_wheels_yaw_rate_keeps_a_slow_turn(start):
+    rig, rate = start(use_wheel_speed=True, use_mag=False), np.radians(1.5)
+    publisher, odometry = connect(rig, Odometry, "wheel/odometry"), Odometry()
+    odometry.twist.twist.angular.z = rate
+    send_until_counted(rig, publisher, odometry, "speed_samples")
+    rig.reset()
+    for _ in range(100):
+        set_stamp(odometry.header.stamp, rig.next_stamp)
+        publisher.publish(odometry)
+        last = rig.feed(10, gyro=(0, 0, rate), field=None)
+    assert degrees_between(last.orientation, Rotation.from_euler("z", 10 * rate)) < 1
+
+
+def test_the_antenna_comes_from_tf(start):
+    """It circles a robot that spins on the spot, which shows north only if its place is known."""
+    rig, rate = start(use_gnss=True, use_mag=False), 0.8
+    link = rig.mount("imu", "mast", Rotation.identity(), xyz=(2.0, 0.0, 1.0))
+    rig.wait(link.get_subscription_count)
+    publisher, twist = connect(rig, geometry.TwistStamped, "gps/velocity"), geometry.TwistStamped()
+    twist.header.frame_id = "mast"
+    send_until_counted(rig, publisher, twist, "gnss_velocity_samples")
+    rig.report()
+    rig.reset()
+    yaw = 2.0
+    for step in range(300):
+        turning = rate * np.sin(0.1 * max(step - 30, 0))
+        set_stamp(twist.header.stamp, rig.next_stamp)
+        set_xyz(twist.twist.linear, Rotation.from_euler("z", yaw).apply((0, 2.0 * turning, 0)).tolist())
+        publisher.publish(twist)
+        last, yaw = rig.feed(10, gyro=(0, 0, turning), field=None), yaw + 0.1 * turning
+    assert degrees_between(last.orientation, Rotation.from_euler("z", yaw)) < 10
+
+
+def test_the_base_starts_at_yaw_0_with_no_heading_source(start):
+    mounting = Rotation.from_euler("xyz", [90, 0, 90], degrees=True)
+    rig = start(use_mag=False, base_frame="base_link", mounts=[("base_link", "imu", mounting)])
+    assert degrees_between(rig.feed(150, mounting, field=None).orientation, Rotation.identity()) < 0.5

@@ -39,6 +39,7 @@ class Calibration:
     gyro_scale: GyroScaleFit | None
     accel: AccelFit | None
     faults: list[Finding]  # errors in the data, which leave only the fits that need one sensor
+    iron_refusal: str = ""  # why a magnetometer has no fit
 
     def parameters(self) -> dict[str, Any]:
         values: dict[str, Any] = {}
@@ -67,24 +68,30 @@ class Calibration:
         return values
 
 
-def calibrate(samples: Samples, settings: Settings) -> Calibration:
-    """Fit the raw readings; a calibration already in `settings` plays no part."""
+def calibrate(samples: Samples, settings: Settings, in_part: bool = False) -> Calibration:
+    """Fit the raw readings; a calibration already in `settings` plays no part.
+
+    It is an error to fit nothing, or to leave out the magnetometer, unless it may be done `in_part`.
+    """
     readings, faults = usable_readings(samples, settings), _faults(samples, settings)
     gyro = measure_gyro_at_rest(readings)
     resting_bias = gyro.bias if gyro else None
     motion = None if faults else fit_motion(readings, axes_matrix(settings.mag_axes), resting_bias)
+    iron, iron_refusal = None, ""
     try:
         iron = fit_iron(readings, settings, motion) if len(readings.mag) else None
     except InputError as refusal:
         instead = " To calibrate only the others, add -p use_mag:=false." if gyro else ""
-        raise InputError(faults[0].message if faults else f"{refusal}.{instead}") from None
+        if not in_part:
+            raise InputError(faults[0].message if faults else f"{refusal}.{instead}") from None
+        iron_refusal = str(refusal)
     parts = (
         (gyro_bias_of(motion), gyro_scale_of(motion), accelerometer_of(motion))
         if motion
         else (None, None, None)
     )
-    calibration = Calibration(iron, gyro, *parts, faults)
-    if not calibration.parameters():
+    calibration = Calibration(iron, gyro, *parts, faults, iron_refusal)
+    if not (in_part or calibration.parameters()):
         raise InputError(
             faults[0].message
             if faults

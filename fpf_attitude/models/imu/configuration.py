@@ -9,6 +9,7 @@ import numpy as np
 
 from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
 from fpf_attitude.models.imu.integrity import undoing
@@ -20,6 +21,7 @@ from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import PLATFORMS, Settings
 
 SCALE_OVER_CROSS_AXIS = 1.5
+KNOWN_MISMATCH = 0.004  # rad/m by which it differs from day to day, with the load and the floor
 _LONGEST_DELAYS = {"wheel delay": 1.2, "GNSS delay": 1.0}  # s
 GYRO_SCALES = state.GYRO_MATRIX + np.array([0, 4, 8])
 
@@ -32,6 +34,9 @@ def configure(model: ImuModel, settings: Settings) -> None:
     model.field.noise_density = settings.field_noise_density
     model.heading.offset = settings.heading_offset
     model.vehicle.mounting[:] = np.divide(settings.mounting_wxyz, math.hypot(*settings.mounting_wxyz))
+    model.vehicle.antenna[:] = so3.unrotate(
+        so3.load(model.vehicle.mounting), vec3.load(np.array(settings.antenna_position))
+    )
 
 
 def stddevs(parts: list[state.Part]) -> Array:
@@ -51,12 +56,14 @@ def plausible_changes(settings: Settings) -> Array:
 
 
 def reconfigure(model: ImuModel, belief: Belief, before: Settings, settings: Settings) -> None:
-    """A new mounting or offset may cure a conflict. The first also voids the vehicle's calibration."""
+    """A new setting may cure a conflict. A new mounting also voids the vehicle's calibration."""
     integrity = model.integrity
     remounted = plausibility.is_remounted(
         dataclasses.replace(settings, calibrated_mounting_wxyz=before.mounting_wxyz)
     )
-    integrity.reconfigured |= remounted or settings.heading_offset != before.heading_offset
+    integrity.reconfigured |= remounted or any(
+        getattr(settings, name) != getattr(before, name) for name in ("heading_offset", "antenna_position")
+    )
     if not remounted:
         return
     given = plausibility.for_mounting(settings)
@@ -120,6 +127,8 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
         stddev[where] = np.where((given > 0.0) & (stddev[where] > 0.0), given, stddev[where])
     model.inertial.given_variance[inertial] = stddev[inertial] ** 2
     stddev[state.WHEEL_SCALE] *= settings.wheel_scale
+    if settings.wheel_mismatch:  # so that the bias shows even with no rest at the start
+        stddev[state.WHEEL_MISMATCH] = KNOWN_MISMATCH
     model.integrity.given[:], model.integrity.prior_variance[:] = values[: len(stddev)], stddev**2
     model.integrity.plausible[:] = plausible_changes(settings)
     belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)

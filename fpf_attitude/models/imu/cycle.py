@@ -37,6 +37,7 @@ from fpf_attitude.models.imu.sources import (
     rest,
     velocity,
     wheels,
+    yaw_rate,
 )
 from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.state import HEADING, VELOCITY
@@ -91,8 +92,7 @@ def prepare(model: ImuModel, belief: Belief) -> None:
     elif model.integrity.to_undo:
         undoing.undo(model, belief, up)
         if model.has_aids:
-            vehicle.locate(model.vehicle, belief, window)
-            history.push(model.history, window)
+            _locate_vehicle(model, belief)
         monitor.collect(model, belief, up)
     else:
         _track(model, belief, up)
@@ -123,8 +123,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     velocity.predict(model.velocity, belief, window, conditions)
     velocity.observe(model.velocity, belief, window, force, conditions)
     if model.has_aids or model.platform != ANY:
-        vehicle.locate(body, belief, window)
-        history.push(model.history, window)
+        _locate_vehicle(model, belief)
     monitor.collect(model, belief, up)
     if model.has_aids:
         _observe_aids(model, belief)
@@ -164,7 +163,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
     if model.has_aids or model.platform != ANY:
         history.correct(model.history, (belief.correction[0], belief.correction[1], 0.0))
         model.true_north |= gnss.resume(model.gnss, belief)
-        model.wheels.inbox.count = model.heading.inbox.count = 0
+        model.wheels.inbox.count = model.yaw_rate.inbox.count = model.heading.inbox.count = 0
     if field.in_use(model.field) or model.true_north:
         model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
     model.expects_heading &= not (model.field.north_known or model.true_north)
@@ -175,12 +174,22 @@ def resume(model: ImuModel, belief: Belief) -> None:
 
 
 @kernel
+def _locate_vehicle(model: ImuModel, belief: Belief) -> None:
+    vehicle.locate(model.vehicle, belief, model.strapdown.window)
+    history.push(model.history, model.strapdown, vec3.load(model.vehicle.antenna))
+
+
+@kernel
 def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
     """Unless an aid says that the vehicle moves."""
     by_wheels, elapsed = model.conditions.by_wheels, model.strapdown.window.duration
-    standing = by_wheels and abs(model.wheels.speed) < wheels.STANDING
-    if (by_wheels and not standing) or (model.conditions.by_gnss and model.gnss.speed > 2.0 * MOVING):
+    if model.has_aids:
+        yaw_rate.watch(model.yaw_rate, belief, model.strapdown, up, model.rest.steady_for)
+    moves = model.yaw_rate.turns and not model.integrity.left_out & inputs.WHEELS
+    moves |= by_wheels and wheels.shows_travel(model.wheels)
+    if moves or (model.conditions.by_gnss and model.gnss.speed > 2.0 * MOVING):
         return
+    standing = by_wheels and model.wheels.speed < wheels.STANDING
     density = model.process.gyro_noise_density
     rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel)
     if not (model.rest.has_rested or field.in_use(model.field)):
@@ -205,6 +214,7 @@ def _observe_aids(model: ImuModel, belief: Belief) -> None:
     left_out = model.integrity.left_out
     if not left_out & inputs.WHEELS:
         wheels.observe(model.wheels, belief, sensor, body, past)
+        yaw_rate.observe(model.yaw_rate, belief, body, vec3.load(model.wheels.inbox.value))
     if not left_out & inputs.HEADING and heading.observe(
         model.heading, belief, sensor, body, past, model.true_north
     ):
@@ -221,16 +231,19 @@ def _observe_ground_contact(model: ImuModel, belief: Belief) -> None:
     """What holds for a wheeled vehicle. Both sources weigh by its speed, which may itself be unknown."""
     window, body = model.strapdown.window, model.vehicle
     by_wheels, by_gnss = model.conditions.by_wheels, model.conditions.by_gnss
-    speed, unknown = _speed(belief), 0.0
+    speed, unknown, rolls = _speed(belief), 0.0, not wheels.is_holonomic(model.wheels)
     if not by_wheels and belief.ring.is_open:
         unknown = model.gnss.speed
-        ground.prefer_forwards(belief, window.duration, body, model.gnss.speed)
+        ground.prefer_forwards(belief, window.duration, body, model.gnss.speed * rolls)
     elif not model.conditions.aided:
         variance = belief.covariance[VELOCITY, VELOCITY] + belief.covariance[VELOCITY + 1, VELOCITY + 1]
         unknown = math.sqrt(abs(variance))
         speed = 0.0 if model.rest.resting else max(speed, ground.LEAST_SPEED)
-    constraint.observe(model.constraint, belief, window, body, unknown)
-    ground.observe(model.ground, belief, window.duration, body, max(speed, unknown * by_gnss))
+    if rolls:
+        constraint.observe(model.constraint, belief, window, body, unknown)
+    # What measures a vertical velocity walks or swims, and need not be level.
+    if model.conditions.platform == WHEELED or not model.wheels.moves_along[vehicle.UP]:
+        ground.observe(model.ground, belief, window.duration, body, max(speed, unknown * by_gnss))
 
 
 @kernel

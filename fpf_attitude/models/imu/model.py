@@ -23,6 +23,7 @@ from fpf_attitude.models.imu.sources import (
     rest,
     velocity,
     wheels,
+    yaw_rate,
 )
 from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import Report
@@ -64,6 +65,7 @@ class ImuModel(Struct):
     drag: drag.DragSource
     gnss: gnss.GnssSource
     heading: heading.HeadingSource
+    yaw_rate: yaw_rate.YawRateSource
 
     tracking: bool  # the tilt is known, so this cycle is an ordinary one
     has_aids: bool  # a reading of one has come
@@ -86,6 +88,7 @@ def reports(model: ImuModel) -> tuple[Report, ...]:
         model.drag.report,
         model.gnss.report,
         model.heading.report,
+        model.yaw_rate.report,
     )
 
 

@@ -134,6 +134,24 @@ def turned(window: Window) -> Vec:
 
 
 @kernel
+def swings(window: Window) -> tuple[Vec, Vec, Vec]:
+    """The window's mean of L (ω × eₖ), for each axis."""
+    swept, inverse = window.swept, 1.0 / window.duration
+    return (
+        vec3.scale(vec3.subtract(vec3.load(swept[5]), vec3.load(swept[7])), inverse),
+        vec3.scale(vec3.subtract(vec3.load(swept[6]), vec3.load(swept[2])), inverse),
+        vec3.scale(vec3.subtract(vec3.load(swept[1]), vec3.load(swept[3])), inverse),
+    )
+
+
+@kernel
+def swing_of(window: Window, point: Vec) -> Vec:
+    """The same of L (ω × point): the velocity about the IMU of a point of the body."""
+    x, y, z = swings(window)
+    return vec3.add(vec3.add(vec3.scale(x, point[0]), y, point[1]), z, point[2])
+
+
+@kernel
 def to_level(window: Window, body: Vec) -> Vec:
     """A vector fixed in the body, as its mean over the window in the level frame."""
     return vec3.combine(window.axes, vec3.scale(body, 1.0 / window.duration))

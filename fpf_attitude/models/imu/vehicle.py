@@ -19,6 +19,7 @@ STEEPEST = math.cos(math.radians(50.0))  # beyond it the vehicle has fallen over
 
 class Vehicle(Struct):
     mounting: Array = identity_quat()  # sensor to vehicle, as given
+    antenna: Array = zeros(3)  # from the IMU, in the sensor's axes
     axes: Array = zeros(3, 3)  # rows, in the level frame, as means over the window
     rate: Array = zeros(3)  # about those axes
     toppled_for: float
@@ -38,6 +39,12 @@ def locate(vehicle: Vehicle, belief: Belief, window: Window) -> None:
         vehicle.rate[axis] = vec3.dot(vec3.load(vehicle.axes[axis]), turned) / window.duration
     toppled = vec3.unit(vec3.load(vehicle.axes[UP]))[2] < STEEPEST
     vehicle.toppled_for = vehicle.toppled_for + window.duration if toppled else 0.0
+
+
+@kernel
+def swing(vehicle: Vehicle) -> Vec:
+    """ω × e_x: the velocity along its axes that each metre ahead of the axle adds."""
+    return 0.0, vehicle.rate[UP], -vehicle.rate[LEFT]
 
 
 @kernel

@@ -12,18 +12,20 @@ from fpf_attitude.recordings.bags.messages import (
     IMU,
     NAV_SAT_FIX,
     ODOMETRY,
+    POSE,
+    POSE_WITH_COVARIANCE,
     QUATERNION,
     TWIST,
     TWIST_WITH_COVARIANCE,
     Decoded,
 )
-from fpf_attitude.stream.samples import Aid, Aids, stamp_seconds
+from fpf_attitude.stream.samples import AID_WIDTH, Aid, Aids, stamp_seconds
 
 AID_TYPES = {
     Aid.SPEED: (ODOMETRY, TWIST, TWIST_WITH_COVARIANCE),
     Aid.GNSS_FIX: (NAV_SAT_FIX,),
     Aid.GNSS_VELOCITY: (TWIST, TWIST_WITH_COVARIANCE),
-    Aid.HEADING: (QUATERNION, IMU),
+    Aid.HEADING: (QUATERNION, IMU, POSE, POSE_WITH_COVARIANCE, ODOMETRY),
 }
 
 
@@ -31,12 +33,17 @@ def likely_topics(aid: Aid, types: Mapping[str, str]) -> list[str]:
     """Twists and orientations have many uses, so their names must tell."""
     topics = [topic for topic, name in types.items() if name in AID_TYPES[aid]]
     receivers = [topic.rpartition("/")[0] for topic, name in types.items() if name == NAV_SAT_FIX]
-    beside_fix = [topic for topic in topics if topic in [f"{namespace}/vel" for namespace in receivers]]
+    name = "pose" if aid == Aid.HEADING else "vel"
+    beside_fix = [topic for topic in topics if topic in [f"{namespace}/{name}" for namespace in receivers]]
     if aid == Aid.SPEED:
         return choosing.likely_wheels([topic for topic in topics if topic not in beside_fix])
     if aid == Aid.GNSS_VELOCITY:
         return choosing.likely_gnss_velocities(topics) or beside_fix
-    return choosing.likely_fixes(topics) if aid == Aid.GNSS_FIX else choosing.likely_headings(topics)
+    if aid == Aid.GNSS_FIX:
+        return choosing.likely_fixes(topics)
+    # slam_toolbox has a /pose too, so it takes Septentrio's name for the fixes to tell.
+    by_septentrio = [topic for topic in beside_fix if f"{topic.removesuffix('pose')}navsatfix" in types]
+    return choosing.likely_headings(topics) or by_septentrio
 
 
 def read_aids(
@@ -50,9 +57,9 @@ def read_aids(
         t, reading = next(readings[aid])
         if reading:
             rows.append((aid, t, *reading.value, *reading.stddev, place))
-    table = np.reshape(np.array(rows, float), (-1, 9))
-    before = np.searchsorted(imu_places, table[:, 8])
-    return Aids(table[:, 0].astype(int), table[:, 1], table[:, 2:5], table[:, 5:8], before)
+    table = np.reshape(np.array(rows, float), (-1, AID_WIDTH + 6))
+    before = np.searchsorted(imu_places, table[:, -1])
+    return Aids(table[:, 0].astype(int), table[:, 1], table[:, 2:-4], table[:, -4:-1], before)
 
 
 def _readings(rules: AidMessages, aid: Aid, decoded: Decoded) -> Iterator[tuple[float, Reading | None]]:
@@ -62,7 +69,7 @@ def _readings(rules: AidMessages, aid: Aid, decoded: Decoded) -> Iterator[tuple[
     names = decoded.values.dtype.names or ()
     for t, frame, row in zip(stamp_seconds(decoded.stamps_ns).tolist(), frames, decoded.values, strict=True):
         if aid == Aid.SPEED:
-            yield t, rules.wheels(frame, row["linear"])
+            yield t, rules.wheels(frame, row["linear"], row["angular"])
         elif aid == Aid.GNSS_FIX:
             position = row["position"].tolist()
             yield t, rules.fix(t, row["status"], position, row["covariance"], row["covariance_type"])

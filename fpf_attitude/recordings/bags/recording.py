@@ -12,7 +12,7 @@ import numpy as np
 
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.maths import so3
-from fpf_attitude.messages.aids import AidMessages, vehicle_frame
+from fpf_attitude.messages.aids import AidMessages, antenna_place, vehicle_frame
 from fpf_attitude.messages.joining import Accelerations
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.bags.aids import AID_TYPES, likely_topics, read_aids
@@ -44,11 +44,28 @@ class BagRecording(Recording):
         self.note(", ".join(f"{name} from {topic}" for name, topic in sources.items() if topic))
         self._static = list(read_transforms(self._bag, "tf_static"))
         for transform in self._static:
-            self.static_frames.add(transform.parent, transform.child, transform.xyzw)
+            self.static_frames.add(transform.parent, transform.child, transform.xyzw, transform.xyz)
         self.frame_id = topics.first_messages(self._imu_topic).frames[0][0]
         self._choose_aids()
         if (wheels := self.aid_sources.get(Aid.SPEED)) and self._bag.types[wheels] == ODOMETRY:
             self.vehicle_frame = vehicle_frame(options.base_frame, topics.first_messages(wheels).frames[0][0])
+        receivers = filter(None, map(self.aid_sources.get, (Aid.GNSS_FIX, Aid.GNSS_VELOCITY)))
+        frame_ids = [topics.first_messages(topic).frames[0][0] for topic in receivers]
+        self.antenna = antenna_place(self.static_frames, self.frame_id, self.vehicle_frame, frame_ids)
+
+    def topics(self) -> dict[str, str]:
+        sensors = {
+            "imu_topic": self._imu_topic,
+            "accel_topic": self._accel_topic,
+            "mag_topic": self._mag_topic,
+        }
+        aids = {AIDS[aid].option: topic for aid, topic in self.aid_sources.items()}
+        return {name: topic for name, topic in (sensors | aids).items() if topic}
+
+    def has_parent(self, frame: str) -> bool:
+        return super().has_parent(frame) or any(
+            each.child == frame for each in read_transforms(self._bag, "tf")
+        )
 
     def reference(self, choice: str | None = None) -> Reference | None:
         return BagReferences(self, self._bag, self._static).read(choice)
@@ -90,6 +107,8 @@ class BagRecording(Recording):
                 arrival=np.asarray(stamp_seconds(arrival)),
                 aids=read_aids(rules, aids, imu_rows) if aids else None,
             )
+            for notice in rules.notices(self.options.has_heading_offset):
+                self.warn(notice)
             covariances = np.stack([imu.values["gyro_covariance"], imu.values["accel_covariance"]], axis=1)
             yield Chunk(samples, imu.stamps_ns, mag_stamps, arrival, progress, covariances)
 

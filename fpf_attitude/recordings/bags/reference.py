@@ -27,6 +27,7 @@ class Transform:
     t: float
     arrival: float
     xyzw: tuple[float, float, float, float]
+    xyz: tuple[float, float, float]
 
 
 def read_transforms(bag: Bag, name: str) -> Iterator[Transform]:
@@ -43,10 +44,12 @@ def read_transforms(bag: Bag, name: str) -> Iterator[Transform]:
             except (*DAMAGE, SerdeError, AssertionError):
                 continue
             for each in transforms:
-                stamp, q = each.header.stamp, each.transform.rotation
+                stamp, q, p = each.header.stamp, each.transform.rotation, each.transform.translation
                 parent, child = clean_frame(each.header.frame_id, ""), clean_frame(each.child_frame_id, "")
                 t, arrival = stamp_seconds(stamp.sec * 10**9 + stamp.nanosec), stamp_seconds(time)
-                yield Transform(parent, child, float(t), float(arrival), (q.x, q.y, q.z, q.w))
+                yield Transform(
+                    parent, child, float(t), float(arrival), (q.x, q.y, q.z, q.w), (p.x, p.y, p.z)
+                )
 
 
 class BagReferences:

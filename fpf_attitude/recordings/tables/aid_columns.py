@@ -28,10 +28,11 @@ _SPEEDS = {
 }
 _SPEEDS |= {"cms": 1e-2, "mms": 1e-3}
 _ANGLES = {"rad|radians?": 1.0, "deg|degrees?": math.pi / 180}
+_RATES = {"rads1?|radsec": 1.0, "degs1?|degsec|dps": math.pi / 180}
 _DEGREES = {"deg[ne]?|degrees?": 1.0, "rad|radians?": 180 / math.pi, "dege7|e7": 1e-7}
 _LENGTHS = {"m|meters?|metres?": 1.0, "mm": 1e-3, "ft|feet": 0.3048}
 _UNITS = {
-    Aid.SPEED: [_SPEEDS],
+    Aid.SPEED: [_SPEEDS] * 3 + [_RATES],
     Aid.GNSS_VELOCITY: [_SPEEDS] * 3,
     Aid.GNSS_FIX: [_DEGREES, _DEGREES, _LENGTHS],
     Aid.HEADING: [_ANGLES],
@@ -40,11 +41,19 @@ _GNSS, _TWIST = "(.*(?:gnss|gps))", "(.*?)(?:twist)+linear"
 _V = "(?:vel|velocity|(?:^|(?<=gps)|(?<=gnss)|(?<=east)|(?<=north))v)"  # a bare v could end any word
 _ABOUT_A_READING = re.compile("(std|stddev|sigma|var|cov|err|error|accuracy|setpoint|target|home|origin)$")
 _DOWN = f"{_V}(?:d|down)|down{_V}"
+_ODOMETRY = "wheels?|odom|odometry|encoder"
+# Left, up and the yaw rate, beside a forward speed. A bare `yaw_rate` may as well be a gyro's.
+_REST_OF_ODOMETRY = (
+    "(?:v|vel|velocity)y|left|1",
+    "(?:v|vel|velocity)z|up|2",
+    "yawrate|wz|omega|vth|angularz|3",
+)
 # Each way to name an aid's columns. What comes before the part that tells them apart must be the same.
 _NAMES: dict[Aid, list[list[str]]] = {
     Aid.SPEED: [
         ["(wheels?|vehicle|forward|odom|odometry|encoder|can|obd|)speed"],
-        ["(wheels?|forward|odom|odometry|encoder)(?:v|vel|velocity)x?"],
+        [f"({_ODOMETRY}|forward)(?:v|vel|velocity)x?"],
+        ["(odom|odometry)(?:forward|0)"],
         [f"{_TWIST}x"],
     ],
     Aid.GNSS_VELOCITY: [
@@ -67,14 +76,18 @@ _LONGEST_HOLD = 2.0  # s
 
 @dataclasses.dataclass(frozen=True)
 class AidColumns:
-    """The channel's columns are the values, then any of their deviations, then any status of a fix."""
+    """The channel's columns are the values of `axes`, then any deviations, then any status of a fix."""
 
     aid: Aid
     channel: Channel
-    width: int
+    axes: tuple[int, ...]
     stddevs: int = 0
     are_variances: bool = False
     topic: str = ""
+
+    @property
+    def width(self) -> int:
+        return len(self.axes)
 
     @property
     def label(self) -> str:
@@ -84,14 +97,18 @@ class AidColumns:
 
     def scales(self) -> np.ndarray:
         texts = [name.text for name in self.channel.names[: self.width]]
-        scales = [self._scale(text, units) for text, units in zip(texts, _UNITS[self.aid], strict=False)]
+        scales = [
+            self._scale(text, _UNITS[self.aid][axis]) for text, axis in zip(texts, self.axes, strict=True)
+        ]
         if self.aid == Aid.GNSS_VELOCITY and _match(f".*(?:{_DOWN})", texts[-1], _SPEEDS):
             scales[-1] *= -1
         return np.array(scales)
 
     def _scale(self, text: str, units: Mapping[str, float]) -> float:
         stated = _parts(text)[1]
-        ending = re.split(r"[_ ]", text.lower().replace("m_s", "ms").replace("km_h", "kmh"))[1:][-1:]
+        ending = re.split(
+            r"[_ ]", text.lower().replace("m_s", "ms").replace("km_h", "kmh").replace("deg_s", "degs")
+        )[1:][-1:]
         for spelling, factor in units.items():
             if re.fullmatch(spelling, stated or _bare("".join(ending))):
                 return factor
@@ -125,7 +142,9 @@ class AidReader:
             value[value[:, -1] == 0, 2:] = np.nan  # left as constructed
         if aid != Aid.SPEED:
             value[self._held(series)] = np.nan
-        return aid_stream(aid, series.t, value, before, stddev)
+        by_axis = np.full((len(value), max(columns.axes) + 1), np.nan)
+        by_axis[:, columns.axes] = value
+        return aid_stream(aid, series.t, by_axis, before, stddev)
 
     def _held(self, series: Series) -> np.ndarray:
         """The rows that only repeat the row above, as loggers do until a slow sensor's next sample."""
@@ -162,7 +181,7 @@ def find_aid_columns(aid: Aid, tables: Mapping[str, Table], given: str | None) -
 def _by_name(aid: Aid, table: Table, file: str) -> Iterator[AidColumns]:
     for patterns in _NAMES[aid]:
         by_prefix: dict[str, dict[int, int]] = {}
-        for axis, (pattern, units) in enumerate(zip(patterns, _UNITS[aid], strict=True)):
+        for axis, (pattern, units) in enumerate(zip(patterns, _UNITS[aid], strict=False)):
             for index, name in enumerate(table.names):
                 if (match := _match(pattern, name.text, units)) and not _ABOUT_A_READING.search(match[1]):
                     by_prefix.setdefault(match[1], {}).setdefault(axis, index)
@@ -179,8 +198,11 @@ def _named(aid: Aid, tables: Mapping[str, Table], given: str) -> AidColumns:
         file = next(
             (name for name in tables if all(map(tables[name].columns_called, texts))), next(iter(tables))
         )
-    if not min(2, most) <= len(texts) <= most:
+    if not (2 if most == 3 else 1) <= len(texts) <= most:
         form = {Aid.GNSS_FIX: "LATITUDE,LONGITUDE,HEIGHT", Aid.GNSS_VELOCITY: "EAST,NORTH,UP"}
+        form[Aid.SPEED] = (
+            "FORWARD, or FORWARD,YAW_RATE, or FORWARD,LEFT,YAW_RATE, or all with UP as the third"
+        )
         raise InputError(
             f"{flag} {given}: name the table's {form.get(aid, 'column')}\n{tables[file].list_columns()}"
         )
@@ -200,9 +222,29 @@ def _with_details(aid: Aid, table: Table, file: str, indexes: Sequence[int]) -> 
     ways = [names[: len(indexes)] for names in ways]
     chosen = next((names for names in ways if set(keys).issuperset(names)), [])
     status = [name for name in [f"{prefix}statusstatus"] if name in keys]
-    channel = Channel(table, file, "aid", (*indexes, *map(keys.index, chosen + status)))
+    by_axis = dict(enumerate(indexes))
+    if aid == Aid.SPEED:
+        by_axis, chosen = _odometry_columns(table, indexes), []
+    channel = Channel(table, file, "aid", (*by_axis.values(), *map(keys.index, chosen + status)))
     topic = message[1].removeprefix("field") or Path(file or table.path.name).stem if message else ""
-    return AidColumns(aid, channel, len(indexes), len(chosen), variances[0] in chosen, topic)
+    return AidColumns(aid, channel, tuple(by_axis), len(chosen), variances[0] in chosen, topic)
+
+
+def _odometry_columns(table: Table, indexes: Sequence[int]) -> dict[int, int]:
+    """By axis. The last of several is the yaw rate, and one alone brings the others by their names."""
+    if len(indexes) > 1:
+        return dict(enumerate(indexes[:-1])) | {3: indexes[-1]}
+    patterns = [f"(?:{_ODOMETRY})(?:{each})" for each in _REST_OF_ODOMETRY]
+    if twist := re.fullmatch(
+        f"(.*twist)linearx(?:{'|'.join(_SPEEDS)})?", _parts(table.names[indexes[0]].text)[0]
+    ):
+        patterns = [twist[1] + each for each in ("lineary", "linearz", "angularz")]
+    found = {0: indexes[0]}
+    for axis, pattern in enumerate(patterns, 1):
+        for index, name in enumerate(table.names):
+            if _match(pattern, name.text, _UNITS[Aid.SPEED][axis]):
+                found.setdefault(axis, index)
+    return found
 
 
 def _match(pattern: str, text: str, units: Mapping[str, float]) -> re.Match[str] | None:

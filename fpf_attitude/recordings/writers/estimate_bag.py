@@ -24,6 +24,9 @@ def node_topics(node: NodeSettings) -> dict[str, str]:
 
 def as_published(frames: OutputFrames, result: Result) -> tuple[np.ndarray, np.ndarray]:
     """Each row's orientation as xyzw, and its covariance."""
+    started = np.flatnonzero(result.status & Status.STARTED.value)
+    if frames.start_wxyz is None and len(started):
+        frames.start_at(result.quat_wxyz[started[0]])
     true_north = (result.status & Status.TRUE_NORTH.value) != 0
     return frames.orientation_xyzw(result.quat_wxyz, true_north), frames.covariance(
         result.covariance, true_north

@@ -27,6 +27,7 @@ from fpf_attitude.recordings.writers.replacing import OWN_BAG_MARK
 from fpf_attitude.stream.samples import Aid
 
 # For each aid, its readings with a row for each stamp, and the standard deviations that it states, if any.
+# Those of `Aid.SPEED` are the whole odometry.
 AidReadings = Mapping[Aid, tuple[np.ndarray, Sequence[float] | np.ndarray]]
 Encoder = Callable[..., list[bytes]]
 
@@ -43,6 +44,7 @@ _AID_COLUMNS = {
     Aid.GNSS_FIX: ["latitude (deg)", "longitude (deg)", "altitude (m)"],
     Aid.HEADING: ["heading (rad)"],
 }
+_REST_OF_ODOMETRY = "odometry_left (m/s),odometry_up (m/s),odometry_yaw_rate (rad/s)"
 _AID_TOPICS = {
     Aid.SPEED: ("/wheel/odometry", ODOMETRY, ["odom", "base_link"]),
     Aid.GNSS_FIX: ("/gps/fix", NAV_SAT_FIX, ["gps"]),
@@ -87,7 +89,9 @@ def _write_table(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReading
         names += _AID_COLUMNS[aid] + [
             f"{name.split()[0]}_stddev" for name in _AID_COLUMNS[aid][: len(stddev)]
         ]
-        columns += [values, _beside(values, stddev)]
+        columns += [values[:, 0] if aid == Aid.SPEED else values, _beside(values, stddev)]
+    if Aid.SPEED in aids:
+        names, columns = [*names, _REST_OF_ODOMETRY], [*columns, aids[Aid.SPEED][0][:, 1:]]
     table = np.column_stack(columns)
     np.savetxt(
         draft, table, ["%.9f"] + ["%.12g"] * (table.shape[1] - 1), ",", header=",".join(names), comments=""
@@ -97,7 +101,9 @@ def _write_table(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReading
 def _write_arrays(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
     named = {**arrays, OWN_BAG_MARK: np.array(1)}
     for aid, (values, stddev) in aids.items():
-        named[AIDS[aid].array] = values
+        named |= (
+            {"speed": values[:, 0], "odometry": values} if aid == Aid.SPEED else {AIDS[aid].array: values}
+        )
         if len(stddev):
             named[f"{AIDS[aid].array}_stddev"] = _beside(values, stddev).reshape(values.shape)
     with draft.open("wb") as file:  # given a name, NumPy would add .npz to .NPZ
@@ -142,7 +148,8 @@ def _encode_aid(aid: Aid, variances: np.ndarray, stamps: np.ndarray, values: np.
     _, kind, frames = _AID_TOPICS[aid]
     message = functools.partial(encode, kind, stamps, frames)
     if aid == Aid.SPEED:
-        return message(xyzw=(0, 0, 0, 1), covariance=_UNKNOWN_POSE, linear=np.outer(values, (1, 0, 0)))
+        twist = {"linear": values[:, :3], "angular": np.outer(values[:, 3], (0, 0, 1))}
+        return message(xyzw=(0, 0, 0, 1), covariance=_UNKNOWN_POSE, **twist)
     if aid == Aid.GNSS_FIX:
         return message(
             position=values,

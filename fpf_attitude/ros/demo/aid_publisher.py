@@ -1,4 +1,4 @@
-"""Publishing a recording's wheel speed, GNSS and heading, and the IMU's mounting."""
+"""Publishing a recording's odometry, GNSS and heading, and where its sensors are."""
 
 from __future__ import annotations
 
@@ -28,11 +28,13 @@ class Vehicle:
     frame: str
     aids: Collection[Aid]
     mounting_wxyz: Sequence[float] | None
+    antenna: Sequence[float] | None = None  # in the IMU's frame
 
 
 class AidPublisher:
     def __init__(self, node: Any, vehicle: Vehicle, imu_frame: str) -> None:
         self._frame = vehicle.frame
+        self._antenna_frame = f"{imu_frame}_antenna" if vehicle.antenna else vehicle.frame
         outlets = {
             Aid.SPEED: (Odometry or TwistStamped, topics.WHEEL_INPUT),
             Aid.GNSS_FIX: (NavSatFix, topics.GNSS_FIX_INPUT),
@@ -42,28 +44,39 @@ class AidPublisher:
         self._publishers = {
             aid: node.create_publisher(*outlets[aid], topics.QUEUE_DEPTH) for aid in vehicle.aids
         }
+        links = []
         if vehicle.mounting_wxyz:
-            _publish_mounting(node, vehicle.frame, imu_frame, vehicle.mounting_wxyz)
+            links.append(_link(vehicle.frame, imu_frame, vehicle.mounting_wxyz, (0.0, 0.0, 0.0)))
+        if vehicle.antenna:
+            links.append(_link(imu_frame, self._antenna_frame, (1.0, 0.0, 0.0, 0.0), vehicle.antenna))
+        if links and HAS_TF:
+            node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=links))
+        elif links:
+            logging.getLogger("fpf_attitude").warning(
+                "tf2_msgs is missing, so give the node mounting_wxyz:=%s, and any antenna_position",
+                list(vehicle.mounting_wxyz or (1.0, 0.0, 0.0, 0.0)),
+            )
 
     def publish(self, aid: Aid, stamp_ns: int, value: Sequence[float], stddev: np.ndarray) -> None:
         publisher = self._publishers[aid]
         message = publisher.msg_type()
         set_stamp(message.header.stamp, stamp_ns)
-        message.header.frame_id = self._frame
+        message.header.frame_id = self._frame if aid in (Aid.SPEED, Aid.HEADING) else self._antenna_frame
         variance = np.nan_to_num(stddev**2)  # zero means unknown
-        if aid == Aid.SPEED and Odometry:
-            message.header.frame_id, message.child_frame_id = "odom", self._frame
-            message.twist.twist.linear.x = value[0]
-        elif aid == Aid.SPEED:
-            message.twist.linear.x = value[0]
+        if aid == Aid.SPEED:
+            if Odometry:
+                message.header.frame_id, message.child_frame_id = "odom", self._frame
+            twist = message.twist.twist if Odometry else message.twist
+            set_xyz(twist.linear, value[:3])
+            twist.angular.z = value[3]
         elif aid == Aid.GNSS_FIX:
             message.status.status = NavSatStatus.STATUS_FIX
-            message.latitude, message.longitude, message.altitude = value
+            message.latitude, message.longitude, message.altitude = value[:3]
             message.position_covariance[::4] = variance
             if variance.any():
                 message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_DIAGONAL_KNOWN
         elif aid == Aid.GNSS_VELOCITY:
-            set_xyz(message.twist.twist.linear, value)
+            set_xyz(message.twist.twist.linear, value[:3])
             message.twist.covariance[:15:7] = variance
         else:
             half = value[0] / 2 if math.isfinite(value[0]) else math.nan
@@ -73,13 +86,9 @@ class AidPublisher:
         publisher.publish(message)
 
 
-def _publish_mounting(node: Any, parent: str, child: str, wxyz: Sequence[float]) -> None:
-    if not HAS_TF:
-        logging.getLogger("fpf_attitude").warning(
-            "tf2_msgs is missing, so give the node the IMU's mounting: mounting_wxyz:=%s", list(wxyz)
-        )
-        return
+def _link(parent: str, child: str, wxyz: Sequence[float], xyz: Sequence[float]) -> Any:
     link = TransformStamped(child_frame_id=child)
     link.header.frame_id = parent
     set_xyzw(link.transform.rotation, np.roll(wxyz, -1).tolist())
-    node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=[link]))
+    set_xyz(link.transform.translation, [float(each) for each in xyz])
+    return link

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.aids import fixes, inbox
 from fpf_attitude.models.imu.model import ImuModel
-from fpf_attitude.models.imu.sources import gnss, heading, wheels
+from fpf_attitude.models.imu.sources import gnss, heading, wheels, yaw_rate
 
 
 @kernel
@@ -24,10 +25,14 @@ def _admits(box: inbox.Inbox, now: float, age: float, possible: bool) -> bool:
 
 
 @kernel
-def add_speed(model: ImuModel, age: float, value: Vec) -> None:
-    now = _now(model)
-    if _admits(model.wheels.inbox, now, age, abs(value[0]) < wheels.FASTEST):
-        inbox.add(model.wheels.inbox, now - age, (value[0], 0.0, 0.0), (0.0, 0.0, 0.0))
+def add_odometry(model: ImuModel, age: float, velocity: Vec, rate: float) -> None:
+    now, has_rate = _now(model), not math.isnan(rate)
+    if has_rate and _admits(model.yaw_rate.inbox, now, age, abs(rate) < yaw_rate.FASTEST):
+        inbox.add(model.yaw_rate.inbox, now - age, (rate, 0.0, 0.0), vec3.ZERO)
+        model.yaw_rate.is_filled_in |= rate != 0.0
+    only_rate = has_rate and math.isnan(velocity[0])
+    if not only_rate and _admits(model.wheels.inbox, now, age, abs(velocity[0]) < wheels.FASTEST):
+        wheels.add(model.wheels, now - age, velocity)
 
 
 @kernel

@@ -12,7 +12,7 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
-from fpf_attitude.models.imu.configuration import parameter_stddevs
+from fpf_attitude.models.imu.configuration import KNOWN_MISMATCH, parameter_stddevs
 from fpf_attitude.models.imu.integrity.state import checkpoints, is_in_doubt
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings import plausibility
@@ -21,6 +21,7 @@ from fpf_attitude.settings.options import options_of
 
 CARRIED = 0.1  # of a new sensor's standard deviation: it is never quite the same at its next start
 REFUTING = 5.0  # standard deviations
+KNOWN_OF_YAW_RATE = {"wheel_yaw_scale": 0.1, "wheel_mismatch": KNOWN_MISMATCH}  # as standard deviations
 _MAG_BIAS = ("mag_bias_x", "mag_bias_y", "mag_bias_z")
 _INERTIAL = ("gyro_matrix", "accel_bias", "accel_scale")
 _ENDS = np.cumsum([part.size for part in state.PARAMETERS])
@@ -91,6 +92,9 @@ def as_settings(learnt: Learnt, settings: Settings) -> dict[str, Any]:
     if learnt.has_driven:
         saved |= {name: values[name] for name in plausibility.OF_VEHICLE}
         saved["calibrated_mounting_wxyz"] = settings.mounting_wxyz
+    for name, known in KNOWN_OF_YAW_RATE.items():
+        if learnt.stddev[WHERE[name]] < known:
+            saved[name] = values[name]
     return {name: _as_setting(name, value) for name, value in saved.items()}
 
 
@@ -107,7 +111,7 @@ def stddevs_of(belief: Belief) -> Array:
 
 
 def has_driven(model: ImuModel) -> bool:
-    return bool(model.constraint.report.since_used < np.inf)
+    return bool(min(model.constraint.report.since_used, model.wheels.report.since_used) < np.inf)
 
 
 def total_iron(iron: Iron | None, settings: Settings) -> tuple[Array, Array, float]:

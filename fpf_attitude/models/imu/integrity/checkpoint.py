@@ -58,10 +58,12 @@ def take(checkpoint: Checkpoint, before: Checkpoint, belief: Belief, time: float
         math.sqrt(vertical),
     )
     constants, settled = belief.parameters, are_settled(belief)
-    linalg.set_scaled(checkpoint.parameters, constants.values if settled else before.parameters, 1.0)
     for row in range(PARAMETER_COUNT):
-        kept = constants.covariance[row] if settled else before.parameter_covariance[row]
-        linalg.set_scaled(checkpoint.parameter_covariance[row], kept, 1.0)
+        checkpoint.parameters[row] = constants.values[row] if settled else before.parameters[row]
+        if settled:
+            linalg.set_scaled(checkpoint.parameter_covariance[row], constants.covariance[row], 1.0)
+        else:
+            linalg.set_scaled(checkpoint.parameter_covariance[row], before.parameter_covariance[row], 1.0)
 
 
 @kernel

@@ -33,7 +33,7 @@ from fpf_attitude.models.imu.integrity.inputs import (
 from fpf_attitude.models.imu.integrity.measure import horizontal, phase, phasor, power, slope, unit
 from fpf_attitude.models.imu.integrity.pairs import Compass, Motion, Pairs, Receiver
 from fpf_attitude.models.imu.model import WHEELED, ImuModel
-from fpf_attitude.models.imu.sources import heading, position
+from fpf_attitude.models.imu.sources import heading, position, wheels
 from fpf_attitude.models.imu.sources.field import FieldSource
 
 STEP = 0.95  # s
@@ -66,6 +66,8 @@ def collect(model: ImuModel, trusted: Checkpoint) -> None:
     forward, rate = horizontal(strapdown.to_level(window, axis)), model.vehicle.rate
     felt = vec3.subtract(vec3.load(imu.velocity), strapdown.velocity_beyond_mean(window))
     measure.add(pairs.imu.samples, middle, horizontal(felt), window.duration)
+    felt = vec3.add(felt, vec3.load(model.history.swing[0]), 1.0)
+    measure.add(pairs.antenna.samples, middle, horizontal(felt), window.duration)
     measure.add(pairs.imu_climb.samples, middle, complex(felt[2], 0.0), window.duration)
     measure.add(pairs.swing, middle, forward * complex(rate[1], rate[2] - rate[0]), window.duration)
     _collect_wheels(model, pairs, trusted.parameters, forward)
@@ -93,11 +95,20 @@ def _collect_wheels(model: ImuModel, pairs: Pairs, values: Array, forward: compl
     if readings.count == 0 or model.vehicle.toppled_for > 0.0:
         return
     time = readings.time - values[state.WHEEL_DELAY]
-    speed = complex(values[state.WHEEL_SCALE] * readings.value[0], 0.0)
+    speed = complex(readings.value[0], 0.0)
+    if wheels.is_holonomic(model.wheels):
+        in_sensor = so3.rotate(vehicle.to_sensor(model.vehicle, values), vec3.load(readings.value))
+        speed = horizontal(strapdown.to_level(model.strapdown.window, in_sensor))
+        speed *= forward.conjugate() * (1.0 / power(forward))
+    speed *= values[state.WHEEL_SCALE]
     repeats.note(pairs.wheel_repeats, readings)
     if repeats.is_plausible(pairs.wheel_repeats, time, speed, readings.noise):
         velocity = speed + 1.0j * values[state.LEVER_ARM] * model.vehicle.rate[2]
-        measure.add(pairs.rolling, time, speed * abs(forward), 1.0)
+        _, swing, _ = history.antenna_at(
+            model.history, model.strapdown.time + model.strapdown.window.duration - time
+        )
+        swing_ahead = horizontal(swing) * unit(_back_then(model, forward, time)).conjugate()
+        measure.add(pairs.rolling, time, speed * abs(forward) + swing_ahead, 1.0)
         measure.add(pairs.wheels.samples, time, velocity * _back_then(model, forward, time), 1.0)
 
 
@@ -198,22 +209,23 @@ def close(model: ImuModel, belief: Belief, trusted: Checkpoint) -> None:
         return
 
     swing, pairs.swing.weight = pairs.swing.value, 0.0
-    _close_motion(pairs.imu, GYRO, 0.0, LEVER * swing)
-    pairs.imu.acceleration.variance = witness.acceleration_variance(imu, step)
+    for felt in (pairs.imu, pairs.antenna):
+        _close_motion(felt, GYRO, 0.0, LEVER * swing)
+        felt.acceleration.variance = witness.acceleration_variance(imu, step)
     _close_motion(pairs.imu_climb, GYRO, imu.shaking, LEVER * swing)
 
-    wheels, speed = pairs.wheels, complex(abs(pairs.rolling.value), 0.0)
+    rolled, speed = pairs.wheels, complex(abs(pairs.rolling.value), 0.0)
     pairs.rolling.weight = 0.0
-    _close_velocity(wheels, VEHICLE, 0.0, 0.0j)
+    _close_velocity(rolled, VEHICLE, 0.0, 0.0j)
     # The pull in a bend rests on the gyro, whose bias the filter would bend until the two agreed.
-    pull = 1.0j * imu.unproven_rate * wheels.velocity.value
+    pull = 1.0j * imu.unproven_rate * rolled.velocity.value
     measure.differentiate(
-        wheels.acceleration, wheels.velocity, pull, witness.rate_variance(imu) * power(speed)
+        rolled.acceleration, rolled.velocity, pull, witness.rate_variance(imu) * power(speed)
     )
     variance = trusted.parameter_covariance[state.WHEEL_SCALE, state.WHEEL_SCALE] * power(speed)
     variance /= trusted.parameters[state.WHEEL_SCALE] ** 2
     measure.take(
-        wheels.speed, wheels.velocity.inputs & ~MOUNTING, wheels.velocity.time, speed, variance, swing
+        rolled.speed, rolled.velocity.inputs & ~MOUNTING, rolled.velocity.time, speed, variance, swing
     )
 
     stddev = max(QUICK_SHARE * heading.stddev(model.heading), model.heading.inbox.noise)
@@ -277,14 +289,24 @@ def _close_receiver(model: ImuModel, pairs: Pairs, receiver: Receiver, inputs: i
     )
 
     by_wheels = pairs.wheels.velocity.inputs != 0
-    rolls = (by_wheels or model.platform == WHEELED) and model.vehicle.toppled_for == 0.0
+    has_direction = by_wheels and abs(pairs.rolling.value) > 0.5 * speed
+    assumed = (by_wheels or model.platform == WHEELED) and not wheels.is_holonomic(model.wheels)
+    rolls = (has_direction or assumed) and model.vehicle.toppled_for == 0.0
     inverse = 1.0 / max(speed, 1e-3)
     variance = (0.5 * variance + SIDESLIP**2) * inverse**2
-    slack = slope(pairs.turn) * (LEVER * inverse)
+    lever = LEVER + abs(horizontal(vec3.load(model.history.antenna))) * (not has_direction)
+    slack = slope(pairs.turn) * (lever * inverse)
     inputs = (inputs | PLATFORM | MOUNTING) * (rolls and variance < VAGUEST**2 and abs(slack) < ON_THE_SPOT)
-    if inputs and by_wheels and abs(pairs.rolling.value) > 0.5 * speed:
-        course.samples.value *= math.copysign(1.0, pairs.rolling.value.real)
+    if inputs and has_direction:
+        course.samples.value *= unit(pairs.rolling.value).conjugate()
         inputs |= WHEELS
+    if inputs & FIXES:
+        # One stray fix turns a slow course right round. A real turn is taken one step late.
+        change = course.samples.value * phasor(-course.angle)
+        receiver.strays = (
+            has_direction and change.real < 0.0 and course.heard_at > 0.0 and not receiver.strays
+        )
+        inputs *= not receiver.strays
     _close_compass(pairs, course, inputs, variance, slack)
 
 
@@ -296,6 +318,7 @@ def restart(pairs: Pairs) -> None:
     pairs.turn.inputs = 0
     for motion in (
         pairs.imu,
+        pairs.antenna,
         pairs.imu_climb,
         pairs.climb,
         pairs.wheels,

@@ -45,7 +45,7 @@ from fpf_attitude.models.imu.integrity.inputs import (
 from fpf_attitude.models.imu.integrity.measure import slope
 from fpf_attitude.models.imu.integrity.state import Integrity, checkpoints
 from fpf_attitude.models.imu.model import ANY, ImuModel
-from fpf_attitude.models.imu.sources import field
+from fpf_attitude.models.imu.sources import field, wheels
 from fpf_attitude.models.imu.sources.report import in_use
 
 MOVING = 0.1  # m/s
@@ -84,7 +84,7 @@ def watch(model: ImuModel, belief: Belief, up: Vec) -> None:
         pairs.compare_aids(integrity.pairs, step)
         _check_repeats(model, step)
         _bound_north(model, belief, up, step)
-        if not integrity.has_moved and max(abs(model.wheels.speed), model.gnss.speed) > MOVING:
+        if not integrity.has_moved and max(model.wheels.speed, model.gnss.speed) > MOVING:
             undoing.set_off(integrity)
     _check_parameters(integrity, belief, step)
     verdict.weigh_field(model, step)
@@ -161,12 +161,15 @@ def resume(model: ImuModel, belief: Belief) -> None:
     for inputs, report in (
         (FIELD, model.field.report),
         (WHEELS, model.wheels.report),
+        (WHEELS, model.yaw_rate.report),
         (PLATFORM | MOUNTING, model.constraint.report),
         (PLATFORM | MOUNTING, model.drag.report),
         (FIXES if model.gnss.by_fixes else VELOCITY, model.gnss.report),
         (HEADING, model.heading.report),
     ):
         integrity.used |= inputs * (report.since_offered == 0.0)
+    if wheels.is_holonomic(model.wheels) and model.wheels.report.since_offered == 0.0:
+        integrity.used |= PLATFORM | MOUNTING
     # What a plan leaves out has taught nothing since before its fault.
     planned = exclusions.by_plan(integrity.exclusions, sensor.time + sensor.window.duration)
     integrity.left_out = integrity.excluded | planned

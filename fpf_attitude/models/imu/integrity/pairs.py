@@ -53,6 +53,7 @@ class Receiver(Struct):
     repeats: Repeats
     motion: Motion
     course: Compass  # of a vehicle that rolls along its forward axis
+    strays: bool  # its latest value was passed over
     north: Measure  # from how its acceleration is turned against the IMU's
     scatter: float = math.inf  # the mean square by which those two differ otherwise
     with_imu: Comparison
@@ -68,11 +69,12 @@ class Pairs(Struct):
     turn: Measure  # its own
     swing: Mean  # the velocity that a metre of lever arm gives
     imu: Motion
+    antenna: Motion  # the same, of the GNSS antenna
     imu_climb: Motion
     climb: Motion  # by GNSS
     wheel_repeats: Repeats
     wheels: Motion
-    rolling: Mean  # their speed, with its sign
+    rolling: Mean  # their velocity at the antenna: forward, and left as the imaginary part
     fix_time: float = -math.inf
     velocity: Receiver
     fixes: Receiver
@@ -150,7 +152,14 @@ def compare_aids(pairs: Pairs, step: float) -> None:
         course = receiver.course.north
         sense = ALIGNED if course.inputs & WHEELS else EITHER_WAY
         compare(receiver.with_wheels, SPEED, receiver.motion.speed, pairs.wheels.speed, ALIGNED, step)
-        compare(receiver.with_imu, ACCELERATION, felt, receiver.motion.acceleration, ANY_TURN, step)
+        compare(
+            receiver.with_imu,
+            ACCELERATION,
+            pairs.antenna.acceleration,
+            receiver.motion.acceleration,
+            ANY_TURN,
+            step,
+        )
         _take_north(receiver, pairs.turn)
         compare(receiver.course_with_imu, DIRECTION, receiver.north, course, sense, step)
         compare(receiver.heading_with_imu, DIRECTION, receiver.north, pairs.heading.north, ALIGNED, step)

@@ -2,7 +2,7 @@
 
     e_y · v = lever · ω_z + noise        e_z · v = −lever · ω_y + noise
 
-It applies to a wheeled platform.
+It applies to a wheeled platform, unless its odometry measures those two.
 """
 
 from __future__ import annotations
@@ -36,7 +36,8 @@ def observe(
 ) -> None:
     tuning, velocity = source.tuning, vehicle.mean_velocity(belief, window)
     speed = vec3.dot(vec3.load(body.axes[FORWARD]), velocity)
-    for axis, swing in ((LEFT, body.rate[UP]), (UP, -body.rate[LEFT])):
+    for axis in (LEFT, UP):
+        swing = vehicle.swing(body)[axis]
         noise = tuning.density**2 + (SWERVE * speed) ** 2
         variance = (source.report.inflation * noise + (tuning.unsure * unknown_speed) ** 2) / window.duration
         innovation = belief.parameters.values[LEVER_ARM] * swing - vec3.dot(

@@ -1,6 +1,6 @@
 """GNSS velocity, which is in the world's axes and some `lag` seconds old:
 
-    Rz(−ψ − θ) velocity = v(t − lag) + noise
+    Rz(−ψ − θ) velocity = (v + L (ω × antenna))(t − lag) + noise
 
 θ is the angle of the ring (`filters/ring.py`). Until the accelerations of GNSS and of the IMU have shown the
 heading it may be anything, and after that it is 0. With no valid velocity, fixes take its place through
@@ -34,6 +34,7 @@ VELOCITY_PATIENCE = 2.0  # s of rejection before the velocity begins again
 HEADING_PATIENCE = 6.0  # s of `net_rejection` before north is sought again
 OUTAGE = 4.0 * SILENCE  # s after which the IMU's velocity is too stale to go on from
 ANTENNA = 0.05  # m by which its place beside the IMU is unknown, even where the two share a housing
+ANTENNA_SHARE = 0.05  # of a distance that is given
 
 
 class Tuning(Struct):
@@ -92,7 +93,8 @@ def observe(
             process.restart_velocity(belief, velocity, 3.0 * source.speed + 5.0, 2.0)
 
     lag = now - readings.time + delay
-    swing = ANTENNA**2 * window.squared_rate / window.duration  # (m/s)², about the IMU
+    misplaced = ANTENNA + ANTENNA_SHARE * vec3.norm(vec3.load(past.antenna))
+    swing = misplaced**2 * window.squared_rate / window.duration  # (m/s)², about the IMU
     # While the ring is open it takes what is said of the heading, which must not be counted twice.
     moves = MOVES_UNGUARDED if belief.ring.is_open else MOVES_ALL
     if by_fixes:
@@ -144,18 +146,19 @@ def _observe_velocity(
 ) -> None:
     """The reading is turned by ψ and θ, so it has derivatives too. They enter with the opposite sign."""
     since, measured = history.since(past, lag), vec3.load(readings.value)
-    predicted = vec3.subtract(vec3.load(belief.states[VELOCITY:]), since.gained)
+    _, swing, swinging_up = history.antenna_at(past, lag)
+    predicted = vec3.add(vec3.subtract(vec3.load(belief.states[VELOCITY:]), since.gained), swing, 1.0)
     level = anchor.from_world(belief, measured)
     for axis in range(2 if math.isnan(measured[2]) else 3):
         reading, noise = level.expected[axis], variance
         if axis == 2:
             reading, noise = measured[2], max(4.0 * variance, inbox.stated(readings, 2) ** 2)
         row = add_observation(belief, Source.GNSS.value, reading - predicted[axis], noise, GATE, moves)
-        process.relate_velocity(belief, row, vec3.axis(axis), since.impulse)
+        process.relate_velocity(belief, row, vec3.axis(axis), vec3.subtract(since.impulse, swing))
         # With the prediction in place of the reading, whose noise would correlate with the innovation.
         belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, predicted)[axis]
         per_parameter = belief.observations.per_parameter[row]
-        per_parameter[GNSS_DELAY] = -since.acceleration[axis]
+        per_parameter[GNSS_DELAY] = -since.acceleration[axis] - swinging_up[axis]
         if belief.ring.is_open:
             per_parameter[RING], per_parameter[RING + 1] = -level.per_cosine[axis], -level.per_sine[axis]
 

@@ -3,7 +3,7 @@
 The position p is counted from the latest fix, so that it stays small. A new fix first moves that origin,
 which is a step of the prediction, and then says that the body was there:
 
-    p ← p − Rz(−ψ − θ) (fix − previous fix) + noise        0 = p(t − lag) + noise
+    p ← p − Rz(−ψ − θ) (fix − previous fix) + noise        0 = (p + L antenna)(t − lag) + noise
 
 The first noise is the slow wander of the fixes' stated error, and the second what they scatter by.
 """
@@ -109,7 +109,9 @@ def observe(
 ) -> None:
     """`swing` is the variance of the antenna's velocity about the IMU. `restart` forgets the position."""
     since, velocity = history.since(past, lag), vec3.load(belief.states[VELOCITY:])
-    travelled = vec3.add(vec3.scale(velocity, lag), since.shortfall, -1.0)  # since the fix
+    antenna, antenna_velocity, _ = history.antenna_at(past, lag)
+    # From the antenna at the fix's time to the IMU now.
+    travelled = vec3.subtract(vec3.add(vec3.scale(velocity, lag), since.shortfall, -1.0), antenna)
     variance = inflation * (fixes.noise**2 / fixes.count + source.tuning.density**2 / inbox.covered(fixes))
     if restart or belief.dimension < DIMENSION:
         belief.dimension = DIMENSION
@@ -126,10 +128,13 @@ def observe(
         # `travelled` is `lag` times the velocity of half that long ago.
         along = vec3.scale(vec3.axis(axis), -lag)
         process.relate_velocity(belief, row, along, vec3.scale(since.impulse, 0.5))
+        for about in range(2):
+            belief.observations.per_state[row, TILT + about] += vec3.cross(antenna, vec3.axis(axis))[about]
         belief.observations.per_state[row, POSITION + axis] = 1.0
         # With this, the heading turns the predicted step in place of the measured one, as in `gnss`.
         belief.observations.per_state[row, HEADING] = vec3.cross(vec3.UP, then)[axis]
-        belief.observations.per_parameter[row, GNSS_DELAY] = since.gained[axis] - velocity[axis]
+        moving = velocity[axis] - since.gained[axis] + antenna_velocity[axis]
+        belief.observations.per_parameter[row, GNSS_DELAY] = -moving
 
 
 @kernel

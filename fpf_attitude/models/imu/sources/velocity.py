@@ -135,12 +135,10 @@ def observe(
     if not strapdown.has_force(window):
         return
     # The window's mean: its last value alone would alias a gait into tilt.
-    passing, swings = vehicle.mean_velocity(belief, window), _swings(window)
+    passing, swings = vehicle.mean_velocity(belief, window), strapdown.swings(window)
     lasting = (belief.states[LASTING_VELOCITY], belief.states[LASTING_VELOCITY + 1], 0.0)
     passing = vec3.subtract(passing, lasting)
-    swing = vec3.ZERO  # L (ω × r)
-    for axis in range(3):
-        swing = vec3.add(swing, swings[axis], constants.values[PIVOT + axis])
+    swing = strapdown.swing_of(window, vec3.load(constants.values[PIVOT:]))
     passing = vec3.subtract(passing, swing)
     _watch(source, force, passing, elapsed, conditions.tilt_variance)
     if conditions.steady:
@@ -161,17 +159,6 @@ def observe(
             belief.observations.per_parameter[row, PIVOT + index] = -swings[index][axis]
         if axis < 2:
             belief.observations.per_state[row, LASTING_VELOCITY + axis] = -1.0
-
-
-@kernel
-def _swings(window: Window) -> tuple[Vec, Vec, Vec]:
-    """The window's mean of L (ω × eₖ), for each axis."""
-    swept, inverse = window.swept, 1.0 / window.duration
-    return (
-        vec3.scale(vec3.subtract(vec3.load(swept[5]), vec3.load(swept[7])), inverse),
-        vec3.scale(vec3.subtract(vec3.load(swept[6]), vec3.load(swept[2])), inverse),
-        vec3.scale(vec3.subtract(vec3.load(swept[1]), vec3.load(swept[3])), inverse),
-    )
 
 
 @kernel

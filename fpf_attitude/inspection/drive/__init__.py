@@ -1,0 +1,1 @@
+"""What a recording of ordinary driving shows of the vehicle."""
