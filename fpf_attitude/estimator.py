@@ -26,6 +26,7 @@ from fpf_attitude.models.imu.calibration.settings import WHERE, as_settings, hel
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
+from fpf_attitude.smoothing.plan import Plan
 from fpf_attitude.smoothing.records import Filtered
 from fpf_attitude.stream import entry, rows, screening
 from fpf_attitude.stream.arrays import Arrays
@@ -358,6 +359,13 @@ def calibration_stddevs(estimator: Estimator) -> dict[str, float]:
     """Of what has held up, by the name of its setting. For several numbers, the largest."""
     stddev = held_up(estimator._state.run.imu, estimator._state.run.belief).stddev
     return {name: float(stddev[where].max()) for name, where in WHERE.items()}
+
+
+def share_left_out(estimator: Estimator, inputs: int) -> float:
+    """Of the time since the last restart, for which the monitor has found one input faulty."""
+    plan, model = Plan(), estimator._state.run.imu
+    plan.read(model.integrity.exclusions)
+    return plan.share(inputs, max(float(model.strapdown.time), 1.0))
 
 
 def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:

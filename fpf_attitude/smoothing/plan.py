@@ -38,6 +38,12 @@ class Plan:
                     stretches[-1][1] = min(stretches[-1][1], now)
         self._read = int(exclusions.logged)
 
+    def share(self, inputs: int, end: float) -> float:
+        """Of the time until `end`, for which this one input is left out."""
+        return (
+            sum(max(min(last, end) - max(first, 0.0), 0.0) for first, last in self._stretches[inputs]) / end
+        )
+
     def write(self, exclusions: Exclusions, now: float) -> None:
         """Hand a later run the steps that come next."""
         if self._steps is None:

@@ -104,13 +104,16 @@ def test_one_command_writes_all_that_the_drive_shows(cli):
         ("multirotor", "--gnss", 100),
         ("orbit", "--gnss", 100),
         ("wheeled", "--wheels --fault wheels_reversed", 100),
+        ("car", "--wheels --gnss --fault gyro_reversed", 150),
     ],
 )
 def test_what_the_motion_does_not_determine_is_not_written(cli, scenario, flags, seconds):
     simulated(cli, scenario, *flags.split(), "--no-magnetometer", rpy=(0, 0, 0), seconds=seconds)
     outcome, values = calibrated(cli)
     assert not {"mounting_wxyz", "platform", "use_wheel_speed", "wheel_scale", "lever_arm"} & values.keys()
-    assert ("mend their sign" if "reversed" in flags else "brisk starts, stops and bends") in outcome.out
+    assert (
+        "mend their sign" if "wheels_reversed" in flags else "brisk starts, stops and bends"
+    ) in outcome.out + outcome.err
     assert "wheel_topic" not in outcome.out
 
 
@@ -186,3 +189,37 @@ def test_a_real_bag_replays_from_its_file_with_no_warning(cli, shared_data, name
 def test_a_level_robot_s_gyro_is_not_said_to_be_too_slow(cli, scenario):
     simulated(cli, scenario, "--no-magnetometer", rpy=(0, 0, 0))
     assert cli("check", "in.mcap").status == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "flag"), [("velocity_in_ned", "--gnss-velocity-topic"), ("fixes_frozen", "--gnss-fix-topic")]
+)
+def test_gnss_stays_off_while_either_of_its_streams_lies(cli, fault, flag):
+    simulated(cli, "car", "--wheels", "--gnss", "--fault", fault, seconds=150)
+    outcome, values = calibrated(cli)
+    assert "use_gnss" not in values and values["use_wheel_speed"] and f"add {flag} none" in outcome.out
+    assert calibrated(cli, flag, "none")[1]["use_gnss"]
+
+
+def test_a_second_drive_leaves_nothing_stale_and_says_what_it_replaced(cli):
+    simulated(cli, "car", "--wheels", "--fault", "wheels_in_kmh", "--no-magnetometer", rpy=(0, 0, 0))
+    assert calibrated(cli)[1]["wheel_scale"] == pytest.approx(1 / 3.6, rel=0.05)
+    simulated(cli, "laps_smooth", "--wheels", "--no-magnetometer", rpy=(0, 0, 90))
+    outcome, values = calibrated(cli)
+    assert values["wheel_scale"] == pytest.approx(1, abs=0.06)
+    assert re.search(r"Replaced mounting_wxyz, which was (8[6-9]|9[0-3])\.", outcome.out)
+
+
+def test_typed_choices_go_into_the_file_and_a_sound_field_is_left_alone(cli):
+    simulated(cli, "multirotor", "--gnss", rpy=(0, 0, 0))
+    outcome, values = calibrated(cli, "-p", "platform:=multirotor", "-p", "use_mag:=false")
+    assert (values["platform"], values["use_mag"]) == ("multirotor", False)
+    assert "Magnetometer: left out" in outcome.out and "mag_topic" not in outcome.out
+    simulated(cli, "car", "--wheels", "--no-magnets", seconds=150)
+    assert "mag_bias_x" not in calibrated(cli)[1]
+
+
+def test_an_error_that_no_setting_mends_stops_the_set_up(cli):
+    simulated(cli, "car", "--wheels", "--gnss", "--fault", "gyro_reversed", rpy=(0, 0, 0), seconds=150)
+    outcome, values = calibrated(cli)
+    assert "not set up until" in outcome.out and not {"mounting_wxyz", "mag_bias_x"} & values.keys()

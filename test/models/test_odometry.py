@@ -10,6 +10,7 @@ from short_runs import RATE, driving, fed, moving
 from synthetic import euler
 
 from fpf_attitude import Estimator, InputError, Status, estimate, smooth
+from fpf_attitude.estimator import calibration_report
 from fpf_attitude.evaluation.metrics import attitude_errors, rmse
 from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
@@ -108,6 +109,13 @@ def test_the_wheels_errors_are_learnt_and_saved(scale, mismatch):
     assert saved["wheel_yaw_scale"] == pytest.approx(scale, rel=0.05) and outcome.drift.max() < 3
     assert mismatch is None or saved["wheel_mismatch"] == pytest.approx(mismatch, abs=0.003)
     assert Estimator(**saved).settings.wheel_yaw_scale == saved["wheel_yaw_scale"]
+
+
+def test_shaking_on_a_straight_way_does_not_shrink_the_yaw_scale():
+    run = travelling(30, lambda t: euler(after(3, t) * 0.004 * np.sin(9 * t)), lambda t: (after(3, t), 0, 0))
+    run.odometry[:, 3] = np.random.default_rng(0).normal(0, 0.01, len(run.t))
+    parts = {part.name: part.value for part in calibration_report(fed(run, "odometry").estimator)}
+    assert abs(float(parts["wheel yaw scale"].split()[0])) < 5
 
 
 def test_a_saved_mismatch_shows_the_bias_with_no_rest():

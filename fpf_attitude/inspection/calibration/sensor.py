@@ -77,7 +77,7 @@ def calibrate(samples: Samples, settings: Settings, in_part: bool = False) -> Ca
     gyro = measure_gyro_at_rest(readings)
     resting_bias = gyro.bias if gyro else None
     motion = None if faults else fit_motion(readings, axes_matrix(settings.mag_axes), resting_bias)
-    iron, iron_refusal = None, ""
+    iron, iron_refusal = None, "left out" * bool(len(samples.mag) and not settings.use_mag)
     try:
         iron = fit_iron(readings, settings, motion) if len(readings.mag) else None
     except InputError as refusal:
@@ -99,6 +99,15 @@ def calibrate(samples: Samples, settings: Settings, in_part: bool = False) -> Ca
             "lying still for 10 s, with any motors off, and then on each of its six faces."
         )
     return calibration
+
+
+def without_idle_iron(calibration: Calibration) -> Calibration:
+    """A drive sees the field from few sides, so a fit that does not make it steadier is only noise."""
+    if calibration.iron is None or calibration.iron.improves_on(calibration.iron.points):
+        return calibration
+    return dataclasses.replace(
+        calibration, iron=None, iron_refusal="no fit improves on it, so it is left as it is"
+    )
 
 
 def _faults(samples: Samples, settings: Settings) -> list[Finding]:

@@ -135,6 +135,10 @@ def _vehicle_axes(readings: Readings, speeds: Speeds, axis: ForwardAxis) -> Rota
     level, felt = (each[:, :2] - each[:, :2].mean(axis=0) for each in (acceleration, force))
     if speeds.aid is not Aid.SPEED and np.sum(level * felt) < _LEAST_FELT * axis.scale * np.sum(level**2):
         return None
+    # A gyro with the wrong sign puts the pull in a bend on the other side, which would lean the mean force.
+    sideways, across = level[:, 1], felt[:, 1]
+    if sideways @ across < -_LEAST_FELT * np.linalg.norm(sideways) * np.linalg.norm(across):
+        return None
     up = (force - acceleration).mean(axis=0)
     if not 0.5 < up[2] / STANDARD_GRAVITY < 1.5:
         return None

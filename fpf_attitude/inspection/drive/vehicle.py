@@ -11,25 +11,27 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.diagnosis.findings import Finding
-from fpf_attitude.estimator import Estimator, calibration_stddevs
+from fpf_attitude.estimator import Estimator, calibration_stddevs, share_left_out
 from fpf_attitude.inspection.drive.forward_axis import MOVING
 from fpf_attitude.inspection.drive.mounting import HOW_TO_DRIVE, Mounting, find_mounting
 from fpf_attitude.inspection.drive.speeds import speeds_of
 from fpf_attitude.inspection.readings import Readings, usable_readings
+from fpf_attitude.models.imu.integrity import inputs
+from fpf_attitude.models.imu.sources.wheels import LEAST_SCALE
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Aid, Samples, Status
 
-_IN_USE = {
-    Aid.SPEED: Status.SPEED_USED,
-    Aid.GNSS_VELOCITY: Status.GNSS_USED,
-    Aid.GNSS_FIX: Status.GNSS_USED,
-    Aid.HEADING: Status.HEADING_USED,
+_IN_USE = {  # its status, which GNSS's two share, and its bit in the monitor
+    Aid.SPEED: (Status.SPEED_USED, inputs.WHEELS),
+    Aid.GNSS_VELOCITY: (Status.GNSS_USED, inputs.VELOCITY),
+    Aid.GNSS_FIX: (Status.GNSS_USED, inputs.FIXES),
+    Aid.HEADING: (Status.HEADING_USED, inputs.HEADING),
 }
-_LEAST_USE = 0.5  # share of an aid's readings
-_OF_WHEELS = {  # the largest standard deviation that is written, and what narrows it
-    "wheel_scale": (0.03, "speed up and brake briskly, or add GNSS"),
+_LEAST_USE = 0.5  # share of an aid's readings, and of the time
+OF_WHEELS = {  # the largest standard deviation that is written, and what narrows it
+    "wheel_scale": (0.03, "speed up and brake briskly, or drive with a sound GNSS"),
     "lever_arm": (0.3, "drive through tight bends both ways"),
     "wheel_yaw_scale": (0.1, "drive through bends"),
     "wheel_mismatch": (0.004, "stand for 10 s, and then drive on"),
@@ -38,6 +40,7 @@ _OTHER_UNIT = 2.0  # times too large or too small: no tyre is so far off
 _MOST_HEADING_STDDEV, _MOST_HEADING_SPREAD = math.radians(3.0), math.radians(10.0)
 _FEWEST_HEADINGS = 10
 _DISPUTES_ROLLING = ("platform_", "mounting_")
+_OF_AIDS = ("wheel_", "gnss_", "heading_", "gyro_wrong", *_DISPUTES_ROLLING)
 
 
 @dataclasses.dataclass
@@ -46,9 +49,7 @@ class VehicleSetup:
     aids: list[Aid] = dataclasses.field(default_factory=list)  # that hold up
     choices: dict[str, Any] = dataclasses.field(default_factory=dict)  # settings that a user may overrule
     measured: dict[str, Any] = dataclasses.field(default_factory=dict)
-    advice: list[str] = dataclasses.field(
-        default_factory=list
-    )  # what is not settled, and what would settle it
+    advice: list[str] = dataclasses.field(default_factory=list)  # what would settle the rest
     findings: list[Finding] = dataclasses.field(default_factory=list)
 
 
@@ -61,26 +62,32 @@ class _Trial:
         self.result = self.estimator.process(self.samples)
 
     def uses(self, aid: Aid) -> bool:
-        aids, status = self.samples.aids, np.append(self.result.status, 0)
-        return bool(aids and np.mean(status[aids.before[aids.kind == aid]] & _IN_USE[aid] > 0) > _LEAST_USE)
+        assert self.samples.aids
+        (flag, bit), rows = _IN_USE[aid], self.samples.aids.before[self.samples.aids.kind == aid]
+        used = np.mean(np.append(self.result.status, 0)[rows] & flag > 0)
+        return bool(min(used, 1.0 - share_left_out(self.estimator, bit)) > _LEAST_USE)
+
+    def has(self, *codes: str) -> bool:
+        return any(each.code.startswith(codes) for each in self.result.findings)
 
 
-def set_up_vehicle(samples: Samples, settings: Settings, is_given: bool) -> VehicleSetup:
-    """`is_given` says that `mounting_wxyz` is from TF or from the user, and so holds unless contradicted."""
-    present = [aid for aid in Aid if samples.aids and np.any(samples.aids.kind == aid)]
-    readings = usable_readings(samples, settings)
+def set_up_vehicle(samples: Samples, settings: Settings, is_given: bool, by_tf: bool) -> VehicleSetup:
+    """`mounting_wxyz` counts where the drive shows none, if it `is_given` or is `by_tf`. TF's holds unless
+    it is contradicted, as the node will take it whatever the file says."""
+    readings, new = usable_readings(samples, settings), Settings()
+    present = [aid for aid in Aid if np.any(readings.aids.kind == aid)]
     mounting = find_mounting(readings, settings)
-    setup, new = VehicleSetup(mounting), Settings()
-    fresh = (*plausibility.OF_VEHICLE, *_OF_WHEELS, "heading_offset", "calibrated_mounting_wxyz")
+    setup, is_mounted = VehicleSetup(mounting), is_given or by_tf or mounting is not None
+    fresh = (*OF_WHEELS, "mounting_error", "calibrated_mounting_wxyz")
     settings = dataclasses.replace(settings, **{name: getattr(new, name) for name in fresh})
     if mounting:
         setup.measured["mounting_wxyz"] = mounting.wxyz
-        if not is_given or mounting.contradicts(settings.mounting_wxyz):
+        if not by_tf or mounting.contradicts(settings.mounting_wxyz):
             settings = dataclasses.replace(settings, mounting_wxyz=mounting.wxyz)
         settings = dataclasses.replace(settings, wheel_scale=_first_wheel_scale(readings, mounting))
     elif present != [Aid.HEADING] and settings.platform != "multirotor":
-        setup.advice.append(f"The mounting: {_how_to_drive(readings)}.")
-    is_mounted = is_given or mounting is not None
+        setup.advice.append(f"The mounting, unless it flies: {HOW_TO_DRIVE}.")
+
     aids: list[Aid] = [
         aid for aid in present if aid is not Aid.HEADING and (is_mounted or aid is not Aid.SPEED)
     ]
@@ -88,30 +95,43 @@ def set_up_vehicle(samples: Samples, settings: Settings, is_given: bool) -> Vehi
         settings = _with_platform(setup, samples, settings, aids)
     trial = _Trial(samples, settings, aids)
     if Aid.HEADING in present:
-        offset = _heading_offset(trial, samples, settings)
-        if offset is None:
-            setup.advice.append(
-                "The heading's offset: drive with GNSS, speeding up and turning, to show north."
-            )
-        else:
+        if (offset := _heading_offset(trial, samples, settings)) is not None:
             setup.measured["heading_offset"] = offset
+            settings = dataclasses.replace(settings, heading_offset=offset)
         if is_mounted or offset is not None:
             aids.append(Aid.HEADING)
-            settings = dataclasses.replace(settings, heading_offset=offset or 0.0)
             trial = _Trial(samples, settings, aids)
+        if offset is None and not trial.has("heading_"):
+            setup.advice.append("The heading's offset: speed up and turn with GNSS, which shows north.")
+
     setup.aids = [aid for aid in aids if trial.uses(aid)]
-    setup.choices |= {AIDS[aid].setting: True for aid in setup.aids}
-    codes = ("wheel_", "gnss_", "heading_", *_DISPUTES_ROLLING)
-    setup.findings = [each for each in trial.result.findings if each.code.startswith(codes)]
-    if Aid.SPEED in setup.aids:
-        _take_wheels(setup, trial if setup.aids == aids else _Trial(samples, settings, setup.aids), settings)
+    # One setting turns on both of GNSS's streams, so both must be sound.
+    unfit = {AIDS[aid].setting for aid in aids if aid not in setup.aids}
+    used = [aid for aid in setup.aids if AIDS[aid].setting not in unfit]
+    setup.choices |= {AIDS[aid].setting: True for aid in used}
+    setup.findings = _findings(trial, readings, setup)
+    if Aid.SPEED in used:
+        _take_wheels(setup, trial if used == aids else _Trial(samples, settings, used), settings)
     return setup
 
 
-def _how_to_drive(readings: Readings) -> str:
-    if any(each.aid is Aid.SPEED and each.mostly_reverses() for each in speeds_of(readings)):
-        return "the wheels mostly read backwards. If the robot drove forwards, mend their sign"
-    return HOW_TO_DRIVE
+def _findings(trial: _Trial, readings: Readings, setup: VehicleSetup) -> list[Finding]:
+    """Of the aids. The monitor cannot know that the mounting was measured, or that wheels seldom reverse."""
+    found = [
+        each for each in trial.result.findings if each.code.startswith(_OF_AIDS) and each.level != "info"
+    ]
+    found += [
+        each
+        for each in trial.result.findings
+        if each.code == "gnss_noisy" and not setup.choices.get("use_gnss")
+    ]
+    found = [each for each in found if each.active or not each.code.endswith("_late")]
+    if Aid.SPEED not in setup.aids and any(each.mostly_reverses() for each in speeds_of(readings)):
+        message = (
+            "The wheels read backwards nearly all the time. If the robot drove forwards, mend their sign."
+        )
+        return [Finding("wheel_wrong_sign", "warning", message)]
+    return found
 
 
 def _first_wheel_scale(readings: Readings, mounting: Mounting) -> float:
@@ -127,15 +147,13 @@ def _first_wheel_scale(readings: Readings, mounting: Mounting) -> float:
                 float(np.median(true[fast] / rolled[fast])),
                 1.0 + 0.5 * plausibility.LIMITS["wheel_scale"],
             )
-    return 1.0 if 1.0 / least < scale < least or not 1e-3 < scale < 1e3 else scale
+    return 1.0 if 1.0 / least < scale < least or not LEAST_SCALE < scale < 1.0 / LEAST_SCALE else scale
 
 
 def _with_platform(setup: VehicleSetup, samples: Samples, settings: Settings, aids: list[Aid]) -> Settings:
     """GNSS alone has shown that it rolls forwards. The estimator's monitor has to agree."""
     wheeled = dataclasses.replace(settings, platform="wheeled")
-    if any(
-        each.code.startswith(_DISPUTES_ROLLING) for each in _Trial(samples, wheeled, aids).result.findings
-    ):
+    if _Trial(samples, wheeled, aids).has(*_DISPUTES_ROLLING):
         return settings
     setup.choices["platform"] = "wheeled"
     return wheeled
@@ -163,11 +181,14 @@ def _heading_offset(trial: _Trial, samples: Samples, settings: Settings) -> floa
 def _take_wheels(setup: VehicleSetup, trial: _Trial, settings: Settings) -> None:
     learnt, stddevs = trial.result.calibration, calibration_stddevs(trial.estimator)
     stddevs["wheel_scale"] /= settings.wheel_scale
-    has_yaw_rate = np.nan_to_num(trial.samples.aids.value[:, 3]).any() if trial.samples.aids else False
-    for name, (largest, how) in _OF_WHEELS.items():
+    assert trial.samples.aids
+    has_yaw_rate = np.nan_to_num(trial.samples.aids.value[:, 3]).any() and not trial.has("wheel_yaw_rate")
+    for name, (largest, how) in OF_WHEELS.items():
+        if not (has_yaw_rate or name in plausibility.OF_VEHICLE):
+            continue
         if name in learnt and stddevs[name] < largest:
             setup.measured[name] = learnt[name]
-        elif has_yaw_rate or name in plausibility.OF_VEHICLE:
+        else:
             setup.advice.append(f"{name}: {how}.")
     if settings.wheel_scale != 1.0:  # roughly is better than in the wrong unit
         setup.measured.setdefault("wheel_scale", settings.wheel_scale)

@@ -37,6 +37,7 @@ POOR = 0.012  # rad/s/√Hz: beyond it they drift by more than a fair gyro, and 
 SLIP = 0.1  # √s: of the turn that the wheels report in excess, and of a sideways velocity over a metre
 MISMATCH_WALK = 1e-4  # rad/m/√s, with the load and the floor
 SCALE_WALK = 1e-3  # 1/√s, likewise
+BEND = 0.02  # rad/s, smoothed: more than vibration leaves
 TURNING = 0.1  # rad/s: faster than any gyro's bias
 TELLING = 0.3  # rad²/s of such turning, about a quarter of a turn, before the two rates' ratio counts
 SKIDDING = 0.25  # by which that ratio differs from 1: more than any track is mismeasured
@@ -51,6 +52,8 @@ class YawRateSource(Struct):
     steady_rate: float  # its mean while the IMU's readings have been steady, lately
     turns: bool
     rate: float  # the gyro's in the latest window
+    mean_rate: float  # that, and the wheels', smoothed
+    mean_reading: float
     spin_up: float  # rad/s², since the one before
     innovation: float  # smoothed
     lasting: float  # and smoothed again
@@ -73,6 +76,8 @@ def watch(source: YawRateSource, belief: Belief, sensor: Strapdown, up: Vec, ste
     noise = readings.noise * math.sqrt(inbox.interval(readings) / span)
     rate = strapdown.turned(sensor.window)[2] / elapsed
     source.rate, source.spin_up = rate, (rate - source.rate) / elapsed
+    source.mean_rate += elapsed / SMOOTHING * (rate - source.mean_rate)
+    source.mean_reading += elapsed / SMOOTHING * (readings.value[0] - source.mean_reading)
     fastest = MOST_RATIO * (abs(rate) + SLOWEST_TURN)
     fastest += 2.0 * math.sqrt(variance_along(belief, BIAS, up))
     source.turns = SLOWEST_TURN + 3.0 * noise < abs(source.steady_rate) < fastest
@@ -125,7 +130,9 @@ def _observe_rate(
     row = add_observation(belief, Source.YAW_RATE.value, innovation, variance, GATE, MOVES_ALL)
     up = so3.rotate(vehicle.to_sensor(body, constants.values), vec3.UP)
     vec3.store(belief.observations.per_state[row][BIAS:], vec3.scale(up, -scale))
-    belief.observations.per_parameter[row, WHEEL_YAW_SCALE] = rate
+    # On a straight way the gyro's rate is vibration or bias, which a smaller scale would seem to explain.
+    bends = min(abs(source.mean_rate), abs(source.mean_reading)) > BEND
+    belief.observations.per_parameter[row, WHEEL_YAW_SCALE] = rate * bends
     belief.observations.per_parameter[row, WHEEL_MISMATCH] = speed
 
 

@@ -1,0 +1,69 @@
+"""What of a drive goes into the parameter file, beside what that holds already."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from fpf_attitude.inspection.drive.vehicle import OF_WHEELS, VehicleSetup
+from fpf_attitude.recordings import Recording
+from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.stream.samples import Aid
+
+SWITCHES = tuple(dict.fromkeys(names.setting for names in AIDS.values()))
+# What the drive was fitted with, and so holds with.
+PLACEMENT = ("platform", "mounting_wxyz", "antenna_position", "heading_offset")
+
+
+@dataclasses.dataclass(frozen=True)
+class RobotSettings:
+    values: dict[str, Any]
+    lines: list[str]  # what the user should know of them
+
+
+def robot_settings(
+    vehicle: VehicleSetup, recording: Recording, in_file: Mapping[str, Any], typed: Mapping[str, Any]
+) -> RobotSettings:
+    """A measurement replaces what was `typed` or is `in_file`, and a choice does not."""
+    choices = {name: value for name, value in _choices(vehicle, recording).items() if name not in in_file}
+    choices |= {name: typed[name] for name in (*SWITCHES, "use_mag", *PLACEMENT) if name in typed}
+    choices = {name: value for name, value in choices.items() if name not in vehicle.measured}
+    lines = [f"Set {as_text(choices)}"] * bool(choices)
+
+    void = ["mounting_error", "calibrated_mounting_wxyz"] * bool(vehicle.mounting)
+    void += [name for name in OF_WHEELS if Aid.SPEED in vehicle.aids and name not in vehicle.measured]
+    new = Settings()
+    reset = {
+        name: getattr(new, name)
+        for name in void
+        if in_file.get(name, getattr(new, name)) != getattr(new, name)
+    }
+    lines += [f"Reset {', '.join(reset)}, which this drive does not bear out"] * bool(reset)
+
+    before = (dict(in_file) | dict(typed)).get("mounting_wxyz")
+    if vehicle.mounting and before and (angle := math.degrees(vehicle.mounting.angle_to(before))) > 0.1:
+        lines.append(f"Replaced mounting_wxyz, which was {angle:.1f}° from this: {list(before)}")
+    unfit = {AIDS[aid].setting for aid in recording.aid_sources} - vehicle.choices.keys()
+    lines += [
+        f"Kept {name}: true, as it was given" for name in sorted(unfit) if (dict(in_file) | choices).get(name)
+    ]
+    return RobotSettings(choices | reset | vehicle.measured, lines)
+
+
+def as_text(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}: {json.dumps(value).strip(chr(34))}" for name, value in values.items())
+
+
+def _choices(vehicle: VehicleSetup, recording: Recording) -> dict[str, Any]:
+    choices = dict(vehicle.choices)
+    if not recording.has_field:
+        choices["use_mag"] = False
+    if recording.mounting_wxyz:  # the IMU's frame has a parent, so it cannot be the one that is broadcast
+        choices["base_frame"] = recording.vehicle_frame
+        if recording.has_parent(recording.vehicle_frame):
+            choices["publish_tf"] = False
+    return choices
