@@ -29,7 +29,7 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 FASTEST = 1000.0  # rad/s, so that deg/s is named rather than refused
 SMOOTHING = 2.0  # s: about as long as a wheel's error lasts
-LASTING = 20.0  # s
+LASTING = 20.0  # s: what lasts ten times as long is taken for the gyro's bias
 TIMING = 0.05  # s between a window's readings and its middle
 MEMORY = 120.0  # s of motion, for the noise and the ratio: several floors and bends
 FIRST_NOISE = 0.01  # rad/s/√Hz in the first second, until the noise has shown
@@ -41,7 +41,7 @@ BEND = 0.02  # rad/s, smoothed: more than vibration leaves
 TURNING = 0.1  # rad/s: faster than any gyro's bias
 TELLING = 0.3  # rad²/s of such turning, about a quarter of a turn, before the two rates' ratio counts
 SKIDDING = 0.25  # by which that ratio differs from 1: more than any track is mismeasured
-RATIO_DENSITY = 0.25  # √s
+RATIO_DENSITY = 0.25  # √s: skidding is taken to vary by a quarter from one second to the next
 LEAST_RATIO, MOST_RATIO = 0.4, 3.5  # skid steering gives up to about 2
 
 
@@ -52,9 +52,9 @@ class YawRateSource(Struct):
     steady_rate: float  # its mean while the IMU's readings have been steady, lately
     turns: bool
     rate: float  # the gyro's in the latest window
-    mean_rate: float  # that, and the wheels', smoothed
-    mean_reading: float
     spin_up: float  # rad/s², since the one before
+    mean_rate: float  # the gyro's and the wheels', smoothed
+    mean_reading: float
     innovation: float  # smoothed
     lasting: float  # and smoothed again
     noise: float  # (rad/s)²/Hz
