@@ -28,6 +28,22 @@ def test_wheels_hold_the_tilt_and_their_scale_is_learnt():
     assert float(scale.value.split()[0]) == pytest.approx(-7.4, abs=2) and not scale.advice
 
 
+def test_wheels_in_another_unit_give_the_same_estimate_from_a_start_on_the_move():
+    run = driving(10)
+    in_si = fed(run, "speed")
+    run.speed *= 3.6
+    assert fed(run, "speed", wheel_scale=1 / 3.6).tilt == pytest.approx(in_si.tilt, abs=0.05)
+
+
+@pytest.mark.parametrize("given", [1.0, 1 / 3.6])
+@pytest.mark.parametrize(("surge", "is_known"), [(0.4, False), (2.0, True)])
+def test_the_wheels_scale_is_saved_only_once_it_is_known(given, surge, is_known):
+    run = driving(25, speed=lambda t: 3 + surge * np.sin(t), yaw=lambda t: 2 + 0 * t)
+    run.speed *= 1.08 / given
+    saved = fed(run, "speed", wheel_scale=given).result.calibration["wheel_scale"]
+    assert saved == (pytest.approx(given / 1.08, rel=0.03) if is_known else given)
+
+
 def test_a_stuck_encoder_is_left_out_until_it_moves():
     run = driving(24)
     run.speed[during(run, 10, 17)] *= 0

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from outcomes import Outcome
 
-from fpf_attitude import smooth
+from fpf_attitude import Estimator, smooth
+from fpf_attitude.recordings.opening import open_recording
+from fpf_attitude.recordings.recording import ReadOptions
 from fpf_attitude.simulation.faults import with_fault
 
 pytestmark = pytest.mark.long
@@ -85,3 +87,13 @@ def test_wheels_and_gnss_that_begin_together_at_speed(shared_data, start):
     run = load(shared_data / "vehicles", "car_highway")
     outcome = Outcome(run, "speed", "gnss_velocity", rows=run.t - run.t[0] >= start)
     assert rms(outcome, outcome.heading, 15) < 3 and "mounting_wrong" not in outcome.codes
+
+
+def test_a_slow_robot_s_wheel_scale_does_not_creep_from_run_to_run(shared_data):
+    """GNSS puts it at 0.98."""
+    bag = open_recording(shared_data / "bags/robot_localization/test1.bag", ReadOptions(use_wheel_speed=True))
+    samples, saved = bag.load().samples, {}
+    for _ in range(2):
+        estimator = Estimator(**saved, use_mag=False, mounting_wxyz=(0.5, 0.5, -0.5, -0.5))
+        saved = estimator.process(samples).calibration
+        assert saved["wheel_scale"] == pytest.approx(0.98, abs=0.05)

@@ -16,6 +16,7 @@ from fpf_attitude.inspection.drive.forward_axis import MOVING
 from fpf_attitude.inspection.drive.mounting import HOW_TO_DRIVE, Mounting, find_mounting
 from fpf_attitude.inspection.drive.speeds import speeds_of
 from fpf_attitude.inspection.readings import Readings, usable_readings
+from fpf_attitude.models.imu.calibration.settings import KNOWN_OF_YAW_RATE, KNOWN_WHEEL_SCALE
 from fpf_attitude.models.imu.integrity import inputs
 from fpf_attitude.models.imu.sources.wheels import LEAST_SCALE
 from fpf_attitude.recordings.aids import AIDS
@@ -31,10 +32,10 @@ _IN_USE = {  # its status, which GNSS's two share, and its bit in the monitor
 }
 _LEAST_USE = 0.5  # share of an aid's readings, and of the time
 OF_WHEELS = {  # the largest standard deviation that is written, and what narrows it
-    "wheel_scale": (0.03, "speed up and brake briskly, or drive with a sound GNSS"),
+    "wheel_scale": (KNOWN_WHEEL_SCALE, "speed up and brake briskly, or drive with a sound GNSS"),
     "lever_arm": (0.3, "drive through tight bends both ways"),
-    "wheel_yaw_scale": (0.1, "drive through bends"),
-    "wheel_mismatch": (0.004, "stand for 10 s, and then drive on"),
+    "wheel_yaw_scale": (KNOWN_OF_YAW_RATE["wheel_yaw_scale"], "drive through bends"),
+    "wheel_mismatch": (KNOWN_OF_YAW_RATE["wheel_mismatch"], "stand for 10 s, and then drive on"),
 }
 _OTHER_UNIT = 2.0  # times too large or too small: no tyre is so far off
 _MOST_HEADING_STDDEV, _MOST_HEADING_SPREAD = math.radians(3.0), math.radians(10.0)

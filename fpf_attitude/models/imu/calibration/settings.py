@@ -21,7 +21,9 @@ from fpf_attitude.settings.options import options_of
 
 CARRIED = 0.1  # of a new sensor's standard deviation: it is never quite the same at its next start
 REFUTING = 5.0  # standard deviations
-KNOWN_OF_YAW_RATE = {"wheel_yaw_scale": 0.1, "wheel_mismatch": KNOWN_MISMATCH}  # as standard deviations
+# Standard deviations. These are saved without theirs, so a poor value would grow worse from run to run.
+KNOWN_WHEEL_SCALE = 0.03  # of the given scale
+KNOWN_OF_YAW_RATE = {"wheel_yaw_scale": 0.1, "wheel_mismatch": KNOWN_MISMATCH}
 _MAG_BIAS = ("mag_bias_x", "mag_bias_y", "mag_bias_z")
 _INERTIAL = ("gyro_matrix", "accel_bias", "accel_scale")
 _ENDS = np.cumsum([part.size for part in state.PARAMETERS])
@@ -76,10 +78,12 @@ def held_up(model: ImuModel, belief: Belief) -> Learnt:
 
 
 def as_settings(learnt: Learnt, settings: Settings) -> dict[str, Any]:
-    """Where a value is implausible, the given one stays."""
+    """Where a value is implausible, or the wheels' scale is still unsure, the given one stays."""
     values = {name: learnt.parameters[WHERE[name]] for name in plausibility.LIMITS}
     given = plausibility.for_mounting(settings)
     kept = plausibility.implausible(values, given) + [*_INERTIAL] * (not settings.self_calibration)
+    if learnt.stddev[state.WHEEL_SCALE] >= KNOWN_WHEEL_SCALE * given.wheel_scale:
+        kept.append("wheel_scale")
     values |= {name: getattr(given, name) for name in kept}
     saved: dict[str, Any] = {"initial_gyro_bias": learnt.bias}
     for name in _INERTIAL:

@@ -81,8 +81,9 @@ def observe(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicl
     measured, holonomic = vec3.load(readings.value), is_holonomic(source)
     source.speed = vec3.norm(measured)
     if not in_use(source.report, 3.0 * SILENCE) or source.report.rejected_for > 2.0 * SILENCE - PATIENCE:
-        stddev = 0.2 * source.speed + 1.0
-        process.restart_velocity(belief, vec3.combine(body.axes, measured), stddev, stddev)
+        start = vec3.scale(vec3.combine(body.axes, measured), values[WHEEL_SCALE])
+        stddev = 0.2 * vec3.norm(start) + 1.0
+        process.restart_velocity(belief, start, stddev, stddev)
         source.restarted, source.report.rejected_for = True, 0.0
     lag = sensor.time + window.duration - readings.time + values[WHEEL_DELAY]
     since = history.since(past, lag)
