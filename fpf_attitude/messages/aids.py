@@ -13,6 +13,7 @@ from fpf_attitude.frames.static import StaticFrames, clean_frame
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.settings.estimator import FURTHEST_ANTENNA
 from fpf_attitude.stream.samples import Aid
 
 Numbers = Sequence[float] | np.ndarray
@@ -24,7 +25,6 @@ _COVARIANCE_UNKNOWN = 0
 _NO_FIX_HOLDS = 1.5  # s
 # Some drivers name the sensor's frame in a header, and others the world's, as a pose should.
 _WORLD = re.compile(r"(.*[/_])?(map|odom|world|earth|utm|enu)(_.*)?", re.IGNORECASE)
-_FURTHEST_ANTENNA = 500.0  # m
 _NAN = math.nan
 _UNSTATED = (_NAN, _NAN, _NAN)
 
@@ -58,7 +58,7 @@ def antenna_place(
     imu_frame = clean_frame(imu_frame_id)
     for frame in (clean_frame(each, vehicle) for each in frame_ids):
         place = None if frame in (imu_frame, vehicle) else tree.origin(imu_frame, frame)
-        if place and vec3.norm(place) < _FURTHEST_ANTENNA:
+        if place and vec3.norm(place) < FURTHEST_ANTENNA:
             return place
     return None
 

@@ -16,6 +16,7 @@ from fpf_attitude.settings.options import check_options, describe_unknown, optio
 FILTERS = ("fpf", "fpf_kernel", "fpf_galerkin", "iekf", "mekf", "ukf")
 PLATFORMS = ("any", "wheeled", "multirotor")
 STANDARD_GRAVITY = 9.80665
+FURTHEST_ANTENNA = 500.0  # m
 GYRO_UNITS = {"rad/s": 1.0, "deg/s": math.pi / 180}
 ACCEL_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY}
 
@@ -195,7 +196,7 @@ class Settings:
         (0.0, 0.0, 0.0),
         "The GNSS antenna from the IMU, in the vehicle's axes. `/tf_static` replaces it.",
         unit="m",
-        limits=(-500.0, 500.0),
+        limits=(-FURTHEST_ANTENNA, FURTHEST_ANTENNA),
         live=True,
     )
     wheel_yaw_scale: float = option(1.0, "The wheels' yaw rate over the true one.", limits=(0.1, 10.0))

@@ -11,8 +11,8 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.settings.estimator import STANDARD_GRAVITY
-from fpf_attitude.settings.options import Option
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
+from fpf_attitude.settings.options import Option, options_of
 from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.imperfections import (
     CONSUMER,
@@ -123,10 +123,8 @@ def simulate(
         aids["odometry"] = wheels.read(t, motion.twist(motion.phase(t)), for_wheels)
         aids["speed"] = aids["odometry"][:, 0].copy()
     if gnss:
-        mast, track = (
-            np.array(Option(tuple, "", limits=(-500, 500), length=3).check("antenna", antenna)),
-            _track(t, travel, velocity),
-        )
+        mast = np.array(options_of(Settings)["antenna_position"].check("antenna", antenna))
+        track = _track(t, travel, velocity)
 
         def offset(at: np.ndarray) -> np.ndarray:
             return motion.path(motion.phase(at))[0].apply(mast)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +15,8 @@ from fpf_attitude.inspection.drive.speeds import Speeds, speeds_of
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.maths import so3, vec3
+from fpf_attitude.recordings.interpolation import to_rotation, to_wxyz
+from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
 from fpf_attitude.stream.samples import Aid
 
@@ -38,22 +39,20 @@ class Mounting:
 
     @property
     def wxyz(self) -> tuple[float, ...]:
-        quat = np.roll(self.rotation.as_quat(), 1)
+        quat = to_wxyz(self.rotation)
         return tuple((np.round(math.copysign(1.0, quat[0]) * quat, 4) + 0.0).tolist())
 
     @property
     def rpy(self) -> np.ndarray:
         """In rad, as a URDF has them."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # with x upright only roll and yaw together count
-            return self.rotation.as_euler("xyz")
+        return roll_pitch_yaw(self.rotation.as_quat()[None])[0]
 
     @property
     def urdf(self) -> str:
         return 'rpy="' + " ".join(f"{angle:.3f}" for angle in np.round(self.rpy, 3) + 0.0) + '"'
 
     def angle_to(self, wxyz: Sequence[float]) -> float:
-        return float((self.rotation * Rotation.from_quat(np.roll(wxyz, -1)).inv()).magnitude())
+        return float((self.rotation * to_rotation(np.array(wxyz)).inv()).magnitude())
 
     def contradicts(self, wxyz: Sequence[float]) -> bool:
         return self.angle_to(wxyz) > max(LEARNT, 2.5 * self.stddev)
@@ -62,12 +61,13 @@ class Mounting:
 def find_mounting(readings: Readings, settings: Settings) -> Mounting | None:
     """By whichever aid shows it best. None if the motion does not determine it."""
     sources = [] if settings.platform == "multirotor" else list(speeds_of(readings))
-    rest = measure_gyro_at_rest(readings) if sources else None
-    gyro = readings.gyro - (
-        rest.bias if rest else np.median(readings.gyro, axis=0)
-    )  # mostly it goes straight
-    level = Rotation.from_quat(np.roll(so3.between(vec3.load(readings.accel.mean(axis=0)), vec3.UP), -1))
-    levelled = dataclasses.replace(readings, gyro=level.apply(gyro), accel=level.apply(readings.accel))
+    if not sources:
+        return None
+    rest = measure_gyro_at_rest(readings)
+    bias = rest.bias if rest else np.median(readings.gyro, axis=0)  # mostly it goes straight
+    level = to_rotation(np.array(so3.between(vec3.load(readings.accel.mean(axis=0)), vec3.UP)))
+    gyro, accel = level.apply(readings.gyro - bias), level.apply(readings.accel)
+    levelled = dataclasses.replace(readings, gyro=gyro, accel=accel)
     found = []
     for speeds in sources:
         axes = filter(None, (fit_forward_axis(levelled, speeds, seconds) for seconds in _WINDOWS))

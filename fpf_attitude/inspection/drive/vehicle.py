@@ -8,7 +8,6 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator, calibration_stddevs, share_left_out
@@ -20,6 +19,7 @@ from fpf_attitude.models.imu.calibration.settings import KNOWN_OF_YAW_RATE, KNOW
 from fpf_attitude.models.imu.integrity import inputs
 from fpf_attitude.models.imu.sources.wheels import LEAST_SCALE
 from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.recordings.interpolation import to_rotation
 from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Aid, Samples, Status
@@ -93,8 +93,11 @@ def set_up_vehicle(samples: Samples, settings: Settings, is_given: bool, by_tf: 
         aid for aid in present if aid is not Aid.HEADING and (is_mounted or aid is not Aid.SPEED)
     ]
     if mounting and Aid.SPEED not in aids and settings.platform == "any":
-        settings = _with_platform(setup, samples, settings, aids)
-    trial = _Trial(samples, settings, aids)
+        settings, trial = _try_wheeled(samples, settings, aids)
+        if settings.platform == "wheeled":
+            setup.choices["platform"] = "wheeled"
+    else:
+        trial = _Trial(samples, settings, aids)
     if Aid.HEADING in present:
         if (offset := _heading_offset(trial, samples, settings)) is not None:
             setup.measured["heading_offset"] = offset
@@ -151,13 +154,13 @@ def _first_wheel_scale(readings: Readings, mounting: Mounting) -> float:
     return 1.0 if 1.0 / least < scale < least or not LEAST_SCALE < scale < 1.0 / LEAST_SCALE else scale
 
 
-def _with_platform(setup: VehicleSetup, samples: Samples, settings: Settings, aids: list[Aid]) -> Settings:
+def _try_wheeled(samples: Samples, settings: Settings, aids: list[Aid]) -> tuple[Settings, _Trial]:
     """GNSS alone has shown that it rolls forwards. The estimator's monitor has to agree."""
     wheeled = dataclasses.replace(settings, platform="wheeled")
-    if _Trial(samples, wheeled, aids).has(*_DISPUTES_ROLLING):
-        return settings
-    setup.choices["platform"] = "wheeled"
-    return wheeled
+    trial = _Trial(samples, wheeled, aids)
+    if trial.has(*_DISPUTES_ROLLING):
+        return settings, _Trial(samples, settings, aids)
+    return wheeled, trial
 
 
 def _heading_offset(trial: _Trial, samples: Samples, settings: Settings) -> float | None:
@@ -169,8 +172,8 @@ def _heading_offset(trial: _Trial, samples: Samples, settings: Settings) -> floa
     known &= result.covariance[rows, 2, 2] < _MOST_HEADING_STDDEV**2
     if known.sum() < _FEWEST_HEADINGS:
         return None
-    to_imu = Rotation.from_quat(np.roll(settings.mounting_wxyz, -1)).inv()
-    attitude = Rotation.from_quat(np.roll(result.quat_wxyz[rows[known]], -1, axis=1))
+    to_imu = to_rotation(np.array(settings.mounting_wxyz)).inv()
+    attitude = to_rotation(result.quat_wxyz[rows[known]])
     east, north, _ = attitude.apply(to_imu.apply(np.array([1.0, 0.0, 0.0]))).T
     turns = np.exp(1j * (np.arctan2(north, east) - yaw[known]))
     about_mean = np.angle(turns * turns.mean().conjugate())
