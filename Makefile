@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: benchmark coverage demo test test-colcon setup
+.PHONY: benchmark coverage demo test test-arm test-colcon setup
 
 demo: setup
 	$(BIN)/fpf-attitude demo
@@ -39,6 +39,10 @@ coverage: setup
 	$(BIN)/coverage report --show-missing --skip-covered
 	$(BIN)/coverage json --quiet -o build/coverage/report.json
 	$(BIN)/python tools/coverage_report.py build/coverage/report.json
+
+# The estimator under qemu-user, uncompiled and compiled, against this machine's answers.
+test-arm: setup
+	$(BIN)/python tools/check_arm.py
 
 # Builds with colcon on the packages of Ubuntu 22.04 and 24.04. UBUNTU=22.04 picks one.
 test-colcon:

@@ -1,9 +1,11 @@
-"""The node's CPU time, latency and start-up, beside a relay that computes nothing."""
+"""The node's CPU time, latency and start-up, beside relays in C and in rclpy that compute nothing."""
 
 import contextlib
 import os
 import statistics
+import subprocess
 import sys
+import sysconfig
 import tempfile
 import time
 from collections.abc import Sequence
@@ -15,9 +17,29 @@ from node_driver import MAG_RATE, Driver, Traffic, cpu_seconds
 
 from fpf_attitude.ros.demo.processes import NODE, keep_ros_private, node_without
 from fpf_attitude.ros.session import ros_session
+from fpf_attitude.stream import entry
 
 RELAY = (sys.executable, str(Path(__file__).with_name("node_relay.py")))
 TURN = 1.0  # s
+
+
+def build_c_relay(folder: Path) -> Sequence[str]:
+    """Against the ROS 2 that is sourced, or else the wheels in this environment."""
+    prefix = Path(os.environ.get("AMENT_PREFIX_PATH", sys.prefix).split(os.pathsep)[-1])
+    folders = [
+        prefix / "lib",
+        sysconfig.get_config_var("LIBDIR"),
+        *prefix.glob("lib/*/site-packages/ros*.libs"),
+    ]
+    search = os.pathsep.join([*map(str, folders), os.environ.get("LD_LIBRARY_PATH", "")]).rstrip(os.pathsep)
+    libraries = ["rcl", "rmw", "rcutils", f"python{sysconfig.get_config_var('LDVERSION')}"]
+    for package in ("sensor", "geometry", "tf2"):
+        libraries += [f"{package}_msgs__rosidl_{part}_c" for part in ("typesupport", "generator")]
+    command = ["cc", "-O2", str(Path(__file__).with_name("node_relay.c")), "-o", str(folder / "relay")]
+    command += [f"-I{each}" for each in (prefix / "include").iterdir()] + [f"-L{each}" for each in folders]
+    command += ["-Wl,--no-as-needed", *(f"-l{name}" for name in libraries)]
+    subprocess.run(command, env=os.environ | {"LD_LIBRARY_PATH": search}, check=True)
+    return "env", f"LD_LIBRARY_PATH={search}", f"AMENT_PREFIX_PATH={prefix}", str(folder / "relay")
 
 
 def compare(commands: dict[str, Sequence[str]], rate: int, seconds: int) -> None:
@@ -37,10 +59,10 @@ def compare(commands: dict[str, Sequence[str]], rate: int, seconds: int) -> None
                 cpu[name] += cpu_seconds(process) - before
 
     print(f"IMU at {rate} Hz, field at {MAG_RATE} Hz; imu/data, both poses and TF have a subscriber")
-    costs = {name: cpu[name] / len(traffic[name].latencies_ms) for name in commands}
+    costs = {name: cpu[name] / traffic[name].sent for name in commands}
     for name, cost in costs.items():
         ratio = cost / costs["relay"]
-        print(f"  {name:<14}{cost * 1e6:5.0f} µs a message, {ratio:.2f} times; {traffic[name].describe()}")
+        print(f"  {name:<16}{cost * 1e6:5.0f} µs a message, {ratio:.2f} times; {traffic[name].describe()}")
 
 
 def start_up(driver: Driver) -> float:
@@ -71,9 +93,13 @@ def first_start(driver: Driver) -> None:
 @click.option("--starts", default=5, type=click.IntRange(1), show_default=True, help="Start-ups to time.")
 def main(seconds: int, starts: int) -> None:
     keep_ros_private()
-    with ros_session():
-        compare({"relay": RELAY, "fpf_node": NODE, "without Numba": node_without("numba")}, 200, seconds)
-        compare({"relay": RELAY, "fpf_node": NODE}, 1000, seconds)
+    entry.wait_until_compiled()
+    with ros_session(), tempfile.TemporaryDirectory() as folder:
+        common = {"relay": build_c_relay(Path(folder)), "rclpy relay": RELAY, "fpf_node": NODE}
+        compare(common | {"without Numba": node_without("numba")}, 200, seconds)
+        compare(
+            common | {"output_rate 100": (*NODE, "--ros-args", "-p", "output_rate:=100.0")}, 1000, seconds
+        )
         driver = Driver("/start")
         times = [start_up(driver) for _ in range(starts)]
         print(

@@ -5,6 +5,7 @@ from node_driver import Driver, Traffic, resident_megabytes
 
 from fpf_attitude.ros.demo.processes import NODE, keep_ros_private
 from fpf_attitude.ros.session import ros_session
+from fpf_attitude.stream import entry
 
 STAGES = 10
 
@@ -41,6 +42,7 @@ def overload(driver: Driver, seconds: float) -> None:
 @click.option("--seconds", default=600.0, show_default=True, help="Length of the run at 1 kHz.")
 @click.option("--overload-seconds", default=10.0, show_default=True, help="Length of each phase of overload.")
 def main(seconds: float, overload_seconds: float) -> None:
+    entry.wait_until_compiled()
     keep_ros_private()
     with ros_session():
         driver = Driver("/load")

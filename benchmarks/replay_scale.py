@@ -80,6 +80,7 @@ def main() -> None:
     parser.add_argument("--output", choices=["csv", "tum", "mcap"], default="csv")
     parser.add_argument("--smooth", action="store_true", help="also measure replay --smooth")
     options = parser.parse_args()
+    measure("-m", "fpf_attitude.cli", "compile")
     variants = [(), ("--smooth",)] if options.smooth else [()]
 
     def replays(bag: Path) -> dict[str, Cost]:

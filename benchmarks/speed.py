@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from unittest import mock
 
 import click
 import numpy as np
@@ -23,17 +24,18 @@ from fpf_attitude.filters import points
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.gains import kernel
 from fpf_attitude.filters.step import start
-from fpf_attitude.jit.compiler import compile_entry
+from fpf_attitude.jit.compiler import compile_code, load_code
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.models import ideal
 from fpf_attitude.settings.estimator import FILTERS, Settings
 from fpf_attitude.simulation.aids import Gnss, Wheels
+from fpf_attitude.stream import entry
 from fpf_attitude.stream.state import ModelBelief
 
 sys.path.append(str(Path(__file__).parents[1] / "test" / "filters"))
 from numpy_gain import kernel_gain
 
-RATES = (100, 200, 1000)
+RATES = (100, 200, 286, 1000)
 SMOOTHED_LENGTHS = (90, 900)  # s
 PAPER = {"kernel_epsilon": 1.0, "kernel_sweeps": 10}
 
@@ -75,6 +77,21 @@ def beside_vqf(trial: Trial) -> dict[str, str]:
     *own, peer = least_times(*works.values(), lambda: attitudes("VQF", trial))
     cells = {work: cell(cost, peer) for work, cost in zip(works, own, strict=True)}
     return cells | {"`update` and `quat_wxyz`, `fpf`": cell(*least_times(ours, theirs))}
+
+
+def print_uncompiled() -> None:
+    rows = []
+    for rate in RATES:
+        trial = simulated("handheld", rate, seed=0, duration=20)
+        readings = trial.gyro, trial.accel, trial.mag
+        with mock.patch.object(entry, "_current", entry.Code()):
+            own, peer = least_times(
+                functools.partial(estimate, trial.t, *readings),
+                lambda period=trial.period, readings=readings: vqf.PyVQF(period).updateBatch(*readings),
+                rounds=5,
+            )
+            rows.append([f"{rate} Hz", own / len(trial.t), own / peer, longest_update(trial) / 1000])
+    print_table("Uncompiled", ["Rate", "µs a sample", "Times `PyVQF`", "Longest update, ms"], rows)
 
 
 def print_aids() -> None:
@@ -120,7 +137,7 @@ def kernel_costs(settings: dict[str, float]) -> list[float]:
     h = (references @ rotations).reshape(-1, 6)
     beliefs[0].directions.count = 6
     cloud.predicted[:] = cloud.innovation[:] = (h - h.mean(axis=0)).T
-    compiled = compile_entry(our_gain, beliefs, storage, markov)
+    (compiled,) = load_code(compile_code([(our_gain, (beliefs, storage, markov))], lambda _: None))
 
     t, still = np.arange(repeats + 1) * 0.01, np.zeros((repeats + 1, 3))
     own, plain, step = least_times(
@@ -153,6 +170,7 @@ def main() -> None:
     columns = [beside_vqf(trial) for trial in trials.values()]
     rows = [[work, *(column[work] for column in columns)] for work in columns[0]]
     print_table("Times VQF's cost (and the cost of a sample)", ["Work", *(f"{r} Hz" for r in RATES)], rows)
+    print_uncompiled()
     print_aids()
     print_smoothing()
 

@@ -18,6 +18,9 @@ from fpf_attitude.recordings import open_recording
 from fpf_attitude.recordings.interpolation import error_of
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.simulation.sensors import simulate
+from fpf_attitude.stream import entry
+
+entry.wait_until_compiled()  # so that no figure depends on when compiled code took over
 
 AIDS = ("speed", "gnss_velocity", "gnss_fix", "odometry")
 UNSCORED = 5.0  # s at the start of a run, unless its file says what to score

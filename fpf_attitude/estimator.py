@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import struct
+import time
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +43,8 @@ _QUAT, _COVARIANCE, _BIAS = (
     slice(rows.BIAS, rows.STATUS),
 )
 _RATE, _ACCELERATION = slice(rows.RATE, rows.ACCELERATION), slice(rows.ACCELERATION, rows.OUTPUT_WIDTH)
+_pack_row = struct.Struct(f"{rows.INPUT_WIDTH}d").pack_into
+_UNCOMPILED_STRETCH = 200  # rows between looks for the compiled code
 _TRUE_NORTH = int(Status.TRUE_NORTH)
 _COUNTED = {
     "refused_stamps": Event.STAMP_REFUSED,
@@ -90,6 +95,8 @@ class Estimator:
     """Takes samples one at a time. Bad values and stamps are skipped and counted, never raised."""
 
     _OUTPUT_WIDTH, _RECORDS = rows.OUTPUT_WIDTH, 0  # the smoother's runs need more of both
+    _states: Sequence[State]
+    _state: State
 
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
         self._settings = Settings.from_mapping({"filter": filter, **settings})
@@ -109,18 +116,43 @@ class Estimator:
             getattr(self, name)[...] = saved[name]
 
     def _allocate(self) -> None:
-        self._process, self._as_records = entry.current()
+        self._use(entry.current())
         self._records = structs.records(Filtered, self._RECORDS)
         self._inputs, self._mag_inputs = rows.blank(1), rows.blank(1, rows.FIELD)
         self._outputs = np.empty((1, self._OUTPUT_WIDTH))
         # Views made once, because `update` is judged in microseconds.
         self._row, self._quat = self._inputs[0].data, self._outputs[0, _QUAT]
         self._gyro, self._accel, self._mag = (self._inputs[0, part] for part in (_GYRO, _ACCEL, _MAG))
+        self._packed_inputs = rows.blank(1)
+        self._packed, self._output_row = self._packed_inputs.data, self._outputs[0].data
+
+    def _use(self, code: entry.Code) -> None:
+        self._code = code
+        self._process = self._process_until_compiled if code.is_provisional else code.process
+
+    def _process_until_compiled(self, *arguments: Any) -> int:
+        """As `loop.process`. It changes over to compiled code as soon as there is any."""
+        _, storage, markov, inputs, outputs, records = arguments
+        done = 0
+        while done < len(inputs) and entry.current().is_provisional:
+            began, stretch = time.thread_time(), slice(done, min(done + _UNCOMPILED_STRETCH, len(inputs)))
+            given = inputs[stretch], outputs[stretch], records
+            done += self._code.process(self._states, storage, markov, *given)
+            entry.count_uncompiled(time.thread_time() - began)
+            if done < stretch.stop:
+                return done
+        if done == len(inputs):
+            return done
+        self._use(entry.current())
+        state, self._states = self._state, allocate(State, self._code.is_compiled)
+        self._state = self._states[0]
+        structs.restore(self._state, structs.export(state, State))
+        return done + self._process(self._states, storage, markov, inputs[done:], outputs[done:], records)
 
     def reset(self) -> None:
         """Forget everything but the settings."""
         settings = self._settings
-        self._states = allocate(State, self._as_records)
+        self._states = allocate(State, self._code.is_compiled)
         state = self._state = self._states[0]
         state.is_ideal = settings.model == "ideal"
         state.use_mag = settings.use_mag
@@ -327,7 +359,7 @@ class Estimator:
         """Begin a new estimate; the tallies and the last output stay."""
         state, settings = self._state, self._settings
         if state.run.prepared:
-            state.run = allocate(Run, self._as_records)[0]
+            state.run = allocate(Run, self._code.is_compiled)[0]
         state.run.prepared = True
         state.clock.running = False
         screening.configure(state.screen, settings)
@@ -347,6 +379,26 @@ class Estimator:
     def _configure_models(self) -> None:
         ideal.configure(self._state.run.ideal, self._settings)
         configuration.configure(self._state.run.imu, self._settings)
+
+
+def take_row(estimator: Estimator, *row: float) -> list[float]:
+    """`update` for the node: an input row in, and the output row out, as `rows` lays them out.
+
+    Between messages the processor's caches go cold, and then each call into NumPy costs ten times as much.
+    """
+    _pack_row(estimator._packed, 0, *row)
+    inputs, outputs = estimator._packed_inputs, estimator._outputs
+    if not estimator._process(
+        estimator._states, estimator._storage, estimator._markov, inputs, outputs, estimator._records
+    ):
+        estimator._restart()
+        estimator._run(inputs, outputs)
+    return estimator._output_row.tolist()
+
+
+def elapsed(estimator: Estimator) -> float:
+    """Seconds of samples since the last reset, whatever their stamps have done."""
+    return float(estimator._state.health.elapsed)
 
 
 def calibration_report(estimator: Estimator) -> list[report.Part]:

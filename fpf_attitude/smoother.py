@@ -8,7 +8,6 @@ If the first run had to leave an input out, it is done again without that input 
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -18,17 +17,17 @@ from numpy.typing import ArrayLike
 from fpf_attitude.estimator import Estimator, as_result, with_warnings
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
 from fpf_attitude.filters.ring import ONE_PEAK, UNIFORM_VARIANCE
-from fpf_attitude.jit import compiler, structs
+from fpf_attitude.jit import structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
 from fpf_attitude.models.imu.calibration.settings import as_settings, latest
 from fpf_attitude.models.imu.state import BIAS, BIAS_STDDEV, DIMENSION, GYRO_MATRIX
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.smoothing import apply, backward
+from fpf_attitude.smoothing import backward
 from fpf_attitude.smoothing.plan import Plan
-from fpf_attitude.smoothing.records import Filtered, Smoothed
+from fpf_attitude.smoothing.records import Smoothed
 from fpf_attitude.smoothing.store import Store
-from fpf_attitude.stream import rows
+from fpf_attitude.stream import entry, rows
 from fpf_attitude.stream.arrays import BLOCK, Arrays
 from fpf_attitude.stream.samples import Result, Samples
 
@@ -64,19 +63,21 @@ def smooth(
 
 
 class Smoother:
-    """`smooth` for a recording too long for memory, which it reads three or four times.
+    """`smooth` for a recording too long for memory, which it reads several times.
 
-    `read` gives the recording's stretches afresh at each call, and is called two or three times here. Then
-    `process` takes the same stretches once more, in order, and gives their results.
+    `read` gives the recording's stretches afresh at each call. Then `process` takes the same stretches once
+    more, in order, and gives their results.
     """
 
     def __init__(self, read: Callable[[], Iterable[Samples]], **settings: Any) -> None:
         first, clean = _first_runs(lambda: map(rows.pack, read()), settings)
         second = _SecondRun(clean)
-        for samples in read():
-            second._feed(*rows.pack(samples))
+        # The last pass must repeat this one to the bit, so neither may change over to compiled code.
+        if not second.takes_all_unchanged(read()):
+            second = _SecondRun(clean)
+            second.takes_all_unchanged(read())
         self.estimator: Estimator = first  # for the settings, findings, statistics and calibration
-        self._cycles, self._again = second.look_back(), _SecondRun(clean, keeps_records=False)
+        self._cycles, self._again = second.look_back(), _SecondRun(clean, repeats=second)
 
     def process(self, samples: Samples) -> Result:
         outputs = self._again._feed(*rows.pack(samples))
@@ -136,7 +137,7 @@ class _RecordedRun(Estimator):
         end, carried = len(store), structs.records(backward.Recursion, 1)
         results = structs.records(Smoothed, end)
         for block in store.drain():
-            _compiled_backward()(block, results[end - len(block) : end], carried)
+            entry.current().backward(block, results[end - len(block) : end], carried)
             end -= len(block)
         return results
 
@@ -218,12 +219,26 @@ class _FirstRun(_RecordedRun):
 
 
 class _SecondRun(_RecordedRun):
-    def __init__(self, first: _FirstRun, keeps_records: bool = True) -> None:
+    def __init__(self, first: _FirstRun, repeats: _SecondRun | None = None) -> None:
+        """One that `repeats` another runs the same code, and keeps no records."""
         self._given: Settings = first.settings
-        self._starts = iter(first.starts())
+        self._starts, self._repeats = iter(first.starts()), repeats
         super().__init__(first.plans, **dataclasses.asdict(first.settings))
-        if not keeps_records:
+
+    def _allocate(self) -> None:
+        super()._allocate()
+        if self._repeats:
+            self._use(self._repeats._code._replace(is_provisional=False))
             self._store = None
+
+    def takes_all_unchanged(self, stretches: Iterable[Samples]) -> bool:
+        """Feed it the recording. It stops, with False, if compiled code has taken over."""
+        was_compiled = self._code.is_compiled
+        for samples in stretches:
+            self._feed(*rows.pack(samples))
+            if self._code.is_compiled != was_compiled:
+                return False
+        return True
 
     def _restart(self) -> None:
         start = next(self._starts, None)
@@ -253,23 +268,7 @@ class _SecondRun(_RecordedRun):
 
 
 def _smoothed(outputs: np.ndarray, cycles: Any) -> np.ndarray:
-    _compiled_apply()(cycles, *_columns(outputs))
-    return outputs
-
-
-def _columns(outputs: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Views, as `apply.run` takes them."""
     quat, covariance, bias, _, rate, _ = np.split(outputs, _SPLITS, axis=1)
-    return outputs[:, rows.LATEST_CYCLE], outputs[:, rows.SINCE_CYCLE], quat, covariance, bias, rate
-
-
-@functools.cache
-def _compiled_backward() -> Callable[..., int]:
-    kinds = (Filtered, Smoothed, backward.Recursion)
-    return compiler.compile_entry(backward.run, *(structs.records(kind, 2) for kind in kinds))
-
-
-@functools.cache
-def _compiled_apply() -> Callable[..., int]:
-    example = _columns(np.empty((2, rows.SMOOTHER_WIDTH)))
-    return compiler.compile_entry(apply.run, structs.records(Smoothed, 2), *example)
+    latest, elapsed = outputs[:, rows.LATEST_CYCLE], outputs[:, rows.SINCE_CYCLE]
+    entry.current().apply(cycles, latest, elapsed, quat, covariance, bias, rate)
+    return outputs

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from ament_index_python.packages import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
@@ -83,10 +84,14 @@ def start_nodes(context: LaunchContext) -> list[Node]:
     if is_true("demo"):
         nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
     if is_true("rviz"):
+        if "rviz2" not in get_packages_with_prefixes():  # no dependency, as a robot with no screen needs none
+            package = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-rviz2"
+            raise FileNotFoundError(f"rviz:=true needs RViz. To install it, run: sudo apt install {package}")
         layout = Path(FindPackageShare(PACKAGE).perform(context), "config", "fpf.rviz")
         arguments = ["-d", str(layout), *fixed_frame_flag(files)]
-        rviz = Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
-        nodes.insert(0, rviz)  # if it is not installed, launch aborts and orphans what it has started
+        nodes.append(
+            Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
+        )
     return nodes
 
 

@@ -6,15 +6,13 @@ from unittest import mock
 
 import pytest
 
-from fpf_attitude import Estimator, smooth
 from fpf_attitude.cli.main import main
-from fpf_attitude.stream import entry, loop
+from fpf_attitude.stream import entry
 
 
 def pytest_sessionstart(session):
-    """Fill the cache before xdist starts its workers, or each of them would compile."""
-    if session.config.pluginmanager.has_plugin("dsession"):
-        smooth([0.0, 0.01], [(0, 0, 0)] * 2, [(0, 0, 9.81)] * 2)
+    """So that no test changes over midway. With xdist this comes before the workers start."""
+    entry.wait_until_compiled(insist=True)
 
 
 def pytest_configure():
@@ -34,7 +32,7 @@ def shared_data():
 @pytest.fixture(scope="session")
 def uncompiled():
     """A context in which new estimators run as plain Python, and go on doing so."""
-    return lambda: mock.patch.object(entry, "_current", entry.Entry(loop.process, takes_records=False))
+    return lambda: mock.patch.object(entry, "_current", entry.Code())
 
 
 @dataclasses.dataclass
@@ -55,7 +53,6 @@ class Outcome:
 def cli(capsys, tmp_path, monkeypatch):
     """Runs `fpf-attitude` in the test's own folder."""
     monkeypatch.chdir(tmp_path)
-    Estimator()  # so that no command warns that it is compiling
 
     def run(*arguments):
         with pytest.raises(SystemExit) as exit_info:

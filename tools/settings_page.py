@@ -36,7 +36,8 @@ SECTIONS = [
     (
         "The outputs",
         "These change what is published, and not the estimate.",
-        "world_frame yaw_offset reverse_tf remove_gravity_vector orientation_stddev publish_debug_topics",
+        "world_frame yaw_offset reverse_tf remove_gravity_vector orientation_stddev publish_debug_topics "
+        "output_rate",
     ),
     (
         "The sensor",

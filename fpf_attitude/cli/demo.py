@@ -13,7 +13,6 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude.cli.common import PATH, filter_option, parameter_options
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, convergence_time, coverage, nees, rmse
-from fpf_attitude.jit.compiler import compiling
 from fpf_attitude.recordings.interpolation import to_rotation, to_wxyz
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.ros import require_ros
@@ -50,7 +49,6 @@ def command(output: Path, duration: int, parameters: Parameters) -> None:
     settings = _wrong_start(lap.quat_wxyz[0]) | parameters.estimator
     filter_name = Settings.from_mapping(settings).filter
     with atomic_output(output, inputs=parameters.files) as draft:
-        entry.current()  # compiled first: uncompiled, the node would not keep up with so wide a cloud
         click.echo("Starting fpf_node and a simulated hand-held IMU, on this machine only.")
         offset = ", ".join(f"{1e6 * each:.2f}" for each in lap.flaws.mag_bias)
         click.echo(f"The node is not told that the IMU is uncalibrated, with hard iron of {offset} µT.")
@@ -65,7 +63,8 @@ def command(output: Path, duration: int, parameters: Parameters) -> None:
 def _wrong_start(truth_wxyz: np.ndarray) -> dict[str, Any]:
     start_wxyz = to_wxyz(_WRONG_BY * to_rotation(truth_wxyz)).tolist()
     settings = {"initial_orientation_wxyz": start_wxyz, "initial_stddev": 1.0}
-    return settings | {"particles": 200} if compiling() else settings  # a large cloud makes a better picture
+    # A large cloud makes a better picture, but uncompiled the node would not keep up with it.
+    return settings | {"particles": 200} if entry.current().is_compiled else settings
 
 
 def _show_latest(run: Convergence, calibration: dict[str, str]) -> None:

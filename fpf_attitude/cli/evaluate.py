@@ -20,7 +20,6 @@ from fpf_attitude.evaluation.report.tables import Evaluation, as_json, as_text, 
 from fpf_attitude.evaluation.scoring import (
     Task,
     compare,
-    load_compiled_code,
     run_task,
     score_recorded,
     with_smoothed_reference,
@@ -31,6 +30,7 @@ from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
+from fpf_attitude.stream import entry
 
 _OFFSETS = ("time", "yaw", "mounting")
 _LEAST_SECONDS_A_SAMPLE = 2e-6
@@ -104,6 +104,7 @@ def command(
     trials = [load_trial(recording, reference, compared, offsets, constant_dt) for recording in recordings]
     inputs = [*parameters.files, *(file for recording in recordings for file in recording.files)]
 
+    was_compiled = entry.current().is_compiled
     with contextlib.ExitStack() as stack:
         drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
         tasks = [
@@ -117,12 +118,13 @@ def command(
             text = render(evaluations, _given(parameters))
             drafts[path].write_text(text, encoding="utf-8", errors="replace")
     _print(evaluations)
+    if not was_compiled:
+        click.echo("note: the filters were not compiled beforehand, which shows in µs/sample", err=True)
     click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
 
 
 def _evaluate(inputs: Sequence[Task], filters: Sequence[str], jobs: int | None) -> list[Evaluation]:
     tasks = [each.with_filter(name) for each in inputs for name in filters]
-    load_compiled_code(tasks[0].smooth)
     guesses = [_LEAST_SECONDS_A_SAMPLE * len(task.trial.elapsed) for task in tasks]
     outcomes = map_on_cores(run_task, tasks, jobs) if jobs else map_on_cores_if_long(run_task, tasks, guesses)
     evaluations = []

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from fpf_attitude.errors import InputError
 
-COMMANDS = ("demo", "replay", "evaluate", "play", "simulate", "study", "check", "calibrate")
+COMMANDS = ("demo", "replay", "evaluate", "play", "simulate", "study", "check", "calibrate", "compile")
 _NEEDS_LESS = "use a shorter recording, or --jobs 1 where the command has it"
 
 

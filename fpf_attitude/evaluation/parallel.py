@@ -19,7 +19,7 @@ _WORTH_WORKERS = 6.0  # s that workers must save: about twice what their imports
 def map_on_cores(
     work: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int | None = None
 ) -> Iterator[Outcome]:
-    """The outcomes in order. `work` must be importable; compile the filters first, or each worker will."""
+    """The outcomes in order. `work` must be importable."""
     workers = min(jobs or _cores(), len(tasks))
     if workers <= 1:
         yield from map(work, tasks)

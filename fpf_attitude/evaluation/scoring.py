@@ -23,9 +23,8 @@ from fpf_attitude.models.imu.calibration.report import Part
 from fpf_attitude.recordings.interpolation import compose, is_attitude, to_wxyz
 from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
-from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 from fpf_attitude.settings.node import NodeSettings
-from fpf_attitude.smoother import Smoother, smooth
+from fpf_attitude.smoother import Smoother
 from fpf_attitude.stream.samples import Result
 
 _WORTH_A_HINT = math.radians(10.0)
@@ -60,14 +59,6 @@ class Run:
     traces: Traces | None = None
     quat_wxyz: np.ndarray | None = None
     result: Result | None = None
-
-
-def load_compiled_code(smoothing: bool) -> None:
-    """So that compiling is neither timed nor repeated in every worker."""
-    if smoothing:
-        smooth([0.0], [[0.0, 0.0, 0.0]], [[0.0, 0.0, STANDARD_GRAVITY]])
-    else:
-        Estimator()
 
 
 def with_smoothed_reference(task: Task, filter_name: str) -> Task:
@@ -118,7 +109,6 @@ def _aligned_with(ours: Run, run: Run, align: Collection[str]) -> Run:
 
 
 def _run_filter(task: Task) -> Run:
-    load_compiled_code(task.smooth)
     trial, estimator = task.trial, Estimator(**task.settings)
     started = time.process_time()
     if task.smooth:

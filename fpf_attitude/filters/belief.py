@@ -249,6 +249,5 @@ def add_observation(
 @kernel
 def apply_noise(belief: Belief) -> None:
     """P ← P + Q, which ends the prediction."""
-    for row in range(belief.dimension):
-        linalg.add_scaled(belief.covariance[row], belief.motion.noise[row], 1.0)
+    linalg.add_rows(belief.covariance, belief.motion.noise, belief.dimension)
     linalg.clear(belief.motion.noise)

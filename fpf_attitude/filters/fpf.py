@@ -11,7 +11,7 @@ from fpf_attitude.filters.gains import kernel as kernel_gain
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
-from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths import lanes, linalg, so3, vec3
 from fpf_attitude.settings.estimator import FILTERS
 
 NAMES = ("fpf", "fpf_kernel", "fpf_galerkin")
@@ -120,7 +120,7 @@ def _update_ring(belief: Belief, cloud: Cloud, markov: Array) -> None:
             for col in range(2):
                 information = state.information[row, col]
                 stiffness += information * state.moments[row, col]
-                for i in range(count):
+                for i in lanes.each(count):
                     cloud.innovation[row, i] -= information * (mean[col] + 0.5 * cloud.predicted[col, i])
         step = substeps.adaptive(remaining, stiffness, _control(belief, cloud, markov, 2, RING_EPSILON))
         linalg.add_scaled(cloud.ring, cloud.control[2], step)

@@ -9,7 +9,7 @@ from fpf_attitude.filters.belief import HEADING, MOVES_ALL, MOVES_GUARDED, Belie
 from fpf_attitude.filters.gains import constant
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.maths import linalg
+from fpf_attitude.maths import lanes, linalg
 
 
 @kernel
@@ -54,9 +54,7 @@ def update(belief: Belief, cloud: Cloud, on_points: bool) -> None:
         linalg.set_scaled(gain, gain, 1.0 / total)
         _withhold(belief, moves, total)
         linalg.add_scaled(belief.correction, gain, innovation)
-        for index in range(belief.dimension):
-            if gain[index] != 0.0:
-                linalg.add_scaled(constants.sensitivity[index], regressor, -gain[index])
+        linalg.add_outer_of(constants.sensitivity, gain, regressor, -1.0, belief.dimension)
         parameters.learn(belief, moves, unexplained, constants.inflation * total + of_parameters, per_ring)
         if belief.ring.is_open:
             ring.add_evidence(belief, per_ring, unexplained, total + of_parameters)
@@ -74,7 +72,7 @@ def _withhold(belief: Belief, moves: int, variance: float) -> None:
     linalg.set_scaled(withheld, guard.state, linalg.inner(guard.state, gain))
     withheld[HEADING], withheld[guard.offset] = gain[HEADING], gain[guard.offset]
     if moves == MOVES_GUARDED:
-        for index in range(len(gain)):
+        for index in lanes.each(len(gain)):
             withheld[index] = gain[index] - withheld[index]
     else:
         linalg.set_scaled(withheld, withheld, guard.strength)

@@ -16,11 +16,9 @@ from fpf_attitude.maths import linalg, vec3
 def predict(belief: Belief) -> None:
     """A ← transition A + per_parameter"""
     motion, sensitivity, moved = belief.motion, belief.parameters.sensitivity, belief.work.sensitivity
-    for row in range(belief.dimension):
-        linalg.set_scaled(moved[row], motion.per_parameter[row], 1.0)
-        linalg.add_combination(moved[row], motion.transition[row], sensitivity, belief.dimension)
-    for row in range(belief.dimension):
-        linalg.set_scaled(sensitivity[row], moved[row], 1.0)
+    linalg.copy_rows(moved, motion.per_parameter, belief.dimension)
+    linalg.add_product(moved, motion.transition, sensitivity, belief.dimension, belief.dimension)
+    linalg.copy_rows(sensitivity, moved, belief.dimension)
 
 
 @kernel
@@ -44,12 +42,9 @@ def learn(
     guarded, precision = linalg.inner(gain, guard.parameter), 1.0 / variance
     if moves == MOVES_GUARDED:
         # W S Wᵀ − K S Kᵀ, with W = K less its guarded part.
-        for index in range(len(gain)):
-            part = guarded * guard.parameter[index]
-            if gain[index] != 0.0 or part != 0.0:
-                linalg.add_scaled(parameters.covariance[index], gain, -precision * part)
-                rest = precision * guarded * (part - gain[index])
-                linalg.add_scaled(parameters.covariance[index], guard.parameter, rest)
+        linalg.add_outer_of(parameters.covariance, guard.parameter, gain, -precision * guarded, len(gain))
+        linalg.add_scaled(gain, guard.parameter, -guarded)
+        linalg.add_outer_of(parameters.covariance, gain, guard.parameter, -precision * guarded, len(gain))
         linalg.set_scaled(gain, guard.parameter, guarded)
     else:
         linalg.add_outer(parameters.covariance, gain, -precision)
@@ -92,8 +87,7 @@ def apply_step(belief: Belief) -> None:
         linalg.add_combination(held, weights, parameters.covariance[shrinkage.first :], 3)
     linalg.add_scaled(parameters.step, held, -1.0)
     linalg.add_scaled(parameters.values, parameters.step, 1.0)
-    for row in range(belief.dimension):
-        belief.correction[row] += linalg.inner(parameters.sensitivity[row], parameters.step)
+    linalg.add_inners(belief.correction, parameters.sensitivity, parameters.step, 1.0, belief.dimension)
     linalg.set_scaled(parameters.step, held, 1.0)
 
 

@@ -62,7 +62,7 @@ def about(belief: Belief, storage: Array, mean: Quat) -> Array:
         return quats
     # The mean of the coordinates and that of the attitudes differ in the second order.
     centre = np.linalg.eigh(quats.T @ quats)[1][:, -1]
-    return np.transpose(so3.multiply(so3.multiply(mean, so3.inverse(so3.load(centre))), so3.load(quats.T)))
+    return np.transpose(so3.multiply(so3.multiply(mean, so3.inverse(so3.load(centre))), so3.of_rows(quats.T)))
 
 
 @kernel
@@ -95,9 +95,7 @@ def chart(belief: Belief, cloud: Cloud) -> None:
 def take_mean(belief: Belief, cloud: Cloud) -> None:
     """The top eigenvector of mean(q qᵀ), found by squaring that matrix until it has rank one."""
     power, squared = belief.work.first, belief.work.second
-    for row in range(4):
-        for col in range(row + 1):
-            squared[row, col] = squared[col, row] = linalg.inner(cloud.quat[row], cloud.quat[col])
+    linalg.gram(squared, cloud.quat, 1.0, 4)
     trace = float(cloud.quat.shape[1])
     for _ in range(40):
         for row in range(4):
@@ -132,20 +130,13 @@ def mean_squared_distance(quats: Array) -> float:
 @kernel
 def spread(belief: Belief, cloud: Cloud) -> None:
     """Widen the cloud by the motion's noise, with no random draws: z ← chol(P + Q) chol(P)⁻¹ z."""
-    size, before, after, deviation = belief.dimension, belief.work.first, belief.work.second, cloud.deviation
-    whitened = cloud.scratch
+    size, before, after = belief.dimension, belief.work.first, belief.work.second
     take_covariance(belief, cloud)
     linalg.cholesky(belief.covariance, before, size)
     apply_noise(belief)
     linalg.cholesky(belief.covariance, after, size)
-    for row in range(size):
-        inverse = 1.0 / before[row, row]
-        linalg.set_scaled(whitened[row], deviation[row], inverse)
-        linalg.fill(deviation[row], 0.0)
-        for col in range(row):
-            linalg.add_scaled(whitened[row], whitened[col], -inverse * before[row, col])
-        for col in range(row + 1):
-            linalg.add_scaled(deviation[row], whitened[col], after[row, col])
+    linalg.solve_lower(before, cloud.deviation, size)
+    linalg.multiply_lower(after, cloud.deviation, size)
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, MAX_COMPONENTS, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
-from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths import lanes, linalg, so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
 
@@ -65,22 +65,17 @@ def propagate(belief: Belief, cloud: Cloud) -> None:
         cloud.deviation,
         cloud.scratch,
     )
-    for row in range(size):
-        linalg.fill(moved[row], 0.0)
-        if row < ATTITUDE:
-            linalg.add_combination(
-                moved[row], transition[row][ATTITUDE:], deviation[ATTITUDE:], size - ATTITUDE
-            )
-        else:
-            linalg.add_combination(moved[row], transition[row], deviation, size)
+    linalg.clear(moved)
+    linalg.add_product(moved[ATTITUDE:], transition[ATTITUDE:], deviation, size - ATTITUDE, size)
+    for row in range(ATTITUDE):
+        linalg.add_combination(moved[row], transition[row][ATTITUDE:], deviation[ATTITUDE:], size - ATTITUDE)
     kept = (transition[0, 0], transition[1, 1], transition[2, 2])
-    for i in range(deviation.shape[1]):
+    for i in lanes.each(deviation.shape[1]):
         tilt = so3.from_mrp((kept[0] * deviation[0, i], kept[1] * deviation[1, i], 0.0))
         # The heading takes no part in this product, so nothing else can come to depend on it.
         x, y, twist = so3.split(so3.multiply(tilt, so3.from_mrp(vec3.column(moved, i))))
         vec3.set_column(moved, i, (x, y, kept[HEADING] * deviation[HEADING, i] + twist))
-    for row in range(size):
-        linalg.set_scaled(deviation[row], moved[row], 1.0)
+    linalg.copy_rows(deviation, moved, size)
 
 
 @kernel
@@ -89,7 +84,7 @@ def measure(belief: Belief, cloud: Cloud, residual: Array) -> None:
     directions = belief.directions
     for row in range(directions.count):
         predicted, world, axis = cloud.predicted[row], vec3.load(directions.world[row]), vec3.axis(row % 3)
-        for i in range(len(predicted)):
+        for i in lanes.each(len(predicted)):
             predicted[i] = vec3.dot(axis, so3.unrotate(so3.column(cloud.quat, i), world))
         residual[row] = directions.value[row] - linalg.remove_mean(predicted)
 
@@ -97,17 +92,12 @@ def measure(belief: Belief, cloud: Cloud, residual: Array) -> None:
 @kernel
 def centre(belief: Belief, cloud: Cloud, first: int) -> None:
     """Move the mean of the deviations, from coordinate `first` on, into `correction`."""
-    for row in range(first, belief.dimension):
-        belief.correction[row] += linalg.remove_mean(cloud.deviation[row])
+    linalg.remove_means(cloud.deviation[first:], belief.correction[first:], belief.dimension - first)
 
 
 @kernel
 def take_covariance(belief: Belief, cloud: Cloud) -> None:
-    weight = 1.0 / cloud.deviation.shape[1]
-    for row in range(belief.dimension):
-        for col in range(row + 1):
-            moment = weight * linalg.inner(cloud.deviation[row], cloud.deviation[col])
-            belief.covariance[row, col] = belief.covariance[col, row] = moment
+    linalg.gram(belief.covariance, cloud.deviation, 1.0 / cloud.deviation.shape[1], belief.dimension)
 
 
 @kernel

@@ -52,13 +52,11 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
     linalg.fill(belief.correction, 0.0)
     if belief.split_heading:
         parameters.predict(belief)
-    for row in range(belief.dimension):
-        linalg.set_scaled(belief.process_noise[row], belief.motion.noise[row], 1.0)
+    linalg.copy_rows(belief.process_noise, belief.motion.noise, belief.dimension)
     if belief.has_deferred:
         belief.has_deferred = False
         linalg.transform(belief.motion.transition, belief.deferred, belief.work.first, belief.dimension)
-        for row in range(belief.dimension):
-            linalg.add_scaled(belief.motion.noise[row], belief.deferred[row], 1.0)
+        linalg.add_rows(belief.motion.noise, belief.deferred, belief.dimension)
         linalg.clear(belief.deferred)
     if belief.method.has_particles:
         fpf.run(belief, cloud, markov)

@@ -6,6 +6,7 @@ The node and `replay` share this. Every conversion takes one sample or a stack o
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class OutputFrames:
         """A vector in the IMU's axes, in `body_frame`'s."""
         return vector.dot(self._body) if self._turns_body else vector
 
-    def reading_covariance(self, sensor: str, covariance: np.ndarray) -> np.ndarray:
+    def reading_covariance(self, sensor: str, covariance: Any) -> Any:
         """The driver's nine entries for "gyro" or "accel", in the units and axes that are published."""
         if sensor not in self._covariance_maps or covariance[0] < 0:  # -1 marks an absent reading
             return covariance
@@ -116,6 +117,9 @@ class OutputFrames:
         self._worlds = [so3.matrix(world) for world in worlds]
         self._attitudes = [_attitude_map(world, self._body_to_imu) for world in worlds]
         self._turns_world = any(any(world[1:]) for world in worlds)
+        overrides = self._node.orientation_stddev or self._node.remove_gravity_vector
+        # Then every conversion but that of a reading's covariance gives back what it got.
+        self.changes_nothing = not overrides and {*worlds, self._body_to_imu} == {so3.IDENTITY}
 
     def _name_transform(self, mounting_is_missing: bool) -> tuple[str, str]:
         parent, child = self.fixed_frame, self.body_frame
@@ -134,7 +138,7 @@ class OutputFrames:
 
 def _attitude_map(enu_to_world: so3.Quat, body_to_imu: so3.Quat) -> np.ndarray:
     """q -> world * q * mounting is linear in q; the rows are the images of 1, i, j and k."""
-    images = so3.multiply(enu_to_world, so3.multiply(so3.load(np.eye(4)), body_to_imu))
+    images = so3.multiply(enu_to_world, so3.multiply(so3.of_rows(np.eye(4)), body_to_imu))
     return math.copysign(1.0, body_to_imu[0]) * np.transpose(images)[:, _TO_XYZW]
 
 

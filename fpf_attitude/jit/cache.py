@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ SOURCE_DIGEST = source_digest(Path(__file__).parents[1])
 
 
 class CodeCache:
-    """The code of one entry point. It has a checksum, as damaged machine code would crash the process."""
+    """A program's code, filed under one of its entry points. A checksum keeps damaged code from running."""
 
     def __init__(self, entry: Callable[..., Any]) -> None:
         self._entry = entry
@@ -58,6 +59,36 @@ class CodeCache:
                 "Point NUMBA_CACHE_DIR at a writable folder that has room.",
                 cause,
             )
+
+    def failure(self) -> str:
+        """Why compiling this source failed before, if it did."""
+        try:
+            return self._beside("failed").read_text(encoding="utf-8", errors="replace")
+        except (OSError, RuntimeError):
+            return ""
+
+    def note_failure(self, cause: str) -> None:
+        """No cause clears it."""
+        with contextlib.suppress(OSError, RuntimeError):
+            if cause:
+                self._beside("failed").write_text(cause, encoding="utf-8")
+            else:
+                self._beside("failed").unlink()
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """One process at a time, so that several which start together compile once."""
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(ImportError, OSError, RuntimeError):
+                import fcntl
+
+                fcntl.flock(stack.enter_context(self._beside("lock").open("w")), fcntl.LOCK_EX)
+            yield
+
+    def _beside(self, suffix: str) -> Path:
+        import numba
+
+        return Path(f"{self._files()._index_path}.{numba.__version__}.{suffix}")
 
     def _files(self) -> Any:
         from numba.core.caching import FunctionCache

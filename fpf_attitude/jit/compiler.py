@@ -1,24 +1,23 @@
-"""Compiling kernels with Numba, or running the same source as it is where Numba is missing."""
+"""Compiling kernels with Numba. Without it, the same source runs as it is."""
 
 from __future__ import annotations
 
 import functools
-import logging
 import pickle
-from collections.abc import Callable
+import typing
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from fpf_attitude.errors import INSTALL_OPTIONAL
-from fpf_attitude.jit.cache import CodeCache
 from fpf_attitude.jit.garbage import rare_garbage_collection
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+EntryPoint = tuple[Callable[..., Any], Sequence[Any]]  # a function, and arguments like those it will get
 
-_log = logging.getLogger("fpf_attitude")
-_kernels: set[Callable[..., Any]] = set()
+_kernels: dict[Callable[..., Any], Callable[..., Any]] = {}  # for what Python calls, what is compiled
 _registered: set[Callable[..., Any]] = set()
 _loaded: list[Any] = []  # an entry point does not keep its own machine code alive
 
+_TRANSLATING = 0.7  # of the time; the rest is LLVM's, which tells no progress
 # Kernels never allocate, so reference counting is off. Sums may be reordered, but NaN keeps its meaning.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
@@ -30,61 +29,52 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Let compiled code call `function`. Called from Python, it stays plain Python."""
-    _kernels.add(function)
+    _kernels[function] = function
     return function
 
 
-@functools.cache
-def compiling() -> bool:
-    """Whether kernels run compiled in this process."""
-    try:
-        import numba
-    except ImportError as error:
-        _log.warning(
-            "Numba is not available (%s): same estimates, but far slower. To install it, run: %s",
-            error,
-            INSTALL_OPTIONAL,
-        )
-        return False
-    return not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A kernel for which Python calls `uncompiled` instead: the same operation, as NumPy has it."""
+
+    def register(loops: Function) -> Function:
+        _kernels[uncompiled] = loops
+        return typing.cast(Function, functools.update_wrapper(uncompiled, loops))
+
+    return register
 
 
-def compile_entry(entry: Function, *arguments: Any) -> Function:
-    """`entry` and the kernels it calls, compiled or loaded from the cache for arguments like these.
-
-    The result does not check its arguments' types, which is most of the cost of a call.
-    """
-    if not compiling():
-        return entry
-    code = CodeCache(entry).load()
-    if code is None:
-        _log.warning("Compiling the filters. This takes about a minute, and is cached.")
-        code = compile_code(entry, *arguments)
-    return load_code(code)
-
-
-def compile_code(entry: Callable[..., Any], *arguments: Any) -> bytes:
-    """Machine code for `load_code`, here or in another process. It is also saved in the cache."""
+def compile_code(entries: Sequence[EntryPoint], on_progress: Callable[[float], None]) -> bytes:
+    """Machine code for `load_code`, here or in another process."""
     import numba
     from numba.core.serialize import dumps
-    from numba.extending import register_jitable
+    from numba.extending import overload
 
-    from fpf_attitude.jit.linking import callee_options
+    from fpf_attitude.jit import pipeline
 
-    cache = CodeCache(entry)
-    for function in _kernels - _registered:
-        register_jitable(**_OPTIONS, **callee_options())(function)
+    reached, results = set(), []
+
+    def source_of(function: Callable[..., Any]) -> Callable[..., Any]:
+        def choose(*_: Any) -> Callable[..., Any]:
+            reached.add(function)
+            on_progress(_TRANSLATING * len(reached) / len(_kernels))
+            return _kernels[function]
+
+        return choose
+
+    for function in _kernels.keys() - _registered:
+        options: Any = _OPTIONS | pipeline.options(is_entry=False)
+        overload(function, options, strict=False)(source_of(function))
         _registered.add(function)
-    dispatcher = numba.njit(**_OPTIONS)(entry)
     with rare_garbage_collection():
-        dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
-    (result,) = dispatcher.overloads.values()
-    code = dumps(result._reduce())
-    cache.save(code)
-    return code
+        for function, arguments in entries:
+            dispatcher = numba.njit(**_OPTIONS, **pipeline.options(is_entry=True))(function)
+            dispatcher.compile(tuple(numba.typeof(argument) for argument in arguments))
+            results += [result._reduce() for result in dispatcher.overloads.values()]
+    return dumps(results)
 
 
-def load_code(code: bytes) -> Any:
+def load_code(code: bytes) -> list[Any]:
+    """The entry points. They do not check their arguments' types, which is most of the cost of a call."""
     from numba.core.compiler import CompileResult
     from numba.core.registry import cpu_target
     from numba.core.runtime import rtsys
@@ -92,5 +82,6 @@ def load_code(code: bytes) -> Any:
     with rare_garbage_collection():
         # Numba's own loader imports all that it could compile, which is slow. This needs only its runtime.
         rtsys.initialize(cpu_target.target_context)
-        _loaded.append(CompileResult._rebuild(cpu_target.target_context, *pickle.loads(code)))
-    return _loaded[-1].entry_point
+        results = [CompileResult._rebuild(cpu_target.target_context, *each) for each in pickle.loads(code)]
+    _loaded.extend(results)
+    return [result.entry_point for result in results]

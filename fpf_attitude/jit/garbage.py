@@ -11,7 +11,7 @@ from collections.abc import Iterator
 def rare_garbage_collection() -> Iterator[None]:
     """Loading and compiling make millions of objects; searching them for cycles is a tenth of the time."""
     usual = gc.get_threshold()
-    gc.set_threshold(50_000, 20, 100)
+    gc.set_threshold(200_000, 50, 100)
     try:
         yield
     finally:

@@ -4,24 +4,32 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.compiler import kernel, kernel_or
 from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import by_numpy
 
 
-@kernel
+@kernel_or(by_numpy.clear)
 def clear(matrix: Array) -> None:
     for row in range(matrix.shape[0]):
         for col in range(matrix.shape[1]):
             matrix[row, col] = 0.0
 
 
+@kernel_or(by_numpy.cholesky_if_regular)
+def _by_lapack(matrix: Array, lower: Array, size: int) -> bool:
+    return False
+
+
 @kernel
 def cholesky(matrix: Array, lower: Array, size: int) -> None:
     """Factor the leading block as L Lᵀ. `lower` may be `matrix`; its upper triangle is left as it is."""
+    if _by_lapack(matrix, lower, size):
+        return
     for col in range(size):
         pivot = matrix[col, col]
         # Rounding can push the pivot of a nearly singular matrix below zero.
-        floor = 1e-14 * abs(pivot) + 1e-100
+        floor = by_numpy.LEAST_PIVOT * abs(pivot) + 1e-100
         for k in range(col):
             pivot -= lower[col, k] * lower[col, k]
         lower[col, col] = math.sqrt(max(pivot, floor))
@@ -46,7 +54,7 @@ def solve(lower: Array, vector: Array, size: int) -> None:
         vector[row] /= lower[row, row]
 
 
-@kernel
+@kernel_or(by_numpy.solve_lower)
 def solve_lower(lower: Array, matrix: Array, size: int) -> None:
     """matrix ← L⁻¹ matrix"""
     for row in range(size):
@@ -55,7 +63,7 @@ def solve_lower(lower: Array, matrix: Array, size: int) -> None:
         set_scaled(matrix[row], matrix[row], 1.0 / lower[row, row])
 
 
-@kernel
+@kernel_or(by_numpy.solve_upper)
 def solve_upper(lower: Array, matrix: Array, size: int) -> None:
     """matrix ← L⁻ᵀ matrix"""
     for row in range(size - 1, -1, -1):
@@ -64,19 +72,19 @@ def solve_upper(lower: Array, matrix: Array, size: int) -> None:
         set_scaled(matrix[row], matrix[row], 1.0 / lower[row, row])
 
 
-@kernel
+@kernel_or(by_numpy.fill)
 def fill(values: Array, value: float) -> None:
     for i in range(len(values)):
         values[i] = value
 
 
-@kernel
+@kernel_or(by_numpy.add_scaled)
 def add_scaled(target: Array, source: Array, weight: float) -> None:
     for i in range(len(target)):
         target[i] += weight * source[i]
 
 
-@kernel
+@kernel_or(by_numpy.add_combination)
 def add_combination(target: Array, weights: Array, rows: Array, count: int) -> None:
     """Add the weighted sum of the first rows. Most weights are zero."""
     for row in range(count):
@@ -85,7 +93,7 @@ def add_combination(target: Array, weights: Array, rows: Array, count: int) -> N
                 target[i] += weights[row] * rows[row, i]
 
 
-@kernel
+@kernel_or(by_numpy.multiply)
 def multiply(target: Array, symmetric: Array, vector: Array) -> None:
     """target = symmetric · vector, for a size that four divides: four rows at once spare most stores."""
     fill(target, 0.0)
@@ -97,7 +105,7 @@ def multiply(target: Array, symmetric: Array, vector: Array) -> None:
                 target[i] += first + (second + d * symmetric[row + 3, i])
 
 
-@kernel
+@kernel_or(by_numpy.transform)
 def transform(transition: Array, covariance: Array, spare: Array, size: int) -> None:
     """P ← Φ P Φᵀ, as Φ (Φ P)ᵀ so that both products skip the zeros of Φ."""
     for row in range(size):
@@ -113,7 +121,7 @@ def transform(transition: Array, covariance: Array, spare: Array, size: int) -> 
             covariance[col, row] = covariance[row, col]
 
 
-@kernel
+@kernel_or(by_numpy.add_outer)
 def add_outer(matrix: Array, vector: Array, weight: float) -> None:
     """matrix += weight · vector vectorᵀ"""
     for row in range(len(vector)):
@@ -121,13 +129,13 @@ def add_outer(matrix: Array, vector: Array, weight: float) -> None:
             add_scaled(matrix[row], vector, weight * vector[row])
 
 
-@kernel
+@kernel_or(by_numpy.set_scaled)
 def set_scaled(target: Array, source: Array, weight: float) -> None:
     for i in range(len(target)):
         target[i] = weight * source[i]
 
 
-@kernel
+@kernel_or(by_numpy.inner)
 def inner(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -135,7 +143,7 @@ def inner(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@kernel_or(by_numpy.remove_mean)
 def remove_mean(values: Array) -> float:
     """Subtract the mean, and return it."""
     mean = 0.0
@@ -145,3 +153,69 @@ def remove_mean(values: Array) -> float:
     for i in range(len(values)):
         values[i] -= mean
     return mean
+
+
+@kernel_or(by_numpy.remove_means)
+def remove_means(rows: Array, totals: Array, count: int) -> None:
+    """Move the mean of each of the first rows into `totals`."""
+    for row in range(count):
+        totals[row] += remove_mean(rows[row])
+
+
+@kernel_or(by_numpy.copy_rows)
+def copy_rows(target: Array, source: Array, count: int) -> None:
+    for row in range(count):
+        for col in range(target.shape[1]):
+            target[row, col] = source[row, col]
+
+
+@kernel_or(by_numpy.flatten)
+def flatten(target: Array, matrix: Array) -> None:
+    for row in range(matrix.shape[0]):
+        for col in range(matrix.shape[1]):
+            target[row * matrix.shape[1] + col] = matrix[row, col]
+
+
+@kernel_or(by_numpy.add_rows)
+def add_rows(target: Array, source: Array, count: int) -> None:
+    for row in range(count):
+        add_scaled(target[row], source[row], 1.0)
+
+
+@kernel_or(by_numpy.add_product)
+def add_product(target: Array, left: Array, right: Array, rows: int, cols: int) -> None:
+    """target += left · right, for the leading block of `left`."""
+    for row in range(rows):
+        add_combination(target[row], left[row], right, cols)
+
+
+@kernel_or(by_numpy.multiply_lower)
+def multiply_lower(lower: Array, matrix: Array, size: int) -> None:
+    """matrix ← L matrix"""
+    for row in range(size - 1, -1, -1):
+        set_scaled(matrix[row], matrix[row], lower[row, row])
+        for col in range(row):
+            add_scaled(matrix[row], matrix[col], lower[row, col])
+
+
+@kernel_or(by_numpy.add_inners)
+def add_inners(target: Array, rows: Array, vector: Array, weight: float, count: int) -> None:
+    """target += weight · rows · vector, for the first rows."""
+    for row in range(count):
+        target[row] += weight * inner(rows[row], vector)
+
+
+@kernel_or(by_numpy.gram)
+def gram(target: Array, rows: Array, weight: float, count: int) -> None:
+    """The leading block of `target` = weight · rows rowsᵀ."""
+    for row in range(count):
+        for col in range(row + 1):
+            target[row, col] = target[col, row] = weight * inner(rows[row], rows[col])
+
+
+@kernel_or(by_numpy.add_outer_of)
+def add_outer_of(matrix: Array, left: Array, right: Array, weight: float, count: int) -> None:
+    """The first rows of `matrix` += weight · left rightᵀ."""
+    for row in range(count):
+        if left[row] != 0.0:
+            add_scaled(matrix[row], right, weight * left[row])

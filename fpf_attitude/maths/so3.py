@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.compiler import kernel, kernel_or
 from fpf_attitude.jit.structs import Array
-from fpf_attitude.maths import vec3
+from fpf_attitude.maths import by_numpy, lanes, vec3
 from fpf_attitude.maths.vec3 import Vec
 
 Quat = tuple[float, float, float, float]
@@ -16,8 +16,13 @@ Quat = tuple[float, float, float, float]
 IDENTITY: Quat = (1.0, 0.0, 0.0, 0.0)
 
 
-@kernel
+@kernel_or(by_numpy.first_four)
 def load(array: Array) -> Quat:
+    return (array[0], array[1], array[2], array[3])
+
+
+def of_rows(array: Array) -> Quat:
+    """Many at once, for the functions that do not branch. They are the columns of `array`."""
     return (array[0], array[1], array[2], array[3])
 
 
@@ -147,9 +152,9 @@ def from_mrp(mrp: Vec) -> Quat:
 def split(q: Quat) -> Vec:
     """q = Rz(twist) · tilt, as the tilt's x and y and the twist, each in the measure of `from_mrp`."""
     w, x, y, z = q
-    upright = math.sqrt(w * w + z * z + 1e-200)
+    upright = lanes.sqrt(w * w + z * z + 1e-200)
     k = 4.0 / (upright * (1.0 + upright))
-    return (k * (w * x + z * y), k * (w * y - z * x), 4.0 * z / math.copysign(upright + abs(w), w))
+    return (k * (w * x + z * y), k * (w * y - z * x), 4.0 * z / lanes.copysign(upright + abs(w), w))
 
 
 @kernel

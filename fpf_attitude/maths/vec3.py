@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.compiler import kernel, kernel_or
 from fpf_attitude.jit.structs import Array
+from fpf_attitude.maths import by_numpy
 
 Vec = tuple[float, float, float]
 
@@ -13,7 +14,7 @@ ZERO: Vec = (0.0, 0.0, 0.0)
 UP: Vec = (0.0, 0.0, 1.0)
 
 
-@kernel
+@kernel_or(by_numpy.first_three)
 def load(array: Array) -> Vec:
     return (array[0], array[1], array[2])
 
@@ -66,7 +67,7 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 @kernel
 def norm(v: Vec) -> float:
-    return math.sqrt(dot(v, v))
+    return math.sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
 
 
 @kernel
@@ -86,25 +87,36 @@ def perpendicular(v: Vec) -> Vec:
     return unit(cross(v, axis(0 if abs(v[0]) < abs(v[1]) else 1)))
 
 
-@kernel
+@kernel_or(by_numpy.transform_three)
 def transform(matrix: Array, v: Vec) -> Vec:
     """The matrix's top left 3 × 3 block times v."""
-    return (
-        matrix[0, 0] * v[0] + matrix[0, 1] * v[1] + matrix[0, 2] * v[2],
-        matrix[1, 0] * v[0] + matrix[1, 1] * v[1] + matrix[1, 2] * v[2],
-        matrix[2, 0] * v[0] + matrix[2, 1] * v[1] + matrix[2, 2] * v[2],
-    )
+    return (dot(load(matrix[0]), v), dot(load(matrix[1]), v), dot(load(matrix[2]), v))
+
+
+@kernel
+def mix(vectors: tuple[Vec, Vec, Vec], weights: Vec) -> Vec:
+    (a, b, c), (x, y, z) = vectors, weights
+    return (x * a[0] + y * b[0] + z * c[0], x * a[1] + y * b[1] + z * c[1], x * a[2] + y * b[2] + z * c[2])
 
 
 @kernel
 def combine(rows: Array, weights: Vec) -> Vec:
     """The weighted sum of three rows. If they are a body's axes, this takes a vector out of the body."""
-    return add(add(scale(load(rows[0]), weights[0]), load(rows[1]), weights[1]), load(rows[2]), weights[2])
+    return mix((load(rows[0]), load(rows[1]), load(rows[2])), weights)
 
 
 @kernel
 def accumulate(total: Array, v: Vec, weight: float) -> None:
-    store(total, add(load(total), v, weight))
+    x, y, z = load(total)
+    total[0], total[1], total[2] = x + weight * v[0], y + weight * v[1], z + weight * v[2]
+
+
+@kernel_or(by_numpy.accumulate_outers)
+def accumulate_outers(total: Array, rows: tuple[Vec, Vec, Vec], weights: Vec) -> None:
+    """Row 3j + k of `total` gains rows[j] · weights[k]."""
+    for row in range(3):
+        for col in range(3):
+            accumulate(total[3 * row + col], rows[row], weights[col])
 
 
 @kernel

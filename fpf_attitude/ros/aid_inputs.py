@@ -48,7 +48,7 @@ class AidInputs:
     def __init__(
         self,
         node: SpinningNode,
-        estimator: Callable[[], Estimator],
+        estimator: Estimator,
         tree: StaticFrames,
         base_frame: str,
         on_new_frame: Callable[[], None],
@@ -65,7 +65,7 @@ class AidInputs:
             _Input("use_gnss", topics.GNSS_VELOCITY_INPUT, "gnss_velocity_topic", _TWISTS, self._on_velocity),
             _Input("use_heading", topics.HEADING_INPUT, "heading_topic", _ORIENTATIONS, self._on_heading),
         ]
-        self._inputs = [each for each in inputs if getattr(estimator().settings, each.setting)]
+        self._inputs = [each for each in inputs if getattr(estimator.settings, each.setting)]
         self._patient_until = time.monotonic() + _PATIENCE
         if self._inputs:
             self._search = node.create_steady_timer(_SEARCH_PERIOD, self._follow_publishers)
@@ -76,7 +76,7 @@ class AidInputs:
         return self._rules.vehicle
 
     def findings(self) -> Iterator[Finding]:
-        if notices := list(self._rules.notices(bool(self._estimator().settings.heading_offset))):
+        if notices := list(self._rules.notices(bool(self._estimator.settings.heading_offset))):
             yield Finding("aid_frame", "warning", "; ".join(notices))
         served = {each.setting for each in self._inputs if each.published}
         for each in self._inputs:
@@ -161,7 +161,7 @@ class AidInputs:
     def _take(self, message: Any, reading: Reading | None) -> None:
         if reading is None:
             return
-        estimator, t = self._estimator(), seconds_of(message.header.stamp)
+        estimator, t = self._estimator, seconds_of(message.header.stamp)
         kind, value, stddev = reading
         if kind == Aid.SPEED:
             estimator.update_odometry(t, value[:3], value[3])

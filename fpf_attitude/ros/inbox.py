@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import collections
+import math
 import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
+
+_NUMBER = "publication_sequence_number"
 
 
 class QueuedMessage(NamedTuple):
@@ -26,32 +29,34 @@ class Inbox:
     def __init__(self, depth: int) -> None:
         self._depth = depth
         self.waiting: dict[Any, collections.deque[QueuedMessage]] = {}  # no queue in here is empty
+        self._queues: dict[Any, collections.deque[QueuedMessage]] = collections.defaultdict(collections.deque)
 
     def collect(self, subscription: Any) -> None:
         """Take what the middleware holds; at most a queue's worth, so that a flood cannot hold us here."""
-        take, kind = subscription.handle.take_message, subscription.msg_type
-        queue = self.waiting.get(subscription)
-        for _ in range(self._depth):
-            if queue and queue[-1].sequence_number is not None:
+        queue, room = self.waiting.get(subscription), self._depth
+        while room and not (queue and queue[-1].sequence_number is not None):
+            if not (taken := subscription.handle.take_message(subscription.msg_type, True)):
                 return
-            if not (taken := take(kind, True)):
-                return
-            data, details = taken
+            (data, details), room = taken, room - 1
             # A sender whose clock is ahead must not wait for ever.
             sent_ns = min(details["source_timestamp"], time.time_ns())
             if queue is None:
-                queue = self.waiting[subscription] = collections.deque()
-            queue.append(QueuedMessage(sent_ns, data, details.get("publication_sequence_number")))
+                queue = self.waiting[subscription] = self._queues[subscription]
+            queue.append(tuple.__new__(QueuedMessage, (sent_ns, data, details.get(_NUMBER), 0)))
             if len(queue) > self._depth:
                 dropped = queue.popleft().dropped_before + 1
                 queue[0] = queue[0]._replace(dropped_before=dropped)
 
     def keep_only(self, subscriptions: Iterable[Any]) -> None:
         self.waiting = {each: self.waiting[each] for each in subscriptions if each in self.waiting}
+        self._queues.clear()
 
     def earliest(self) -> tuple[Any, QueuedMessage]:
         waiting = self.waiting
-        subscription = min(waiting, key=lambda each: waiting[each][0].sent_ns)
+        subscription, first = None, math.inf
+        for each, queue in waiting.items():
+            if queue[0].sent_ns < first:
+                subscription, first = each, queue[0].sent_ns
         message = waiting[subscription].popleft()
         if not waiting[subscription]:
             del waiting[subscription]

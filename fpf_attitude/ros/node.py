@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import gc
 import logging
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -17,17 +17,18 @@ from std_srvs.srv import Trigger
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
-from fpf_attitude.estimator import Estimator
+from fpf_attitude.estimator import Estimator, elapsed, take_row
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.messages.aids import antenna_place, mounting_wxyz, placement
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
 from fpf_attitude.ros.calibration_file import CalibrationFile
+from fpf_attitude.ros.decimation import Decimator, Published
 from fpf_attitude.ros.declaring import declare_settings, given_parameters, with_declared_type
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
 from fpf_attitude.ros.losses import Losses
 from fpf_attitude.ros.markers import Markers
-from fpf_attitude.ros.outputs import Outputs
+from fpf_attitude.ros.outputs import Outputs, as_published
 from fpf_attitude.ros.parameter_files import addressed_nodes, default_node_name, describe_ignored
 from fpf_attitude.ros.sensor_inputs import SensorInputs
 from fpf_attitude.ros.spinning import SpinningNode
@@ -36,13 +37,14 @@ from fpf_attitude.ros.wire import read_imu
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
-from fpf_attitude.stream import entry
+from fpf_attitude.stream import entry, rows
 from fpf_attitude.stream.samples import Status, stamp_seconds
 
 _REPORT_PERIOD = 1.0  # s
 _SILENCE = 1.9  # s without an IMU message, before the node says so
 _SILENCE_OF_NEW_DRIVER = 4.9  # s
 _STATIC_FRAMES_HEAD_START = 0.5  # s to discover /tf_static's publishers before the first sample
+_STARTED, _NO_FIELD = int(Status.STARTED), (math.nan,) * 3
 _OPTIONS = options_of(Settings) | options_of(NodeSettings)
 
 
@@ -74,9 +76,9 @@ class AttitudeNode(SpinningNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._uses_sim_time = self.get_parameter("use_sim_time").value
         logging.getLogger("fpf_attitude").addHandler(_ToRosLog(self))
-        self._compilation = entry.compile_in_background()
         self.estimator = Estimator(**chosen)
         self._outputs = Outputs(self, self._node_settings)
+        self._decimator = Decimator()
         self._markers = Markers(self)
         self._diagnostics = Diagnostics(self, lambda finding: self._losses.explains(finding))
         self._losses = Losses()
@@ -86,19 +88,17 @@ class AttitudeNode(SpinningNode):
 
         time.sleep(max(0.0, sensors_due - time.monotonic()))
         self._heard_at = time.monotonic()
-        # The inputs ask for the estimator each time, as it is replaced when compiled code arrives.
         self._aids = AidInputs(
             self,
-            lambda: self.estimator,
+            self.estimator,
             self._static.tree,
             self._node_settings.base_frame,
             self._refresh_frames,
         )
-        self._sensors = SensorInputs(self, lambda: self.estimator)
-        self.listen(Imu, topics.IMU_INPUT, self._on_imu, raw=True)
+        self._sensors = SensorInputs(self, self.estimator)
+        self.pacer = self.listen(Imu, topics.IMU_INPUT, self._on_imu, raw=True)
         self.get_logger().info(f"Running {settings.filter} on {self._input_topic}")
-        if self._compilation:
-            self._compilation.start()
+        self._compiling = entry.compile_in_background()
         self._report()
 
     def _refresh_frames(self) -> None:
@@ -124,17 +124,15 @@ class AttitudeNode(SpinningNode):
     def destroy_node(self) -> None:
         if failure := self._calibration_file.close(self.estimator):
             self.get_logger().warning(failure)
-        if self._compilation:
-            self._compilation.cancel()
+        entry.stop_compiling()
         super().destroy_node()
 
-    def _take_over_compiled_code(self) -> None:
-        if self._compilation and not self._compilation.is_running():
-            if self._compilation.succeeded:
-                self.estimator = copy.deepcopy(self.estimator)  # a copy runs what is current
+    def _follow_compilation(self) -> None:
+        if self._compiling and not entry.is_compiling():
+            self._compiling = False
+            if entry.current().is_compiled:
                 gc.freeze()  # as at the start
                 self.get_logger().info("The filters are compiled, and carry on from the same estimate")
-            self._compilation = None
 
     def _on_imu(self, data: bytes) -> None:
         self._heard_at = time.monotonic()
@@ -146,13 +144,18 @@ class AttitudeNode(SpinningNode):
         estimator, t = self.estimator, stamp_seconds(sample.stamp_ns)
         sample = self._sensors.complete(sample, t)
         arrival = self.get_clock().now().nanoseconds / 1e9 if self._uses_sim_time else time.time()
-        estimator.update(t, sample.gyro, sample.accel, arrival=arrival)
-        if self._frames and Status.STARTED in estimator.status:
-            if self._start_wxyz is None:
-                self._start_wxyz = estimator.quat_wxyz
-            if self._frames.start_wxyz is not self._start_wxyz:
-                self._frames.start_at(self._start_wxyz)
-            self._outputs.publish(sample, estimator, self._frames, with_tf=self._static.is_settled())
+        row = take_row(estimator, rows.IMU, t, arrival, *sample.gyro, *sample.accel, *_NO_FIELD)
+        if not (self._frames and int(row[rows.STATUS]) & _STARTED):
+            return
+        if self._start_wxyz is None:
+            self._start_wxyz = estimator.quat_wxyz
+        if self._frames.start_wxyz is not self._start_wxyz:
+            self._frames.start_at(self._start_wxyz)
+        values: Published | None = as_published(row, self._frames)
+        if values and self._node_settings.output_rate:
+            values = self._decimator.take(values, elapsed(estimator), self._node_settings.output_rate)
+        if values:
+            self._outputs.publish(sample, values, self._frames, self._static.is_settled())
             self._markers.publish_if_due(sample.stamp_ns, estimator, self._frames)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
@@ -173,7 +176,7 @@ class AttitudeNode(SpinningNode):
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset()
         self._outputs.restart()
-        self._losses, self._start_wxyz = Losses(), None
+        self._losses, self._decimator, self._start_wxyz = Losses(), Decimator(), None
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response
@@ -183,7 +186,8 @@ class AttitudeNode(SpinningNode):
         return response
 
     def _report(self) -> None:
-        self._take_over_compiled_code()
+        self._follow_compilation()
+        self._outputs.recount_subscribers()
         self._calibration_file.save_if_due(self.estimator)
         publishers = self.count_publishers(self._input_topic)
         findings = [
@@ -219,9 +223,11 @@ class AttitudeNode(SpinningNode):
         yield from self._calibration_file.findings()
         for setting, text in self._node_settings.warnings().items():
             yield Finding(setting, "warning", text)
-        if self._compilation:
-            text = "Compiling the filters in another process; until then they run uncompiled, up to 200 Hz"
+        if self._compiling:
+            text = "Compiling the filters in another process; until then they run uncompiled"
             yield Finding("compiling", "info", text)
+        elif obstacle := entry.current().obstacle:
+            yield Finding("uncompiled", "info", f"The filters run uncompiled. {obstacle}")
 
 
 class _ToRosLog(logging.Handler):

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from sensor_msgs.msg import Imu, MagneticField
 
 from fpf_attitude.diagnosis.findings import Finding
-from fpf_attitude.estimator import Estimator
+from fpf_attitude.estimator import Estimator, take_row
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.messages.joining import Accelerations
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.wire import ImuSample, Numbers, read_field, read_imu
+from fpf_attitude.stream import rows
 from fpf_attitude.stream.samples import stamp_seconds
+
+_UNUSED_BY_FIELD = (math.nan,) * (rows.MAG - rows.ARRIVAL)
 
 
 class _IntoImuAxes:
@@ -40,7 +44,7 @@ class _IntoImuAxes:
 
 
 class SensorInputs:
-    def __init__(self, node: SpinningNode, estimator: Callable[[], Estimator]) -> None:
+    def __init__(self, node: SpinningNode, estimator: Estimator) -> None:
         self._node, self._estimator = node, estimator
         self._field_axes: _IntoImuAxes | None = None  # known from the first IMU message on
         self._accel_axes: _IntoImuAxes | None = None
@@ -48,9 +52,9 @@ class SensorInputs:
         self._accelerations = Accelerations()
         self._accel_covariance: Numbers = ()
         self._latest: ImuSample | None = None
-        if estimator().settings.use_mag:
+        if estimator.settings.use_mag:
             node.listen(MagneticField, topics.MAG_INPUT, self._on_field, raw=True)
-        node.listen(Imu, topics.ACCEL_INPUT, self._on_acceleration, raw=True)
+        node.expect_seldom(node.listen(Imu, topics.ACCEL_INPUT, self._on_acceleration, raw=True))
 
     def use_frames(self, frames: OutputFrames) -> None:
         self._field_axes, self._accel_axes = _IntoImuAxes(frames), _IntoImuAxes(frames)
@@ -85,7 +89,8 @@ class SensorInputs:
         if self._field_axes is None:
             return self._early.append((self._on_field, data))
         stamp_ns, frame_id, field = read_field(data)
-        self._estimator().update_mag(stamp_seconds(stamp_ns), self._field_axes.turn(frame_id, field))
+        field = self._field_axes.turn(frame_id, field)
+        take_row(self._estimator, rows.FIELD, stamp_seconds(stamp_ns), *_UNUSED_BY_FIELD, *field)
 
     def _on_acceleration(self, data: bytes) -> None:
         if self._accel_axes is None:

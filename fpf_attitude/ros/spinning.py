@@ -7,6 +7,7 @@ The calls used here are those of `rclpy.wait_for_message`, alike from Humble on.
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ from fpf_attitude.ros.inbox import Inbox, QueuedMessage
 from fpf_attitude.ros.topics import QUEUE_DEPTH
 
 _LONGEST_WAIT_NS = 200_000_000  # how soon `stop` takes effect
+_OTHERS_WAIT_NS = 50_000_000  # a timer or a service may wait for twice this
 
 
 class _HiddenFromExecutor(ReentrantCallbackGroup):
@@ -35,11 +37,18 @@ class SpinningNode(Node):
         self._stopping = False
         self._inbox = Inbox(QUEUE_DEPTH)
         self.current_message = QueuedMessage(0, b"", None)  # of the message that is being delivered
+        # While this subscription has messages, only they wake the node. The others' are fetched with them.
+        self.pacer: Any = None
+        self._seldom: set[Any] = set()
 
     def listen(self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False) -> Any:
         # Best effort hears reliable publishers too.
         qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         return self.create_subscription(kind, topic, callback, qos, raw=raw)
+
+    def expect_seldom(self, subscription: Any) -> None:
+        """Until it has a message, it is looked at only as often as timers and services are."""
+        self._seldom.add(subscription)
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer that runs even when `use_sim_time` is set and /clock is silent."""
@@ -70,27 +79,44 @@ class SpinningNode(Node):
         wait_set = _rclpy.WaitSet(
             len(subscriptions), 0, len(timers), 0, len(services), 0, self.context.handle
         )
-        handles, inbox = [each.handle for each in subscriptions], self._inbox
-        by_pointer = {each.handle.pointer: each for each in subscriptions}
+        inbox, pacer, others_due = self._inbox, self.pacer, 0.0
         try:
             while not self._stopping:
                 wait_set.clear_entities()
-                for handle in handles:
-                    wait_set.add_subscription(handle)
-                for timer in timers:
-                    wait_set.add_timer(timer)
-                for service in services:
-                    wait_set.add_service(service)
-                wait_set.wait(0 if inbox.waiting else _LONGEST_WAIT_NS)
-                for pointer in wait_set.get_ready_entities("subscription"):
-                    inbox.collect(by_pointer[pointer])
-                if inbox.waiting:
-                    self._deliver(*inbox.earliest())
-                if wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service"):
+                if for_all := time.monotonic() >= others_due:
+                    for each in subscriptions:
+                        wait_set.add_subscription(each.handle)
+                    for timer in timers:
+                        wait_set.add_timer(timer)
+                    for service in services:
+                        wait_set.add_service(service)
+                    wait_set.wait(0 if inbox.waiting else _LONGEST_WAIT_NS)
+                elif not inbox.waiting:
+                    wait_set.add_subscription(pacer.handle)
+                    wait_set.wait(_OTHERS_WAIT_NS)
+                for each in subscriptions:
+                    if for_all or each not in self._seldom:
+                        inbox.collect(each)
+                if self._deliver_up_to_pacer() and for_all:
+                    others_due = time.monotonic() + 1e-9 * _OTHERS_WAIT_NS
+                if for_all and any(map(wait_set.get_ready_entities, ("timer", "service"))):
                     return
         finally:
             wait_set.destroy_when_not_in_use()
 
-    def _deliver(self, subscription: Any, message: QueuedMessage) -> None:
-        self.current_message, data = message, message.data
-        subscription.callback(data if subscription.raw else deserialize_message(data, subscription.msg_type))
+    def _deliver_up_to_pacer(self) -> bool:
+        """The pacer's next message, and what was sent before it. If it has none, one other, and False."""
+        inbox = self._inbox
+        while inbox.waiting:
+            subscription, self.current_message = inbox.earliest()
+            data = self.current_message.data
+            subscription.callback(
+                data if subscription.raw else deserialize_message(data, subscription.msg_type)
+            )
+            if subscription is self.pacer:
+                return True
+            self._seldom.discard(subscription)
+            inbox.collect(subscription)
+            if self.pacer not in inbox.waiting:
+                break
+        return False

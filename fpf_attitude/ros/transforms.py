@@ -33,7 +33,7 @@ class StaticListener:
         self._deadline: float | None = None
         self._settled = not HAS_TF
         if HAS_TF:
-            node.create_subscription(TFMessage, "/tf_static", self._add, LATCHED)
+            node.expect_seldom(node.create_subscription(TFMessage, "/tf_static", self._add, LATCHED))
 
     def is_settled(self) -> bool:
         """False at first, while a publisher is known but unheard: it may yet give our frame a parent."""

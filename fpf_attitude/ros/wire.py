@@ -6,6 +6,7 @@ Converting a message to or from rclpy's objects costs several times what the fil
 from __future__ import annotations
 
 import struct
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from rclpy.serialization import deserialize_message
@@ -19,6 +20,7 @@ _HEADER = struct.Struct("<4xiII")  # seconds, nanoseconds, and the length of the
 _STAMP = struct.Struct("<iI")
 _IMU_READINGS = struct.Struct("<104x24d")  # after the orientation and its covariance
 _VECTOR = struct.Struct("<3d")
+_new: Any = tuple.__new__  # a named tuple's own is written in Python
 
 Numbers = tuple[float, ...]
 
@@ -42,7 +44,7 @@ def read_imu(data: bytes) -> ImuSample:
     if data.startswith(_LITTLE_ENDIAN_CDR):
         stamp_ns, frame_id, end = _read_header(data)
         values = _IMU_READINGS.unpack_from(data, end)
-        return ImuSample(stamp_ns, frame_id, values[:3], values[3:12], values[12:15], values[15:])
+        return _new(ImuSample, (stamp_ns, frame_id, values[:3], values[3:12], values[12:15], values[15:]))
     message = deserialize_message(data, Imu)
     return ImuSample(
         nanoseconds_of(message.header.stamp),
@@ -57,7 +59,7 @@ def read_imu(data: bytes) -> ImuSample:
 def read_field(data: bytes) -> FieldSample:
     if data.startswith(_LITTLE_ENDIAN_CDR):
         stamp_ns, frame_id, end = _read_header(data)
-        return FieldSample(stamp_ns, frame_id, _VECTOR.unpack_from(data, end))
+        return _new(FieldSample, (stamp_ns, frame_id, _VECTOR.unpack_from(data, end)))
     message = deserialize_message(data, MagneticField)
     header = message.header
     return FieldSample(nanoseconds_of(header.stamp), header.frame_id, xyz_of(message.magnetic_field))
@@ -76,15 +78,18 @@ def stamp_bytes(stamp_ns: int) -> bytes:
 
 
 class Template:
-    """A message that is a stamp, frames and then `count` float64. `alone_in_list` wraps it as TF does."""
+    """A message that is a stamp, frames and then numbers, whose `layout` is as `struct` has it.
 
-    def __init__(self, count: int, *frames: str, alone_in_list: bool = False) -> None:
+    `alone_in_list` wraps it as TF does.
+    """
+
+    def __init__(self, layout: str, *frames: str, alone_in_list: bool = False) -> None:
         self._start = _PREAMBLE + (struct.pack("<I", 1) if alone_in_list else b"")
         self._names = b""
         for name in map(str.encode, frames):
             self._names += bytes(-len(self._names) % 4) + struct.pack("<I", len(name) + 1) + name + b"\0"
         self._names += bytes((len(_PREAMBLE) - len(self._start) - len(self._names)) % 8)
-        self._pack = struct.Struct(f"<{len(self._start)}s{_STAMP.size}s{len(self._names)}s{count}d").pack
+        self._pack = struct.Struct(f"<{layout}").pack
 
-    def fill(self, stamp: bytes, *values: float) -> bytes:
-        return self._pack(self._start, stamp, self._names, *values)
+    def fill(self, stamp: bytes, values: Iterable[float | bytes]) -> bytes:
+        return self._start + stamp + self._names + self._pack(*values)

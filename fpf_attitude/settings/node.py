@@ -58,6 +58,13 @@ class NodeSettings:
     calibration_file: str = option(
         "", "Start from the calibration in this file, if it exists. The node keeps it up to date."
     )
+    output_rate: float = option(
+        0.0,
+        "Publish at most this often, with the mean of the readings in between; 0 answers every message.",
+        unit="Hz",
+        limits=(0.0, 100_000.0),
+        live=True,
+    )
 
     def __post_init__(self) -> None:
         check_options(self)

@@ -8,7 +8,7 @@ from fpf_attitude.diagnosis import liveness
 from fpf_attitude.diagnosis.health import Event, measure_mag_rate, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
-from fpf_attitude.maths import so3, vec3
+from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.integrity import doubt
@@ -81,8 +81,7 @@ def write(state: State, dt: float, output: Array) -> None:
     if run.started and not state.is_ideal:
         so3.store(state.quat, attitude.current(run.imu.output, run.imu.strapdown))
     so3.store(output[QUAT:], so3.load(state.quat))
-    for row in range(3):
-        vec3.store(output[COVARIANCE + 3 * row :], vec3.load(state.covariance[row]))
+    linalg.flatten(output[COVARIANCE:], state.covariance)
     vec3.store(output[BIAS:], vec3.load(state.bias))
     output[STATUS] = state.status
     rate, force = vec3.load(state.screen.gyro), vec3.load(state.screen.accel)

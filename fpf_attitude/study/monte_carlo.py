@@ -15,6 +15,7 @@ from fpf_attitude.estimator import Estimator, estimate
 from fpf_attitude.evaluation.metrics import attitude_errors
 from fpf_attitude.evaluation.parallel import map_on_cores
 from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.stream import entry
 from fpf_attitude.study.problem import SCENARIOS, STEP, STEPS, draw_runs, wahba_reference
 
 REFERENCE = "wahba"
@@ -79,6 +80,7 @@ def run_study(
 ) -> list[Curve]:
     """`advance` is told how many more runs are done, of `study.runs` for each scenario."""
     _prepare(study, study.scenarios[0])
+    entry.wait_until_compiled()  # the study times the filters, and would take hours without
     batches = [range(study.runs)[run : run + _RUNS_PER_TASK] for run in range(0, study.runs, _RUNS_PER_TASK)]
     tasks = [(scenario, batch) for scenario in study.scenarios for batch in batches]
     shape = (len(study.entrants()), STEPS + 1)

@@ -1,7 +1,9 @@
 """The cache of compiled code, with a small entry point so that compiling is quick."""
 
+import logging
 import resource
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
@@ -23,8 +25,12 @@ def start(tmp_path, monkeypatch, caplog):
 
     def run():
         caplog.clear()
-        compiled = compiler.compile_entry(triple, 1.0)
-        assert compiled is not triple and compiled(2.0) == 6.0
+        files = cache.CodeCache(triple)
+        if not (code := files.load()):
+            logging.warning("Compiling")
+            files.save(code := compiler.compile_code([(triple, [1.0])], lambda _: None))
+        (compiled,) = compiler.load_code(code)
+        assert compiled(2.0) == 6.0
         return caplog.text
 
     return run
@@ -56,6 +62,29 @@ def test_a_full_disk_costs_only_the_cache(start, tmp_path, capsys):
     assert "cannot be cached (File too large)" in said
     assert not list(tmp_path.rglob("*.nbc*"))
     assert "Compiling" in start() and start() == ""
+
+
+def test_a_failure_is_remembered_until_it_is_cleared(start):
+    files = cache.CodeCache(triple)
+    files.note_failure("memory ran out")
+    assert cache.CodeCache(triple).failure() == "memory ran out"
+    files.note_failure("")
+    assert not files.failure()
+
+
+def test_one_holder_of_the_lock_keeps_out_another(start):
+    order = []
+
+    def second():
+        with cache.CodeCache(triple).locked():
+            order.append("second")
+
+    with cache.CodeCache(triple).locked():
+        (waiting := threading.Thread(target=second)).start()
+        waiting.join(0.3)
+        order.append("first")
+    waiting.join()
+    assert order == ["first", "second"]
 
 
 def test_the_key_follows_all_that_is_compiled_in_and_nothing_else(tmp_path):

@@ -24,37 +24,42 @@ import os, time
 from fpf_attitude.jit.cache import CodeCache
 from fpf_attitude.stream import loop
 
-def make_code():
+def make_code(_on_progress):
     while not os.path.exists(__file__ + ".go"):
         time.sleep(0.02)
     return CodeCache(loop.process).load()
 """
 PARENT = """
-import sys
+import pathlib, sys
 sys.path.append({folder!r})
 import quick_child
 from fpf_attitude.stream import entry
 entry._make_code = quick_child.make_code
 entry.CodeCache.load = lambda self: None
+entry.CodeCache._beside = lambda self, suffix: pathlib.Path({folder!r}, suffix)
 """
 
 
 @pytest.fixture
-def cold(start, tmp_path):
+def start_cold(start, tmp_path):
     (tmp_path / "quick_child.py").write_text(CHILD)
     python, flag, code = NODE
-    return start(command=(python, flag, PARENT.format(folder=str(tmp_path)) + code))
+    return lambda: start(command=(python, flag, PARENT.format(folder=str(tmp_path)) + code))
 
 
-def child_of(process):
+@pytest.fixture
+def cold(start_cold):
+    return start_cold()
+
+
+def children_of(process):
     def is_child(stat):
         try:
             return stat.read_text().rpartition(")")[2].split()[1] == str(process.pid)
         except OSError:
             return False
 
-    (stat,) = filter(is_child, Path("/proc").glob("[0-9]*/stat"))
-    return stat.parent
+    return [stat.parent for stat in Path("/proc").glob("[0-9]*/stat") if is_child(stat)]
 
 
 def test_the_estimate_carries_over_with_no_step_and_no_lost_message(cold, tmp_path):
@@ -86,7 +91,7 @@ def test_the_estimate_carries_over_with_no_step_and_no_lost_message(cold, tmp_pa
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_the_compiler_ends_with_the_node(cold, number):
-    child = child_of(cold.process)
+    (child,) = children_of(cold.process)
     cold.process.send_signal(number)
     assert cold.process.wait(timeout=30) == (0 if number == signal.SIGINT else -number)
 
@@ -103,8 +108,14 @@ def test_the_compiler_ends_with_the_node(cold, number):
     assert "Traceback" not in cold.log and "failed" not in cold.log
 
 
-def test_the_node_outlives_its_compiler(cold):
-    os.kill(int(child_of(cold.process).name), signal.SIGKILL)  # as when memory runs out
-    cold.report(lambda values: "finding.compiling" not in values)
-    assert "stay uncompiled" in cold.log
+def test_after_memory_ran_out_the_node_goes_on_and_the_next_does_not_try(cold, start_cold):
+    (child,) = children_of(cold.process)
+    os.kill(int(child.name), signal.SIGKILL)  # as Linux does
+    report = cold.report(lambda values: "finding.compiling" not in values)
+    assert "failed (memory ran out)" in report["finding.uncompiled"]
     cold.feed(5)
+
+    again = start_cold()
+    assert "failed before (memory ran out)" in again.report()["finding.uncompiled"]
+    assert "fpf-attitude compile" in again.log and not children_of(again.process)
+    again.feed(5)

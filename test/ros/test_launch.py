@@ -68,6 +68,16 @@ def test_a_missing_parameter_file_stops_the_launch(launch):
     assert ended.returncode and "absent.yaml does not exist" in ended.stdout + ended.stderr
 
 
+def test_rviz_that_is_not_installed_is_named_with_its_package(launch):
+    from ament_index_python.packages import get_packages_with_prefixes
+
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("needs a ROS 2 without RViz")
+    ended = subprocess.run([*launch, "rviz:=true"], capture_output=True, text=True, timeout=60)
+    said = ended.stdout + ended.stderr
+    assert ended.returncode and "sudo apt install ros-" in said and "process started" not in said
+
+
 def test_its_defaults_stay_out_of_the_launch_file_that_includes_it(launch, tmp_path):
     outer, log = tmp_path / "robot.launch.py", tmp_path / "log"
     outer.write_text(INCLUDING)

@@ -6,7 +6,7 @@ from node_rig import FIELD, GRAVITY, degrees_between, rotation_of, stamps_of
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
-from fpf_attitude.ros.messages import xyz_of
+from fpf_attitude.ros.messages import wxyz_of, xyz_of
 
 TILTED = Rotation.from_euler("xyz", [25, -40, 130], degrees=True)
 MOUNTING = Rotation.from_euler("xyz", [180, 10, 90], degrees=True)
@@ -163,3 +163,20 @@ def test_markers_and_particles_are_throttled_and_show_a_rejected_field(rig):
     rig.report(lambda values: values["mag_disturbed"] == "true")
     for subscription in subscriptions:
         rig.node.destroy_subscription(subscription)
+
+
+def test_output_rate_thins_every_topic_and_fuses_every_sample(start):
+    rig = start(output_rate=100.0, use_mag=False)
+    rig.send(field=None)
+    rig.answers(1)
+    rig.reset()
+    t = np.arange(301) / 1000
+    gyro, accel = np.outer(1 + np.cos(2 * np.pi * 100 * t), [0, 0, 0.5]), np.tile([0, 0, 9.81], (len(t), 1))
+    for row in range(len(t)):
+        rig.send(gyro[row], accel[row], None, stamp=10**9 + row * 10**6)
+    answers = rig.answers(31)
+    assert stamps_of(answers) == [10**9 + row * 10**7 for row in range(31)]
+    rig.assert_outputs_agree("odom", "imu")
+    expected = estimate(1 + t, gyro, accel).quat_wxyz[::10]
+    np.testing.assert_allclose([wxyz_of(each.orientation) for each in answers], expected, atol=1e-9)
+    assert answers[-1].angular_velocity.z == pytest.approx(0.5, abs=0.01)

@@ -36,11 +36,11 @@ def test_it_reads_what_rclpy_writes(stamp_ns, frame):
 @given(STAMPS, FRAMES, FRAMES)
 def test_rclpy_reads_what_it_writes(stamp_ns, parent, child):
     stamp = wire.stamp_bytes(stamp_ns)
-    data = wire.Template(7, parent, child, alone_in_list=True).fill(stamp, *range(7))
+    data = wire.Template("7d", parent, child, alone_in_list=True).fill(stamp, range(7))
     (link,) = serialization.deserialize_message(data, TFMessage).transforms
     assert (nanoseconds_of(link.header.stamp), link.header.frame_id) == (stamp_ns, parent)
     assert link.child_frame_id == child and xyzw_of(link.transform.rotation) == (3, 4, 5, 6)
-    imu = serialization.deserialize_message(wire.Template(37, parent).fill(stamp, *range(37)), Imu)
+    imu = serialization.deserialize_message(wire.Template("37d", parent).fill(stamp, range(37)), Imu)
     assert xyz_of(imu.angular_velocity) == (13, 14, 15) and imu.linear_acceleration_covariance[8] == 36
 
 

@@ -8,10 +8,10 @@ import pytest
 
 from fpf_attitude import Estimator, Status
 from fpf_attitude.evaluation.metrics import attitude_errors
-from fpf_attitude.jit import compiler
 from fpf_attitude.settings.estimator import FILTERS, PLATFORMS
 from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
+from fpf_attitude.stream import entry
 
 pytestmark = pytest.mark.long
 
@@ -88,7 +88,7 @@ def feed(estimator, inputs):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", [*range(24), 197])  # 197 starts on an acceleration of 1e160
 def test_a_damaged_drive(seed, uncompiled):
-    if not compiler.compiling():
+    if not entry.current().is_compiled:
         pytest.skip("needs Numba")
     inputs, settings = damaged_drive(seed)
     compiled = Estimator(**settings)

@@ -1,15 +1,12 @@
 """The loop's own rules: its clock, its queue of fields, its screen, and starting again."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 from synthetic import FIELD, GRAVITY, euler, sense, turning
 
 from fpf_attitude import Estimator, InputError, Status, estimate
-from fpf_attitude.jit import compiler
 from fpf_attitude.recordings.interpolation import to_rotation
-from fpf_attitude.stream import entry, field_queue, loop
+from fpf_attitude.stream import field_queue
 from fpf_attitude.stream.samples import stamp_seconds
 
 
@@ -90,14 +87,3 @@ def test_the_ideal_model_counts_an_aid_and_takes_nothing_from_it():
 def test_stamps_must_be_one_column():
     with pytest.raises(InputError, match=r"t must have one dimension, not the shape \(2, 1\)"):
         estimate([[0], [1]], np.zeros((2, 3)), np.ones((2, 3)))
-
-
-def test_with_an_empty_cache_plain_code_serves_until_the_compiled_comes(monkeypatch):
-    monkeypatch.setattr(entry, "_current", None)
-    with (
-        mock.patch.object(compiler, "compiling", lambda: True),
-        mock.patch.object(entry.CodeCache, "load", lambda _: None),
-    ):
-        assert entry.compile_in_background() is not None
-    assert entry.current() == (loop.process, False)
-    assert entry.compile_in_background() is None

@@ -12,7 +12,7 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.filters.points import Cloud, measure
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
-from fpf_attitude.maths import linalg
+from fpf_attitude.maths import lanes, linalg
 
 
 @kernel
@@ -27,7 +27,7 @@ def update(belief: Belief, cloud: Cloud, share: float) -> None:
         total_variance = linalg.inner(predicted, predicted) / count + variance
         contraction = 1.0 / (1.0 + math.sqrt(variance / total_variance))
         error, weight = residual[row], 1.0 / (count * total_variance)
-        for i in range(count):
+        for i in lanes.each(count):
             feedback[i] = weight * (error - contraction * predicted[i])
         for index in range(belief.dimension):
             linalg.add_scaled(
@@ -46,8 +46,8 @@ def relate(belief: Belief, cloud: Cloud, coefficients: Array) -> float:
     predicted, weight = cloud.predicted[0], 1.0 / cloud.deviation.shape[1]
     linalg.fill(predicted, 0.0)
     linalg.add_combination(predicted, coefficients, cloud.deviation, belief.dimension)
-    for index in range(belief.dimension):
-        belief.work.gain[index] = weight * linalg.inner(cloud.deviation[index], predicted)
+    linalg.fill(belief.work.gain, 0.0)
+    linalg.add_inners(belief.work.gain, cloud.deviation, predicted, weight, belief.dimension)
     return weight * linalg.inner(predicted, predicted)
 
 
@@ -55,5 +55,4 @@ def relate(belief: Belief, cloud: Cloud, coefficients: Array) -> float:
 def contract(belief: Belief, cloud: Cloud, variance: float, total_variance: float) -> None:
     """After `relate`: the part of each point's move that is its own."""
     contraction = -1.0 / (total_variance + math.sqrt(variance * total_variance))
-    for index in range(belief.dimension):
-        linalg.add_scaled(cloud.deviation[index], cloud.predicted[0], contraction * belief.work.gain[index])
+    linalg.add_outer_of(cloud.deviation, belief.work.gain, cloud.predicted[0], contraction, belief.dimension)

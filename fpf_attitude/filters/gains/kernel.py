@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 from fpf_attitude.filters.belief import MAX_COMPONENTS, Belief
 from fpf_attitude.filters.particles import mean_squared_distance
 from fpf_attitude.filters.points import Cloud
-from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.compiler import kernel, kernel_or
 from fpf_attitude.jit.structs import Array
-from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.maths import by_numpy, lanes, linalg, so3, vec3
 
 SETTLED = 1e-3  # a sweep that changes Φ by less than this fraction is the last
 MAX_SWEEPS = 60
@@ -39,14 +37,14 @@ def control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: flo
         expected = linalg.inner(transitions, mixed)
         # Tr(Rⁱ Eₙ Rʲᵀ) = 4 w vₙ, where (w, v) = qᵢ⁻¹ qⱼ; and v is linear in qⱼ.
         w = x = y = z = 0.0
-        for j in range(count):
+        for j in lanes.each(count):
             other = so3.column(cloud.quat, j)
             weight = transitions[j] * (mixed[j] - expected) * so3.dot(own, other)
             w, x, y, z = (
-                w + weight * other[0],
-                x + weight * other[1],
-                y + weight * other[2],
-                z + weight * other[3],
+                w + lanes.total(weight * other[0]),
+                x + lanes.total(weight * other[1]),
+                y + lanes.total(weight * other[2]),
+                z + lanes.total(weight * other[3]),
             )
         _, x, y, z = so3.multiply(so3.inverse(own), (w, x, y, z))
         vec3.set_column(cloud.control, i, vec3.scale((x, y, z), 2.0 / epsilon))
@@ -55,7 +53,7 @@ def control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: flo
 @kernel
 def _decay(x: float) -> float:
     """exp(−x) for x ≥ 0, to 1e-10. Unlike `math.exp` it runs in SIMD."""
-    y = -min(x, 60.0) / 256.0
+    y = -lanes.least(x, 60.0) / 256.0
     value = 1.0 + y * (1.0 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y / 120))))
     for _ in range(8):
         value *= value
@@ -72,23 +70,23 @@ def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) ->
     steepness = 2.0 / epsilon  # |Rⁱ − Rʲ|² = 8 (1 − (qᵢ·qⱼ)²)
     for i in range(count):
         own, closeness = so3.column(quats, i), markov[i]
-        for j in range(count):
+        for j in lanes.each(count):
             closeness[j] = _decay(steepness * abs(1.0 - so3.dot(own, so3.column(quats, j)) ** 2))
 
     linalg.fill(weights, 0.0)
     for i in range(count):
         linalg.add_scaled(weights, markov[i], 1.0)
-    for i in range(count):
-        weights[i] = 1.0 / math.sqrt(weights[i])
+    for i in lanes.each(count):
+        weights[i] = 1.0 / lanes.sqrt(weights[i])
     for i in range(count):
         transitions = markov[i]
         normaliser = 1.0 / linalg.inner(transitions, weights)
-        for j in range(count):
+        for j in lanes.each(count):
             transitions[j] *= weights[j] * normaliser
     return epsilon
 
 
-@kernel
+@kernel_or(by_numpy.multiply_six)
 def _average(markov: Array, values: Array, averages: Array) -> None:
     """T applied to all six rows of `values` in one pass, as reading T is most of the cost."""
     for i in range(len(markov)):

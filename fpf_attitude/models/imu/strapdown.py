@@ -55,7 +55,8 @@ def corrected_rate(strapdown: Strapdown, gyro: Vec) -> Vec:
 @kernel
 def corrected_force(strapdown: Strapdown, accel: Vec) -> Vec:
     x, y, z = vec3.subtract(accel, vec3.load(strapdown.accel_bias))
-    return (x * strapdown.accel_scale[0], y * strapdown.accel_scale[1], z * strapdown.accel_scale[2])
+    scale = vec3.load(strapdown.accel_scale)
+    return (x * scale[0], y * scale[1], z * scale[2])
 
 
 @kernel
@@ -68,8 +69,8 @@ def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
     before = so3.load(strapdown.level)
     level = so3.multiply(before, so3.exp(step))
     change = vec3.subtract(rate, vec3.load(strapdown.rate))
-    for axis in range(3):
-        window.gyro_roughness[axis] += ((change[axis] - strapdown.rate_change[axis]) * dt) ** 2
+    x, y, z = vec3.subtract(change, vec3.load(strapdown.rate_change))
+    vec3.accumulate(window.gyro_roughness, (x * x, y * y, z * z), dt * dt)
     so3.store(strapdown.level, level)
     vec3.store(strapdown.rate, rate)
     vec3.store(strapdown.rate_change, change)
@@ -88,13 +89,11 @@ def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
         vec3.store(strapdown.accel, accel)
     # Both sensors describe the interval, so they belong to the attitude at its middle.
     axes = so3.columns(so3.midway(before, level))
-    gained = vec3.ZERO
+    gained = vec3.mix(axes, vec3.scale(force, dt))
     for axis in range(3):
         vec3.accumulate(window.axes[axis], axes[axis], dt)
         vec3.accumulate(window.weighed[axis], axes[axis], axes[axis][2] * dt)
-        gained = vec3.add(gained, axes[axis], force[axis] * dt)
-        for about in range(3):
-            vec3.accumulate(window.swept[3 * axis + about], axes[axis], increment[about])
+    vec3.accumulate_outers(window.swept, axes, increment)
     vec3.accumulate(window.force_sum, vec3.add(vec3.load(window.force), gained, 0.5), dt)
     vec3.accumulate(window.force, gained, 1.0)
 

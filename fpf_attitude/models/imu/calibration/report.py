@@ -27,6 +27,8 @@ from fpf_attitude.settings.estimator import Settings
 KNOWN = 0.4  # of a new sensor's standard deviation
 KNOWN_IRON = 0.05  # of the field's strength
 
+_CROSS_AXIS = np.setdiff1d(np.r_[WHERE["gyro_matrix"]], GYRO_SCALES)
+
 
 @dataclasses.dataclass(frozen=True)
 class Part:
@@ -59,10 +61,9 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
         parts.append(Part(name, _text(value, unit), _text(spread, unit), "" if known else advice))
 
     if settings.self_calibration:
-        cross_axis = np.setdiff1d(np.r_[WHERE["gyro_matrix"]], GYRO_SCALES)
         turn, tip = "turn it right round about each axis, held level", "rest it on each of its sides"
         add("gyro scale", GYRO_SCALES, 1.0, 100.0, "%", turn)
-        add("gyro cross-axis", cross_axis, 0.0, 100.0, "%", turn)
+        add("gyro cross-axis", _CROSS_AXIS, 0.0, 100.0, "%", turn)
         add("accelerometer bias", WHERE["accel_bias"], 0.0, 1.0, "m/s²", tip)
         add("accelerometer scale", WHERE["accel_scale"], 1.0, 100.0, "%", tip)
         if model.field.calibrator.begun:

@@ -37,8 +37,8 @@ def add(readings: Readings, strapdown: Strapdown, mag: Vec, age: float, offset: 
     vec3.accumulate(readings.body, mag, 1.0)
     for axis in range(3):
         vec3.accumulate(readings.axes[axis], axes[axis], 1.0)
-        vec3.accumulate(readings.level, axes[axis], mag[axis])
-        vec3.accumulate(readings.lag, axes[axis], moving[axis])
+    vec3.accumulate(readings.level, vec3.mix(axes, mag), 1.0)
+    vec3.accumulate(readings.lag, vec3.mix(axes, moving), 1.0)
 
 
 @kernel
