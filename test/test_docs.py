@@ -6,7 +6,7 @@ import pytest
 
 import fpf_attitude
 from fpf_attitude.diagnosis.health import Event
-from fpf_attitude.models.imu.state import PARAMETERS, STATES
+from fpf_attitude.models.imu.state import PARAMETER_COUNT, STATES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,14 +34,21 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-def test_troubleshooting_names_every_finding():
-    text = read(ROOT / "docs" / "troubleshooting.md")
-    assert [event.name for event in Event if f"`{event.name.lower()}`" not in text] == []
+def test_troubleshooting_lists_every_finding_once():
+    codes = {event.name.lower() for event in Event}
+    for path in (ROOT / "fpf_attitude").rglob("*.py"):
+        codes.update(re.findall(r'(?:Finding|Verdict)\(\s*"(\w+)",\s*"(?!ok)', read(path)))
+    cells = re.findall(r"^\| (`.*?) \|", read(ROOT / "docs" / "troubleshooting.md"), re.MULTILINE)
+    listed = [code for cell in cells for code in re.findall(r"`(\w+)`", cell)]
+    unlisted = {code for code in codes - set(listed) if re.sub("^[a-z]+", "INPUT", code) not in listed}
+    assert not unlisted and len(listed) == len(set(listed))
 
 
 def test_the_model_page_lists_the_declared_state():
-    listed = re.findall(r"^\| ([\w ]+) \| (\d+) \|", read(ROOT / "docs" / "model.md"), re.MULTILINE)
-    assert listed == [(part.name, str(part.size)) for part in (*STATES, *PARAMETERS)]
+    page = read(ROOT / "docs" / "model.md")
+    listed = re.findall(r"^\| ([\w ]+) \| (\d+) \|", page, re.MULTILINE)
+    assert listed == [(part.name, str(part.size)) for part in STATES]
+    assert f"and {PARAMETER_COUNT} [parameters]" in " ".join(page.split())
 
 
 def test_the_version_is_the_manifest_s():

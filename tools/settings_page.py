@@ -14,16 +14,8 @@ INTRODUCTION = """\
 
 <!-- Written by tools/settings_page.py. Change the definitions, then run it. -->
 
-The defaults are meant to need no tuning. A setting has the same name everywhere:
-
-| Where | How |
-|---|---|
-| The node | `--ros-args -p use_mag:=false`, or a file such as [`config/fpf.yaml`](../config/fpf.yaml) |
-| The commands | `-p use_mag:=false`, or `--params-file` |
-| Python | `estimate(t, gyro, accel, use_mag=False)`; all but those marked *node* |
-
-Those marked *live* can change while it runs, with `ros2 param set` or `Estimator.retune`. Those marked
-*node* serve the node and the commands.
+The defaults need no tuning. A setting has the same name in the node, the commands and Python. Those marked
+*live* can change while it runs. Those marked *node* are not in the Python API.
 """
 # Each section's title, its opening words, and its settings in order.
 SECTIONS = [
@@ -65,7 +57,7 @@ SECTIONS = [
         kernel_epsilon kernel_sweeps kernel_warm_start fixed_substeps""",
     ),
 ]
-HEADER = "| Setting | Default | Unit | Allowed | Meaning |\n|---|---|---|---|---|"
+HEADER = "| Setting and default | Allowed | Meaning |\n|---|---|---|"
 
 
 def rows_of(owner: type) -> dict[str, str]:
@@ -74,9 +66,12 @@ def rows_of(owner: type) -> dict[str, str]:
         if field.default is None:
             default = ", ".join(f"`{each[field.name]}` ({model})" for model, each in MODEL_DEFAULTS.items())
         else:
-            default = f"`{json.dumps(field.default)}`"
+            default = f"`{json.dumps(field.default, separators=(',', ':'))}`"
+        allowed = (
+            option.allowed().removeprefix("a number from ").removeprefix("one of ").replace(" from", ",")
+        )
         meaning = option.help + " *Live.*" * option.live + " *Node.*" * (owner is NodeSettings)
-        rows[field.name] = f"| `{field.name}` | {default} | {option.unit} | {option.allowed()} | {meaning} |"
+        rows[field.name] = f"| `{field.name}` {f'{default} {option.unit}'.strip()} | {allowed} | {meaning} |"
     return rows
 
 

@@ -25,7 +25,7 @@ from fpf_attitude.inspection.verdict import Verdict, remedies_of
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.recordings.writers.parameters import save_parameters
-from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings
 from fpf_attitude.settings.parameter_files import Parameters, read_own_parameters
 from fpf_attitude.stream.samples import Samples
 
@@ -71,7 +71,7 @@ def command(
 
     # A unit given as a flag is one that the node will need as a setting.
     flags = {"gyro_unit": read_options.gyro_unit, "accel_unit": read_options.accel_unit}
-    units = typed | {name: unit for name, unit in flags.items() if unit not in (None, "mg")}
+    units = typed | {name: unit for name, unit in flags.items() if unit in (*GYRO_UNITS, *ACCEL_UNITS)}
     values = {name: units[name] for name in DEPENDS_ON if name in units}
     values |= remedies_of(mended) | calibration.parameters()
     lines = [f"Set {as_text(each.remedy)}, as `check` said: {each.message}" for each in mended]

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.units import TIME_UNITS
-from fpf_attitude.settings.estimator import ACCEL_UNITS, FILTERS, GYRO_UNITS
+from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.parameter_files import Parameters, load_calibration, load_parameters
 
 if TYPE_CHECKING:
@@ -41,8 +41,12 @@ _INPUT_FLAGS: list[tuple[str, dict[str, Any], str]] = [
     ("--mag-columns", {"metavar": "X,Y,Z"}, "The magnetometer's columns, likewise; `none` reads no field."),
     ("--rows", {"metavar": "COLUMN=VALUE"}, "One sensor's rows of a table; or K/N of every N; or `all`."),
     ("--time-unit", {"type": click.Choice(list(TIME_UNITS))}, "Unit of a table's time."),
-    ("--gyro-unit", {"type": click.Choice(list(GYRO_UNITS))}, "Unit of the rates, whatever the file says."),
-    ("--accel-unit", {"type": click.Choice([*ACCEL_UNITS, "mg"])}, "Unit of the accelerations, likewise."),
+    (
+        "--gyro-unit",
+        {"metavar": "UNIT"},
+        "rad/s or deg/s, whatever the file says; or a count, as '1/16.4 deg/s'.",
+    ),
+    ("--accel-unit", {"metavar": "UNIT"}, "m/s^2, g or mg, likewise; or a count, as '1/2048 g'."),
     ("--sample-rate", {"type": float, "metavar": "HZ"}, "Time a table's or an array's rows by this rate."),
     ("--date-order", {"type": click.Choice(["dmy", "mdy"])}, "Whether 01/02/2024 begins with day or month."),
     ("--encoding", {"metavar": "NAME"}, "A table's text encoding, such as cp1251."),

@@ -25,6 +25,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.models.imu.calibration.report import summary
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.recordings.writers.atomic import atomic_output
@@ -50,12 +51,19 @@ _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
     help="A table (.csv), a TUM trajectory (.tum, .txt), or a ROS 2 bag (.mcap, .db3, or a new folder).",
 )
 @click.option("--smooth", is_flag=True, help="Let every row use the whole recording, which the node cannot.")
+@click.option("-v", "--verbose", is_flag=True, help="Print each part of the calibration that was learnt.")
 @force_option
 @filter_option
 @parameter_options
 @input_options
 def command(
-    path: Path, output: Path, smooth: bool, force: bool, parameters: Parameters, read_options: ReadOptions
+    path: Path,
+    output: Path,
+    smooth: bool,
+    verbose: bool,
+    force: bool,
+    parameters: Parameters,
+    read_options: ReadOptions,
 ) -> None:
     """Run a filter over a recording, as the node would, and write its estimates."""
     suffix = output.suffix.lower()
@@ -85,8 +93,9 @@ def command(
                 write(chunk, runner.process(chunk.samples))
                 count += len(chunk.stamps_ns)
         findings = final_findings(estimator, str(path))
-    for part in calibration_report(estimator):
-        recording.note(f"calibration: {part}")
+    parts = calibration_report(estimator)
+    for line in map(str, parts) if verbose else [f"{summary(parts)}. --verbose tells all"] * bool(parts):
+        recording.note(f"calibration: {line}")
     print_findings(str(path), findings)
     method = estimator.settings.filter + ", smoothed" * smooth
     click.echo(f"Wrote {output}: {count} samples through {method}", err=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from fpf_attitude.diagnosis import conflicts
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.filters.belief import Belief
+from fpf_attitude.models.imu import vehicle
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.calibration.settings import refuted
 from fpf_attitude.models.imu.model import ImuModel
@@ -19,6 +20,8 @@ PATIENCE = 2.0 * SILENCE
 TEXTS = {
     "silent": "No {aid} has come for {figure:.0f} s, so it is left out. Check its topic, "
     "or set {setting}:=false.",
+    "no_fix": "The GNSS receiver has had no fix for {figure:.0f} s, so it is left out. Check its antenna, "
+    "and its view of the sky.",
     "late": "The stamps of the {aid} are {figure:+.1f} s off the IMU's, too late or early, so it is "
     "left out. Stamp both from one clock.",
     "refused": "Skipped {figure:.0f} reading(s) of the {aid} that were not finite or beyond any such sensor. "
@@ -39,6 +42,11 @@ _TOPPLED = (
     "By its mounting the vehicle lies on its side, so the wheels and the platform are left out. Unless it "
     "has fallen over, publish the IMU's frame on /tf_static, or set mounting_wxyz."
 )
+_UPSIDE_DOWN = (
+    "By its mounting the vehicle is upside down, so the wheels and the platform are left out. If the IMU is "
+    "mounted that way, publish its frame on /tf_static, or have `fpf-attitude calibrate` find mounting_wxyz. "
+    "If it is not, its driver reverses the acceleration, which `fpf-attitude check` helps to tell."
+)
 _YAW_RATE = (
     "The odometry's yaw rate is {ratio:.3g} times the gyro's, so it is not used to follow the gyro's bias. "
     "Check that both are in rad/s and anticlockwise, and the distance between the wheels."
@@ -56,7 +64,8 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
         message = TEXTS[fault].format(aid=name, setting=setting, unit=unit, figure=figure)
         findings.append(Finding(f"{aid}_{fault}", "info" if fault == "noisy" else "warning", message, active))
     if model.vehicle.toppled_for > SILENCE and (settings.platform != "any" or model.wheels.inbox.taken):
-        findings.append(Finding("mounting_wrong", "warning", _TOPPLED))
+        is_inverted = model.vehicle.axes[vehicle.UP, 2] < -vehicle.STEEPEST
+        findings.append(Finding("mounting_wrong", "warning", _UPSIDE_DOWN if is_inverted else _TOPPLED))
     if not yaw_rate.is_plausible(model.yaw_rate):
         message = _YAW_RATE.format(ratio=yaw_rate.ratio(model.yaw_rate))
         findings.append(Finding("wheel_yaw_rate", "warning", message))
@@ -82,7 +91,10 @@ def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, flo
         heard_at, refused = max(box.heard_at for box in boxes), sum(box.refused for box in boxes)
         silence = now - max(heard_at, 0.0)
         waits = aid == "heading" and heard_at >= 0.0 and model.rest.resting  # as AMCL does
-        if (
+        if aid == "gnss" and now - gnss.fixes.without_fix_at < PATIENCE:
+            if silence > SILENCE:
+                yield aid, "no_fix", silence, True
+        elif (
             silence > PATIENCE
             and not waits
             and (heard_at >= 0.0 or (getattr(settings, AIDS[aid][1]) and not refused))

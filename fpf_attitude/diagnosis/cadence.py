@@ -1,4 +1,4 @@
-"""What the pattern of the stamps shows: a wrong unit, bursts, or samples that are lost."""
+"""What the pattern of the stamps shows: a wrong unit, rounding, bursts, or samples that are lost."""
 
 from __future__ import annotations
 
@@ -22,6 +22,9 @@ class Cadence(Struct):
     steps: int
     span: float  # s that they add up to
     repeats: int
+    shared: int  # repeats of the latest stamp
+    ticks: int  # steps that ended such a run
+    round_ticks: int  # those of them that were one digit of a number
     early: int  # far sooner than the period
     missing: int  # periods with no sample
     slow: int
@@ -35,19 +38,30 @@ def see_stamp(cadence: Cadence, health: Health, stamp: float, period: float) -> 
     step, cadence.stamp = stamp - cadence.stamp, stamp
     if not 0.0 <= step < 1e12:
         return
-    if step > SLOW_STEP:
+    # After samples that shared a stamp, one step stands for all of them.
+    shared, cadence.shared = cadence.shared, cadence.shared + 1 if step == 0.0 else 0
+    if step > SLOW_STEP * (shared + 1):
         _see_slow_step(cadence, health, step)
         return
     cadence.steps += 1
     cadence.span += step
     if step == 0.0:
         cadence.repeats += 1
+    elif shared > 0:
+        cadence.ticks += 1
+        cadence.round_ticks += _is_power(step, 10.0) or _is_power(step, 2.0)
     elif cadence.steps > 10 and step < 0.4 * period:
         cadence.early += 1
     elif step > 1.75 * period and step < 0.2:
         cadence.missing += int(step / period - 0.5)
     if cadence.steps % BLOCK == 0:
         _judge(cadence, health)
+
+
+@kernel
+def _is_power(step: float, base: float) -> bool:
+    exponent = math.log(step) / math.log(base)
+    return abs(exponent - math.floor(exponent + 0.5)) < 1e-3
 
 
 @kernel
@@ -80,6 +94,10 @@ def _judge(cadence: Cadence, health: Health) -> None:
         withdraw(health, Event.STAMP_UNIT.value)
     if cadence.steps < 4 * BLOCK:
         return
+    if cadence.repeats > 0.1 * cadence.steps and cadence.round_ticks > max(0.8 * cadence.ticks, 2.0):
+        note(health, Event.STAMPS_ROUNDED.value, usual)
+    else:
+        withdraw(health, Event.STAMPS_ROUNDED.value)
     if cadence.early + cadence.repeats > 0.35 * cadence.steps:
         note(health, Event.STAMPS_IN_BURSTS.value, usual)
     else:

@@ -15,6 +15,7 @@ SYMPTOMS = (
     Event.GYRO_UNRELIABLE,
 )
 _OF_TILT = (Event.RECOVERY, Event.GYRO_UNRELIABLE)
+_OF_STEPS = (Event.STAMPS_UNEVEN, Event.STAMP_REFUSED)
 _OF_GYRO = (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED)
 _OF_GRAVITY = (Event.NO_GRAVITY, Event.ACCEL_IN_G, Event.ACCEL_SCALE)
 _OF_READINGS = (*_OF_GYRO, *_OF_GRAVITY, Event.GYRO_IN_DEGREES, Event.GYRO_DEAD, Event.READINGS_FROZEN)
@@ -45,8 +46,16 @@ _EXPLAINS: dict[Event, tuple[Event, ...]] = {
     Event.ACCEL_IN_G: SYMPTOMS,
     Event.ACCEL_SCALE: (*SYMPTOMS, Event.ACCEL_REFUSED),
     Event.GYRO_BIAS: SYMPTOMS,
-    Event.STAMPS_FROZEN: (Event.STAMPS_IN_BURSTS, Event.STAMPS_UNEVEN, Event.STAMP_REFUSED),
-    Event.STAMPS_IN_BURSTS: (Event.STAMPS_UNEVEN, Event.STAMP_REFUSED, Event.GAP, *_OF_TILT),
+    Event.STAMPS_ROUNDED: (
+        Event.STAMPS_FROZEN,
+        Event.STAMPS_IN_BURSTS,
+        Event.STAMPS_SLOW,
+        *_OF_STEPS,
+        Event.GAP,
+        *_OF_TILT,
+    ),
+    Event.STAMPS_FROZEN: (Event.STAMPS_IN_BURSTS, *_OF_STEPS),
+    Event.STAMPS_IN_BURSTS: (*_OF_STEPS, Event.GAP, *_OF_TILT),
     Event.GAP: _OF_TILT,
     Event.CLIPPED: _OF_TILT,
 }

@@ -83,6 +83,11 @@ _TEXTS: dict[Event, tuple[str, str]] = {
         "The IMU's stamps come in bursts, as when a driver stamps samples on arrival, so each turn is given "
         "the wrong duration. Stamp them when they are measured, or set constant_dt:={detail:.4g}.",
     ),
+    Event.STAMPS_ROUNDED: (
+        "warning",
+        "The IMU's stamps were rounded, so that several samples share one, and the time between them is "
+        "lost. Keep more digits, or set constant_dt:={detail:.4g}.",
+    ),
     Event.STAMPS_UNEVEN: (
         "warning",
         "The IMU's stamps are uneven: about {detail:.0%} of the samples seem lost. Check the link to the "
@@ -140,8 +145,8 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.MAG_UNCALIBRATED: (
         "warning",
-        "Part of the field turns with the sensor: the magnetometer needs calibrating. Record it turning in "
-        "all directions and run `fpf-attitude calibrate`.",
+        "Part of the field turns with the sensor: the magnetometer needs calibrating. Record it turning, in "
+        "full circles or in all directions, and run `fpf-attitude calibrate`.",
     ),
     Event.MAG_DISTURBED: (
         "warning",

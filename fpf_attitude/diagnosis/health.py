@@ -39,6 +39,7 @@ class Event(enum.IntEnum):
     GYRO_SPIKE = enum.auto()
     GYRO_BIAS = enum.auto()
     GYRO_UNRELIABLE = enum.auto()
+    STAMPS_ROUNDED = enum.auto()
 
 
 class Health(Struct):

@@ -25,6 +25,7 @@ from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.smoother import Smoother
+from fpf_attitude.stream.heading import KNOWN_VARIANCE
 from fpf_attitude.stream.samples import Result
 
 _WORTH_A_HINT = math.radians(10.0)
@@ -94,7 +95,8 @@ def compare(trial: Trial, runs: Sequence[Run], align: Collection[str]) -> list[R
     compared, first = [], tracks[runs[0].name]
     for run in runs:
         own = tracks[run.name]
-        traces = make_traces(trial.elapsed, own, first, metrics.attitude_errors(own, first), run.result)
+        errors, known = metrics.attitude_errors(own, first), _since_heading_known(run, len(own))
+        traces = make_traces(trial.elapsed, own, first, errors, run.result, known)
         figures = run.figures | {"difference_from": differences[run.name]}
         compared.append(dataclasses.replace(run, figures=figures, traces=traces, quat_wxyz=None, result=None))
     return compared
@@ -141,7 +143,9 @@ def _score(run: Run, trial: Trial, align: Collection[str]) -> Run:
     if estimate is None or reference is None or trial.scored is None:
         return run
     counted = trial.scored & np.isfinite(estimate[:, 0])
-    reference, offsets, hint = _align(estimate, reference, counted, align, "the reference", not run.recorded)
+    known = _since_heading_known(run, len(estimate))
+    settled = counted & known if (counted & known).any() else counted
+    reference, offsets, hint = _align(estimate, reference, settled, align, "the reference", not run.recorded)
     errors = metrics.attitude_errors(estimate, reference)
     figures = _rmse_figures(errors, counted)
     figures["convergence_time_s"] = metrics.convergence_time(trial.elapsed, errors.total)
@@ -152,9 +156,20 @@ def _score(run: Run, trial: Trial, align: Collection[str]) -> Run:
         figures["scored_samples"] = int(counted.sum())
         if (share := counted.sum() / trial.scored.sum()) < _NEARLY_ALL:
             hint = f"It covers only {share:.0%} of the samples that the filters are scored on. {hint}".strip()
-    traces = make_traces(trial.elapsed, estimate, reference, errors, run.result)
+    traces = make_traces(trial.elapsed, estimate, reference, errors, run.result, known)
     figures |= run.figures | offsets
+    if run.result:
+        figures["heading_known_s"] = float(trial.elapsed[known][0]) if known.any() else math.nan
+        since = _rmse_figures(errors, counted & known)
+        figures |= {f"since_known_{name}": value for name, value in since.items()}
     return dataclasses.replace(run, figures=figures, hint=hint, traces=traces, quat_wxyz=None, result=None)
+
+
+def _since_heading_known(run: Run, count: int) -> np.ndarray:
+    """By the filter's own covariance. If it loses the heading later, that counts."""
+    if run.result is None:
+        return np.ones(count, bool)
+    return np.logical_or.accumulate(run.result.covariance[:, 2, 2] < KNOWN_VARIANCE)
 
 
 def _align(

@@ -15,6 +15,10 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
+# Ratios of residuals. Where the axes were right, no others were seen to fit more than 1.35 times better.
+CLEARLY_BETTER = 1.7
+AS_GOOD = 1.3
+
 _STEP = 0.01  # s
 _STEPS = 500  # in a window: long enough for a hand's accelerations to cancel, short enough for the gyro
 _WINDOWS = 80

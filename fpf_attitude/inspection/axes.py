@@ -8,21 +8,18 @@ import math
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.inspection.agreement import Windows, axis_rotations
+from fpf_attitude.inspection.agreement import AS_GOOD, CLEARLY_BETTER, Windows, axis_rotations
 from fpf_attitude.inspection.calibration.iron import IronFit, best_iron
 from fpf_attitude.inspection.readings import Readings
 from fpf_attitude.inspection.verdict import Verdict
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
 
 _SENSORS = {"accel": "accelerometer", "mag": "magnetometer"}
-# Ratios of residuals. Where the axes were right, no others were seen to fit more than 1.35 times better.
-_CLEARLY_BETTER = 1.7
-_AS_GOOD = 1.3
 _WORST_GRAVITY_RESIDUAL = 0.2  # beyond it, gravity is lost in acceleration or clipping
 _MOST_CANDIDATES = 4  # a level turn leaves the four quarter turns about the vertical
 _THRUST_CONE = math.radians(15.0)  # rotor drag turns the acceleration this far
 _MOST_LEANING = math.radians(90.0)
-_HOW_TO_MOVE = "Record some slow turns about each of the three axes"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,11 +30,11 @@ class _Choice:
     def candidates(self) -> np.ndarray:
         """Indices of the rotations that fit about as well as any, the best first."""
         order = np.argsort(self.residuals)
-        return order[self.residuals[order] < _AS_GOOD * self.residuals.min()]
+        return order[self.residuals[order] < AS_GOOD * self.residuals.min()]
 
     @property
     def disagrees(self) -> bool:
-        return self.residuals[0] > _CLEARLY_BETTER * self.residuals.min()
+        return self.residuals[0] > CLEARLY_BETTER * self.residuals.min()
 
 
 def axes_text(matrix: np.ndarray) -> str:
@@ -48,11 +45,11 @@ def axes_text(matrix: np.ndarray) -> str:
 def check_gyro_axes(readings: Readings, settings: Settings, witnesses: list[str]) -> Verdict | None:
     """Blame the gyro if it is mirrored, or if the other two agree with each other against it."""
     direct, mirrored = (_choices(readings, settings, sign) for sign in (1, -1))
-    names = [name for name in direct if name in witnesses and not (name == "accel" and _is_thrust(readings))]
+    names = [name for name in direct if name in witnesses and not (name == "accel" and is_thrust(readings))]
     if not names:
         return None
     gains = [direct[name].residuals.min() / mirrored[name].residuals.min() for name in names]
-    if max(gains) > _CLEARLY_BETTER and min(gains) > 1 / _AS_GOOD:
+    if max(gains) > CLEARLY_BETTER and min(gains) > 1 / AS_GOOD:
         cause, sign, choices = "mirror those of the other sensors", -1, mirrored
     elif len(names) == 2 and all(0 not in direct[name].candidates for name in names):
         cause, sign, choices = "differ from those of the other two sensors, which agree", 1, direct
@@ -75,12 +72,14 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
     subject, choice = f"The {_SENSORS[sensor]}'s axes", choices.get(sensor)
     is_blind = choice is None or (sensor == "accel" and choice.residuals.min() > _WORST_GRAVITY_RESIDUAL)
     if choice is None or is_blind or not (choice.disagrees or list(choice.candidates) == [0]):
-        return Verdict(setting, "info", f"{subject} cannot be confirmed from this motion. {_HOW_TO_MOVE}.")
+        return Verdict(
+            setting, "info", f"{subject} cannot be confirmed from this motion. {_how_to_move(settings)}."
+        )
     if not choice.disagrees:
         return Verdict(setting, "ok", f"{subject} agree with the gyro's.")
-    if sensor == "accel" and _is_thrust(readings):
+    if sensor == "accel" and is_thrust(readings):
         reason = "it reads along one axis however the sensor leans, as on a multirotor in flight"
-        return Verdict(setting, "info", f"{subject} cannot be confirmed: {reason}. {_HOW_TO_MOVE}.")
+        return Verdict(setting, "info", f"{subject} cannot be confirmed: {reason}. {_how_to_move(settings)}.")
 
     has_valid_field = "mag" in choices and not choices["mag"].disagrees
     remedies = [
@@ -91,13 +90,19 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
     if len(remedies) > 1:
         message = (
             f"{subject} disagree with the gyro's, but this motion fits several values of {setting}, such as "
-            f"{' and '.join(map(axes_text, remedies))}. {_HOW_TO_MOVE}, and check again."
+            f"{' and '.join(map(axes_text, remedies))}. {_how_to_move(settings)}."
         )
         return Verdict(setting, "error", message)
     other_case = "south of the magnetic equator" if sensor == "mag" else "if the upward axis then reads -9.81"
     axes, opposite = axes_text(remedies[0]), axes_text(-remedies[0])
     message = f"{subject} disagree with the gyro's. Set {setting}:={axes} ({other_case}, use {opposite})."
     return Verdict(setting, "error", message, {setting: axes})
+
+
+def _how_to_move(settings: Settings) -> str:
+    if settings.drives:
+        return "Driving cannot show more; that takes the IMU off the vehicle, turned slowly about each axis"
+    return "If it can be picked up, record some slow turns about each of the three axes"
 
 
 def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputError) -> Verdict | None:
@@ -113,16 +118,19 @@ def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputErr
             f"+9.8, set mag_axes:={mag_axes}."
         )
         return Verdict("signs", "info", message)
-    if np.median(readings.accel[:, 2]) < -0.8 * STANDARD_GRAVITY:
+    mounting = so3.normalise(so3.load(np.array(settings.mounting_wxyz)))
+    if so3.rotate(mounting, vec3.load(np.median(readings.accel, axis=0)))[2] < -0.8 * STANDARD_GRAVITY:
         message = (
-            "The accelerometer's z reads about -9.8 m/s². That is right if z points down. If z points up, "
-            f"the driver reports gravity with the wrong sign: set accel_axes:={accel_axes}."
+            "The upward axis reads about -9.8 m/s², which two causes fit alike. If the IMU is mounted upside "
+            "down, publish its frame on /tf_static, or have `fpf-attitude calibrate` find mounting_wxyz. If "
+            f"its driver reverses the acceleration, set accel_axes:={accel_axes}. To tell, turn it to the "
+            "left: upside down, the gyro reads negative about that axis."
         )
         return Verdict("signs", "info", message)
     return None
 
 
-def _is_thrust(readings: Readings) -> bool:
+def is_thrust(readings: Readings) -> bool:
     """Whether the acceleration keeps to one axis while the gyro shows no more than leaning.
 
     A level robot with wrong axes also reads along one, but its gyro then seems to roll it right over.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator
@@ -12,47 +13,80 @@ import yaml
 
 from fpf_attitude.diagnosis.causes import SYMPTOMS
 from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
 from fpf_attitude.inspection.calibration.iron import best_iron, check_iron
+from fpf_attitude.inspection.confirming import fits_better
 from fpf_attitude.inspection.drive.mounting import check_mounting
 from fpf_attitude.inspection.readings import usable_readings
-from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale
+from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale, check_sampling
 from fpf_attitude.inspection.verdict import Verdict, has_lasting_error
+from fpf_attitude.recordings.units import COUNT_EXAMPLES
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Samples, Status
 
-_WITH_REMEDY = ("stamps_in_bursts", "accel_in_g", "accel_scale", "gyro_in_degrees", "gyro_bias")
+_WITH_REMEDY = (
+    "stamps_rounded",
+    "stamps_in_bursts",
+    "accel_in_g",
+    "accel_scale",
+    "gyro_in_degrees",
+    "gyro_bias",
+)
 _OF_GRAVITY = ("no_gravity", "accel_in_g", "accel_scale")
-_SPOIL_EVERY_TEST = ("stamp_unit", "sensors_swapped", "readings_frozen", "gyro_dead", "gyro_in_degrees")
+_SPOIL_EVERY_TEST = ("stamp_unit", "sensors_swapped", "readings_frozen", "gyro_dead")
 _SYMPTOMS = {event.name.lower() for event in SYMPTOMS}
 _BRIEF_DISTURBANCE = 0.1  # of the recording
+_CURE_OF_CONFLICT = re.compile(r"\b(mounting_wxyz|heading_offset|wheel_scale|gyro_axes):=(\S+)\.$")
+_NO_BETTER = "The setting that would seem to mend it, {names}, was tried, and the data fit no better."
+_RAW_COUNTS = "If a log holds raw counts, give the size of one, in the form --{}-unit '{}'."
 
 
-class _Checkup:
-    """The verdicts so far, and the readings and the estimator's findings with their remedies applied."""
+class _Run:
+    """The readings, and what the estimator finds in them, with some settings."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
+        self.settings, self.readings = settings, usable_readings(samples, settings)
+        estimator = Estimator(**dataclasses.asdict(settings))
+        self.disturbed = np.mean(estimator.process(samples).status & Status.MAG_DISTURBED > 0)
+        self.findings = {finding.code: finding for finding in estimator.findings()}
+        self.rate = estimator.statistics()["imu_rate"]
+
+
+class _Checkup(_Run):
+    """The verdicts so far, and the run with their remedies applied."""
+
+    def __init__(self, samples: Samples, settings: Settings) -> None:
+        super().__init__(samples, settings)
         self.samples = samples
         self.verdicts: list[Verdict] = []
-        self._run(settings)
 
     def add(self, verdict: Verdict) -> bool:
-        """True unless it is an error that no setting mends."""
-        self.verdicts.append(verdict)
+        """True unless it is an error that no setting mends. A remedy that fits no better is taken out."""
         if verdict.remedy:
-            self._run(dataclasses.replace(self.settings, **verdict.remedy))
+            cured = dataclasses.replace(self.settings, **verdict.remedy)
+            if fits_better(self.samples, self.settings, cured):
+                self.apply(cured)
+            else:
+                verdict = _without_remedy(verdict)
+        self.verdicts.append(verdict)
         return not has_lasting_error([verdict])
+
+    def apply(self, settings: Settings) -> None:
+        super().__init__(self.samples, settings)
 
     def has(self, *codes: str) -> bool:
         return any(verdict.code in codes for verdict in self.verdicts)
 
-    def _run(self, settings: Settings) -> None:
-        self.settings, self.readings = settings, usable_readings(self.samples, settings)
-        estimator = Estimator(**dataclasses.asdict(settings))
-        self.disturbed = np.mean(estimator.process(self.samples).status & Status.MAG_DISTURBED > 0)
-        self.findings = {finding.code: finding for finding in estimator.findings()}
-        self.rate = estimator.statistics()["imu_rate"]
+
+def _without_remedy(verdict: Verdict) -> Verdict:
+    if verdict.code == "gyro_in_degrees":
+        message = "The node would question the gyro's unit here, but no other unit fits better. Leave it."
+        return Verdict(verdict.code, "info", message)
+    sentences = [each for each in re.split(r"(?<=\.) (?=[A-Z])", verdict.message) if ":=" not in each]
+    no_better = _NO_BETTER.format(names=" and ".join(verdict.remedy))
+    return Verdict(verdict.code, verdict.level, " ".join([*sentences, no_better]))
 
 
 def check_recording(
@@ -64,23 +98,67 @@ def check_recording(
     """
     checkup = _Checkup(samples, settings)
     while new := [f for f in checkup.findings.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
-        for finding in new:
-            checkup.add(Verdict(finding.code, finding.level, finding.message, _remedy(finding, settings)))
-    is_testable = checkup.readings.t[-1] > 0 and not checkup.findings.keys() & _SPOIL_EVERY_TEST
-    if "gyro_in_degrees" in checkup.findings:
-        checkup.verdicts = [each for each in checkup.verdicts if each.code != "gyro_in_degrees"]
-        message = (
-            "The gyro's rates are far too large, even for deg/s, so they seem to be raw counts. "
-            "Mend the scale in its driver."
-        )
-        checkup.add(Verdict("gyro_unit", "error", message))
-        del checkup.findings["gyro_in_degrees"]
+        finding = min(new, key=lambda each: _WITH_REMEDY.index(each.code))
+        checkup.add(_as_verdict(finding, checkup))
+    is_in_counts = _settle_gyro_unit(checkup)
+    is_testable = checkup.readings.t[-1] > 0 and not (
+        is_in_counts or checkup.findings.keys() & _SPOIL_EVERY_TEST
+    )
     explains_symptoms = is_testable and not _check_sensors(checkup)
     if drive and drive.aids and is_testable and not has_lasting_error(checkup.verdicts):
-        mounting = check_mounting(usable_readings(drive, checkup.settings), checkup.settings, by_tf)
-        if mounting and (mounting.remedy or "mounting_wrong" not in checkup.findings):
-            checkup.add(mounting)
+        _check_mounting(checkup, drive, by_tf)
     return [*checkup.verdicts, *_remaining_findings(checkup, explains_symptoms)]
+
+
+def _as_verdict(finding: Finding, checkup: _Checkup) -> Verdict:
+    remedy, message = _remedy(finding, checkup.settings), finding.message
+    if finding.code == "accel_scale" and not remedy:
+        message += " " + _RAW_COUNTS.format("accel", COUNT_EXAMPLES["accel"])
+    return Verdict(finding.code, finding.level, message, remedy)
+
+
+def _settle_gyro_unit(checkup: _Checkup) -> bool:
+    """The estimator may still take the rates for deg/s. True if that is because they are larger yet."""
+    if not checkup.findings.pop("gyro_in_degrees", None):
+        return False
+    if checkup.settings.gyro_unit != "deg/s":
+        in_degrees = _Run(checkup.samples, dataclasses.replace(checkup.settings, gyro_unit="deg/s"))
+        if "gyro_in_degrees" not in in_degrees.findings:
+            return False
+    checkup.verdicts = [each for each in checkup.verdicts if each.code != "gyro_in_degrees"]
+    message = (
+        "The gyro's rates are far too large, even for deg/s, so they seem to be raw counts. Mend the scale "
+        f"in its driver. {_RAW_COUNTS.format('gyro', COUNT_EXAMPLES['gyro'])}"
+    )
+    checkup.add(Verdict("gyro_unit", "error", message))
+    return True
+
+
+def _check_mounting(checkup: _Checkup, drive: Samples, by_tf: bool) -> None:
+    """The fit to the drive offers a mounting, and the estimator has to accept it with the drive's aids."""
+    verdict = check_mounting(usable_readings(drive, checkup.settings), checkup.settings, by_tf)
+    if verdict and verdict.remedy:
+        cured = dataclasses.replace(checkup.settings, **verdict.remedy)
+        if "mounting_wrong" in _Run(drive, dataclasses.replace(cured, platform="wheeled")).findings:
+            verdict = _without_remedy(verdict)
+        else:
+            checkup.apply(cured)
+    if verdict and (verdict.level != "ok" or "mounting_wrong" not in checkup.findings):
+        checkup.verdicts.append(verdict)
+
+
+def _with_cure_tried(finding: Finding, checkup: _Checkup) -> str:
+    """A conflict between inputs may end with a setting. That stays only if it ends the conflict."""
+    if not (offer := _CURE_OF_CONFLICT.search(finding.message)):
+        return finding.message
+    name, text = offer.groups()
+    cure: dict[str, Any] = {name: text if name == "gyro_axes" else yaml.safe_load(text)}
+    with contextlib.suppress(InputError):
+        left = _Run(checkup.samples, dataclasses.replace(checkup.settings, **cure)).findings
+        faults = {code for code, each in left.items() if each.level != "info"}
+        if faults <= checkup.findings.keys() - {finding.code}:
+            return finding.message
+    return _without_remedy(Verdict(finding.code, finding.level, finding.message, cure)).message
 
 
 def _remedy(finding: Finding, settings: Settings) -> dict[str, Any]:
@@ -98,7 +176,13 @@ def _check_sensors(checkup: _Checkup) -> bool:
         has_gravity = checkup.add(check_gravity(checkup.readings))
     has_field = len(checkup.readings.mag) > 0
     witnesses = ["accel"] * has_gravity + ["mag"] * has_field
-    scale = check_gyro_scale(checkup.readings, checkup.settings, witnesses)
+    scale, sampling = (
+        check_gyro_scale(checkup.readings, checkup.settings, witnesses),
+        check_sampling(checkup.readings),
+    )
+    if sampling and not scale.remedy:  # a unit is wrong by too much for that to be mistaken
+        checkup.add(sampling)
+        return False
     if (scale.level == "error" or not checkup.has("gyro_in_degrees")) and not checkup.add(scale):
         return False
     checkup.verdicts += [
@@ -132,7 +216,7 @@ def _remaining_findings(checkup: _Checkup, without_symptoms: bool) -> Iterator[V
             continue
         if code == "mag_uncalibrated" and checkup.has("mag_calibration"):
             continue  # it is being learnt
-        level, message = finding.level, finding.message
+        level, message = finding.level, _with_cure_tried(finding, checkup)
         if code == "mag_missing" and not len(checkup.samples.mag):
             level = "info"
         if code == "mag_disturbed":

@@ -19,6 +19,9 @@ _DEGREE = math.pi / 180
 _GYRO_FACTORS = (_DEGREE, 1 / _DEGREE, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8)
 _CLEARLY_BETTER = 1.8
 _LEAST_TIPPING = 0.4
+_LEAST_SLOW_STEP = 1 / 60  # s: at higher rates, what is rough is vibration
+_SPAN = 5.0  # s
+_MOST_MISSED = math.radians(15.0)  # in that span; a racing model at 25 Hz misses 10°
 
 
 def check_gravity(readings: Readings) -> Verdict:
@@ -88,6 +91,23 @@ def _wrong_gyro_scale(factor: float, settings: Settings) -> Verdict:
             return Verdict("gyro_unit", "error", message, {"gyro_unit": unit})
     message = f"{seen}. Mend the range or the unit in its driver, or the stamps, which would look the same."
     return Verdict("gyro_unit", "error", message)
+
+
+def check_sampling(readings: Readings) -> Verdict | None:
+    """Between two samples the rate is a guess. How far each lies off its neighbours' line shows how poor."""
+    steps = np.diff(readings.t)[1:]
+    if not len(steps) or np.median(steps) < _LEAST_SLOW_STEP:
+        return None
+    variances = np.sum(np.diff(readings.gyro, 2, axis=0) ** 2, axis=1) * steps**2 / 6
+    missed = math.sqrt(np.quantile(np.bincount((readings.t[2:] // _SPAN).astype(int), variances), 0.75))
+    if missed < _MOST_MISSED:
+        return None
+    message = (
+        f"The gyro is sampled too seldom for its motion: at {1 / np.median(steps):.3g} Hz, about "
+        f"{math.degrees(min(missed, math.pi)):.0f}° of turning in every {_SPAN:g} s is unknown, so its axes "
+        "cannot be tested either. Raise the rate of the driver, or of the logger."
+    )
+    return Verdict("gyro_undersampled", "warning", message)
 
 
 def check_clipping(readings: Readings) -> Iterator[Verdict]:

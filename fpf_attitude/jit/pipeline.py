@@ -7,8 +7,6 @@ tried use it.
 
 from __future__ import annotations
 
-import functools
-import types
 from typing import Any
 
 import numba
@@ -16,7 +14,6 @@ from llvmlite.binding import Linkage
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import PassManager
-from numba.core.registry import cpu_target
 
 _OLDEST, _NEWEST = (0, 55), (0, 68)
 # Kernels have no closures, `with`, `raise` or array expressions, ask for no inlining, and free nothing.
@@ -44,26 +41,9 @@ def options(is_entry: bool) -> dict[str, Any]:
     """For an entry point, or for a function that only compiled code calls."""
     if not _OLDEST <= numba.version_info.short <= _NEWEST:
         return {}
-    _spare_repeated_work()
-    return {"pipeline_class": _EntryCompiler if is_entry else _KernelCompiler}
-
-
-@functools.cache
-def _spare_repeated_work() -> None:
-    """This changes Numba for the whole process, which is why that process does nothing else."""
     # Numba spells out every field of a record, for messages that it then drops.
     numba.types.Record.__repr__ = object.__repr__  # type: ignore[method-assign]
-    # And it tries every overload anew for each sum of two floats.
-    context = cpu_target.typing_context
-    resolve = context.resolve_function_type
-    remembered = functools.cache(lambda function, arguments: resolve(function, arguments, {}))
-
-    def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
-        if keywords or not isinstance(function, numba.types.Function | types.BuiltinFunctionType):
-            return resolve(function, arguments, keywords)
-        return remembered(function, tuple(arguments))
-
-    context.resolve_function_type = resolve_once
+    return {"pipeline_class": _EntryCompiler if is_entry else _KernelCompiler}
 
 
 class _Passes(PassManager):

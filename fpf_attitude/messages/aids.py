@@ -22,6 +22,7 @@ Triple = tuple[float, float, float]
 # Only this status says that there is no fix. From Jazzy on, a driver that sets none sends -2.
 NO_FIX = -1
 _COVARIANCE_UNKNOWN = 0
+NOWHERE = (0.0, 0.0)  # the latitude and longitude that tell the estimator of no fix
 _NO_FIX_HOLDS = 1.5  # s
 # Some drivers name the sensor's frame in a header, and others the world's, as a pose should.
 _WORLD = re.compile(r"(.*[/_])?(map|odom|world|earth|utm|enu)(_.*)?", re.IGNORECASE)
@@ -102,12 +103,12 @@ class AidMessages:
 
     def fix(
         self, t: float, status: int, position: Numbers, covariance: Numbers, covariance_type: int
-    ) -> Reading | None:
+    ) -> Reading:
         """A NavSatFix, whose `position` is its latitude, longitude and altitude."""
         self._without_fix_at = t if status == NO_FIX else _NAN
         latitude, longitude, height = position
         if status == NO_FIX or not is_position(latitude, longitude):
-            return None
+            return Reading(Aid.GNSS_FIX, (*NOWHERE, _NAN, _NAN), _UNSTATED)
         stddev = _UNSTATED if covariance_type == _COVARIANCE_UNKNOWN else _stddevs(covariance, 3)
         return Reading(Aid.GNSS_FIX, (latitude, longitude, height, _NAN), stddev)
 

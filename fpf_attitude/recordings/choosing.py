@@ -5,13 +5,20 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
+# Each is matched against the whole words of a name. Some also turn up inside a word, as in `rtkgps`.
 # Best first: a data set's truth is in the IMU's frame, where its raw motion capture seldom is.
-_TRUTH = (r"truth|true|(?<![a-z])(gt|ref)(?![a-z])|reference", r"mocap|vicon|optitrack|qualisys|vrpn")
-_GNSS = r"gps|gnss|ublox|navsat|fix|^/?vel$"  # the last is nmea_navsat_driver's
-_NOT_WHEELS = re.compile(
-    _GNSS + r"|cmd|command|setpoint|teleop|filtered|ekf|mavros|imu|visual|camera|lidar|laser|slam|[lv]io\b",
-    re.IGNORECASE,
+_TRUTH = (r".*truth.*|true|gt|ref|reference", r"mocap|vicon|optitrack|qualisys|vrpn")
+GNSS_WORDS = r".*(gps|gnss|ublox|navsat).*|fix"
+_NOT_WHEELS = (
+    GNSS_WORDS + r"|cmd|commands?|setpoint|teleop|filtered|[eu]kf|mavros|imu|visual|camera|lidar|laser"
+    r"|.*slam|(fast)?[lv]io"
 )
+
+
+def has_word(name: str, pattern: str) -> bool:
+    """Words end at punctuation, at digits, and before a capital."""
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
+    return any(re.fullmatch(pattern, word.lower()) for word in words)
 
 
 def same_topic(first: str, second: str) -> bool:
@@ -30,15 +37,18 @@ def preferred_mag(topics: Sequence[str], imu_topic: str) -> list[str]:
 
 
 def named_as_truth(names: Collection[str]) -> list[str]:
-    matches = ([name for name in names if re.search(words, name, re.IGNORECASE)] for words in _TRUTH)
-    return next(filter(None, matches), [])
+    return next(filter(None, (_matching(names, words) for words in _TRUTH)), [])
 
 
 def likely_wheels(topics: Sequence[str]) -> list[str]:
     """Of odometries and twists, those that the wheels alone would give."""
-    left = [topic for topic in topics if not _NOT_WHEELS.search(topic) and not named_as_truth([topic])]
-    ranked = (_matching(left, words) for words in ("wheel|encoder", "controller/odom", "odom"))
-    return _by_name(topics, ["wheel/odometry"]) or next(filter(None, ranked), left)
+    others = [*_matching(topics, _NOT_WHEELS), *_exactly(topics, "vel")]  # the last is nmea_navsat_driver's
+    left = [topic for topic in topics if topic not in others and not named_as_truth([topic])]
+    odometries = _matching(left, ".*odom.*")
+    # Beside a raw odometry, the plain one is a filter's output.
+    ranked = (_matching(odometries, words) for words in (".*controller", "unfiltered|raw"))
+    best = _by_name(topics, ["wheel/odometry"]) or _matching(left, "wheel.*|encoders?")
+    return best or next(filter(None, ranked), odometries) or left
 
 
 def likely_fixes(topics: Sequence[str]) -> list[str]:
@@ -47,15 +57,16 @@ def likely_fixes(topics: Sequence[str]) -> list[str]:
 
 
 def likely_gnss_velocities(topics: Sequence[str]) -> list[str]:
-    return _by_name(topics, ["gps/velocity", "fix_velocity", "gps_vel"]) or _matching(topics, _GNSS)
+    named = _by_name(topics, ["gps/velocity", "fix_velocity", "gps_vel"])
+    return named or [*_matching(topics, GNSS_WORDS), *_exactly(topics, "vel")]
 
 
 def likely_headings(topics: Sequence[str]) -> list[str]:
-    return _by_name(topics, ["imu/heading"]) or _matching(topics, "heading")
+    return _by_name(topics, ["imu/heading"]) or _matching(topics, ".*heading")
 
 
-def _matching(topics: Sequence[str], words: str) -> list[str]:
-    return [topic for topic in topics if re.search(words, topic, re.IGNORECASE)]
+def _matching(topics: Collection[str], words: str) -> list[str]:
+    return [topic for topic in topics if has_word(topic, words)]
 
 
 def _exactly(topics: Sequence[str], name: str) -> list[str]:

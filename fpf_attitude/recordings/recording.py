@@ -19,7 +19,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.messages.aids import mounting_wxyz, placement, vehicle_frame
 from fpf_attitude.recordings.aids import AIDS, merge_aids
 from fpf_attitude.recordings.choosing import listed
-from fpf_attitude.recordings.units import SENSOR_UNITS
+from fpf_attitude.recordings.units import factor_of
 from fpf_attitude.stream.samples import Aid, Samples
 
 CHUNK_ROWS = 8192
@@ -56,6 +56,12 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 0.01 <= self.sample_rate <= 1e6:
             raise InputError(f"--sample-rate must be from 0.01 to 1000000 Hz, not {self.sample_rate:g}")
+        for sensor, unit in (("gyro", self.gyro_unit), ("accel", self.accel_unit)):
+            try:
+                if unit is not None:
+                    factor_of(sensor, unit)
+            except ValueError as error:
+                raise InputError(f"--{sensor}-unit: {error}") from None
 
     @property
     def skips_mag(self) -> bool:
@@ -176,7 +182,7 @@ class Recording(abc.ABC):
     def _in_si(self, sensor: str, values: np.ndarray) -> np.ndarray:
         """Apply `--gyro-unit` or `--accel-unit` to readings that come with no unit of their own."""
         unit = getattr(self.options, f"{sensor}_unit")
-        return values * SENSOR_UNITS[sensor][unit] if unit else values
+        return values * factor_of(sensor, unit) if unit else values
 
     def _choose_aids(self) -> None:
         """Fill `aid_sources`. An aid that is on but absent is no error: the node would run without it."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from fpf_attitude.errors import InputError, missing_package
 from fpf_attitude.maths import vec3
+from fpf_attitude.messages.aids import NOWHERE
 from fpf_attitude.recordings.aids import AIDS, aid_stream, merge_aids
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.interpolation import compose
@@ -197,6 +198,7 @@ def _receiver_stream(aid: Aid, fields: Fields | None, yaw_offset: float) -> _Str
         )
         if "lat" in fields:
             values = _columns(fields, "lat", "lon", "alt_ellipsoid") * (1e-7, 1e-7, 1e-3)
+        values[~valid, :2], valid = NOWHERE, np.ones_like(valid)
     elif aid == Aid.GNSS_VELOCITY:
         values = _columns(fields, "vel_e_m_s", "vel_n_m_s", "vel_d_m_s") * (1, 1, -1)
         stddev = ["s_variance_m_s"] * 3  # a deviation, despite its name

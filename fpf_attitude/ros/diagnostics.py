@@ -14,6 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.ros import topics
+from fpf_attitude.stream.heading import describe_unknown_heading
 from fpf_attitude.stream.samples import Status
 
 CALIBRATION_KEY = "calibration."  # and then the part's name
@@ -47,11 +48,13 @@ class Diagnostics:
             for each in estimator.findings()
             if (each.active or each.code not in self._logged_at) and not self._is_explained(each)
         ]
+        heading = describe_unknown_heading(estimator.covariance[2, 2], estimator.status, estimator.settings)
+        of_estimator += [heading] if heading else []
         findings = sorted([*of_node, *of_estimator], key=lambda each: _LEVELS[each.level], reverse=True)
         for finding in findings:
             self._log(finding)
 
-        faults = [each.message for each in findings if each.level != "info"]
+        faults = [each.message for each in findings if each.level != "info" or each is heading]
         values = self._measurements(estimator) | {name: str(count) for name, count in counts.items()}
         values |= {f"finding.{each.code}": each.message for each in findings}
         status = DiagnosticStatus(

@@ -122,7 +122,8 @@ class AttitudeNode(SpinningNode):
         return super().set_parameters_atomically(typed)
 
     def destroy_node(self) -> None:
-        if failure := self._calibration_file.close(self.estimator):
+        # Kilted's shutdown also destroys a node whose start was refused.
+        if hasattr(self, "estimator") and (failure := self._calibration_file.close(self.estimator)):
             self.get_logger().warning(failure)
         entry.stop_compiling()
         super().destroy_node()

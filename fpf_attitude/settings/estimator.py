@@ -225,6 +225,12 @@ class Settings:
         if np.linalg.det(np.reshape(self.mag_soft_iron, (3, 3))) < 1e-6:
             raise InputError("mag_soft_iron must have a positive determinant; use mag_axes to mirror an axis")
 
+    @property
+    def drives(self) -> bool:
+        """Whether the sensor seems to be on a vehicle, which nobody can turn over."""
+        is_aided = self.use_wheel_speed or self.use_gnss
+        return self.platform == "wheeled" or (is_aided and self.platform != "multirotor")
+
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Settings:
         known = options_of(cls)

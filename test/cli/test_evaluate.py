@@ -106,7 +106,25 @@ def test_with_no_reference_the_filters_are_compared(cli, tmp_path):
     assert "no reference" in table
     assert 0 < filters["fpf"]["difference_from"]["ukf"]["total_rmse_deg"] < 2
     assert "total_rmse_deg" not in filters["fpf"]
-    assert "Difference from fpf" in Path("evaluation.html").read_text()
+    assert "Uncertainty about world x" in Path("evaluation.html").read_text()
+
+
+def test_the_wait_for_north_is_scored_apart_and_filters_that_agree_are_drawn_as_one(cli):
+    cli("simulate", "car", "--rate", 50, "--duration", 60, "--gnss", "--no-magnetometer", "-o", "car.npz")
+    filters = [word for name in ("iekf", "mekf") for word in ("--filter", name)]
+    table, document = evaluated(cli, "car.npz", "-p", "use_gnss:=true", *filters)
+    rows, arrays = document["recordings"][0]["filters"], np.load("car.npz")
+    given = {name: arrays[name] for name in ("t", "gyro", "accel", "gnss_velocity", "gnss_fix")}
+    result = fpf_attitude.estimate(**given, filter="iekf")
+    first = np.argmax(result.covariance[:, 2, 2] < np.radians(15) ** 2)
+    since = np.degrees(rmse(attitude_errors(result.quat_wxyz, arrays["quat_wxyz"]).total[first:]))
+    assert (
+        rows["iekf"]["heading_known_s"] == pytest.approx(arrays["t"][first] - arrays["t"][0]) and first > 100
+    )
+    assert rows["iekf"]["since_known_total_rmse_deg"] == pytest.approx(since, rel=0.02)
+    assert since < 0.5 * rows["iekf"]["total_rmse_deg"] and "total since" in table
+    assert list(rows) == ["iekf", "mekf"]
+    assert re.findall("<label[^>]*>(.*?)<", Path("evaluation.html").read_text()) == ["iekf, mekf"]
 
 
 def test_the_report_stands_alone_and_shows_names_as_text(cli, tmp_path):

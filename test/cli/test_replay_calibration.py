@@ -30,12 +30,22 @@ def test_calibration_file_is_loaded_and_never_written(cli, tmp_path):
 def test_the_calibration_is_reported_and_imu_data_is_corrected_by_it(cli, tmp_path):
     log = saved(tmp_path / "log.csv", plain_text())
     given = ["accel_bias:=[0.5,0,0]", "accel_scale:=[1,1,1.1]", "gyro_matrix:=[1.5,0,0,0,1,0,0,0,1]"]
-    said = cli("replay", log, "-o", "out.mcap", *(word for each in given for word in ("-p", each))).err
+    said = cli("replay", log, "-o", "out.mcap", "-v", *(word for each in given for word in ("-p", each))).err
     assert all(f"calibration: {part.name}" in said for part in calibration_report(Estimator()))
     last = read_with_rosbags(tmp_path / "out.mcap")["/imu/data"][-1]
     force, (x, y, z) = last.linear_acceleration, SHORT.accel[-1]
     assert (force.x, force.y, force.z) == pytest.approx((x - 0.5, y, z * 1.1), abs=0.05)
     assert last.angular_velocity.x == pytest.approx(1.5 * SHORT.gyro[-1, 0], rel=0.1)
+
+
+def test_unasked_the_calibration_takes_one_line_and_a_car_is_not_turned_over(cli, tmp_path):
+    log = saved(tmp_path / "log.csv", plain_text())
+    assert cli("replay", log, "-o", "out.csv").err.count("calibration: ") == 1
+    by_hand, car = (
+        cli("replay", log, "-o", "out.csv", "-v", "-p", f"platform:={p}").err for p in ("any", "wheeled")
+    )
+    assert "each of its sides" in by_hand and "driving shows" in car
+    assert not any(words in car for words in ("sides", "tip it", "every attitude", "each axis"))
 
 
 def test_declination_applies_only_until_an_aid_gives_true_north(cli, tmp_path):

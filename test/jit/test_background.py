@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 
 import pytest
 
@@ -18,6 +19,7 @@ def length(x):
 def compile_with_no_room(on_progress):
     import resource
 
+    sys.dont_write_bytecode = True  # or Python would leave half a file
     resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
     cache.CodeCache(length).save(code := compiler.compile_code([(length, [1.0])], on_progress))
     return code

@@ -51,7 +51,8 @@ def test_a_damaged_file_is_replaced(start, tmp_path, suffix, damage):
     assert start() == ""
 
 
-def test_a_full_disk_costs_only_the_cache(start, tmp_path, capsys):
+def test_a_full_disk_costs_only_the_cache(start, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # or Python would leave half a file
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with capsys.disabled():  # pytest's own capture is a file
         resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))

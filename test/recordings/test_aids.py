@@ -72,7 +72,9 @@ def test_a_fix_counts_by_its_status_and_takes_its_velocity_with_it(tmp_path):
         kit.add("/ublox/fix_velocity", STAMPS[row] + 1, twist)
     bag = kit.write(tmp_path / "bag")
     value, stddev, _ = readings(load(bag, use_gnss=True), Aid.GNSS_FIX)
-    np.testing.assert_array_equal(np.c_[value, stddev], [(*PLACE, 1, 2, 3), (*PLACE, NAN, NAN, NAN)])
+    no_fix = (0, 0, *[NAN] * 4)
+    expected = [(*PLACE, 1, 2, 3), no_fix, (*PLACE, NAN, NAN, NAN), no_fix, no_fix]
+    np.testing.assert_array_equal(np.c_[value, stddev], expected)
     value, stddev, _ = readings(load(bag, use_gnss=True), Aid.GNSS_VELOCITY)
     np.testing.assert_array_equal(
         np.c_[value, stddev], [(east, 2, 0, 0.5, 0.5, 0.5) for east in (0, 2, 3, 4)]

@@ -63,9 +63,13 @@ def test_a_new_log_gives_fixes_and_a_heading_while_it_has_a_fix(tmp_path):
     chunk = load(path, use_gnss=True, use_heading=True)
     assert_holds(chunk, SHORT, with_mag=False)
     aids = chunk.samples.aids
-    assert (aids.kind.tolist(), aids.before.tolist()) == ([Aid.GNSS_FIX, Aid.HEADING], [9, 9])
-    np.testing.assert_allclose([*aids.value[0, :3], *aids.stddev[0]], [47.5, 8.5, 450, 0.02, 0.02, 0.04])
-    assert np.degrees(aids.value[1, 0]) == pytest.approx(60)
+    assert (aids.kind.tolist(), aids.before.tolist()) == (
+        [Aid.GNSS_FIX, Aid.GNSS_FIX, Aid.HEADING],
+        [5, 9, 9],
+    )
+    assert not aids.value[0, :2].any()  # no fix
+    np.testing.assert_allclose([*aids.value[1, :3], *aids.stddev[1]], [47.5, 8.5, 450, 0.02, 0.02, 0.04])
+    assert np.degrees(aids.value[2, 0]) == pytest.approx(60)
 
 
 def test_a_log_that_is_cut_short_gives_what_it_has(tmp_path):

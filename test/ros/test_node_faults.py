@@ -183,3 +183,9 @@ def test_after_a_stall_the_node_is_current_and_reports_the_loss(stallable):
     assert "does not keep up" in rig.log
     assert float(report["lost_samples"]) == pytest.approx(lost, rel=0.05)
     assert np.isfinite(rig.heard["imu/data"][-1].orientation_covariance).all()
+
+
+def test_while_the_heading_is_unknown_the_message_says_what_to_do(rig):
+    rig.feed(50)
+    report = rig.report(lambda values: values["imu_samples"] == "50")
+    assert "The heading is unknown: turn through a full circle" in report["message"] and report["level"] == 0

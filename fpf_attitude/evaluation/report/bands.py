@@ -17,7 +17,7 @@ class Band:
     label: str
     colour: str
     meaning: str
-    shades: bool = False  # is also drawn behind the curves
+    shades: bool = False  # is also drawn along the top of the other charts
 
     @property
     def style(self) -> str:
@@ -26,55 +26,55 @@ class Band:
 
 # The most pressing first.
 BANDS = (
-    Band(Status.REFUSED, "refused", "#1c253059", "A sample's stamp, rate or acceleration was not usable."),
+    Band(Status.REFUSED, "refused", "#1c2530", "A sample's stamp, rate or acceleration was not usable."),
     Band(
         Status.RECOVERING,
         "recovering",
-        "#d6272840",
+        "#d62728",
         "The attitude is being found, at the start or after it was lost, and may jump.",
         shades=True,
     ),
     Band(
         Status.MAG_DISTURBED,
         "field disturbed",
-        "#e69f0038",
+        "#e69f00",
         "The magnetic field does not look like the earth's, and is not used.",
         shades=True,
     ),
     Band(
         Status.ACCEL_DISTURBED,
         "accelerating",
-        "#9467bd30",
+        "#9467bd",
         "The acceleration lasts, so the accelerometer says little about the tilt.",
         shades=True,
     ),
     Band(
         Status.REST,
         "at rest",
-        "#2ca02c26",
+        "#2ca02c",
         "The sensor is still, so the gyro reads its own bias.",
         shades=True,
     ),
-    Band(Status.MAG_USED, "field used", "#17becf40", "The magnetometer corrects the heading."),
-    Band(Status.SPEED_USED, "wheels used", "#8c564b40", "The wheels' speed tells acceleration from tilt."),
+    Band(Status.MAG_USED, "field used", "#17becf", "The magnetometer corrects the heading."),
+    Band(Status.SPEED_USED, "wheels used", "#8c564b", "The wheels' speed tells acceleration from tilt."),
     Band(
         Status.GNSS_USED,
         "GNSS used",
-        "#1f4fd640",
+        "#1f4fd6",
         "GNSS tells acceleration from tilt, and finds the heading.",
     ),
-    Band(Status.HEADING_USED, "heading used", "#e377c250", "An outside heading corrects ours."),
+    Band(Status.HEADING_USED, "heading used", "#e377c2", "An outside heading corrects ours."),
     Band(
         Status.TRUE_NORTH,
         "true north",
-        "#bcbd2250",
+        "#bcbd22",
         "An aid has given the heading, so yaw refers to true north and no declination is applied.",
     ),
 )
 HOW_TO_READ = (
     "The status chart has a row for each state that occurred, marked however briefly it held. "
-    "Behind the other charts is one state at a time: the first of recovering, field disturbed, accelerating "
-    "and at rest that held."
+    "Along the top of the other charts is one state at a time: the first of recovering, field disturbed, "
+    "accelerating and at rest that held."
 )
 
 
@@ -83,7 +83,7 @@ def seen_bands(status: Mapping[Status, Trace]) -> dict[Band, Trace]:
 
 
 def backgrounds(bands: Mapping[Band, Trace]) -> dict[Band, Trace]:
-    """At most one band for each column, as two would blend into a colour that means nothing."""
+    """At most one band for each column, the most pressing."""
     shaded: dict[Band, Trace] = {}
     for band, trace in bands.items():
         taken = sum(each.high for each in shaded.values())

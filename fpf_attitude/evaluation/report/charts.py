@@ -10,8 +10,9 @@ import numpy as np
 
 from fpf_attitude.evaluation.report.traces import COLUMNS, Trace
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 14, 22, 20  # margins
+_LEFT, _RIGHT, _TOP, _BOTTOM = 92, 14, 22, 20  # margins; the left has room for the name of a lane
 _HEIGHT = 110
+_STRIP = 7
 _LANE = 16  # height of a row of `lanes`
 
 
@@ -31,9 +32,10 @@ def chart(
     def y(values: np.ndarray) -> np.ndarray:
         return np.clip(np.rint((high - values) / (high - low) * height), -2, height + 2)
 
-    plot = [_span(name, trace, 0, height) for name, trace in (spans or {}).items()]
+    # Only a strip along the top, which leaves the band in view.
+    plot = [_span(name, trace, 0, _STRIP) for name, trace in (spans or {}).items()]
     if band is not None:
-        plot.append(f'<path class="band" d="{_area(band.columns, y(band.high), y(-band.high))}"/>')
+        plot.insert(0, f'<path class="band" d="{_area(band.columns, y(band.high), y(-band.high))}"/>')
     labels = []
     for tick in _ticks(low, high, 4):
         level = (high - tick) / (high - low) * height
@@ -49,7 +51,7 @@ def lanes(title: str, duration: float, rows: Mapping[str, tuple[str, Trace]]) ->
     plot, labels = [], []
     for row, (name, (label, trace)) in enumerate(rows.items()):
         plot.append(_span(name, trace, row * _LANE + 1, (row + 1) * _LANE - 1))
-        labels.append(f'<text x="4" y="{(row + 1) * _LANE - 4}">{html.escape(label)}</text>')
+        labels.append(f'<text class="y" x="-6" y="{(row + 1) * _LANE - 4}">{html.escape(label)}</text>')
     return _framed(title, duration, len(rows) * _LANE, plot, labels)
 
 
@@ -67,9 +69,9 @@ def _framed(title: str, duration: float, height: int, plot: list[str], labels: l
     )
 
 
-def usual_size(trace: Trace, share: float) -> float:
-    """The magnitude that this share of the trace stays under, so that a brief peak does not set the scale."""
-    sizes = np.fmax(np.abs(trace.low), np.abs(trace.high))
+def usual_size(trace: Trace, share: float, since: int) -> float:
+    """What this share of the trace stays under from a column on, so that no brief peak sets the scale."""
+    sizes = np.fmax(np.abs(trace.low), np.abs(trace.high))[trace.columns >= since]
     return float(np.quantile(sizes[np.isfinite(sizes)], share)) if np.isfinite(sizes).any() else 0.0
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
@@ -13,6 +14,7 @@ from fpf_attitude.evaluation.report.bands import BANDS, HOW_TO_READ, backgrounds
 from fpf_attitude.evaluation.report.charts import chart, lanes, usual_size
 from fpf_attitude.evaluation.report.tables import Evaluation, Table, mean_scores, score_table
 from fpf_attitude.evaluation.report.traces import Traces
+from fpf_attitude.stream.heading import KNOWN_VARIANCE
 
 _THREE_SIGMA = "the filter's ±3σ"
 _COLOURS = 9  # c0 to c8
@@ -26,6 +28,7 @@ p { margin: .4rem 0 } .quiet, dl { color: #55616d; font-size: .88rem } dt { font
 table { border-collapse: collapse; margin: .6rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e4e8ec }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
+.figures :is(th, td:first-child) { white-space: normal; overflow-wrap: normal }
 .words { font-size: .88rem; overflow-wrap: normal }
 .words :is(th, td) { text-align: left; white-space: normal }
 .say { border-left: 3px solid #8a96a3; padding: .15rem .7rem; background: #f5f7f9 }
@@ -36,6 +39,7 @@ svg[role] { display: block; width: 100% } text { font-size: 11px; fill: #55616d 
 .frame { fill: none; stroke: #b9c2cb } .grid { stroke: #1c2530; stroke-opacity: .09 }
 .line { fill: none; stroke: var(--c); stroke-width: 1.1; stroke-linejoin: round; stroke-linecap: round }
 .line.reference { stroke-width: 3 } path.span, path.band { fill: var(--c) }
+path.band { stroke: #0072b2; stroke-opacity: .55; stroke-width: .7 }
 .c0 { --c: #0072b2 } .c1 { --c: #d55e00 } .c2 { --c: #009e73 } .c3 { --c: #cc79a7 } .c4 { --c: #e69f00 }
 .c5 { --c: #56b4e9 } .c6 { --c: #222 } .c7 { --c: #8c564b } .c8 { --c: #7b3fb3 }
 .reference { --c: #b4bcc4 } .band { --c: #0072b22b }
@@ -55,6 +59,9 @@ _DEFINITIONS = {
     f"{metrics.CONVERGED_HOLD:g} s; a dash means never.",
     "Inside 3σ": "Share of samples whose reference lies inside the filter's 3σ ellipsoid. An exact "
     "covariance and a perfect reference would give 99.7%.",
+    "Heading known, since": "When the filter's own σ of the heading first falls below "
+    f"{math.degrees(math.sqrt(KNOWN_VARIANCE)):.0f}°, and the RMSE from then on. "
+    "The charts are scaled to that part.",
     "µs/sample": "CPU time of the filter alone, on the machine that made this page.",
 }
 
@@ -90,17 +97,20 @@ def as_html(evaluations: Sequence[Evaluation], parameters: Mapping[str, Any]) ->
 
 
 def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
-    trial, traces = evaluation.trial, {run.name: run.traces for run in evaluation.runs if run.traces}
-    duration, first = float(trial.elapsed[-1]), evaluation.runs[0].name
+    merged = evaluation.merged()
+    trial, traces = evaluation.trial, {run.name: run.traces for run in merged.runs if run.traces}
+    duration, first = float(trial.elapsed[-1]), merged.runs[0].name
     yield f'<h2 id="{anchor}">{escape(Path(trial.name).name or trial.name)}</h2>'
     yield f"<p>{escape(evaluation.caption())}</p>"
-    yield _table(evaluation.table())
+    yield _table((evaluation if trial.scored is None else merged).table())
+    if len(merged.runs) < len(evaluation.runs):
+        yield _quiet("Filters that agree are shown as one, by the first of them. The JSON has each.")
     yield from (f'<p class="say warning">{escape(hint)}</p>' for hint in evaluation.hints())
     for finding in evaluation.findings():
         yield f'<p class="say {finding.level}">{_with_code(finding.message)}</p>'
     yield from (_quiet(f"{trial.name}: {note}") for note in trial.notes)
     if parts := evaluation.runs[0].calibration:
-        yield f"<h3>Calibration, as {first} knew it at the end</h3>"
+        yield f"<h3>Calibration, as {escape(evaluation.runs[0].name)} knew it at the end</h3>"
         rows = [[part.name, part.value, part.stddev, part.advice or "complete"] for part in parts]
         yield _table([["part", "value", "σ", "what would complete it"], *rows], "words")
 
@@ -115,7 +125,9 @@ def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
     if totals:
         yield "<h3>All estimates</h3>"
         yield _key([*((style, name) for style, (name, _) in totals.items())])
-        top = 1.3 * max(0.01, *(usual_size(trace, 0.98) for _, trace in totals.values()))
+        top = 1.3 * max(
+            0.01, *(usual_size(trace, 0.98, traces[name].known_from) for name, trace in totals.values())
+        )
         title = "Total error (°)" if trial.reference_name else f"Difference from {first} (°)"
         lines = {style: trace for style, (_, trace) in reversed(totals.items())}
         yield chart(title, duration, lines, limits=(0.0, top), height=170)
@@ -148,7 +160,8 @@ def _details(name: str, traces: Traces, duration: float, against: str | None) ->
     yield _key([*([("c0", subject.lower())] if against else []), *sigma_key, *span_key])
     for axis, direction in enumerate(("world x: tilt", "world y: tilt", "world z: heading")):
         error, sigma = traces.errors[axis], traces.three_sigma[axis] if traces.three_sigma else None
-        reach = 1.3 * max(usual_size(error, 0.99), usual_size(sigma or error, 0.8), 0.01)
+        since = traces.known_from
+        reach = 1.3 * max(usual_size(error, 0.99, since), usual_size(sigma or error, 0.8, since), 0.01)
         title = f"{subject} about {direction} (°)"
         yield chart(
             title, duration, {"c0": error} if against else {}, spans=spans, band=sigma, limits=(-reach, reach)

@@ -8,6 +8,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.evaluation.scoring import Run
 from fpf_attitude.evaluation.trial import Trial
@@ -22,6 +24,14 @@ _SCORES = (
     ("coverage_3_sigma", "inside 3σ", "{:.1%}"),
     ("microseconds_per_sample", "µs/sample", "{:.2f}"),
 )
+# Shown only if there was a wait.
+_SINCE_KNOWN = (
+    ("heading_known_s", "heading known s", "{:.1f}"),
+    ("since_known_total_rmse_deg", "total since °", "{:.2f}"),
+    ("since_known_heading_rmse_deg", "heading since °", "{:.2f}"),
+)
+_NO_WAIT = 2.0  # s
+_ALIKE = 0.02  # of a figure, or in degrees
 _OFFSETS = (("yaw_offset_deg", "yaw offset °", "{:+.2f}"), ("mounting_rpy_deg", "mounting rpy °", "{:+.2f}"))
 
 _FAVOURS_US = (
@@ -66,10 +76,29 @@ class Evaluation:
             rows.append([run.name, *(_formatted(figure, "{:.2f}") for figure in figures)])
         return rows
 
+    def merged(self) -> Evaluation:
+        """Filters whose figures agree as one run, under all their names."""
+        groups: list[list[Run]] = []
+        for run in self.runs:
+            if alike := next((group for group in groups if _agree(group[0], run)), None):
+                alike.append(run)
+            else:
+                groups.append([run])
+        runs = [
+            dataclasses.replace(first, name=", ".join(run.name for run in [first, *rest]))
+            for first, *rest in groups
+        ]
+        return dataclasses.replace(self, runs=runs)
+
     def hints(self) -> list[str]:
         """What to know before trusting the table."""
         hints = [_FAVOURS_US * self.trial.reference_is_ours, self.runs[0].hint]
         hints += [f"{run.name}: {run.hint}" for run in self.runs if run.recorded and run.hint]
+        if (wait := self.runs[0].figures.get("heading_known_s", 0.0)) > _NO_WAIT:
+            hints.append(
+                f"The heading was unknown for the first {wait:.0f} s, as the covariance said. The first "
+                'figures include that wait; those marked "since" do not.'
+            )
         if self.trial.scored is None:  # or else the table has them
             hints += [
                 f"{run.name}: removed {heading} {_formatted(run.figures[key], form)}"
@@ -88,9 +117,20 @@ class Evaluation:
         return list(by_code.values())
 
 
+def _agree(one: Run, other: Run) -> bool:
+    if one.recorded or other.recorded:
+        return False
+    if "difference_from" in one.figures:
+        return one.figures["difference_from"][other.name]["total_rmse_deg"] < _ALIKE
+    keys = [key for key in one.figures if key.endswith("rmse_deg") or key == "coverage_3_sigma"]
+    ours, theirs = ([run.figures[key] for key in keys] for run in (one, other))
+    return bool(np.isclose(ours, theirs, rtol=_ALIKE, atol=_ALIKE, equal_nan=True).all())
+
+
 def score_table(figures: Mapping[str, Mapping[str, Any]]) -> Table:
     first = next(iter(figures.values()))
-    columns = [column for column in _SCORES + _OFFSETS if column[0] in first]
+    waits = any(row.get("heading_known_s", 0.0) > _NO_WAIT for row in figures.values())
+    columns = [column for column in _SCORES + _OFFSETS + _SINCE_KNOWN * waits if column[0] in first]
     rows = [
         [name, *(_formatted(row.get(key, math.nan), form) for key, _, form in columns)]
         for name, row in figures.items()
@@ -106,7 +146,7 @@ def mean_scores(evaluations: Sequence[Evaluation]) -> tuple[int, dict[str, dict[
     return len(scored), {
         name: {
             key: sum(rows[name][key] for rows in scored) / len(scored)
-            for key, _, _ in _SCORES
+            for key, _, _ in _SCORES + _SINCE_KNOWN
             if key in first
         }
         for name, first in (scored[0].items() if scored else ())

@@ -30,6 +30,7 @@ class Traces:
     reference_angles: list[Trace]
     errors: list[Trace]
     total_error: Trace
+    known_from: int  # the column in which the heading becomes known; 0 if it never does
     # An orientation that was recorded has none of these.
     three_sigma: list[Trace] = dataclasses.field(default_factory=list)
     bias: list[Trace] = dataclasses.field(default_factory=list)
@@ -42,6 +43,7 @@ def make_traces(
     reference_wxyz: np.ndarray,
     errors: Errors,
     result: Result | None,
+    heading_known: np.ndarray,
 ) -> Traces:
     position = np.rint(elapsed / (elapsed[-1] or 1.0) * COLUMNS).astype(int)
     columns, starts = np.unique(position, return_index=True)
@@ -60,6 +62,7 @@ def make_traces(
         reference_angles=by_axis(_wrapped(reference_angles, lowest)),
         errors=by_axis(errors.vector),
         total_error=thin(np.degrees(errors.total)),
+        known_from=int(position[np.argmax(heading_known)]),
     )
     if result is None:
         return traces

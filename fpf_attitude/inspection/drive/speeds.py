@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fpf_attitude.inspection.readings import Readings
+from fpf_attitude.messages.aids import NOWHERE
 from fpf_attitude.models.imu.aids.fixes import EQUATOR
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.stream.samples import Aid
@@ -43,6 +44,7 @@ def speeds_of(readings: Readings) -> Iterator[Speeds]:
     aids = readings.aids
     for aid in (Aid.SPEED, Aid.GNSS_VELOCITY, Aid.GNSS_FIX):
         sound = (np.abs(aids.value[:, : 1 if aid is Aid.SPEED else 2]) < _LARGEST).all(axis=1)
+        sound &= aid is not Aid.GNSS_FIX or (aids.value[:, :2] != NOWHERE).any(axis=1)
         rows = np.flatnonzero((aids.kind == aid) & sound)
         t, first = np.unique(aids.t[rows], return_index=True)
         values = aids.value[rows[first], :3]

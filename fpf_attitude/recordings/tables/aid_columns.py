@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.messages.aids import NO_FIX, is_position
+from fpf_attitude.messages.aids import NO_FIX, NOWHERE, is_position
 from fpf_attitude.recordings import choosing
 from fpf_attitude.recordings.aids import AIDS, aid_stream
 from fpf_attitude.recordings.tables.channels import Channel
@@ -71,6 +71,7 @@ _NAMES: dict[Aid, list[list[str]]] = {
     ],
     Aid.HEADING: [["(gnss|gps|)heading"]],
 }
+_OF_MOTION = "a|g|v|acc|accel|acceleration|vel|velocity|speed|force|slip"
 _LONGEST_HOLD = 2.0  # s
 
 
@@ -106,12 +107,12 @@ class AidColumns:
 
     def _scale(self, text: str, units: Mapping[str, float]) -> float:
         stated = _parts(text)[1]
-        ending = re.split(
-            r"[_ ]", text.lower().replace("m_s", "ms").replace("km_h", "kmh").replace("deg_s", "degs")
-        )[1:][-1:]
-        for spelling, factor in units.items():
-            if re.fullmatch(spelling, stated or _bare("".join(ending))):
-                return factor
+        words = re.split(r"[_ ]", text)[1:]
+        endings = [_bare("".join(words[start:])) for start in range(len(words))]  # the longest first
+        for written in [stated] if stated else endings:
+            for spelling, factor in units.items():
+                if re.fullmatch(spelling, written):
+                    return factor
         if stated:
             known = ", ".join(re.split(r"[|\[]|1\?", spelling)[0] for spelling in units)
             raise InputError(
@@ -137,7 +138,9 @@ class AidReader:
             stddev = stddev * np.abs(self._scales[: columns.stddevs])
         if aid == Aid.GNSS_FIX:
             placed = np.array([is_position(*row) for row in value[:, :2].tolist()], bool)
-            value[~placed | (status == NO_FIX).any(axis=1)] = np.nan
+            says_none = (value[:, :2] == 0).all(axis=1) | (status == NO_FIX).any(axis=1)
+            value[~placed] = np.nan
+            value[says_none, :2] = NOWHERE
         if columns.topic and aid == Aid.GNSS_VELOCITY:
             value[value[:, -1] == 0, 2:] = np.nan  # left as constructed
         if aid != Aid.SPEED:
@@ -172,9 +175,10 @@ def find_aid_columns(aid: Aid, tables: Mapping[str, Table], given: str | None) -
     topics = likely.get(aid, choosing.likely_fixes)([each.topic for each in found if each.topic])
     found = [each for each in found if not each.topic or each.topic in topics]
     if aid == Aid.SPEED:  # a phone's "speed" in its file of locations is from GNSS, and has no sign
-        found = [
-            each for each in found if not re.search("location|gps|gnss", each.channel.file, re.IGNORECASE)
-        ]
+        by_gnss = f"locations?|{choosing.GNSS_WORDS}"
+        found = [each for each in found if not choosing.has_word(each.channel.file, by_gnss)]
+    if aid == Aid.GNSS_FIX:  # a car's log has lateral and longitudinal ones of these too
+        found = [each for each in found if not choosing.has_word(each.channel.names[0].text, _OF_MOTION)]
     return [each for each in found if not choosing.named_as_truth([each.label])]
 
 

@@ -6,11 +6,14 @@ import contextlib
 import datetime
 import re
 
+from fpf_attitude.recordings.units import is_unit
+
 _MISSING = frozenset(["", "-", "na", "n/a", "#n/a", "null", "none"])
 _PADDING = re.compile(r"""^="|["'’\s\x00\x1a]""")
 _NUMBER = re.compile(
     r"[+-]?((\d[\d.,]*\d|\d+\.?|[.,]\d+)(e[+-]?\d+)?|nan(\(\w*\))?|inf(inity)?)", re.IGNORECASE
 )
+_WITH_UNIT = re.compile(r"\s*([+−-]?[\d.,]*\d(?:[eE][+-]?\d+)?)\s*([^\d\s.,:/-].{0,15}?)\s*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MOMENT = re.compile(
@@ -33,10 +36,20 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(_bare(cell))) and not re.search(r"\d\s+(?!\d{3}(?!\d))\d", cell)
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """`0.04 s` as its number and its unit. Any other cell stays whole, with no unit."""
+    match = _WITH_UNIT.fullmatch(cell)
+    if match and not is_number(cell) and is_number(match[1]) and is_unit(match[2]):
+        return match[1], match[2]
+    return cell, ""
+
+
 def plain_number(cell: str, decimal_mark: str) -> str:
     """The cell as Python writes a number, given the mark that most of its table uses. Raises ValueError."""
     if is_missing(cell):
         return "nan"
+    if unit := split_unit(cell)[1]:
+        raise ValueError(f"is in {unit}, unlike the first rows; give the whole column one unit")
     if not is_number(cell):
         raise ValueError("is not a number; correct it or empty the cell")
     text = _bare(cell).partition("(")[0]

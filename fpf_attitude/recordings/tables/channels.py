@@ -11,7 +11,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.choosing import listed, same_topic
 from fpf_attitude.recordings.tables.column_names import NOT_MEASURED, PENALTIES, ColumnName, split_words
 from fpf_attitude.recordings.tables.table import Table
-from fpf_attitude.recordings.units import SENSOR_UNITS
+from fpf_attitude.recordings.units import COUNT_EXAMPLES, SENSOR_UNITS
 
 _QUATERNION_WORDS = {"q", "quat", "quaternion", "orientation", "attitude"}
 
@@ -51,7 +51,8 @@ class Channel:
             if name.bracketed and not unit and sensor != "mag":  # only the field's direction matters
                 raise InputError(
                     f"{self.table.path}: the unit of column '{name.text}' is not one of "
-                    f"{', '.join(SENSOR_UNITS[sensor])}; give --{sensor}-unit, or convert the values"
+                    f"{', '.join(SENSOR_UNITS[sensor])}; give --{sensor}-unit, for raw counts as in "
+                    f"'{COUNT_EXAMPLES[sensor]}'"
                 )
         stated = next(filter(None, units), None)
         return [unit or stated for unit in units] if stated else None

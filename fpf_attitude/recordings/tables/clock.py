@@ -54,6 +54,8 @@ def find_clock(head: Rows, reading: ColumnName, options: ReadOptions, known_unit
     named = [n for n, name in enumerate(table.names) if _is_time(name) and "header" not in name.words]
     fractions = {_nanoseconds_of(table, n) for n in named}
     others = [n for n in named if n not in fractions and _is_readable(head.column(n))]
+    # A duration has a unit of time too, so a column that is called a time comes first.
+    others = [n for n in others if _is_called_time(table.names[n])] or others
     # The finest column wins: one that has whole seconds, or just the date, is no use.
     best = max(
         others, key=lambda n: (len(set(head.column(n))), cells.is_number(head.column(n)[0]), -n), default=None
@@ -89,6 +91,11 @@ def _is_time(name: ColumnName) -> bool:
     return bool(TIME_WORDS.intersection(name.words)) or (
         len(name.words) == 1 and name.unit("time") is not None
     )
+
+
+def _is_called_time(name: ColumnName) -> bool:
+    by_name = dataclasses.replace(name, bracketed="")
+    return _is_time(by_name)
 
 
 def _is_readable(column: list[str]) -> bool:

@@ -12,7 +12,7 @@ from fpf_attitude.recordings.tables.channels import Channel
 from fpf_attitude.recordings.tables.clock import Clock, find_clock
 from fpf_attitude.recordings.tables.series import Series
 from fpf_attitude.recordings.tables.table import HEAD_LINES, Rows
-from fpf_attitude.recordings.units import SENSOR_UNITS
+from fpf_attitude.recordings.units import SENSOR_UNITS, factor_of
 
 SI = {"gyro": "rad/s", "accel": "m/s^2"}
 
@@ -20,8 +20,8 @@ SI = {"gyro": "rad/s", "accel": "m/s^2"}
 class Source:
     def __init__(self, channel: Channel, head: Rows, timing: Clock, units: list[str] | None) -> None:
         self.channel, self.head, self.clock, self.units = channel, head, timing, units
-        factors = SENSOR_UNITS.get(channel.quantity, SENSOR_UNITS["accel"])
-        self._scale = np.array([factors[unit] for unit in units]) if units else 1.0
+        sensor = "accel" if channel.quantity == "gravity" else channel.quantity
+        self._scale = np.array([factor_of(sensor, unit) for unit in units]) if units else 1.0
 
     def values(self, rows: Rows) -> np.ndarray:
         with np.errstate(over="ignore"):

@@ -19,9 +19,9 @@ import numpy as np
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.recording import CHUNK_ROWS
-from fpf_attitude.recordings.tables.cells import is_missing, is_moment, is_number, plain_number
+from fpf_attitude.recordings.tables.cells import is_missing, is_moment, is_number, plain_number, split_unit
 from fpf_attitude.recordings.tables.column_names import ColumnName, parse_name
-from fpf_attitude.recordings.units import SENSOR_UNITS, unit_named
+from fpf_attitude.recordings.units import SENSOR_UNITS, is_unit, same_unit, unit_named
 
 LONGEST_LINE = 100_000  # characters
 HEAD_LINES = 500  # the header must be among these, which also settle the format
@@ -107,14 +107,23 @@ class Table:
         with self._open() as file:
             lines = list(itertools.islice(self._lines(file), HEAD_LINES))
         self._delimiter = max(_DELIMITERS, key=lambda delimiter: _numbers_in_a_row(lines, delimiter))
-        rows = [_split(line, self._delimiter) for line in lines]
+        parted = [list(map(split_unit, _split(line, self._delimiter))) for line in lines]
+        rows = [[number for number, _ in row] for row in parted]
         self._skipped, header = self._find_header(lines, rows)
-        self.rename(header)
+        self._cell_units = _first_units(parted[self._skipped :], len(header))
+        self.rename([self._with_unit(name, self._cell_units.get(n, "")) for n, name in enumerate(header)])
         self.titles = "".join(lines[: self._skipped])
 
         cells = [cell for row in rows[self._skipped :][:50] for cell in row if is_number(cell)]
         commas, points = (sum(re.sub(r"[^.,]", "", cell).endswith(mark) for cell in cells) for mark in ",.")
         self.decimal_mark = "," if commas > points else "."
+
+    def _with_unit(self, name: str, unit: str) -> str:
+        """The column's name, with the unit that its cells have."""
+        stated = parse_name(name).bracketed
+        if unit and is_unit(stated) and not same_unit(stated, unit):
+            raise InputError(f"{self.path}: column '{name}' has cells in {unit}; correct the header or them")
+        return f"{name} [{unit}]" if name and unit and not stated else name
 
     def blocks(self) -> Iterator[Rows]:
         size = max(self.path.stat().st_size, 1)
@@ -133,6 +142,10 @@ class Table:
         previous = latest = None
         for number, line in itertools.islice(enumerate(self._lines(file), 1), self._skipped, None):
             row = _split(line, self._delimiter)
+            for index, unit in self._cell_units.items():
+                if index < len(row) and row[index].rstrip().endswith(unit):
+                    number_text, own_unit = split_unit(row[index])
+                    row[index] = number_text if own_unit == unit else row[index]
             if not (line[0].isdigit() or _is_data(line, row)):
                 if re.search(r"\w", line) and not _COMMENT.match(line):
                     self._note(f"lines of {self.path.name} that hold only text are left out")
@@ -258,6 +271,16 @@ def _split(line: str, delimiter: str) -> list[str]:
     return line.rstrip("\n").split(delimiter)
 
 
+def _first_units(rows: list[list[tuple[str, str]]], width: int) -> dict[int, str]:
+    """By column, the unit that is written beside its first number."""
+    first: dict[int, str] = {}
+    for row in rows:
+        for index, (number, unit) in enumerate(row[:width]):
+            if index not in first and is_number(number):
+                first[index] = unit
+    return {index: unit for index, unit in first.items() if unit}
+
+
 def _under_groups(above: list[str], header: list[str]) -> list[str]:
     """Join a header that repeats a bare X, Y, Z with the row above it, which names each run of columns."""
     if [cell.lower() for cell in header].count("x") < 2 or sum(map(bool, above)) < 2:
@@ -281,7 +304,8 @@ def _numbers_in_a_row(lines: list[str], delimiter: str) -> int:
 
 def _is_one_number(cell: str) -> bool:
     """A no-break space only parts thousands; a plain one, or a tab, may be the true delimiter."""
-    return is_number(cell) and not re.search(r"[ \t]", cell.strip())
+    number, _ = split_unit(cell)
+    return is_number(number) and not re.search(r"[ \t]", number.strip())
 
 
 def _is_row_of_units(cells: list[str]) -> bool:

@@ -45,10 +45,10 @@ def add_velocity(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
 
 @kernel
 def add_fix(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
-    # Receivers with no fix report latitude and longitude 0.
-    possible = abs(value[0]) <= 90.0 and abs(value[1]) <= 360.0 and (value[0] != 0.0 or value[1] != 0.0)
-    now = _now(model)
-    if _admits(model.gnss.fixes.inbox, now, age, possible):
+    now, possible = _now(model), abs(value[0]) <= 90.0 and abs(value[1]) <= 360.0
+    if value[0] == 0.0 and value[1] == 0.0:  # as receivers say that they have no fix
+        model.gnss.fixes.without_fix_at = now
+    elif _admits(model.gnss.fixes.inbox, now, age, possible):
         fixes.add(model.gnss.fixes, now - age, value, stddev)
 
 

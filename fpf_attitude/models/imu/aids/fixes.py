@@ -17,6 +17,7 @@ EQUATOR, FLATTENING = 6378137.0, 1 / 298.257223563  # WGS 84
 class Fixes(Struct):
     inbox: Inbox
     epochs: epochs.Epochs
+    without_fix_at: float = -math.inf  # when the receiver last said that it had none
     latitude: float = math.nan  # rad, of the latest fix
     longitude: float
     place: Reading  # that fix, in m east and north

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,33 @@ from fpf_attitude.settings.estimator import Settings
 KNOWN = 0.4  # of a new sensor's standard deviation
 KNOWN_IRON = 0.05  # of the field's strength
 
+_HEADLINES = ("gyro bias", "hard iron", "wheel scale")
 _CROSS_AXIS = np.setdiff1d(np.r_[WHERE["gyro_matrix"]], GYRO_SCALES)
+
+
+class _Advice(NamedTuple):
+    """The motion that would complete each part."""
+
+    bias: str
+    gyro: str
+    accel: str
+    level_iron: str
+    vertical_iron: str
+    soft_iron: str
+
+
+_ENOUGH = "driving shows only a part of it, which is enough"
+_FOR_VEHICLE = _Advice(
+    "stop for a few seconds", _ENOUGH, _ENOUGH, "drive or turn through a full circle", _ENOUGH, _ENOUGH
+)
+_BY_HAND = _Advice(
+    "let it lie still for a few seconds",
+    "if it can be picked up, turn it right round about each axis, held level",
+    "if it can be picked up, rest it on each of its sides",
+    "turn it through a full circle",
+    "only the horizontal part is known; if it can be picked up, tip it over for the vertical part",
+    "if it can be picked up, turn it slowly through every attitude",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +71,8 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
     values, stddev = belief.parameters.values, stddevs_of(belief)
     bias = slice(state.BIAS, state.BIAS + 3)
     bias_stddev = np.degrees(np.sqrt(np.abs(np.diag(belief.covariance)[bias])))
-    advice = "let it lie still for a few seconds" * bool(bias_stddev.max() > 0.3)
+    motion = _FOR_VEHICLE if settings.drives else _BY_HAND
+    advice = motion.bias * bool(bias_stddev.max() > 0.3)
     parts = [
         Part(
             "gyro bias",
@@ -61,13 +88,12 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
         parts.append(Part(name, _text(value, unit), _text(spread, unit), "" if known else advice))
 
     if settings.self_calibration:
-        turn, tip = "turn it right round about each axis, held level", "rest it on each of its sides"
-        add("gyro scale", GYRO_SCALES, 1.0, 100.0, "%", turn)
-        add("gyro cross-axis", _CROSS_AXIS, 0.0, 100.0, "%", turn)
-        add("accelerometer bias", WHERE["accel_bias"], 0.0, 1.0, "m/s²", tip)
-        add("accelerometer scale", WHERE["accel_scale"], 1.0, 100.0, "%", tip)
+        add("gyro scale", GYRO_SCALES, 1.0, 100.0, "%", motion.gyro)
+        add("gyro cross-axis", _CROSS_AXIS, 0.0, 100.0, "%", motion.gyro)
+        add("accelerometer bias", WHERE["accel_bias"], 0.0, 1.0, "m/s²", motion.accel)
+        add("accelerometer scale", WHERE["accel_scale"], 1.0, 100.0, "%", motion.accel)
         if model.field.calibrator.begun:
-            parts += _iron_report(model, belief, settings)
+            parts += _iron_report(model, belief, settings, motion)
     if has_driven(model):
         drive = "drive through bends, speeding up and braking"
         add("mounting error", WHERE["mounting_error"], 0.0, np.degrees(1.0), "deg", drive)
@@ -79,7 +105,15 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
     return parts
 
 
-def _iron_report(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
+def summary(parts: Iterable[Part]) -> str:
+    """One line: the values that a user looks for, and which other parts are known."""
+    known = [part for part in parts if not part.advice or part.name in _HEADLINES]
+    values = [f"{part.name} {part.value}" for part in known if part.name in _HEADLINES]
+    others = ", ".join(part.name for part in known if part.name not in _HEADLINES)
+    return "; ".join([*values, *([f"also {others}"] if others else [])])
+
+
+def _iron_report(model: ImuModel, belief: Belief, settings: Settings, motion: _Advice) -> list[Part]:
     calibrator, scale = model.field.calibrator, model.field.readings.unit
     offset, matrix, _ = total_iron(latest(model, belief).iron, settings)
     # Until it has been replaced, the fit in use is sure only by assumption.
@@ -87,8 +121,7 @@ def _iron_report(model: ImuModel, belief: Belief, settings: Settings) -> list[Pa
     spread, strength = np.sqrt(np.abs(np.diag(fit.covariance))), iron_fit.strength(fit)
     hard = fit.covariance[iron_fit.HARD : iron_fit.SOFT, iron_fit.HARD : iron_fit.SOFT]
     unknown = int(np.sum(np.linalg.eigvalsh(hard) > (KNOWN_IRON * strength) ** 2))
-    advice = ["", "only the horizontal part is known; tip it over for the vertical part"]
-    advice += ["turn it through a full circle, then tip it over"] * 2
+    advice = ["", motion.vertical_iron, motion.level_iron, motion.level_iron]
     # The field may come in any unit, but only in tesla is it this small.
     factor, unit = (1e6, "µT") if scale < 1e-2 else (1.0, "in the field's unit")
     soft_known = np.all(spread[iron_fit.SOFT : iron_fit.DELAY] < 0.7 * SOFT_IRON)
@@ -103,7 +136,7 @@ def _iron_report(model: ImuModel, belief: Belief, settings: Settings) -> list[Pa
             "soft iron",
             _text([100.0 * np.abs(matrix - np.eye(3)).max()], "% at most"),
             _text([100.0 * spread[iron_fit.SOFT : iron_fit.DELAY].max()], "%"),
-            "" if soft_known else "turn it slowly through every attitude",
+            "" if soft_known else motion.soft_iron,
         ),
     ]
 

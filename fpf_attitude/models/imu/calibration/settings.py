@@ -12,6 +12,7 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import vec3
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
+from fpf_attitude.models.imu.calibration.magnetometer import LEAST_CHANGE, Calibrator
 from fpf_attitude.models.imu.configuration import KNOWN_MISMATCH, parameter_stddevs
 from fpf_attitude.models.imu.integrity.state import checkpoints, is_in_doubt
 from fpf_attitude.models.imu.model import ImuModel
@@ -21,6 +22,7 @@ from fpf_attitude.settings.options import options_of
 
 CARRIED = 0.1  # of a new sensor's standard deviation: it is never quite the same at its next start
 REFUTING = 5.0  # standard deviations
+STEEPEST_RAMP = 0.3  # rad
 # Standard deviations. These are saved without theirs, so a poor value would grow worse from run to run.
 KNOWN_WHEEL_SCALE = 0.03  # of the given scale
 KNOWN_OF_YAW_RATE = {"wheel_yaw_scale": 0.1, "wheel_mismatch": KNOWN_MISMATCH}
@@ -130,10 +132,18 @@ def total_iron(iron: Iron | None, settings: Settings) -> tuple[Array, Array, flo
     return offset, axes.T @ soft @ axes @ matrix, iron.unit * (iron.norm or iron_fit.strength(iron.fit))
 
 
+def _only_completes(calibrator: Calibrator) -> bool:
+    """Level driving cannot show the vertical hard iron. When a ramp does, nothing has been contradicted."""
+    up, change = calibrator.mean_axes[:, 2], calibrator.active.values[iron_fit.HARD : iron_fit.SOFT]
+    stays_level = np.linalg.norm(up) > np.cos(STEEPEST_RAMP)
+    across = np.linalg.norm(np.cross(up, change)) - np.sin(STEEPEST_RAMP) * np.linalg.norm(change)
+    return bool(stays_level and across < LEAST_CHANGE * iron_fit.strength(calibrator.active))
+
+
 def refuted(model: ImuModel, belief: Belief, settings: Settings) -> list[str]:
     """The sensors whose given calibration has proved wrong."""
     calibrator, found = model.field.calibrator, []
-    if calibrator.refuted and calibrator.given and calibrator.learns:
+    if calibrator.refuted and calibrator.given and calibrator.learns and not _only_completes(calibrator):
         found.append("magnetometer")
     for sensor, name in (("gyro", "gyro_matrix"), ("accelerometer", "accel_bias")):
         stddev, where = np.array(getattr(settings, f"{name}_stddev")), WHERE[name]

@@ -1,0 +1,59 @@
+"""Whether the readings fit one another better once a setting is applied. `check` offers none that fails."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from fpf_attitude.inspection.agreement import AS_GOOD, CLEARLY_BETTER, Windows
+from fpf_attitude.inspection.axes import is_thrust
+from fpf_attitude.inspection.readings import Readings, usable_readings
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
+from fpf_attitude.stream.samples import Samples
+
+_FASTEST_FLIGHT = 10.0  # rad/s, of a multirotor that only leans
+_QUIETEST_FLIGHT = 0.015  # of gravity, by which its acceleration varies
+
+Residuals = dict[str, np.ndarray]  # for "accel" and "mag", under each order of axes, the given one first
+
+
+def fits_better(samples: Samples, before: Settings, after: Settings) -> bool:
+    given, cured = _readings(samples, before), _readings(samples, after)
+    if before.accel_unit != after.accel_unit:
+        return _misfit_of_gravity(cured) < _misfit_of_gravity(given)
+    old, new = Windows(given).residuals(1), Windows(cured).residuals(1)
+    witnesses = old.keys() & new.keys()
+    if before.gyro_unit != after.gyro_unit:
+        return _scale_fits_better(given, old, new, witnesses)
+    if any(getattr(before, name) != getattr(after, name) for name in ("gyro_axes", "accel_axes", "mag_axes")):
+        # A second fault may be left, which spoils the given order but not the best.
+        gains = (max(old[name][0] / new[name][0], old[name].min() / new[name].min()) for name in witnesses)
+        return max(gains, default=0.0) > AS_GOOD
+    # Stamps and a bias are judged by their own evidence, which the other sensors can only contradict.
+    return all(new[name].min() < AS_GOOD * old[name].min() for name in witnesses)
+
+
+def _readings(samples: Samples, settings: Settings) -> Readings:
+    readings = usable_readings(samples, settings)
+    gyro, mag = readings.gyro - settings.initial_gyro_bias, readings.mag @ axes_matrix(settings.mag_axes).T
+    return dataclasses.replace(readings, gyro=gyro, mag=mag)
+
+
+def _misfit_of_gravity(readings: Readings) -> float:
+    return abs(math.log(np.median(np.linalg.norm(readings.accel, axis=1)) / STANDARD_GRAVITY + 1e-12))
+
+
+def _scale_fits_better(given: Readings, old: Residuals, new: Residuals, witnesses: set[str]) -> bool:
+    gains = {name: old[name].min() / new[name].min() for name in witnesses}
+    if not 1 / CLEARLY_BETTER < gains.get("mag", 1.0) < CLEARLY_BETTER:
+        return gains["mag"] > 1.0
+    # A multirotor's accelerometer reads its thrust however it leans, so it would favour any slower gyro.
+    return not _could_be_flight(given) and gains.get("accel", 1.0) > 1 / AS_GOOD
+
+
+def _could_be_flight(readings: Readings) -> bool:
+    shakes = np.linalg.norm(readings.accel.std(axis=0)) > _QUIETEST_FLIGHT * STANDARD_GRAVITY
+    is_calm = np.quantile(np.linalg.norm(readings.gyro, axis=1), 0.95) < _FASTEST_FLIGHT
+    return bool(shakes and is_calm and readings.t[-1] > 1.0 and is_thrust(readings))

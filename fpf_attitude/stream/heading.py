@@ -1,0 +1,31 @@
+"""Whether the heading is known yet, and what would find it."""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.stream.samples import Status
+
+KNOWN_VARIANCE = math.radians(15.0) ** 2
+
+
+def describe_unknown_heading(variance: float, status: Status, settings: Settings) -> Finding | None:
+    """Nothing if no source of heading is in use, as yaw then counts from the start."""
+    ways = []
+    if settings.use_gnss and Status.GNSS_USED in status:
+        rolls = settings.platform == "wheeled" or Status.SPEED_USED in status
+        go = "fly" if settings.platform == "multirotor" else "drive"
+        ways.append("drive forwards" if rolls else f"{go}, speeding up and changing course")
+    elif settings.use_gnss:
+        ways.append("wait for a GNSS fix, and then drive")
+    if settings.use_mag and Status.MAG_USED in status:
+        ways.append("turn through a full circle, which tests the magnetometer")
+    elif settings.use_mag:
+        ways.append("turn through a full circle once the magnetometer gives a clean field")
+    if settings.use_heading:
+        ways.append("wait for the outside heading")
+    if not (ways and variance > KNOWN_VARIANCE):
+        return None
+    return Finding("heading_unknown", "info", f"The heading is unknown: {'; or '.join(ways)}")

@@ -1,0 +1,121 @@
+"""A setting is offered only if the data then fit better, and a fault is named as what it is."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from synthetic import after_rest, euler, sense, swaying, tumbling
+
+from fpf_attitude import estimate
+from fpf_attitude.inspection import checkup
+from fpf_attitude.inspection.checkup import check_recording
+from fpf_attitude.inspection.confirming import fits_better
+from fpf_attitude.inspection.verdict import Verdict, remedies_of
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.simulation.sensors import simulate
+
+CURES = [{"gyro_unit": "deg/s"}, {"accel_unit": "g"}, {"constant_dt": 0.01}]
+CURES += [{f"{sensor}_axes": "y,-x,z"} for sensor in ("gyro", "accel", "mag")]
+
+
+def moving(**options):
+    return sense(after_rest(tumbling, 2), 30, noisy=True, **{"rate": 50} | options)
+
+
+def codes(samples, **settings):
+    return {each.code: each for each in check_recording(samples, Settings(**settings))}
+
+
+@pytest.mark.parametrize("cure", CURES, ids=lambda cure: next(iter(cure)))
+def test_no_cure_improves_sound_data_and_undoing_it_does(cure):
+    samples, sound, spoilt = moving().samples(), Settings(), Settings(**cure)
+    assert not fits_better(samples, sound, spoilt) and fits_better(samples, spoilt, sound)
+
+
+def test_a_multirotors_thrust_confirms_no_slower_gyro():
+    flight = simulate("multirotor", 100, 60)
+    rows = flight.t > 20
+    stream = moving()
+    stream.t, stream.gyro, stream.accel, stream.mag = (
+        getattr(flight, n)[rows] for n in ("t", "gyro", "accel", "mag")
+    )
+    assert not fits_better(
+        stream.samples(), Settings(use_mag=False), Settings(use_mag=False, gyro_unit="deg/s")
+    )
+
+
+def test_a_remedy_that_fits_no_better_is_not_offered():
+    run = checkup._Checkup(moving().samples(), Settings())
+    run.add(Verdict("mag_axes", "error", "The axes differ. Set mag_axes:=y,-x,z.", {"mag_axes": "y,-x,z"}))
+    (verdict,) = run.verdicts
+    assert not verdict.remedy and ":=" not in verdict.message and "no better" in verdict.message
+    assert run.settings == Settings()
+
+
+def test_a_gyro_that_is_sampled_too_seldom_is_named_and_its_axes_are_not():
+    def shaking(t):
+        return euler(0.8 * np.sin(9.1 * t), 0.5 * np.sin(13.7 * t), 0.6 * np.sin(11.3 * t))
+
+    stream = sense(shaking, 40, noisy=True, rate=200)
+    assert "gyro_undersampled" not in codes(stream.samples())
+    stream.t, stream.gyro, stream.accel, stream.mag = (
+        x[::25] for x in (stream.t, stream.gyro, stream.accel, stream.mag)
+    )
+    verdicts = codes(stream.samples())
+    assert "8 Hz" in verdicts["gyro_undersampled"].message
+    assert not remedies_of(verdicts.values()) and not any(code.endswith("_axes") for code in verdicts)
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [lambda t: np.round(t, 1), np.floor, lambda t: (t + 2**20).astype("f4")],
+    ids=["tenths", "seconds", "float32"],
+)
+def test_rounded_stamps_are_named_with_the_true_step(rounded):
+    samples = sense(swaying, 40, noisy=True, rate=50).samples()
+    t = rounded(samples.t).astype(float)
+    verdicts = codes(dataclasses.replace(samples, t=t), use_mag=False)
+    assert verdicts["stamps_rounded"].remedy["constant_dt"] == pytest.approx(0.02, rel=0.03)
+    assert list(remedies_of(verdicts.values())) == ["constant_dt"] and "stamps_in_bursts" not in verdicts
+
+
+def test_upside_down_gets_both_causes_and_how_to_tell_unless_the_mounting_says_so():
+    stream = sense(lambda t: euler(0.3 * t, 0 * t, np.pi + 0 * t), 8, noisy=True, rate=50)
+    message = codes(stream.samples(), use_mag=False)["signs"].message
+    assert all(words in message for words in ("mounted upside down", "accel_axes:=-x,-y,-z", "To tell"))
+    assert "signs" not in codes(stream.samples(), use_mag=False, mounting_wxyz=(0, 1, 0, 0))
+
+
+@pytest.mark.parametrize(("roll", "words"), [(np.pi, "upside down"), (np.pi / 2, "on its side")])
+def test_a_toppled_vehicle_is_told_which_way(roll, words):
+    stream = sense(lambda t: euler(0 * t, 0 * t, roll + 0 * t), 8, noisy=True, rate=50)
+    (finding,) = estimate(stream.t, stream.gyro, stream.accel, platform="wheeled").findings
+    assert finding.code == "mounting_wrong" and words in finding.message
+
+
+@pytest.mark.parametrize(("iron", "is_misfit"), [((0, 0, 25), False), ((18, 0, 0), True)])
+def test_a_ramp_shows_the_vertical_iron_which_is_no_misfit(iron, is_misfit):
+    """The calibration is right but for `iron`, of which level driving shows only the horizontal part."""
+
+    def ramp(t):
+        return euler(0.4 * np.maximum(t - 5, 0), -0.2 * np.clip((t - 30) / 2, 0, 1))
+
+    stream = sense(ramp, 90, noisy=True, rate=50)
+    scale = np.linalg.norm(stream.mag[0]) / 45
+    given = {"mag_bias_x": 5 * scale, "use_mag": True}
+    result = estimate(
+        stream.t, stream.gyro, stream.accel, stream.mag + scale * np.add(iron, (5, 0, 0)), **given
+    )
+    learnt = [result.calibration[f"mag_bias_{axis}"] / scale for axis in "xyz"]
+    np.testing.assert_allclose(learnt, np.add(iron, (5, 0, 0)), atol=6)
+    assert ("calibration_misfit" in {each.code for each in result.findings}) == is_misfit
+    assert (Rotation.from_quat(np.roll(result.quat_wxyz[-1], -1)) * stream.truth[-1].inv()).magnitude() < 0.1
+
+
+@pytest.mark.parametrize(("last", "code"), [((0, 0, 0), "gnss_no_fix"), ((np.nan,) * 3, "gnss_silent")])
+def test_a_receiver_with_no_fix_is_not_a_silent_one(last, code):
+    stream = sense(swaying, 12, noisy=True, rate=20)
+    fixes = np.where(stream.t[:, None] < 4, (48.1, 11.5, 500.0), last)
+    findings = estimate(stream.t, stream.gyro, stream.accel, gnss_fix=fixes).findings
+    assert [each.code for each in findings if each.level == "warning"] == [code]
