@@ -40,6 +40,14 @@ _SYMPTOMS = {event.name.lower() for event in SYMPTOMS}
 _BRIEF_DISTURBANCE = 0.1  # of the recording
 _CURE_OF_CONFLICT = re.compile(r"\b(mounting_wxyz|heading_offset|wheel_scale|gyro_axes):=(\S+)\.$")
 _NO_BETTER = "The setting that would seem to mend it, {names}, was tried, and the data fit no better."
+_UNIT_UNCONFIRMED = (
+    "The node would question the gyro's unit here, but this motion does not confirm another. To settle it, "
+    "record the sensor being tipped slowly by hand."
+)
+_BIAS_OR_TURN = (
+    "A large bias and a steady turn fit that alike. To tell, record it lying still: if it reads the same, "
+    "run `fpf-attitude calibrate` on that."
+)
 _RAW_COUNTS = "If a log holds raw counts, give the size of one, in the form --{}-unit '{}'."
 
 
@@ -82,8 +90,9 @@ class _Checkup(_Run):
 
 def _without_remedy(verdict: Verdict) -> Verdict:
     if verdict.code == "gyro_in_degrees":
-        message = "The node would question the gyro's unit here, but no other unit fits better. Leave it."
-        return Verdict(verdict.code, "info", message)
+        return Verdict(verdict.code, "info", _UNIT_UNCONFIRMED)
+    if verdict.code == "gyro_bias":
+        return Verdict(verdict.code, verdict.level, f"{verdict.message.partition('. ')[0]}. {_BIAS_OR_TURN}")
     sentences = [each for each in re.split(r"(?<=\.) (?=[A-Z])", verdict.message) if ":=" not in each]
     no_better = _NO_BETTER.format(names=" and ".join(verdict.remedy))
     return Verdict(verdict.code, verdict.level, " ".join([*sentences, no_better]))

@@ -7,13 +7,16 @@ import math
 
 import numpy as np
 
+from fpf_attitude.diagnosis.units import FASTEST_LASTING_RATE
 from fpf_attitude.inspection.agreement import AS_GOOD, CLEARLY_BETTER, Windows
 from fpf_attitude.inspection.axes import is_thrust
 from fpf_attitude.inspection.readings import Readings, usable_readings
+from fpf_attitude.maths import vec3
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
 from fpf_attitude.stream.samples import Samples
 
-_FASTEST_FLIGHT = 10.0  # rad/s, of a multirotor that only leans
+_BRISKEST_FLIGHT = 2.0  # rad/s: the median rate of a multirotor that only leans
+_LEVEL = 0.25  # rad from the vertical
 _QUIETEST_FLIGHT = 0.015  # of gravity, by which its acceleration varies
 
 Residuals = dict[str, np.ndarray]  # for "accel" and "mag", under each order of axes, the given one first
@@ -31,6 +34,9 @@ def fits_better(samples: Samples, before: Settings, after: Settings) -> bool:
         # A second fault may be left, which spoils the given order but not the best.
         gains = (max(old[name][0] / new[name][0], old[name].min() / new[name].min()) for name in witnesses)
         return max(gains, default=0.0) > AS_GOOD
+    bias = np.subtract(after.initial_gyro_bias, before.initial_gyro_bias)
+    if bias.any() and _could_be_turn(given, bias):
+        return False
     # Stamps and a bias are judged by their own evidence, which the other sensors can only contradict.
     return all(new[name].min() < AS_GOOD * old[name].min() for name in witnesses)
 
@@ -49,11 +55,23 @@ def _scale_fits_better(given: Readings, old: Residuals, new: Residuals, witnesse
     gains = {name: old[name].min() / new[name].min() for name in witnesses}
     if not 1 / CLEARLY_BETTER < gains.get("mag", 1.0) < CLEARLY_BETTER:
         return gains["mag"] > 1.0
+    if _usual_rate(given, 0.75) > FASTEST_LASTING_RATE:  # a spin so fast would hold any vector steady
+        return True
     # A multirotor's accelerometer reads its thrust however it leans, so it would favour any slower gyro.
     return not _could_be_flight(given) and gains.get("accel", 1.0) > 1 / AS_GOOD
 
 
+def _usual_rate(readings: Readings, share: float) -> float:
+    return float(np.quantile(np.linalg.norm(readings.gyro, axis=1), share))
+
+
+def _could_be_turn(readings: Readings, bias: np.ndarray) -> bool:
+    """Only the field tells a bias about the vertical from a steady turn."""
+    up = np.median(readings.accel, axis=0)
+    return not len(readings.mag) and vec3.angle(vec3.load(up), vec3.load(np.sign(bias @ up) * bias)) < _LEVEL
+
+
 def _could_be_flight(readings: Readings) -> bool:
     shakes = np.linalg.norm(readings.accel.std(axis=0)) > _QUIETEST_FLIGHT * STANDARD_GRAVITY
-    is_calm = np.quantile(np.linalg.norm(readings.gyro, axis=1), 0.95) < _FASTEST_FLIGHT
+    is_calm = _usual_rate(readings, 0.5) < _BRISKEST_FLIGHT
     return bool(shakes and is_calm and readings.t[-1] > 1.0 and is_thrust(readings))

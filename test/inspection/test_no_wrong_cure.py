@@ -119,3 +119,15 @@ def test_a_receiver_with_no_fix_is_not_a_silent_one(last, code):
     fixes = np.where(stream.t[:, None] < 4, (48.1, 11.5, 500.0), last)
     findings = estimate(stream.t, stream.gyro, stream.accel, gnss_fix=fixes).findings
     assert [each.code for each in findings if each.level == "warning"] == [code]
+
+
+def test_a_steady_turn_is_not_cured_as_a_bias():
+    stream = sense(lambda t: euler(0.2 * t), 20, noisy=True, rate=50)
+    verdict = codes(stream.samples(), use_mag=False)["gyro_bias"]
+    assert not verdict.remedy and "steady turn" in verdict.message and "To tell" in verdict.message
+
+
+def test_a_spin_in_degrees_is_cured_although_it_steadies_gravity():
+    run, stream = simulate("spin", 100, 40), moving()
+    stream.t, stream.gyro, stream.accel, stream.mag = run.t, np.degrees(run.gyro), run.accel, run.mag
+    assert remedies_of(codes(stream.samples(), use_mag=False).values()) == {"gyro_unit": "deg/s"}
