@@ -1,11 +1,13 @@
 """Start fpf_node, with RViz and a simulated IMU on request."""
 
 import os
+import sys
 from pathlib import Path
 
 from ament_index_python.packages import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
@@ -13,6 +15,9 @@ from launch_ros.substitutions import FindPackageShare
 from fpf_attitude.errors import InputError
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.parameter_files import launched_node_name
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.settings.options import options_of
 from fpf_attitude.settings.parameter_files import load_parameters
 from launch import LaunchContext, LaunchDescription
 
@@ -63,8 +68,20 @@ def fixed_frame_flag(files: list[Path]) -> list[str]:
         return []
 
 
+def warn_of_ignored_settings() -> None:
+    """launch takes any NAME:=VALUE in silence. Under another launch file, the name may be that one's own."""
+    typed = {word.partition(":=")[0] for word in sys.argv if ":=" in word} - ARGUMENTS.keys()
+    if Path(__file__).name in (Path(word).name for word in sys.argv):
+        for name in sorted(typed & {*options_of(Settings), *options_of(NodeSettings)}):
+            get_logger(PACKAGE).warning(
+                f"{name} is no launch argument, and is ignored; put it in params_file"
+            )
+
+
 def start_nodes(context: LaunchContext) -> list[Node]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+
+    warn_of_ignored_settings()
 
     def is_true(name: str) -> bool:
         return IfCondition(given[name]).evaluate(context)

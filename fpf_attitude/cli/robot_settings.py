@@ -51,6 +51,10 @@ def robot_settings(
     lines += [
         f"Kept {name}: true, as it was given" for name in sorted(unfit) if (dict(in_file) | choices).get(name)
     ]
+    if recording.has_field and (dict(in_file) | choices).get("use_mag") is False:
+        lines.append(
+            "Kept use_mag: false, although this recording has a magnetometer; -p use_mag:=true uses it"
+        )
     return RobotSettings(choices | reset | vehicle.measured, lines)
 
 
@@ -62,7 +66,9 @@ def _choices(vehicle: VehicleSetup, recording: Recording) -> dict[str, Any]:
     choices = dict(vehicle.choices)
     if not recording.has_field:
         choices["use_mag"] = False
-    if recording.mounting_wxyz:  # the IMU's frame has a parent, so it cannot be the one that is broadcast
+    # It is the robot's attitude that is wanted, and a frame with a parent could not be broadcast anyway.
+    is_measured = recording.frame_id and vehicle.mounting and any(vehicle.mounting.wxyz[1:])
+    if recording.mounting_wxyz or is_measured:
         choices["base_frame"] = recording.vehicle_frame
         if recording.has_parent(recording.vehicle_frame):
             choices["publish_tf"] = False

@@ -121,6 +121,8 @@ def check_recording(
 
 def _as_verdict(finding: Finding, checkup: _Checkup) -> Verdict:
     remedy, message = _remedy(finding, checkup.settings), finding.message
+    if finding.code == "gyro_in_degrees" and "accel_scale" in checkup.findings:
+        remedy = {}  # nothing could confirm it
     if finding.code == "accel_scale" and not remedy:
         message += " " + _RAW_COUNTS.format("accel", COUNT_EXAMPLES["accel"])
     return Verdict(finding.code, finding.level, message, remedy)
@@ -130,14 +132,15 @@ def _settle_gyro_unit(checkup: _Checkup) -> bool:
     """The estimator may still take the rates for deg/s. True if that is because they are larger yet."""
     if not checkup.findings.pop("gyro_in_degrees", None):
         return False
-    if checkup.settings.gyro_unit != "deg/s":
+    reason = "like the accelerometer's readings" if "accel_scale" in checkup.findings else "even for deg/s"
+    if checkup.settings.gyro_unit != "deg/s" and "accel_scale" not in checkup.findings:
         in_degrees = _Run(checkup.samples, dataclasses.replace(checkup.settings, gyro_unit="deg/s"))
         if "gyro_in_degrees" not in in_degrees.findings:
             return False
     checkup.verdicts = [each for each in checkup.verdicts if each.code != "gyro_in_degrees"]
     message = (
-        "The gyro's rates are far too large, even for deg/s, so they seem to be raw counts. Mend the scale "
-        f"in its driver. {_RAW_COUNTS.format('gyro', COUNT_EXAMPLES['gyro'])}"
+        f"The gyro's rates are far too large, {reason}, so they seem to be raw counts. Mend the scale in "
+        f"its driver. {_RAW_COUNTS.format('gyro', COUNT_EXAMPLES['gyro'])}"
     )
     checkup.add(Verdict("gyro_unit", "error", message))
     return True

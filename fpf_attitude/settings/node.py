@@ -41,7 +41,7 @@ class NodeSettings:
     )
     declination: float = option(
         0.0,
-        "Magnetic declination; subtracted from `yaw_offset`, unless an aid has given true north.",
+        "Magnetic declination, positive to the east. It is not applied once true north is known.",
         unit="rad",
         limits=(-7.0, 7.0),
         live=True,

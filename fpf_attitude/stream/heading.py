@@ -20,10 +20,8 @@ def describe_unknown_heading(variance: float, status: Status, settings: Settings
         ways.append("drive forwards" if rolls else f"{go}, speeding up and changing course")
     elif settings.use_gnss:
         ways.append("wait for a GNSS fix, and then drive")
-    if settings.use_mag and Status.MAG_USED in status:
+    if settings.use_mag:
         ways.append("turn through a full circle, which tests the magnetometer")
-    elif settings.use_mag:
-        ways.append("turn through a full circle once the magnetometer gives a clean field")
     if settings.use_heading:
         ways.append("wait for the outside heading")
     if not (ways and variance > KNOWN_VARIANCE):

@@ -93,7 +93,8 @@ def test_one_command_writes_all_that_the_drive_shows(cli):
     )
     assert "warning" not in cli("replay", "in.mcap", "-o", "out.csv", "--params-file", "robot.yaml").err
     last = np.loadtxt("out.csv", delimiter=",", skiprows=1)[-1, 1:5]
-    assert error_of(last, Rotation.from_quat(np.roll(run.quat_wxyz[-1], -1))) < 2
+    vehicle = Rotation.from_quat(np.roll(run.quat_wxyz[-1], -1)) * Rotation.from_euler("xyz", RPY, True).inv()
+    assert values["base_frame"] == "base_link" and error_of(last, vehicle) < 3
 
 
 @pytest.mark.parametrize(
@@ -180,7 +181,7 @@ def test_a_real_bag_replays_from_its_file_with_no_warning(cli, shared_data, name
     _, values = calibrated(cli, name=bag)
     assert error_of(values["mounting_wxyz"], Rotation.from_quat(np.roll(wxyz, -1))) < 4 and values["use_gnss"]
     for output in ("out.mcap", "out.csv"):
-        flags = "--params-file", "robot.yaml", "-p", "base_frame:=base_link"
+        flags = "--params-file", "robot.yaml"
         assert "warning" not in cli("replay", bag, "-o", output, *flags).err
     assert np.abs(np.loadtxt("out.csv", delimiter=",", skiprows=1)[:, 5:7]).max() < 20
 

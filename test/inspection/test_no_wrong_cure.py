@@ -5,15 +5,17 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from short_runs import driving
 from synthetic import after_rest, euler, sense, swaying, tumbling
 
-from fpf_attitude import estimate
+from fpf_attitude import Finding, estimate
 from fpf_attitude.inspection import checkup
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.confirming import fits_better
 from fpf_attitude.inspection.verdict import Verdict, remedies_of
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.simulation.sensors import simulate
+from fpf_attitude.stream.samples import Aid, Aids, Samples
 
 CURES = [{"gyro_unit": "deg/s"}, {"accel_unit": "g"}, {"constant_dt": 0.01}]
 CURES += [{f"{sensor}_axes": "y,-x,z"} for sensor in ("gyro", "accel", "mag")]
@@ -131,3 +133,28 @@ def test_a_spin_in_degrees_is_cured_although_it_steadies_gravity():
     run, stream = simulate("spin", 100, 40), moving()
     stream.t, stream.gyro, stream.accel, stream.mag = run.t, np.degrees(run.gyro), run.accel, run.mag
     assert remedies_of(codes(stream.samples(), use_mag=False).values()) == {"gyro_unit": "deg/s"}
+
+
+def test_a_log_of_raw_counts_is_not_offered_degrees():
+    stream = sense(after_rest(swaying, 2), 20, noisy=True, rate=50)
+    stream.gyro, stream.accel = np.degrees(stream.gyro) * 16.4, stream.accel / 9.80665 * 2048
+    verdicts = codes(stream.samples())
+    assert not remedies_of(verdicts.values())
+    assert (
+        "--gyro-unit" in verdicts["gyro_unit"].message and "--accel-unit" in verdicts["accel_scale"].message
+    )
+
+
+@pytest.mark.parametrize(("offset", "is_kept"), [(1.57, True), (-1.57, False)])
+def test_the_cure_of_a_conflict_stays_only_if_it_ends_the_conflict(offset, is_kept):
+    run = driving(40)
+    aids = Aids.from_columns(run.t, {Aid.GNSS_VELOCITY: run.gnss_velocity, Aid.HEADING: run.heading - 1.57})
+    none = np.empty(0), np.empty((0, 3)), np.empty(0, int)
+    so_far = checkup._Checkup(
+        Samples(run.t, run.gyro, run.accel, *none, aids=aids), Settings(use_mag=False, platform="wheeled")
+    )
+    assert "heading_offset" in so_far.findings
+    finding = Finding(
+        "heading_offset", "warning", f"It is turned. If that lasts, set heading_offset:={offset}."
+    )
+    assert (":=" in checkup._with_cure_tried(finding, so_far)) == is_kept

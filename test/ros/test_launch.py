@@ -64,8 +64,10 @@ def test_only_an_argument_that_is_set_overrides_the_file(launch, tmp_path, argum
 
 
 def test_a_missing_parameter_file_stops_the_launch(launch):
-    ended = subprocess.run([*launch, "params_file:=absent.yaml"], capture_output=True, text=True, timeout=60)
+    words = [*launch, "params_file:=absent.yaml", "use_mag:=false"]
+    ended = subprocess.run(words, capture_output=True, text=True, timeout=60)
     assert ended.returncode and "absent.yaml does not exist" in ended.stdout + ended.stderr
+    assert "use_mag is no launch argument" in ended.stdout + ended.stderr
 
 
 def test_rviz_that_is_not_installed_is_named_with_its_package(launch):

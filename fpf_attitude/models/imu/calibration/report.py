@@ -98,7 +98,8 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
         drive = "drive through bends, speeding up and braking"
         add("mounting error", WHERE["mounting_error"], 0.0, np.degrees(1.0), "deg", drive)
         add("lever arm", WHERE["lever_arm"], 0.0, 1.0, "m", drive)
-        add("wheel scale", WHERE["wheel_scale"], 1.0, 100.0, "%", drive)
+        if model.wheels.inbox.taken:
+            add("wheel scale", WHERE["wheel_scale"], 1.0, 100.0, "%", drive)
     if model.yaw_rate.report.since_offered < np.inf:
         add("wheel yaw scale", WHERE["wheel_yaw_scale"], 1.0, 100.0, "%", "drive through bends")
         add("wheel mismatch", WHERE["wheel_mismatch"], 0.0, np.degrees(1.0), "deg/m", "stop, and drive on")
