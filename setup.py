@@ -7,6 +7,7 @@ from setuptools import find_packages, setup
 
 MANIFEST = ElementTree.parse("package.xml")
 NAME = MANIFEST.findtext("name")
+README = Path(__file__).resolve().with_name("README.md")  # colcon may run a link to this file
 
 REQUIREMENTS = [
     "click>=8.0",
@@ -27,7 +28,7 @@ setup(
     name=NAME,
     version=MANIFEST.findtext("version"),
     description=MANIFEST.findtext("description"),
-    long_description=Path("README.md").read_text(encoding="utf-8"),
+    long_description=README.read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     classifiers=[
         "Development Status :: 4 - Beta",
