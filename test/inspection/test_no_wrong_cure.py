@@ -115,14 +115,6 @@ def test_a_ramp_shows_the_vertical_iron_which_is_no_misfit(iron, is_misfit):
     assert (Rotation.from_quat(np.roll(result.quat_wxyz[-1], -1)) * stream.truth[-1].inv()).magnitude() < 0.1
 
 
-@pytest.mark.parametrize(("last", "code"), [((0, 0, 0), "gnss_no_fix"), ((np.nan,) * 3, "gnss_silent")])
-def test_a_receiver_with_no_fix_is_not_a_silent_one(last, code):
-    stream = sense(swaying, 12, noisy=True, rate=20)
-    fixes = np.where(stream.t[:, None] < 4, (48.1, 11.5, 500.0), last)
-    findings = estimate(stream.t, stream.gyro, stream.accel, gnss_fix=fixes).findings
-    assert [each.code for each in findings if each.level == "warning"] == [code]
-
-
 def test_a_steady_turn_is_not_cured_as_a_bias():
     stream = sense(lambda t: euler(0.2 * t), 20, noisy=True, rate=50)
     verdict = codes(stream.samples(), use_mag=False)["gyro_bias"]

@@ -11,6 +11,7 @@ BY_GNSS = {"use_mag": False, "use_gnss": True}
     ("settings", "status", "advice"),
     [
         ({}, Status.MAG_USED, "turn through a full circle"),
+        ({"use_mag": False, "use_heading": True}, Status.STARTED, "wait for the outside heading"),
         (BY_GNSS, Status.STARTED, "wait for a GNSS fix"),
         (BY_GNSS, Status.GNSS_USED, "drive, speeding up"),
         (BY_GNSS, Status.GNSS_USED | Status.SPEED_USED, "drive forwards"),
