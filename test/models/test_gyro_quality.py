@@ -36,6 +36,17 @@ def test_a_bias_learnt_late_changes_only_the_yaw_to_come(settings):
     assert outcome.drift[-1] < 3 * outcome.yaw_stddev[-1]
 
 
+def test_a_tilt_that_has_grown_uncertain_is_found_again_without_moving_the_yaw():
+    run = moving(swaying, 30)
+    run.gyro += np.radians([1.5, -1, 1])
+    run.accel[(run.t > 3) & (run.t < 20)] = np.nan
+    outcome = fed(run)
+    before_return = outcome.t < 20
+    assert outcome.tilt[before_return][-1] > 15 and outcome.tilt_coverage() > 0.9 and outcome.tilt[-1] < 3
+    assert np.abs(np.diff(yaw_against_rate(outcome))).max() < 0.5
+    assert np.diff(outcome.yaw_stddev).max() < 5
+
+
 def test_a_field_that_comes_late_takes_the_drift_back():
     run = moving(stopping, 32)
     run.gyro += np.radians([0.5, -0.5, 3])

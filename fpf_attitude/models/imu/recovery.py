@@ -66,9 +66,9 @@ def seek_tilt(model: ImuModel, belief: Belief) -> None:
         field.align(model.field, belief, turn, aid_owns_heading(model, belief))
         velocity.relate_to_alignment(model.velocity, belief)
         return
-    # A wide prior was given. Beside it, gravity as a plain direction is accurate enough.
+    # Beside so wide a belief, gravity as a plain direction is accurate enough.
+    model.expects_heading |= model.field.north_known  # a yaw that never had a north loses none
     field.restart(model.field)
-    model.expects_heading = True
     if strapdown.has_force(window):
         force = so3.unrotate(so3.load(model.strapdown.level), strapdown.mean_force(window))
         seen = vec3.scale(force, 1.0 / max(STANDARD_GRAVITY, 0.5 * vec3.norm(force)))

@@ -28,6 +28,8 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
         output.yaw = covariance.yaw(model, belief) + z * (not model.true_north)
     else:
         output.yaw += vec3.combine(sensor.window.axes, vec3.load(output.rate_offset))[2]
+        if not model.tracking:  # the update of a wide belief also turns the level frame about the vertical
+            output.yaw -= so3.twist(so3.multiply(level, so3.inverse(so3.load(sensor.level))))
     so3.store(output.to_world, so3.multiply(so3.about_z(output.yaw), so3.from_mrp((x, y, 0.0))))
     if not output.immediate:
         offset = vec3.transform(sensor.gyro_matrix, bias.withheld(output.bias, belief))
