@@ -75,6 +75,6 @@ SETS = (
     DataSet("vehicles/racer", "racer"),
     DataSet("vehicles/drone", "Phantom"),
     DataSet("broad", "BROAD", added="uncalibrated", spoil=_uncalibrated),
-    DataSet("wand", "wand", added="gyro steps", spoil=_with_steps),
+    DataSet("wand", "wand", calibrated=True, added="gyro steps", spoil=_with_steps),
     DataSet("wand", "wand", added="gyro 9% off", spoil=_with_wrong_scale),
 )

@@ -162,6 +162,15 @@ def test_a_turn_that_the_gyro_made_up_teaches_no_hard_iron(degrees):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("when", [3, 3.5, 4])
+@pytest.mark.parametrize("degrees", [(0, 25, 0), (-20, 0, 10), (15, 15, -15)])
+def test_a_made_up_turn_in_the_first_seconds_teaches_no_hard_iron(when, degrees):
+    outcome = Outcome(with_step(moving(lambda t: swaying(0.5 * t), 20), when, degrees), "mag")
+    learnt = [outcome.result.calibration.get(f"mag_bias_{axis}", 0.0) for axis in "xyz"]
+    assert np.linalg.norm(learnt) < 2e-6 and outcome.heading.max() < 45
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_spin_off_the_axis_keeps_its_tilt(seed):
     assert Outcome(simulate("spin", 25, duration=200, seed=seed)).tilt[25:].max() < 2

@@ -6,6 +6,7 @@
 The candidate replaces the active fit only once it has predicted the field better through real turning, and
 with another hard iron. A passing magnet or a steel floor fits neither, and so replaces nothing. A field that
 varies with place can fit a small iron through a small turn, so the change must also explain more than that.
+An error of the gyro can fit any iron, but leaves the field's strength steady, which real iron does not.
 From then on the active fit has the candidate's covariance, and ages.
 
 Fields are in units of the first reading's strength, and have the given calibration applied already.
@@ -20,7 +21,8 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import strapdown
-from fpf_attitude.models.imu.calibration import iron_fit
+from fpf_attitude.models.imu.calibration import field_strength, iron_fit
+from fpf_attitude.models.imu.calibration.field_strength import StrengthMoments
 from fpf_attitude.models.imu.calibration.iron_fit import DELAY, DRIFT, FIELD, HARD, SOFT, Fit
 from fpf_attitude.models.imu.magnetometer.readings import Readings
 from fpf_attitude.models.imu.strapdown import Window
@@ -36,6 +38,7 @@ AGEING = 2e-4  # 1/√s, as a share of the field: about 1% in an hour
 OUTLIER = 30.0  # a fit's `nis`: beyond 5σ on each axis
 LEAST_CHANGE = 0.04  # of the hard iron, as a share of the field: less is not worth a step in the heading
 UNEVEN = 0.03  # share by which the field of a room varies along a swing
+STEADIER = 0.5  # of the strength's σ: a fit to a few readings' noise gains less than this
 TURNING_MEMORY = 30.0  # s of turning
 # In rad, the most that the candidate's uncertain hard iron may do to the heading.
 STDDEV_TO_REPLACE = 0.1
@@ -62,6 +65,7 @@ class Calibrator(Struct):
     turned: Array = zeros(3)  # rad since the last update
     waited: float  # s since then
     mean_axes: Array = zeros(3, 3)  # row j is the mean of L eⱼ while it has turned
+    strengths: StrengthMoments  # likewise, until the active fit is tested
     turned_for: float
     evidence: float  # the log-likelihood ratio of candidate to active fit, summed, and never below 0
     reference: float  # the Earth's horizontal strength, as seen so far
@@ -121,7 +125,7 @@ def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 
     _update_fits(calibrator, readings, elapsed)
     _update_reference(calibrator, elapsed)
-    _update_mean_axes(calibrator, readings, elapsed)
+    _update_means(calibrator, readings, elapsed)
     change = _certain_change(calibrator, readings) / iron_fit.strength(calibrator.candidate)
     differs, needed = change > LEAST_CHANGE, _needed_evidence(calibrator)
     wins = differs and _candidate_wins(calibrator, readings, needed)
@@ -188,11 +192,13 @@ def _update_reference(calibrator: Calibrator, elapsed: float) -> None:
 
 
 @kernel
-def _update_mean_axes(calibrator: Calibrator, readings: Readings, elapsed: float) -> None:
+def _update_means(calibrator: Calibrator, readings: Readings, elapsed: float) -> None:
     calibrator.turned_for = min(calibrator.turned_for + elapsed, TURNING_MEMORY)
     fraction = elapsed / calibrator.turned_for if elapsed > 0.0 else 1.0
     for axis in range(3):
         vec3.follow(calibrator.mean_axes[axis], vec3.load(readings.axes[axis]), fraction)
+    if not calibrator.tested:
+        field_strength.add(calibrator.strengths, vec3.load(readings.body), fraction)
 
 
 @kernel
@@ -204,13 +210,23 @@ def _change(calibrator: Calibrator) -> Vec:
 
 @kernel
 def _candidate_wins(calibrator: Calibrator, readings: Readings, needed: float) -> bool:
-    # An untested fit has no claim to stay until the candidate is sure.
-    sure = _heading_variance(calibrator.candidate, readings) < STDDEV_TO_REPLACE**2
+    if calibrator.tested:
+        credible = _heading_variance(calibrator.candidate, readings) < STDDEV_TO_REPLACE**2
+    else:  # an untested fit has no claim to stay until the candidate is sure
+        credible = _strength_shows_iron(calibrator)
     # The variance of L b over the attitudes seen: what the change explains that another f would not.
     change = _change(calibrator)
     explained = vec3.dot(change, change) - vec3.norm(vec3.combine(calibrator.mean_axes, change)) ** 2
     shown = explained > (UNEVEN * iron_fit.strength(calibrator.candidate)) ** 2
-    return shown and calibrator.evidence > needed and (sure or not calibrator.tested)
+    return shown and calibrator.evidence > needed and credible
+
+
+@kernel
+def _strength_shows_iron(calibrator: Calibrator) -> bool:
+    """It varies by more than a room's field does, or the candidate makes it steadier."""
+    before = field_strength.variance(calibrator.strengths, vec3.load(calibrator.active.values[HARD:]))
+    after = field_strength.variance(calibrator.strengths, vec3.load(calibrator.candidate.values[HARD:]))
+    return before > (UNEVEN * iron_fit.strength(calibrator.active)) ** 2 or after < STEADIER**2 * before
 
 
 @kernel
