@@ -69,6 +69,7 @@ _SUSPECTS = {
     ),
 }
 _UNITS = {kinds.SPEED.kind: "m/s", kinds.WORLD_VELOCITY.kind: "m/s"}
+_MAY_BE_IRON = "Strong hard iron can look the same, so first turn a full circle and see if this stays."
 _STUCK_GYRO = (
     "The gyro stuck at one reading {count} time(s) while the sensor moved. Meanwhile the tilt came from the "
     "accelerometer, and any turn was missed. Check the sensor, its supply and its driver."
@@ -153,6 +154,8 @@ def _finding(
         fault, advice = "wrong_sign", f"Check its sign: it must be {suspect.sense}."
         if account.blamed == inputs.GYRO:
             advice += f" {cures.gyro_sign(model, settings)}"
+        elif account.blamed & inputs.FIELD and not model.integrity.pairs.iron_is_false:
+            advice = f"{_MAY_BE_IRON} {advice}"
     elif account.pattern == fit.SCALED and not account.had_agreed and suspect.unit:
         fault, advice = "wrong_unit", f"Check its scale and unit: it must be in {suspect.unit}."
         if culprit == inputs.WHEELS:

@@ -20,6 +20,10 @@ _WORST_GRAVITY_RESIDUAL = 0.2  # beyond it, gravity is lost in acceleration or c
 _MOST_CANDIDATES = 4  # a level turn leaves the four quarter turns about the vertical
 _THRUST_CONE = math.radians(15.0)  # rotor drag turns the acceleration this far
 _MOST_LEANING = math.radians(90.0)
+_OR_THE_GYRO = (
+    "A gyro whose upright axis is reversed fits alike. To tell, turn left: the gyro must read positive about "
+    "the axis that points up."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,6 +96,8 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
             f"{subject} disagree with the gyro's, but this motion fits several values of {setting}, such as "
             f"{' and '.join(map(axes_text, remedies))}. {_how_to_move(settings)}."
         )
+        if sensor == "mag" and 0 in _choices(readings, settings, -1)[sensor].candidates:
+            message += f" {_OR_THE_GYRO}"
         return Verdict(setting, "error", message)
     other_case = "south of the magnetic equator" if sensor == "mag" else "if the upward axis then reads -9.81"
     axes, opposite = axes_text(remedies[0]), axes_text(-remedies[0])

@@ -115,6 +115,14 @@ def test_a_ramp_shows_the_vertical_iron_which_is_no_misfit(iron, is_misfit):
     assert (Rotation.from_quat(np.roll(result.quat_wxyz[-1], -1)) * stream.truth[-1].inv()).magnitude() < 0.1
 
 
+@pytest.mark.parametrize(("sensor", "axis"), [("gyro", 2), ("mag", 1)])
+def test_a_level_drive_cannot_tell_a_mirrored_field_from_a_reversed_gyro(sensor, axis):
+    stream = sense(after_rest(lambda t: euler(3 * np.sin(0.2 * t)), 2), 40, noisy=True, rate=50)
+    getattr(stream, sensor)[:, axis] *= -1
+    verdict = codes(stream.samples())["mag_axes"]
+    assert not verdict.remedy and "turn left" in verdict.message
+
+
 def test_a_steady_turn_is_not_cured_as_a_bias():
     stream = sense(lambda t: euler(0.2 * t), 20, noisy=True, rate=50)
     verdict = codes(stream.samples(), use_mag=False)["gyro_bias"]

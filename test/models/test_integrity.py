@@ -136,6 +136,30 @@ def test_a_field_that_turns_the_other_way_is_not_explained_by_iron():
     assert outcome.result.calibration["mag_bias_x"] == 0
 
 
+def circling_with_iron(seconds, bearing):
+    """The hard iron is twice the field's level part."""
+    run = moving(after_rest(lambda t: euler(0.4 * t), 3), seconds)
+    run.mag += 40e-6 * np.array([np.cos(bearing), np.sin(bearing), 0.3])
+    return run
+
+
+@pytest.mark.parametrize("bearing", [0, 1.5, 3, 4.5])
+@pytest.mark.parametrize(("sensor", "axis"), [("gyro", 2), ("mag", 1)])
+def test_iron_does_not_hide_a_wrong_sign(sensor, axis, bearing):
+    run = circling_with_iron(45, bearing)
+    getattr(run, sensor)[:, axis] *= -1
+    outcome = fed(run, "mag")
+    assert "iron can look" not in finding(outcome, "mag_wrong_sign").message
+    assert outcome.yaw_stddev[-1] > 60 and outcome.result.calibration["mag_bias_x"] == 0
+
+
+@pytest.mark.parametrize("bearing", [0, 1.5, 3, 4.5])
+def test_strong_iron_is_no_wrong_sign(bearing):
+    outcome = fed(circling_with_iron(45, bearing), "mag")
+    assert not any("wrong_sign" in code for code in outcome.codes)
+    assert outcome.yaw_stddev[-1] < 15 and outcome.heading[-1] < 5
+
+
 def test_a_field_that_points_away_from_true_north_is_named_and_does_no_harm():
     run = drive(28)
     run.mag = Rotation.from_rotvec((0, 0, 2)).apply(run.mag)

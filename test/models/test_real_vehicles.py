@@ -23,6 +23,15 @@ def rms(outcome, errors, after):
     return np.sqrt(np.nanmean(errors[outcome.t > after] ** 2))
 
 
+def test_iron_that_turns_the_field_backwards_for_an_arc_leaves_no_finding_and_no_doubt(shared_data):
+    bag = open_recording(
+        shared_data / "bags/phidgets_upside_down/phidgets_imu_upside_down.bag", ReadOptions()
+    )
+    result = Estimator().process(bag.load().samples)
+    assert not [finding for finding in result.findings if "wrong_sign" in finding.code]
+    assert np.degrees(np.sqrt(result.covariance[-1, 2, 2])) < 15
+
+
 @pytest.mark.parametrize(
     ("name", "inputs", "settings", "limit"),
     [

@@ -73,7 +73,8 @@ def held_up(model: ImuModel, belief: Belief) -> Learnt:
         return learnt
     iron, delay = learnt.iron, learnt.mag_delay
     if iron and in_doubt:
-        iron = Iron(proven.iron, iron.unit, proven.field_norm) if proven.has_iron else None
+        has_iron = proven.has_iron and not integrity.pairs.handedness.is_wrong  # a sign was wrong all along
+        iron = Iron(proven.iron, iron.unit, proven.field_norm) if has_iron else None
         delay = proven.iron.values[iron_fit.DELAY]
     stddev = np.sqrt(np.abs(np.diag(proven.parameter_covariance)))
     return Learnt(proven.bias, proven.parameters, stddev, bool(proven.has_driven), iron, delay)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3
@@ -24,6 +26,7 @@ def variances(model: ImuModel, belief: Belief) -> tuple[float, float]:
     shown, unshown = integrity.pairs.heading.north, 0.0
     if not model.true_north:
         turn += max(integrity.field_turn, abs(integrity.field_step)) ** 2
+        turn += math.pi**2 * integrity.pairs.handedness.is_wrong
     elif shown.inputs and not shown.inputs & integrity.convicted:
         turn += max(abs(so3.wrap(phase(shown.value) - own)) - heading.stddev(model.heading), 0.0) ** 2
     if model.true_north and not in_use(model.heading.report, SILENCE):

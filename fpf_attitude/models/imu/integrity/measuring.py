@@ -15,7 +15,7 @@ from fpf_attitude.models.imu import state, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history, inbox
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import iron_fit
-from fpf_attitude.models.imu.integrity import measure, repeats, witness
+from fpf_attitude.models.imu.integrity import handedness, measure, repeats, witness
 from fpf_attitude.models.imu.integrity.checkpoint import Checkpoint
 from fpf_attitude.models.imu.integrity.comparison import TURN
 from fpf_attitude.models.imu.integrity.inputs import (
@@ -59,7 +59,7 @@ def collect(model: ImuModel, trusted: Checkpoint) -> None:
     turns = complex(imu.level_turn - to_middle, imu.own_turn - to_middle)
     measure.add(pairs.turning, middle, turns, window.duration)
     if model.field.readings.count > 0:
-        _collect_field(model.field, pairs, middle)
+        _collect_field(model.field, pairs, middle, turns.real)
     if not model.has_aids:
         return
     axis = so3.rotate(vehicle.to_sensor(model.vehicle, trusted.parameters), vec3.axis(0))
@@ -76,7 +76,7 @@ def collect(model: ImuModel, trusted: Checkpoint) -> None:
 
 
 @kernel
-def _collect_field(source: FieldSource, pairs: Pairs, time: float) -> None:
+def _collect_field(source: FieldSource, pairs: Pairs, time: float, turn: float) -> None:
     """Hard iron can explain one arc that runs the wrong way. But real iron would change the raw strength."""
     raw = horizontal(vec3.load(source.readings.level))
     calibrated = horizontal(iron_fit.level_field(source.calibrator.active, source.readings))
@@ -84,6 +84,10 @@ def _collect_field(source: FieldSource, pairs: Pairs, time: float) -> None:
     pairs.strongest_field = max(pairs.strongest_field, abs(raw))
     change = pairs.strongest_field - pairs.weakest_field
     pairs.iron_is_false = change < ROUND * min(abs(raw - calibrated), abs(calibrated), abs(raw))
+    handedness.note(pairs.handedness, turn, raw)
+    if pairs.handedness.is_wrong:  # then the calibration has fitted the fault, however well they agreed
+        pairs.iron_is_false, pairs.field.with_gyro.confirmed = True, False
+        raw -= pairs.handedness.mirrored_iron * phasor(turn)
     if (pairs.iron_is_false or source.monitor.distance < 1.5) and not source.monitor.vertical:
         north = 1.0j * unit(raw if pairs.iron_is_false else calibrated).conjugate()
         measure.add(pairs.field.samples, time, north, 1.0)

@@ -88,7 +88,8 @@ def watch(model: ImuModel, belief: Belief, up: Vec) -> None:
             undoing.set_off(integrity)
     _check_parameters(integrity, belief, step)
     verdict.weigh_field(model, step)
-    if integrity.is_aided or integrity.pairs.field.with_gyro.conflict or integrity.suspected:
+    is_unsettled = integrity.suspected != 0 or integrity.unresolved_turn > 0.0
+    if integrity.is_aided or integrity.pairs.field.with_gyro.conflict or is_unsettled:
         verdict.judge(model, step)
     if not integrity.to_undo:
         exclusions.note(integrity.exclusions, sensor.time, integrity.excluded, 0, 0.0)

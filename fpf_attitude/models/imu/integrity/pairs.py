@@ -20,6 +20,7 @@ from fpf_attitude.models.imu.integrity.comparison import (
     Comparison,
     compare,
 )
+from fpf_attitude.models.imu.integrity.handedness import Handedness
 from fpf_attitude.models.imu.integrity.inputs import WHEELS
 from fpf_attitude.models.imu.integrity.measure import Mean, Measure, power, slope, take, unit
 from fpf_attitude.models.imu.integrity.repeats import Repeats
@@ -84,6 +85,7 @@ class Pairs(Struct):
     weakest_field: float = math.inf  # of its level part as read, ever
     strongest_field: float
     iron_is_false: bool
+    handedness: Handedness
     estimate: Measure  # the filter's own north
     magnetic_north: Measure  # where that puts the field
     field_with_north: Comparison

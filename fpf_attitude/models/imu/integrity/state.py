@@ -59,6 +59,7 @@ class Integrity(Struct):
     field_turn: float  # the same for a field that is still in use
     field_step: float  # rad, with its sign, by which the field has left the gyro and stayed there
     past_field_step: float  # of that, from conflicts that have ended
+    agreed_since: complex  # the gyro's turn and, as the imaginary part, the field's, when they last parted
     iron_fits: int  # a count that changes with the magnetometer's calibration
     has_reported: bool
     reconfigured: bool  # a setting has changed what the inputs mean
@@ -75,5 +76,6 @@ def is_in_doubt(integrity: Integrity) -> bool:
     undecided = (
         integrity.suspected != 0 or integrity.convicted & GYRO != 0 or integrity.unresolved_turn > RESOLVED
     )
-    field = integrity.pairs.field.with_gyro.account.active and not integrity.left_out & FIELD
+    field = integrity.pairs.field.with_gyro.account.active or integrity.pairs.handedness.is_wrong
+    field &= not integrity.left_out & FIELD
     return undecided or field or integrity.suspicious or integrity.to_undo != 0

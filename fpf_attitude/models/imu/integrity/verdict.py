@@ -32,6 +32,7 @@ DOUBT_MEMORY = 180.0  # s, unless something resolves it sooner
 LASTING = 48.0  # s without an input, which the user must hear of however slight the evidence
 FIELD_MEMORY = 60.0  # s
 BACK = 0.3  # rad from where it was
+ALIKE = 0.5  # rad by which a room's field may differ from the gyro through half a turn
 NO_MAGNET = 1.0  # rad: one that turns the field further also changes its strength or its dip
 
 
@@ -136,13 +137,15 @@ def weigh_field(model: ImuModel, step: float) -> None:
     """A field that is not left out may still have misled the heading by as much as it left the gyro."""
     integrity, each = model.integrity, model.integrity.pairs.field.with_gyro
     tested, gap = model.field.calibrator.tested, comparison.gap_of(each)
-    fits = model.field.calibrator.replacements + tested
+    # While the iron seems false the raw field is compared, so the way back from that is a refit too.
+    fits = (model.field.calibrator.replacements + tested) * (not integrity.pairs.iron_is_false)
     was_iron = fits != integrity.iron_fits and not integrity.pairs.iron_is_false
     # A magnet that passes can take the field through a whole turn.
     is_back = each.pattern == ERRATIC and abs(each.drift) > math.pi and gap < BACK
     if was_iron or is_back:
         comparison.clear(each)
         each.steps, integrity.field_turn = 0, 0.0
+    _acquit_signs(integrity, fits != integrity.iron_fits)
     integrity.iron_fits = fits
     integrity.field_turn *= math.exp(0.2 * min(each.latest, 0.0) * (not each.conflict) - step / FIELD_MEMORY)
     if not each.conflict:  # that both turn alike again does not say which of them took the step
@@ -157,6 +160,22 @@ def weigh_field(model: ImuModel, step: float) -> None:
         if stays:
             comparison.keep_account(each, 0)
             integrity.has_reported = True
+
+
+@kernel
+def _acquit_signs(integrity: Integrity, refitted: bool) -> None:
+    """Iron can turn the field backwards, and a fit of iron can hide a wrong sign, but not for half a turn."""
+    each = integrity.pairs.field.with_gyro
+    turns = complex(integrity.pairs.turn.value.real, integrity.pairs.field.turn.value.real)
+    turned = turns - integrity.agreed_since
+    if refitted or each.conflict or not each.live or abs(turned.imag - turned.real) > ALIKE:
+        integrity.agreed_since = turns
+    elif abs(turned.real) > math.pi:
+        integrity.agreed_since = turns
+        if comparison.is_backwards(each.account.pattern, each.account.had_agreed):
+            each.account.blamed = 0
+        if not integrity.is_aided:  # or else the doubt may be another input's
+            integrity.unresolved_turn = integrity.past_turn = integrity.open_turn = 0.0
 
 
 @kernel

@@ -1,0 +1,53 @@
+"""Whether the field turns the way that the gyro says, whatever the hard iron is.
+
+In a level turn by ψ the raw field is b + f e^(−iψ), or b + f e^(iψ) if either sensor has a wrong sign. A
+chord of that circle is free of the iron b, and so gives an f for each case. The true case keeps its f.
+"""
+
+from __future__ import annotations
+
+import math
+
+from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.jit.structs import Struct
+from fpf_attitude.models.imu.integrity.measure import phasor, power
+
+ARC = 0.9  # rad to a chord: the wrong case's f then turns by a right angle or more
+# Of a misfit: what a room's uneven field gives, and beyond what it is only a magnet or noise.
+UNEVEN, UNRELATED = 0.1, 0.6
+WRONG, MOST = 4.0, 8.0  # evidence
+
+
+class Handedness(Struct):
+    turn: float = math.inf  # at the latest chord's end
+    reading: complex
+    field: complex  # by that chord
+    mirrored_field: complex
+    mirrored_iron: complex
+    evidence: float  # for a wrong sign, as a logarithm
+    is_wrong: bool
+
+
+@kernel
+def note(handedness: Handedness, turn: float, level: complex) -> None:
+    """Take in the raw field's horizontal part in the level frame, in which the body has turned by `turn`."""
+    arc = abs(turn - handedness.turn)
+    if arc < ARC:
+        return
+    reading = level * phasor(-turn)
+    if arc < 2.0 * ARC:
+        chord, span = reading - handedness.reading, phasor(turn) - phasor(handedness.turn)
+        field, mirrored = chord * span * (1.0 / power(span)), chord * span.conjugate() * (1.0 / power(span))
+        misfit = min(_misfit(field, handedness.field), UNRELATED)
+        evidence = math.log((misfit + UNEVEN) / (_misfit(mirrored, handedness.mirrored_field) + UNEVEN))
+        handedness.evidence = min(max(handedness.evidence + evidence, -WRONG), MOST)
+        handedness.is_wrong = handedness.evidence > (0.0 if handedness.is_wrong else WRONG)
+        handedness.field, handedness.mirrored_field = field, mirrored
+        handedness.mirrored_iron = reading - mirrored * phasor(turn)
+    handedness.turn, handedness.reading = turn, reading
+
+
+@kernel
+def _misfit(one: complex, other: complex) -> float:
+    """From 0 if they are equal to 2 if they are opposite."""
+    return power(one - other) / (power(one) + power(other) + 1e-12)
