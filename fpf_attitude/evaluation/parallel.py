@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -9,6 +10,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
+
+from fpf_attitude.stream import entry
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -24,10 +27,16 @@ def map_on_cores(
     if workers <= 1:
         yield from map(work, tasks)
         return
-    # Forking a process that has threads can deadlock. Ctrl-C ends the workers at once and silently.
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_DFL)) as pool:
+    entry.begin_long_job()
+    context = multiprocessing.get_context("spawn")  # forking a process that has threads can deadlock
+    with ProcessPoolExecutor(workers, context, _start_worker) as pool:
         yield from pool.map(work, tasks)
+
+
+def _start_worker() -> None:
+    """Ctrl-C ends it at once and silently. What there is to say of compiling, the parent says."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    logging.getLogger("fpf_attitude").disabled = True
 
 
 def map_on_cores_if_long(

@@ -51,7 +51,12 @@ def count_uncompiled(seconds: float) -> None:
     """Once provisional code has worked for long enough, compiling begins."""
     global _uncompiled_seconds
     _uncompiled_seconds += seconds
-    if _uncompiled_seconds > WORTH_COMPILING and not _compilation and compile_in_background(_ProgressLines()):
+    if _uncompiled_seconds > WORTH_COMPILING:
+        begin_long_job()
+
+
+def begin_long_job() -> None:
+    if not _compilation and compile_in_background(_ProgressLines()):
         _log.warning(
             "Compiling the filters in another process, and running uncompiled meanwhile. "
             "If this job ends first, `fpf-attitude compile` makes later ones quick."

@@ -117,3 +117,18 @@ def test_with_an_empty_cache_a_job_does_not_wait_and_leaves_no_process(tmp_path,
     if is_long:
         with pytest.raises(ProcessLookupError):
             os.kill(int(child), 0)
+
+
+WORKERS = """
+from fpf_attitude.evaluation.parallel import map_on_cores
+from fpf_attitude.stream import entry
+print(len(list(map_on_cores(entry.count_uncompiled, [10.0, 10.0], jobs=2))))
+"""
+
+
+def test_work_on_several_cores_says_once_that_it_compiles(tmp_path):
+    if not entry.current().is_compiled:
+        pytest.skip("needs Numba")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    ended = subprocess.run([sys.executable, "-c", WORKERS], env=environment, capture_output=True, text=True)
+    assert ended.stdout == "2\n" and ended.stderr.count("Compiling the filters") == 1
