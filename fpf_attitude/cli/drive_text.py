@@ -18,10 +18,10 @@ from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.ros.topics import IMU_OUTPUT
 
 _MEASURED = {
-    "wheel_scale": "{:.4g} times their speed is the true one",
+    "wheel_scale": "the true speed is {:.4g} times the wheels'",
     "lever_arm": "the IMU is {:.2f} m ahead of the axle",
-    "wheel_yaw_scale": "their yaw rate is {:.3f} times the true one",
-    "wheel_mismatch": "they turn {:.4f} rad/m on a straight way",
+    "wheel_yaw_scale": "the wheels' yaw rate is {:.3f} times the true one",
+    "wheel_mismatch": "driving straight, the wheels report a turn of {:.4f} rad/m",
     "heading_offset": "{:.3f} rad is added to the outside heading",
 }
 
@@ -52,8 +52,8 @@ def describe_vehicle(setup: VehicleSetup, recording: Recording) -> Iterator[str]
 def _describe_mounting(mounting: Mounting, recording: Recording) -> Iterator[str]:
     roll, pitch, yaw = np.round(np.degrees(mounting.rpy), 1) + 0.0
     yield (
-        f"Mounting: roll {roll}°, pitch {pitch}°, yaw {yaw}°, sure to {math.degrees(mounting.stddev):.1f}°, "
-        f"from the {AIDS[mounting.speeds.aid].words}"
+        f"Mounting: roll {roll}°, pitch {pitch}°, yaw {yaw}°, sure to {math.degrees(mounting.stddev):.1f}° "
+        f"at 1σ, from the {AIDS[mounting.speeds.aid].words}"
     )
     joint = f"{recording.vehicle_frame} to {clean_frame(recording.frame_id)}"
     yield f"  URDF       {mounting.urdf} in the origin of the joint from {joint}"

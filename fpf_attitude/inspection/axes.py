@@ -128,9 +128,10 @@ def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputErr
     if so3.rotate(mounting, vec3.load(np.median(readings.accel, axis=0)))[2] < -0.8 * STANDARD_GRAVITY:
         message = (
             "The upward axis reads about -9.8 m/s², which two causes fit alike. If the IMU is mounted upside "
-            "down, publish its frame on /tf_static, or have `fpf-attitude calibrate` find mounting_wxyz. If "
-            f"its driver reverses the acceleration, set accel_axes:={accel_axes}. To tell, turn it to the "
-            "left: upside down, the gyro reads negative about that axis."
+            "down, publish its frame on /tf_static, or set mounting_wxyz, which `fpf-attitude calibrate` "
+            "finds from a drive with wheels or GNSS. If its driver reverses the acceleration, set "
+            f"accel_axes:={accel_axes}. To tell, turn it to the left: upside down, the gyro reads negative "
+            "about that axis."
         )
         return Verdict("signs", "info", message)
     return None

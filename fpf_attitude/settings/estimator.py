@@ -202,7 +202,7 @@ class Settings:
     wheel_yaw_scale: float = option(1.0, "The wheels' yaw rate over the true one.", limits=(0.1, 10.0))
     wheel_mismatch: float = option(
         0.0,
-        "The turn that the wheels report on a straight way; 0 is unknown.",
+        "The turn that the wheels report when driving straight; 0 is unknown.",
         unit="rad/m",
         limits=(-1.0, 1.0),
     )

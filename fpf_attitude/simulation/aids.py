@@ -30,7 +30,7 @@ class Wheels:
     noise: float = option(0.02, "Noise of wheels that turn.", unit="m/s", limits=(0, 100))
     yaw_scale: float = option(1.05, "The wheels' yaw rate over the true one.", limits=(-1000, 1000))
     mismatch: float = option(
-        0.005, "The turn that they report on a straight way.", unit="rad/m", limits=(-1, 1)
+        0.005, "The turn that they report when driving straight.", unit="rad/m", limits=(-1, 1)
     )
     yaw_noise: float = option(0.02, "Noise of that yaw rate.", unit="rad/s", limits=(0, 100))
 

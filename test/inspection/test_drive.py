@@ -164,6 +164,7 @@ def test_check_prints_the_same_mounting_where_the_given_one_is_wrong(cli, tf):
             tuple(map(float, each.split(","))) for each in re.findall(r"mounting_wxyz:=\[(.*?)\]", said)
         }
         assert offered == {tuple(values["mounting_wxyz"])} and ("To mend it" in said) == (tf is None)
+        assert "base_frame" in said and ("from the one given" in said) == (tf is not None)
 
 
 def test_an_unreadable_aid_that_nobody_asked_for_does_not_stop_a_check(cli):

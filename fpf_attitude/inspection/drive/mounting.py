@@ -96,9 +96,11 @@ def check_mounting(readings: Readings, settings: Settings, by_tf: bool) -> Verdi
         return Verdict("mounting", "ok", "The IMU's mounting fits the way that the vehicle moves.")
     text = ",".join(map(str, mounting.wxyz))
     cure = "Mend its frame on /tf_static, which overrides" if by_tf else "Publish that on /tf_static, or set"
+    given = "the one given" if by_tf or any(settings.mounting_wxyz[1:]) else "the vehicle's axes"
     message = (
-        f"The IMU's mounting is {math.degrees(mounting.angle_to(settings.mounting_wxyz)):.0f}° from the one "
-        f"given: the driving shows {mounting.urdf}. {cure} mounting_wxyz:=[{text}]."
+        f"The IMU's mounting is {math.degrees(mounting.angle_to(settings.mounting_wxyz)):.0f}° from {given}: "
+        f"the driving shows {mounting.urdf}. {cure} mounting_wxyz:=[{text}]. For the vehicle's attitude "
+        "rather than the IMU's, base_frame must be set too."
     )
     matters = by_tf or settings.use_wheel_speed or settings.use_heading or settings.platform != "any"
     return Verdict(
