@@ -152,13 +152,16 @@ def test_a_gyro_whose_scale_is_9_percent_off_stays_inside_3_sigma():
     assert outcome.tilt_coverage() > 0.9 and outcome.rms(outcome.tilt, 5) < 5.5  # VQF: 4.9
 
 
+def learnt_iron(outcome):
+    return np.linalg.norm([outcome.result.calibration[f"mag_bias_{axis}"] for axis in "xyz"])
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("degrees", [(12, 0, 0), (0, 30, 0), (-15, 15, 15)])
 def test_a_turn_that_the_gyro_made_up_teaches_no_hard_iron(degrees):
     run = with_step(moving(after_rest(lambda t: euler(*[0.1 * np.sin(1.5 * t)] * 3), 3), 40), 10, degrees)
     outcome = Outcome(run, "mag")
-    learnt = [outcome.result.calibration[f"mag_bias_{axis}"] for axis in "xyz"]
-    assert np.linalg.norm(learnt) < 2e-6 and outcome.total[-1] < 3
+    assert learnt_iron(outcome) < 2e-6 and outcome.total[-1] < 3
 
 
 @pytest.mark.long
@@ -166,8 +169,7 @@ def test_a_turn_that_the_gyro_made_up_teaches_no_hard_iron(degrees):
 @pytest.mark.parametrize("degrees", [(0, 25, 0), (-20, 0, 10), (15, 15, -15)])
 def test_a_made_up_turn_in_the_first_seconds_teaches_no_hard_iron(when, degrees):
     outcome = Outcome(with_step(moving(lambda t: swaying(0.5 * t), 20), when, degrees), "mag")
-    learnt = [outcome.result.calibration.get(f"mag_bias_{axis}", 0.0) for axis in "xyz"]
-    assert np.linalg.norm(learnt) < 2e-6 and outcome.heading.max() < 45
+    assert learnt_iron(outcome) < 2e-6 and outcome.heading.max() < 45
 
 
 @pytest.mark.long

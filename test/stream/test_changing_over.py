@@ -103,14 +103,17 @@ print(entry._compilation._child.pid if entry._compilation else 0)
 """
 
 
-@pytest.mark.parametrize("is_long", [False, True])
-def test_with_an_empty_cache_a_job_does_not_wait_and_leaves_no_process(tmp_path, is_long):
+def run_with_cache(folder, script, *arguments):
     if not entry.current().is_compiled:
         pytest.skip("needs Numba")
-    command, environment = [sys.executable, "-c", JOB, "0" if is_long else "1e9"], dict(os.environ)
-    ended = subprocess.run(
-        command, env=environment | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True, text=True
-    )
+    command = [sys.executable, "-c", script, *arguments]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder)}
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_with_an_empty_cache_a_job_does_not_wait_and_leaves_no_process(tmp_path, is_long):
+    ended = run_with_cache(tmp_path, JOB, "0" if is_long else "1e9")
     answer, child = ended.stdout.splitlines()
     assert answer == "1.0 0.0 0.0 0.0" and not list(tmp_path.rglob("*.nbc"))
     assert bool(int(child)) == is_long == ("Compiling" in ended.stderr) and "Traceback" not in ended.stderr
@@ -127,8 +130,5 @@ print(len(list(map_on_cores(entry.count_uncompiled, [10.0, 10.0], jobs=2))))
 
 
 def test_work_on_several_cores_says_once_that_it_compiles(tmp_path):
-    if not entry.current().is_compiled:
-        pytest.skip("needs Numba")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    ended = subprocess.run([sys.executable, "-c", WORKERS], env=environment, capture_output=True, text=True)
+    ended = run_with_cache(tmp_path, WORKERS)
     assert ended.stdout == "2\n" and ended.stderr.count("Compiling the filters") == 1

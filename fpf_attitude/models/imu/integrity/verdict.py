@@ -139,13 +139,14 @@ def weigh_field(model: ImuModel, step: float) -> None:
     tested, gap = model.field.calibrator.tested, comparison.gap_of(each)
     # While the iron seems false the raw field is compared, so the way back from that is a refit too.
     fits = (model.field.calibrator.replacements + tested) * (not integrity.pairs.iron_is_false)
-    was_iron = fits != integrity.iron_fits and not integrity.pairs.iron_is_false
+    refitted = fits != integrity.iron_fits
+    was_iron = refitted and not integrity.pairs.iron_is_false
     # A magnet that passes can take the field through a whole turn.
     is_back = each.pattern == ERRATIC and abs(each.drift) > math.pi and gap < BACK
     if was_iron or is_back:
         comparison.clear(each)
         each.steps, integrity.field_turn = 0, 0.0
-    _acquit_signs(integrity, fits != integrity.iron_fits)
+    _acquit_signs(integrity, refitted)
     integrity.iron_fits = fits
     integrity.field_turn *= math.exp(0.2 * min(each.latest, 0.0) * (not each.conflict) - step / FIELD_MEMORY)
     if not each.conflict:  # that both turn alike again does not say which of them took the step
