@@ -25,6 +25,7 @@ from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import configuration
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import magnetometer, report
+from fpf_attitude.models.imu.calibration.measurements import Measurement, best_of, measure, settings_of
 from fpf_attitude.models.imu.calibration.settings import WHERE, as_settings, held_up
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
@@ -97,6 +98,7 @@ class Estimator:
     _OUTPUT_WIDTH, _RECORDS = rows.OUTPUT_WIDTH, 0  # the smoother's runs need more of both
     _states: Sequence[State]
     _state: State
+    _carried: dict[str, Measurement]  # over restarts of time
 
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
         self._settings = Settings.from_mapping({"filter": filter, **settings})
@@ -105,12 +107,14 @@ class Estimator:
 
     def __getstate__(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).copy() for name in ("_outputs", "_storage", "_markov")}
-        return {"settings": self._settings, "state": structs.export(self._state, State), **arrays}
+        state = structs.export(self._state, State)
+        return {"settings": self._settings, "carried": self._carried, "state": state, **arrays}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self._settings = saved["settings"]
         self._allocate()
         self.reset()
+        self._carried = saved["carried"]
         structs.restore(self._state, saved["state"])
         for name in ("_outputs", "_storage", "_markov"):
             getattr(self, name)[...] = saved[name]
@@ -159,6 +163,7 @@ class Estimator:
         state.clock.constant_dt = settings.constant_dt
         self._outputs[:] = math.nan
         self._outputs[0, rows.STATUS] = 0
+        self._carried = {}
         self._restart()
 
     def retune(self, **settings: Any) -> None:
@@ -192,7 +197,7 @@ class Estimator:
         if not self._process(
             self._states, self._storage, self._markov, self._inputs, self._outputs, self._records
         ):
-            self._restart()
+            self._carry_over()
             self._run(self._inputs, self._outputs)
 
     def update_mag(self, t: float, mag: Any) -> None:
@@ -339,30 +344,46 @@ class Estimator:
     def findings(self) -> list[Finding]:
         run, found = self._state.run, describe(self._state.health)
         if run.started and not self._state.is_ideal:
-            found += aid_findings.describe(run.imu, run.belief, self._settings)
+            found += aid_findings.describe(run.imu, run.belief, self._run_settings())
         return with_causes_first(found)
 
     def calibration(self) -> dict[str, Any]:
         """What has been learnt of the sensor and has held up, as settings that a later run can start from."""
         run = self._state.run
-        return {} if self._state.is_ideal else as_settings(held_up(run.imu, run.belief), self._settings)
+        if self._state.is_ideal:
+            return {}
+        return settings_of(self._carried) | as_settings(held_up(run.imu, run.belief), self._run_settings())
+
+    def _run_settings(self) -> Settings:
+        """Those that the present run began from."""
+        if not self._carried:
+            return self._settings
+        return dataclasses.replace(self._settings, **settings_of(self._carried))
 
     def _run(self, inputs: np.ndarray, outputs: np.ndarray) -> None:
         done = self._process(self._states, self._storage, self._markov, inputs, outputs, self._records)
         while done < len(inputs):
-            self._restart()
+            self._carry_over()
             done += self._process(
                 self._states, self._storage, self._markov, inputs[done:], outputs[done:], self._records
             )
 
+    def _carry_over(self) -> None:
+        """Restart with what has been measured of the sensor, which a jump of the clock does not change."""
+        self._carried = measured_calibration(self)
+        self._restart()
+
     def _restart(self) -> None:
         """Begin a new estimate; the tallies and the last output stay."""
-        state, settings = self._state, self._settings
+        state, settings = self._state, self._run_settings()
         if state.run.prepared:
             state.run = allocate(Run, self._code.is_compiled)[0]
         state.run.prepared = True
         state.clock.running = False
+        last_offset = state.screen.mag_offset.copy()
         screening.configure(state.screen, settings)
+        if np.any(state.screen.mag_offset != last_offset):
+            state.queue.length = 0  # its fields have the last run's calibration applied
         state.attitude_given = state.starts_blind = any(settings.initial_orientation_wxyz)
         self._configure_models()
         belief = state.run.belief
@@ -391,7 +412,7 @@ def take_row(estimator: Estimator, *row: float) -> list[float]:
     if not estimator._process(
         estimator._states, estimator._storage, estimator._markov, inputs, outputs, estimator._records
     ):
-        estimator._restart()
+        estimator._carry_over()
         estimator._run(inputs, outputs)
     return estimator._output_row.tolist()
 
@@ -403,8 +424,24 @@ def elapsed(estimator: Estimator) -> float:
 
 def calibration_report(estimator: Estimator) -> list[report.Part]:
     """Each part of the calibration, how sure it is, and the motion that would complete it."""
-    state = estimator._state
-    return [] if state.is_ideal else report.describe(state.run.imu, state.run.belief, estimator.settings)
+    run = estimator._state.run
+    return (
+        [] if estimator._state.is_ideal else report.describe(run.imu, run.belief, estimator._run_settings())
+    )
+
+
+def measured_calibration(estimator: Estimator) -> dict[str, Measurement]:
+    """The parts that have been measured since the last reset, and have held up."""
+    run = estimator._state.run
+    if estimator._state.is_ideal or not run.started:
+        return estimator._carried
+    return best_of(estimator._carried, measure(run.imu, run.belief, estimator._run_settings()))
+
+
+def start_over(estimator: Estimator, **settings: Any) -> None:
+    """`reset`, with changes to any of the settings."""
+    estimator._settings = dataclasses.replace(estimator._settings, **settings)
+    estimator.reset()
 
 
 def calibration_stddevs(estimator: Estimator) -> dict[str, float]:

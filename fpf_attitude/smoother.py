@@ -183,9 +183,11 @@ class _FirstRun(_RecordedRun):
             self._finish_stretch()
         return self._starts
 
+    def _carry_over(self) -> None:
+        self._finish_stretch()
+        super()._carry_over()
+
     def _restart(self) -> None:
-        if self._begun:
-            self._finish_stretch()
         self._begun = True
         super()._restart()
         recorder = self._state.recorder
@@ -198,7 +200,7 @@ class _FirstRun(_RecordedRun):
             self._starts.append(None)
             return
         model, variance = run.imu, np.diag(cycles[0].covariance)
-        settings = as_settings(latest(model, run.belief, at_start=True), self.settings)
+        settings = as_settings(latest(model, run.belief, at_start=True), self._run_settings())
         settings |= {"initial_orientation_wxyz": cycles[0].attitude, "initial_stddev": START_STDDEV}
         given = any(self.settings.initial_orientation_wxyz)
         by_aid, by_field = self._state.recorder.previous.true_north, model.field.north_known
@@ -239,6 +241,9 @@ class _SecondRun(_RecordedRun):
             if self._code.is_compiled != was_compiled:
                 return False
         return True
+
+    def _carry_over(self) -> None:
+        self._restart()  # the first run has found each stretch's calibration
 
     def _restart(self) -> None:
         start = next(self._starts, None)

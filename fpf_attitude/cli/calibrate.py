@@ -18,14 +18,14 @@ from fpf_attitude.cli.robot_settings import PLACEMENT, SWITCHES, as_text, robot_
 from fpf_attitude.cli.sensor_text import describe_sensors
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
-from fpf_attitude.inspection.calibration.sensor import DEPENDS_ON, calibrate, without_idle_iron
+from fpf_attitude.inspection.calibration.sensor import calibrate, without_idle_iron
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.drive.vehicle import set_up_vehicle
 from fpf_attitude.inspection.verdict import Verdict, remedies_of
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
-from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.recordings.writers.parameters import save_parameters
-from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings
+from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, READING_SETTINGS, Settings
 from fpf_attitude.settings.parameter_files import Parameters, read_own_parameters
 from fpf_attitude.stream.samples import Samples
 
@@ -46,12 +46,12 @@ def command(
     Writes what the recording shows: units and axes, the sensors' calibration, the IMU's mounting, the aids to
     use, and their scale and offset.
     """
-    if plot and plot.resolve() == output.resolve():
+    if plot and real_path(plot) == real_path(output):
         raise click.UsageError("--plot and --output name the same file.")
     in_file, typed = read_own_parameters(output), parameters.estimator
     recording, samples = _load(path, read_options, in_file | typed)
     given = {
-        name: in_file[name] for name in (*DEPENDS_ON, "constant_dt", *PLACEMENT) if name in in_file
+        name: in_file[name] for name in (*READING_SETTINGS, "constant_dt", *PLACEMENT) if name in in_file
     } | typed
     try:
         settings = Settings.from_mapping(recording.settings({"use_mag": recording.has_field} | given))
@@ -72,7 +72,7 @@ def command(
     # A unit given as a flag is one that the node will need as a setting.
     flags = {"gyro_unit": read_options.gyro_unit, "accel_unit": read_options.accel_unit}
     units = typed | {name: unit for name, unit in flags.items() if unit in (*GYRO_UNITS, *ACCEL_UNITS)}
-    values = {name: units[name] for name in DEPENDS_ON if name in units}
+    values = {name: units[name] for name in READING_SETTINGS if name in units}
     values |= remedies_of(mended) | calibration.parameters()
     lines = [f"Set {as_text(each.remedy)}, as `check` said: {each.message}" for each in mended]
     lines += describe_sensors(calibration, bool(samples.aids))

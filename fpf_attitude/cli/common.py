@@ -17,8 +17,9 @@ from tqdm import tqdm
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.units import TIME_UNITS
+from fpf_attitude.settings.calibration_file import load_calibration
 from fpf_attitude.settings.estimator import FILTERS
-from fpf_attitude.settings.parameter_files import Parameters, load_calibration, load_parameters
+from fpf_attitude.settings.parameter_files import Parameters, load_parameters
 
 if TYPE_CHECKING:
     from fpf_attitude.diagnosis.findings import Finding
@@ -95,14 +96,14 @@ def _with_calibration(parameters: Parameters) -> Parameters:
     if not parameters.node.calibration_file:
         return parameters
     path = Path(os.path.expanduser(parameters.node.calibration_file))
-    settings, warning = load_calibration(path, parameters.estimator)
-    if warning:
-        _log.warning("%s", warning)
-    elif path.exists():
-        _log.info("starting from the calibration in %s", path)
-    else:
+    loaded = load_calibration(path, parameters.estimator)
+    if loaded.warning:
+        _log.warning("%s", loaded.warning)
+    if loaded.summary:
+        _log.info("%s", loaded.summary)
+    elif not loaded.warning:
         _log.info("calibration_file %s does not exist; the node writes it, or calibrate -o does", path)
-    return dataclasses.replace(parameters, estimator=settings)
+    return dataclasses.replace(parameters, estimator=loaded.settings)
 
 
 filter_option = click.option(

@@ -26,7 +26,7 @@ from fpf_attitude.evaluation.scoring import (
 )
 from fpf_attitude.evaluation.trial import SMOOTHED, load_trial
 from fpf_attitude.recordings import ReadOptions, open_recording
-from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
@@ -90,7 +90,7 @@ def command(
     """
     if json_path is None and html_path is None:
         json_path, html_path = Path("evaluation.json"), Path("evaluation.html")
-    if json_path and html_path and json_path.resolve() == html_path.resolve():
+    if json_path and html_path and real_path(json_path) == real_path(html_path):
         raise InputError(f"{json_path}: cannot hold both the JSON and the report; name two files")
     if smooth and reference == SMOOTHED:
         raise InputError(

@@ -28,7 +28,7 @@ from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.models.imu.calibration.report import summary
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.interpolation import clock
-from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
 from fpf_attitude.recordings.writers.estimate_bag import as_published, node_topics, write_estimates
 from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER, csv_rows, tum_rows
@@ -72,7 +72,7 @@ def command(
             f"{output}: end the name with .csv, .tum, .mcap or .db3, or with no suffix for a bag folder"
         )
     recording = open_recording(path, read_options)
-    if suffix and suffix in BAG_SUFFIXES and output.resolve().parent == path.resolve():
+    if suffix and suffix in BAG_SUFFIXES and real_path(output).parent == real_path(path):
         raise InputError(f"{output}: would become a part of the input; write it to another folder")
 
     # Text has no TF, and so nothing to say about the frame that would be broadcast.

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH
 from fpf_attitude.cli.pictures import check_picture
-from fpf_attitude.recordings.writers.atomic import atomic_output
+from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.study.monte_carlo import PAPER_FILTERS, Curve, Study, run_study, to_json
 from fpf_attitude.study.problem import SCENARIOS
@@ -79,7 +79,7 @@ def command(
     from fpf_attitude.study.figure import draw_study  # Matplotlib would slow every --help
 
     json_path = json_path or output.with_suffix(".json")
-    if json_path.resolve() == output.resolve():
+    if real_path(json_path) == real_path(output):
         raise click.UsageError("--json and --output name the same file.")
     filters = filters or (PAPER_FILTERS if paper else FILTERS)
     study = Study(list(dict.fromkeys(scenarios)), list(dict.fromkeys(filters)), particles, runs, seed, paper)

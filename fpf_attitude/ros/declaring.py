@@ -23,6 +23,12 @@ def declare_settings(node: Any, settings: Any) -> None:
         node.declare_parameter(name, value, _descriptor(described), ignore_override=True)
 
 
+def show_settings(node: Any, changes: dict[str, Any]) -> None:
+    """Make `ros2 param` show these. rclpy has no public way for a node to change what is read-only."""
+    for name, value in changes.items():
+        node._parameters[name] = Parameter(name, value=list(value) if isinstance(value, tuple) else value)
+
+
 def with_declared_type(parameter: Parameter, described: Option | None) -> Parameter:
     """rclpy would refuse 0 for 0.0. Raises InputError for a value that the option does not allow."""
     if described is None or not described.live:

@@ -17,14 +17,15 @@ from std_srvs.srv import Trigger
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
-from fpf_attitude.estimator import Estimator, elapsed, take_row
+from fpf_attitude.estimator import Estimator, elapsed, start_over, take_row
 from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.messages.aids import antenna_place, mounting_wxyz, placement
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
 from fpf_attitude.ros.calibration_file import CalibrationFile
 from fpf_attitude.ros.decimation import Decimator, Published
-from fpf_attitude.ros.declaring import declare_settings, given_parameters, with_declared_type
+from fpf_attitude.ros.declaring import declare_settings, given_parameters, show_settings, with_declared_type
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
 from fpf_attitude.ros.losses import Losses
 from fpf_attitude.ros.markers import Markers
@@ -55,15 +56,15 @@ class AttitudeNode(SpinningNode):
         self._ignored_files = describe_ignored(files, self.get_fully_qualified_name())
         self._parameters_given = sort_parameters(given_parameters(self))
         self._node_settings = self._parameters_given.node
-        Settings.from_mapping(self._parameters_given.estimator)  # a mistake here is not the file's
-        self._calibration_file = CalibrationFile(self._node_settings.calibration_file)
-        chosen = self._calibration_file.load(self._parameters_given.estimator)
-        settings = Settings.from_mapping(chosen)
         self._input_topic = self.resolve_topic_name(topics.IMU_INPUT)
         if self._input_topic == self.resolve_topic_name(topics.IMU_OUTPUT):
             raise InputError(
                 f"{self._input_topic} is both the input and the output; remap imu/data, or use a namespace"
             )
+
+        self._calibration_file = self._open_calibration_file()
+        chosen = self._calibration_file.settings
+        settings = Settings.from_mapping(chosen)
 
         self._frames: OutputFrames | None = None  # known from the first IMU message on
         self._imu_frame_id: str | None = None
@@ -101,6 +102,36 @@ class AttitudeNode(SpinningNode):
         self._compiling = entry.compile_in_background()
         self._report()
 
+    def _open_calibration_file(self, imu_frame: str = "") -> CalibrationFile:
+        name, given = self._node_settings.calibration_file, self._parameters_given.estimator
+        return CalibrationFile(name, given, self.get_fully_qualified_name(), imu_frame)
+
+    def _follow(self, imu_frame: str) -> None:
+        """Take up the IMU in this frame. Neither the last one's estimate nor its calibration holds for it."""
+        last = self._calibration_file
+        if imu_frame != last.frame:
+            self._close_calibration_file()
+            self._calibration_file = self._open_calibration_file(imu_frame)
+            before, after = (
+                dataclasses.asdict(Settings.from_mapping(each.settings))
+                for each in (last, self._calibration_file)
+            )
+            changes = {name: value for name, value in after.items() if value != before[name]}
+            if changes or last.frame:
+                show_settings(self, changes)
+                self._start_over(**changes)
+        self._imu_frame_id = imu_frame
+        self._refresh_frames()
+
+    def _start_over(self, **changes: Any) -> None:
+        start_over(self.estimator, **changes)
+        self._outputs.restart()
+        self._losses, self._decimator, self._start_wxyz = Losses(), Decimator(), None
+
+    def _close_calibration_file(self) -> None:
+        if failure := self._calibration_file.close(self.estimator):
+            self.get_logger().warning(failure)
+
     def _refresh_frames(self) -> None:
         if self._imu_frame_id is None:
             return
@@ -123,8 +154,8 @@ class AttitudeNode(SpinningNode):
 
     def destroy_node(self) -> None:
         # Kilted's shutdown also destroys a node whose start was refused.
-        if hasattr(self, "estimator") and (failure := self._calibration_file.close(self.estimator)):
-            self.get_logger().warning(failure)
+        if hasattr(self, "estimator"):
+            self._close_calibration_file()
         entry.stop_compiling()
         super().destroy_node()
 
@@ -139,9 +170,8 @@ class AttitudeNode(SpinningNode):
         self._heard_at = time.monotonic()
         self._losses.note(self.current_message.sequence_number, self.current_message.dropped_before)
         sample = read_imu(data)
-        if sample.frame_id != self._imu_frame_id:
-            self._imu_frame_id = sample.frame_id
-            self._refresh_frames()
+        if clean_frame(sample.frame_id) != self._imu_frame_id:
+            self._follow(clean_frame(sample.frame_id))
         estimator, t = self.estimator, stamp_seconds(sample.stamp_ns)
         sample = self._sensors.complete(sample, t)
         arrival = self.get_clock().now().nanoseconds / 1e9 if self._uses_sim_time else time.time()
@@ -175,9 +205,8 @@ class AttitudeNode(SpinningNode):
         return SetParametersResult(successful=True)
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.estimator.reset()
-        self._outputs.restart()
-        self._losses, self._decimator, self._start_wxyz = Losses(), Decimator(), None
+        self._calibration_file.gather(self.estimator)
+        self._start_over()
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response

@@ -20,6 +20,21 @@ FURTHEST_ANTENNA = 500.0  # m
 GYRO_UNITS = {"rad/s": 1.0, "deg/s": math.pi / 180}
 ACCEL_UNITS = {"m/s^2": 1.0, "g": STANDARD_GRAVITY}
 
+# The parts of a calibration. The settings of one are measured, saved and replaced together.
+CALIBRATION_PARTS = {
+    "gyro bias": ("initial_gyro_bias",),
+    "gyro matrix": ("gyro_matrix", "gyro_matrix_stddev"),
+    "accelerometer": ("accel_bias", "accel_bias_stddev", "accel_scale", "accel_scale_stddev"),
+    "iron": ("mag_bias_x", "mag_bias_y", "mag_bias_z", "mag_soft_iron", "field_strength"),
+    "magnetometer's delay": ("mag_delay",),
+    "mounting error": ("mounting_error", "lever_arm", "calibrated_mounting_wxyz"),
+    "wheel scale": ("wheel_scale",),
+    "wheel yaw scale": ("wheel_yaw_scale",),
+    "wheel mismatch": ("wheel_mismatch",),
+}
+# A calibration holds only with these, so they go into its file.
+READING_SETTINGS = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_axes")
+
 # Settings declared with a default of None take it from here.
 MODEL_DEFAULTS: dict[str, dict[str, float]] = {
     "imu": {"particles": 32, "gyro_noise_density": 0.00015},

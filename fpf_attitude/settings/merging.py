@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,18 @@ from fpf_attitude.settings.parameter_files import open_document, own_sections
 from fpf_attitude.settings.ros_yaml import PARAMETERS_KEY, Document, Section
 
 _TITLE = "# Written by fpf-attitude calibrate. format_version: 1\n"
+_NOTE = "# Saved by fpf_node: "  # a comment, so that the file's parameters are all settings
+_NOTE_LINE = re.compile(rf"^{_NOTE}(.*)\n?", re.MULTILINE)
 Edit = tuple[int, int, str]  # the text that takes the place of a span
 
 
-def merge_parameters(content: bytes, values: Mapping[str, Any], path: Path) -> bytes:
-    """`content` is the file as it stands, or empty for a new one."""
+def read_note(path: Path) -> str:
+    found = _NOTE_LINE.search(ros_yaml.parse(path.read_bytes(), path).text)
+    return found[1] if found else ""
+
+
+def merge_parameters(content: bytes, values: Mapping[str, Any], path: Path, note: str = "") -> bytes:
+    """`content` is the file as it stands, or empty for a new one. `note` replaces any that it has."""
     document = open_document(content if content.strip() else _TITLE.encode(), path)
     texts = {name: _to_yaml(value) for name, value in values.items()}
     sections = _targets(document, path)
@@ -34,6 +42,9 @@ def merge_parameters(content: bytes, values: Mapping[str, Any], path: Path) -> b
     text, newline = document.text, "\r\n" if "\r\n" in document.text else "\n"
     for start, end, new in sorted(edits, reverse=True):
         text = text[:start] + new.replace("\n", newline) + text[end:]
+    text = _NOTE_LINE.sub("", text)
+    if note:
+        text += newline * (not text.endswith("\n")) + _NOTE + note + newline
     merged = text.encode(ros_yaml.encoding_of(content))
     _verify(document, merged, texts, path)
     return merged

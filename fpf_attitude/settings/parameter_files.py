@@ -10,11 +10,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.settings import plausibility, ros_yaml
+from fpf_attitude.settings import ros_yaml
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings, sort_parameters
 from fpf_attitude.settings.options import options_of
@@ -25,7 +24,6 @@ _log = logging.getLogger("fpf_attitude")
 _OUR_NAMES = ("fpf_attitude", "imu_filter_madgwick", "imu_filter")
 _OWN_FORMAT = re.compile(rb"#.*fpf-attitude.*format_version: (\d+)")  # in a comment, which ROS allows
 _OPTIONS = options_of(Settings) | options_of(NodeSettings)
-_LEARNT = re.compile("bias(?!_walk)|iron|matrix|scale")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,34 +67,6 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
     for warning in parameters.node.warnings().values():
         _log.warning("%s", warning)
     return Parameters(parameters.estimator, parameters.node, tuple(files))
-
-
-def load_calibration(path: Path, given: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
-    """The estimator's settings with those of `calibration_file`, and a warning if any of it is not used.
-
-    What the file has learnt replaces a calibration that is given. Any other setting that is given wins.
-    """
-    try:
-        saved = sort_parameters(read_parameter_file(path)).estimator
-        for name in saved:
-            if name.endswith(("_unit", "_axes")) and given.get(name, saved[name]) != saved[name]:
-                raise InputError(f"{path}: was made with {name} {saved[name]}, which is now {given[name]}")
-        dropped = {
-            name: saved.pop(name)
-            for name in plausibility.implausible(saved, Settings.from_mapping(given), measured=True)
-        }
-        saved = {name: value for name, value in saved.items() if name.removesuffix("_stddev") not in dropped}
-        settings = saved | {
-            name: value for name, value in given.items() if not (name in saved and _LEARNT.search(name))
-        }
-        Settings.from_mapping(settings)
-    except FileNotFoundError:
-        return dict(given), None
-    except (InputError, OSError) as error:
-        return dict(given), f"calibration_file is not used, and the calibration is learnt anew: {error}"
-    values = " and ".join(f"{name} {np.round(value, 3).tolist()}" for name, value in dropped.items())
-    warning = f"{path}: no sound sensor has {values}, so that is learnt anew; the rest of the file is used"
-    return settings, warning if dropped else None
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:

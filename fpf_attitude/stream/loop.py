@@ -70,6 +70,7 @@ def process(
             return row
         if _take(state, sample, dt) and not _run_cycle(state, storage, markov, records):
             note(state.health, Event.DIVERGED.value, 0.0)
+            state.run.started = False  # so that nothing of it is carried over
             return row
         state.health.imu_samples += 1
         reporting.write(state, dt, outputs[row])

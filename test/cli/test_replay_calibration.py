@@ -17,7 +17,7 @@ def test_calibration_file_is_loaded_and_never_written(cli, tmp_path):
     assert Path("given.csv").read_text() != Path("plain.csv").read_text()
     whole = "/**:\n  ros__parameters:\n    mag_bias_x: 2e-5\n"
     for text, same_as, said in [
-        (whole, "given.csv", "starting from"),
+        (whole, "given.csv", "Starting from"),
         (whole + " [", "plain.csv", "learnt anew"),
     ]:
         file = saved(tmp_path / "cal.yaml", text)

@@ -2,26 +2,21 @@
 
 import dataclasses
 import re
-import shutil
 import signal
-from pathlib import Path
 
 import numpy as np
 import pytest
-from node_rig import Trigger, degrees_between
+from node_rig import FIELD, Trigger, degrees_between
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude import Estimator
-from fpf_attitude.ros import calibration_file
-from fpf_attitude.ros.calibration_file import CalibrationFile
+from fpf_attitude.recordings.writers.parameters import save_parameters
+from fpf_attitude.ros.demo.processes import NODE
 from fpf_attitude.ros.messages import set_stamp, set_xyz, xyz_of
 from fpf_attitude.settings.parameter_files import read_parameter_file
 from fpf_attitude.simulation.aids import Gnss, Wheels
 from fpf_attitude.simulation.sensors import UNCALIBRATED, simulate
 
 TwistStamped = pytest.importorskip("geometry_msgs.msg").TwistStamped
-
-FORMAT_1 = Path(__file__).parents[1] / "settings" / "fixtures" / "calibration_format_1.yaml"
 
 
 def send(rig, run, count):
@@ -33,27 +28,32 @@ def send(rig, run, count):
     return degrees_between(rig.heard["imu/data"][-1].orientation, truth)
 
 
-def used_estimator(**settings):
-    estimator = Estimator(**settings)
-    estimator.update(0.0, (0, 0, 0), (0, 0, 9.81))
-    return estimator
+def stop(rig):
+    rig.process.send_signal(signal.SIGINT)
+    assert rig.process.wait(timeout=30) == 0
 
 
-def test_what_one_run_learns_makes_the_next_right_from_its_start(start, tmp_path):
+def iron_in(file):
+    saved = read_parameter_file(file)
+    return [saved[f"mag_bias_{axis}"] for axis in "xyz"]
+
+
+@pytest.fixture(scope="module")
+def waved():
     errors = dataclasses.replace(UNCALIBRATED, hard_iron=60e-6, gyro_warm_up=0.0)
-    run, file = (
-        simulate("handheld", rate=25, duration=60, errors=errors, magnets=False),
-        tmp_path / "imu.yaml",
-    )
+    return simulate("handheld", rate=25, duration=60, errors=errors, magnets=False)
+
+
+def test_what_one_run_learns_makes_the_next_right_from_its_start(start, tmp_path, waved):
+    run, file = waved, tmp_path / "imu.yaml"
     file.write_bytes(b"\0" * 64)
     first = start(calibration_file=str(file))
     first.says("learnt anew")
     assert send(first, run, 1500) < 5
     assert "µT" in first.report(lambda values: values["imu_samples"] == "1500")["calibration.hard_iron"]
-    first.process.send_signal(signal.SIGINT)
-    assert first.process.wait(timeout=30) == 0
+    stop(first)
     saved = read_parameter_file(file)
-    np.testing.assert_allclose([saved[f"mag_bias_{axis}"] for axis in "xyz"], run.flaws.mag_bias, atol=3e-6)
+    np.testing.assert_allclose(iron_in(file), run.flaws.mag_bias, atol=3e-6)
     assert file.with_name("imu.yaml.damaged").read_bytes() == b"\0" * 64
 
     second = start(calibration_file=str(file))
@@ -77,52 +77,89 @@ def test_the_service_says_when_there_is_no_file(rig):
     assert not answer.success and "calibration_file is not set" in answer.message
 
 
-def test_a_file_of_format_1_loads_and_a_run_with_no_samples_leaves_it(tmp_path):
-    path = shutil.copy(FORMAT_1, tmp_path)
-    file = CalibrationFile(path)
-    settings = file.load({"mag_bias_x": 1.0, "filter": "iekf"})
-    assert settings["mag_bias_x"] == 2.999813e-05 and settings["filter"] == "iekf"
-    assert file.close(Estimator(**settings)) == ""
-    assert Path(path).read_bytes() == FORMAT_1.read_bytes()
+@pytest.mark.parametrize("event", ["reset", "loop", "step"])
+def test_a_new_start_within_a_run_loses_no_calibration(start, tmp_path, waved, event):
+    file = tmp_path / "imu.yaml"
+    rig = start(calibration_file=str(file))
+    send(rig, waved, 1500)
+    if event == "reset":
+        rig.reset()
+    first_ns = 57 * 10**9 if event == "step" else 0
+    for row in range(50):
+        rig.send(waved.gyro[row], waved.accel[row], waved.mag[row], stamp=first_ns + (row + 1) * 40_000_000)
+    last = rig.answers(50 if event == "reset" else 1550)[-1]
+    if event == "reset":
+        assert np.degrees(np.sqrt(last.orientation_covariance[8])) > 45, "it has not forgotten"
+    else:
+        assert degrees_between(last.orientation, Rotation.from_quat(np.roll(waved.quat_wxyz[49], -1))) < 4
+    stop(rig)
+    np.testing.assert_allclose(iron_in(file), waved.flaws.mag_bias, atol=3e-6)
+    assert [each.name for each in tmp_path.iterdir()] == ["imu.yaml"]
 
 
-def test_a_file_made_with_other_axes_is_not_used(tmp_path):
-    path = str(tmp_path / "imu.yaml")
-    assert CalibrationFile(path).save(used_estimator(mag_bias_x=1e-5))[0]
-    file = CalibrationFile(path)
-    assert file.load({"mag_axes": "y,x,-z"}) == {"mag_axes": "y,x,-z"}
-    (finding,) = file.findings()
-    assert finding.level == "warning" and "mag_axes" in finding.message
+def test_a_short_run_does_not_override_a_later_calibrate(start, tmp_path):
+    file, iron = tmp_path / "imu.yaml", (14e-6, 0.0, 0.0)
+    first = start(calibration_file=str(file))
+    first.feed(300, gyro=(0.01, 0, 0), field=np.add(FIELD, iron))
+    stop(first)
+    saved = read_parameter_file(file)
+    assert "initial_gyro_bias" in saved and not saved.keys() & {"mag_bias_x", "gyro_matrix", "mag_delay"}
+
+    robot = tmp_path / "robot.yaml"
+    save_parameters(robot, {"mag_bias_x": iron[0], "initial_gyro_bias": (0.011, 0, 0)})
+    second = start("--params-file", str(robot), calibration_file=str(file))
+    assert degrees_between(second.feed(5, field=np.add(FIELD, iron)).orientation, Rotation.identity()) < 1
+    second.says("The given parameters are in force instead of the file's gyro bias")
 
 
-def test_it_is_saved_now_and_then(tmp_path, monkeypatch):
-    monkeypatch.setattr(calibration_file, "_FIRST_SAVE", 0.0)
-    path, estimator = tmp_path / "new" / "imu.yaml", used_estimator(mag_bias_x=1e-5)
-    file = CalibrationFile(str(path))
-    file.save_if_due(estimator)
-    file._wait_for_writer()
-    assert read_parameter_file(path)["mag_bias_x"] == pytest.approx(1e-5)
-    path.unlink()
-    estimator.update(0.01, (0, 0, 0), (0, 0, 9.81))
-    file.save_if_due(estimator)
-    file._wait_for_writer()
-    assert not path.exists(), "the next is not due for a minute"
+def test_a_file_serves_one_imu_and_one_node(start, tmp_path, waved):
+    from rcl_interfaces.srv import GetParameters
+
+    file = tmp_path / "imu.yaml"
+    owner = start(calibration_file=str(file))
+    send(owner, waved, 1500)
+    assert owner.call(Trigger, "save_calibration", Trigger.Request()).success
+
+    twin = start(calibration_file=str(file))
+    assert degrees_between(twin.feed(300).orientation, Rotation.identity()) < 1
+    assert twin.says("Another node holds")["level"] == 1
+    stop(owner)
+    saved = file.read_bytes()
+    assert not twin.call(Trigger, "save_calibration", Trigger.Request()).success
+    stop(twin)
+
+    other = start(calibration_file=str(file))
+    assert degrees_between(other.feed(300, frame="camera").orientation, Rotation.identity()) < 1
+    assert other.says("the IMU in frame 'imu', and this one is in 'camera'")["level"] == 1
+    shown = other.call(GetParameters, "get_parameters", GetParameters.Request(names=["mag_bias_x"]))
+    assert shown.values[0].double_value == 0 and "Starting from" not in other.log
+    stop(other)
+    assert file.read_bytes() == saved
 
 
-def test_an_implausible_value_is_learnt_anew_and_the_rest_is_kept(tmp_path):
-    """Such values as a ride in a van once left, in a file with no mounting."""
-    path = tmp_path / "imu.yaml"
-    damage = "wheel_scale: 1.91\n    mounting_error: [0.0, 0.54, 0.0]\n    lever_arm: 0.3\n"
-    path.write_text(f"{FORMAT_1.read_text()}    {damage}")
-    file = CalibrationFile(str(path))
-    settings = file.load({})
-    assert not settings.keys() & {"wheel_scale", "mounting_error"}
-    assert settings["mag_bias_x"] == 2.999813e-05 and settings["lever_arm"] == 0.3
-    (finding,) = file.findings()
-    assert finding.level == "warning" and "wheel_scale 1.91" in finding.message
-    assert file.save(used_estimator(**settings))[0]
-    again = CalibrationFile(str(path))
-    assert again.load({})["wheel_scale"] == 1 and [each.level for each in again.findings()] == ["info"]
+def test_a_loop_of_links_is_a_finding(start, tmp_path):
+    file = tmp_path / "imu.yaml"
+    file.symlink_to(file)
+    rig = start(calibration_file=str(file))
+    rig.feed(5)
+    assert not rig.call(Trigger, "save_calibration", Trigger.Request()).success
+    assert rig.says("is a loop of links")["level"] == 1
+    rig.feed(5)
+    stop(rig)
+    assert "Traceback" not in rig.log
+
+
+def test_saves_that_are_killed_leave_nothing_that_piles_up(start, tmp_path):
+    python, flag, code = NODE
+    dies_saving = (python, flag, f"import os; os.fsync = lambda _: os.kill(os.getpid(), 9); {code}")
+    file, left = tmp_path / "imu.yaml", []
+    for command in (dies_saving, dies_saving, NODE):
+        rig = start(command=command, calibration_file=str(file))
+        rig.feed(5)
+        rig.process.send_signal(signal.SIGINT)
+        assert rig.process.wait(timeout=30) == (0 if command is NODE else -9)
+        left.append(len(list(tmp_path.iterdir())))
+    assert left[0] == left[1] and list(tmp_path.iterdir()) == [file]
 
 
 def test_a_turned_imu_is_named_and_the_next_start_is_clean(start, tmp_path):
@@ -154,8 +191,7 @@ def test_a_turned_imu_is_named_and_the_next_start_is_clean(start, tmp_path):
         report = rig.report(lambda values: values["imu_samples"] == str(len(run.t)))
         truth = Rotation.from_quat(np.roll(run.quat_wxyz[-1], -1))
         assert degrees_between(rig.heard["imu/data"][-1].orientation, truth) < 5
-        rig.process.send_signal(signal.SIGINT)
-        assert rig.process.wait(timeout=30) == 0
+        stop(rig)
         return report
 
     report = drive()

@@ -24,8 +24,6 @@ from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.settings.estimator import Settings, axes_matrix
 from fpf_attitude.stream.samples import Samples
 
-# A calibration holds only together with these, so any that were set go into its file.
-DEPENDS_ON = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_axes")
 _LONGEST_DELAY = 0.1  # s: the most that `mag_delay` takes
 
 

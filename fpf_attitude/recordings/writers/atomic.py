@@ -7,6 +7,7 @@ import errno
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def atomic_output(path: Path, inputs: Iterable[Path] = (), force: bool = False) 
 
     With `force`, it may take the place of a folder that holds nothing but a bag.
     """
-    target, inputs = path.resolve(), list(inputs)
+    target, inputs = real_path(path), list(inputs)
     if target.exists():
         if any(source.exists() and target.samefile(source) for source in inputs):
             raise InputError(f"{path}: is an input, and is never replaced; name another output")
@@ -28,7 +29,7 @@ def atomic_output(path: Path, inputs: Iterable[Path] = (), force: bool = False) 
             raise InputError(f"{path}: exists and is not a plain file; remove it or name another output")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        staging = tempfile.TemporaryDirectory(prefix=".partial-", dir=target.parent)
+        staging = tempfile.TemporaryDirectory(prefix=_draft_prefix(target), dir=target.parent)
     except OSError as error:
         raise InputError(f"{path}: cannot write there ({error.strerror}); name another output") from None
     with staging:
@@ -47,6 +48,25 @@ def atomic_output(path: Path, inputs: Iterable[Path] = (), force: bool = False) 
         elif target.exists() and draft.is_file():
             shutil.copymode(target, draft)
         draft.replace(target)
+
+
+def real_path(path: Path) -> Path:
+    """Where its links lead. It need not exist."""
+    target = Path(os.path.realpath(path))
+    if target.is_symlink():
+        raise InputError(f"{path}: is a loop of links; remove it or name another file")
+    return target
+
+
+def remove_drafts(path: Path) -> None:
+    """Those that killed processes have left of it. The caller must know that no other is writing it."""
+    target = real_path(path)
+    for folder in target.parent.glob(f"{_draft_prefix(target)}*"):
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _draft_prefix(target: Path) -> str:
+    return f".partial-{zlib.crc32(os.fsencode(target.name)):08x}-"  # the name itself could be too long
 
 
 def _is_bag_folder(folder: Path, inputs: list[Path]) -> bool:

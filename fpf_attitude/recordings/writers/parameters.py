@@ -14,7 +14,11 @@ from fpf_attitude.settings.parameter_files import read_parameter_file
 
 
 def save_parameters(
-    path: Path, values: Mapping[str, Any], inputs: Iterable[Path] = (), replace_damaged: bool = False
+    path: Path,
+    values: Mapping[str, Any],
+    inputs: Iterable[Path] = (),
+    replace_damaged: bool = False,
+    note: str = "",
 ) -> None:
     """Create the file, or keep all else that it holds. It is written whole or not at all.
 
@@ -23,13 +27,20 @@ def save_parameters(
     with atomic_output(path, inputs) as draft:
         content = path.read_bytes() if path.exists() else b""
         try:
-            draft.write_bytes(merge_parameters(content, values, path))
+            draft.write_bytes(merge_parameters(content, values, path, note))
             if replace_damaged:
                 read_parameter_file(draft)
         except InputError:
             if not replace_damaged:
                 raise
-            draft.write_bytes(merge_parameters(b"", values, path))
+            draft.write_bytes(merge_parameters(b"", values, path, note))
             read_parameter_file(draft)
-            copies = (path.with_name(f"{path.name}.damaged{number or ''}") for number in itertools.count())
-            next(copy for copy in copies if not copy.exists()).write_bytes(content)
+            keep_copy(path, "damaged")
+
+
+def keep_copy(path: Path, suffix: str) -> None:
+    """As NAME.suffix, with a number if that holds something else."""
+    content = path.read_bytes()
+    copies = (path.with_name(f"{path.name}.{suffix}{number or ''}") for number in itertools.count())
+    copy = next(each for each in copies if not each.exists() or each.read_bytes() == content)
+    copy.write_bytes(content)

@@ -140,11 +140,22 @@ def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 
 
 @kernel
+def trusts_given(calibrator: Calibrator, first_strength: float) -> bool:
+    """Whether a calibration was given, and the first reading does not contradict it."""
+    strength = calibrator.given_strength
+    moved = strength > 0.0 and abs(first_strength / strength - 1.0) > SAME_STRENGTH
+    return calibrator.given and not moved
+
+
+def measured_fit(calibrator: Calibrator) -> Fit:
+    """The one whose covariance comes from the data. Until it is replaced, the active one's is assumed."""
+    return calibrator.active if calibrator.replacements else calibrator.candidate
+
+
+@kernel
 def _begin(calibrator: Calibrator, readings: Readings, bias_variance: float) -> None:
-    strength, fit = calibrator.given_strength, calibrator.active
-    calibrator.begun = True
-    moved = strength > 0.0 and abs(readings.unit / strength - 1.0) > SAME_STRENGTH
-    calibrator.tested = (calibrator.given and not moved) or not calibrator.learns
+    fit, calibrator.begun = calibrator.active, True
+    calibrator.tested = trusts_given(calibrator, readings.unit) or not calibrator.learns
     vec3.store(fit.values[FIELD:], vec3.load(readings.level))
     fit.noise = iron_fit.first_noise(calibrator.fitting)
     iron_fit.forget(fit, FIELD, 3, 100.0)

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpf_attitude.filters.belief import Belief
-from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
-from fpf_attitude.models.imu.calibration.magnetometer import SOFT_IRON
+from fpf_attitude.models.imu.calibration.magnetometer import SOFT_IRON, measured_fit
 from fpf_attitude.models.imu.calibration.settings import (
     NEW_SENSOR,
     WHERE,
@@ -69,8 +68,7 @@ class Part:
 
 def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Part]:
     values, stddev = belief.parameters.values, stddevs_of(belief)
-    bias = slice(state.BIAS, state.BIAS + 3)
-    bias_stddev = np.degrees(np.sqrt(np.abs(np.diag(belief.covariance)[bias])))
+    bias_stddev = np.degrees(latest(model, belief).bias_stddev)
     motion = _FOR_VEHICLE if settings.drives else _BY_HAND
     advice = motion.bias * bool(bias_stddev.max() > 0.3)
     parts = [
@@ -117,8 +115,7 @@ def summary(parts: Iterable[Part]) -> str:
 def _iron_report(model: ImuModel, belief: Belief, settings: Settings, motion: _Advice) -> list[Part]:
     calibrator, scale = model.field.calibrator, model.field.readings.unit
     offset, matrix, _ = total_iron(latest(model, belief).iron, settings)
-    # Until it has been replaced, the fit in use is sure only by assumption.
-    fit = calibrator.active if calibrator.replacements else calibrator.candidate
+    fit = measured_fit(calibrator)
     spread, strength = np.sqrt(np.abs(np.diag(fit.covariance))), iron_fit.strength(fit)
     hard = fit.covariance[iron_fit.HARD : iron_fit.SOFT, iron_fit.HARD : iron_fit.SOFT]
     unknown = int(np.sum(np.linalg.eigvalsh(hard) > (KNOWN_IRON * strength) ** 2))

@@ -43,6 +43,7 @@ class Iron:
 @dataclasses.dataclass(frozen=True)
 class Learnt:
     bias: Array
+    bias_stddev: Array
     parameters: Array
     stddev: Array
     has_driven: bool
@@ -57,6 +58,7 @@ def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
     tested = calibrator.begun and calibrator.tested and calibrator.learns
     return Learnt(
         model.output.bias.value,
+        np.sqrt(np.abs(np.diag(belief.covariance)[state.BIAS : state.BIAS + 3])),
         belief.parameters.values,
         stddevs_of(belief),
         has_driven(model),
@@ -77,7 +79,8 @@ def held_up(model: ImuModel, belief: Belief) -> Learnt:
         iron = Iron(proven.iron, iron.unit, proven.field_norm) if has_iron else None
         delay = proven.iron.values[iron_fit.DELAY]
     stddev = np.sqrt(np.abs(np.diag(proven.parameter_covariance)))
-    return Learnt(proven.bias, proven.parameters, stddev, bool(proven.has_driven), iron, delay)
+    bias_stddev = np.sqrt(proven.bias_variance)
+    return Learnt(proven.bias, bias_stddev, proven.parameters, stddev, bool(proven.has_driven), iron, delay)
 
 
 def as_settings(learnt: Learnt, settings: Settings) -> dict[str, Any]:
