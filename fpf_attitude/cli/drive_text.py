@@ -55,8 +55,9 @@ def _describe_mounting(mounting: Mounting, recording: Recording) -> Iterator[str
         f"Mounting: roll {roll}°, pitch {pitch}°, yaw {yaw}°, sure to {math.degrees(mounting.stddev):.1f}° "
         f"at 1σ, from the {AIDS[mounting.speeds.aid].words}"
     )
-    joint = f"{recording.vehicle_frame} to {clean_frame(recording.frame_id)}"
-    yield f"  URDF       {mounting.urdf} in the origin of the joint from {joint}"
+    if (imu_frame := clean_frame(recording.frame_id)) != recording.vehicle_frame:
+        joint = f"{recording.vehicle_frame} to {imu_frame}"
+        yield f"  URDF       {mounting.urdf} in the origin of the joint from {joint}"
     if given := recording.mounting_wxyz:
         apart = f"{math.degrees(mounting.angle_to(given)):.1f}°"
         if mounting.contradicts(given):

@@ -43,7 +43,7 @@ def command(
     rest = recording.chunks()
     chunks = itertools.chain([next(rest)], rest)  # an unreadable file is refused before any waiting
     drives = recording.aid_sources or parameters.estimator.get("platform", "any") != "any"
-    mounting = recording.mounting_wxyz if drives else None
+    mounting = recording.mounting_wxyz if drives or parameters.node.base_frame else None
     vehicle, sent = (
         Vehicle(recording.vehicle_frame, list(recording.aid_sources), mounting, recording.antenna),
         0,

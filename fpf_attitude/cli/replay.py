@@ -85,7 +85,9 @@ def command(
         settings = recording.settings(parameters.estimator)
         runner = _smoother(recording, settings) if smooth else Estimator(**settings)
         estimator = runner.estimator if isinstance(runner, Smoother) else runner
-        frames = OutputFrames(node, estimator.settings, recording.static_frames, recording.frame_id)
+        frames = OutputFrames(
+            node, estimator.settings, recording.static_frames, recording.frame_id, "mounting_wxyz" in settings
+        )
         for notice in frames.notices:
             recording.warn(notice)
         with _writer(draft, node, frames) as write:

@@ -67,8 +67,7 @@ def _choices(vehicle: VehicleSetup, recording: Recording) -> dict[str, Any]:
     if not recording.has_field:
         choices["use_mag"] = False
     # It is the robot's attitude that is wanted, and a frame with a parent could not be broadcast anyway.
-    is_measured = recording.frame_id and vehicle.mounting and any(vehicle.mounting.wxyz[1:])
-    if recording.mounting_wxyz or is_measured:
+    if recording.mounting_wxyz or (recording.frame_id and vehicle.mounting):
         choices["base_frame"] = recording.vehicle_frame
         if recording.has_parent(recording.vehicle_frame):
             choices["publish_tf"] = False

@@ -150,7 +150,10 @@ def command(
         arrays = with_fault(arrays, fault, *fault_time or ())
     aids = {aid: (arrays[of_aids[aid]], stddev) for aid, stddev in stddevs.items()}
     gyro, accel, truth = arrays["gyro"], arrays["accel"], arrays["quat_wxyz"]
-    write_recording(output, run.t, gyro, accel, arrays.get("mag"), truth, aids, force)
+    # In the robot's own frame it needs no TF. Any other mounting is left for `calibrate` to find.
+    is_aligned = not any(mounting) and fault != "imu_turned"
+    imu_frame = "base_link" if aids and is_aligned else "imu_link"
+    write_recording(output, run.t, gyro, accel, arrays.get("mag"), truth, aids, force, imu_frame)
     click.echo(f"{output}: {scenario}, {len(run.t):,} samples, {len(run.t) / rate:g} s at {rate:g} Hz")
     if aids:
         settings = dict.fromkeys(f"-p {AIDS[aid].setting}:=true" for aid in aids)

@@ -24,7 +24,15 @@ _TO_XYZW = [1, 2, 3, 0]
 class OutputFrames:
     """The frames and conversions for one IMU frame. Build it anew when any argument changes."""
 
-    def __init__(self, node: NodeSettings, settings: Settings, tree: StaticFrames, imu_frame_id: str) -> None:
+    def __init__(
+        self,
+        node: NodeSettings,
+        settings: Settings,
+        tree: StaticFrames,
+        imu_frame_id: str,
+        has_mounting: bool = False,
+    ) -> None:
+        """`has_mounting` says that `mounting_wxyz` was set, which its value cannot: it may be the default."""
         self._node, self._settings = node, settings
         self._tree = tree
         self.imu_frame = clean_frame(imu_frame_id)
@@ -33,7 +41,7 @@ class OutputFrames:
 
         self.body_frame = node.base_frame or self.imu_frame  # whose attitude is published
         body_to_imu = tree.rotation(self.imu_frame, self.body_frame)
-        if body_to_imu is None and any(settings.mounting_wxyz[1:]):
+        if body_to_imu is None and has_mounting:
             body_to_imu = so3.inverse(so3.normalise(so3.load(np.array(settings.mounting_wxyz))))
         mounting_is_missing = body_to_imu is None
         if body_to_imu is None:
@@ -129,9 +137,13 @@ class OutputFrames:
             child += "_attitude"
         free = self._tree.free_child(parent, child)
         if free != child and self._node.publish_tf:
+            remedy = (
+                "set base_frame to the tree's root, and if another node broadcasts that, as a drive "
+                "controller does, set publish_tf to false"
+            )
             self.notices.append(
                 f"'{child}' already has its place in the tree and cannot take '{parent}' as a parent, so "
-                f"'{free}' is broadcast instead; set base_frame to the tree's root, or publish_tf to false"
+                f"'{free}' is broadcast instead; {remedy}"
             )
         return parent, free
 
@@ -152,4 +164,5 @@ def _enu_to_world(node: NodeSettings, settings: Settings, declination: float) ->
     yaw = -math.pi / 2 if _knows_north(settings) and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
     to_axes = so3.multiply(so3.exp((roll, 0.0, 0.0)), so3.about_z(yaw))
-    return so3.multiply(so3.about_z(node.yaw_offset - declination), to_axes)
+    # The declination turns about up, whichever way the world's z points.
+    return so3.multiply(so3.about_z(node.yaw_offset), so3.multiply(to_axes, so3.about_z(-declination)))

@@ -36,7 +36,7 @@ _FLAGS = {
 class Diagnostics:
     def __init__(self, node: Any, is_explained: Callable[[Finding], bool]) -> None:
         self._node, self._is_explained = node, is_explained
-        self._publisher = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self._publisher = node.advertise(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self._logged_at = {"uncompiled": 0.0}  # which the estimator logs itself
 
     def report(

@@ -28,8 +28,8 @@ _GREY, _GREEN, _BLUE, _RED = (0.7, 0.7, 0.7), (0.1, 0.7, 0.2), (0.2, 0.4, 1.0), 
 
 class Markers:
     def __init__(self, node: Any) -> None:
-        self._particles = node.create_publisher(PoseArray, topics.PARTICLES, 5)
-        self._markers = node.create_publisher(MarkerArray, topics.MARKERS, 5)
+        self._particles = node.advertise(PoseArray, topics.PARTICLES, 5)
+        self._markers = node.advertise(MarkerArray, topics.MARKERS, 5)
         self._due = 0.0
 
     def publish_if_due(self, stamp_ns: int, estimator: Estimator, frames: OutputFrames) -> None:

@@ -77,8 +77,9 @@ class AttitudeNode(SpinningNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._uses_sim_time = self.get_parameter("use_sim_time").value
         logging.getLogger("fpf_attitude").addHandler(_ToRosLog(self))
-        self.estimator = Estimator(**chosen)
         self._outputs = Outputs(self, self._node_settings)
+        self.estimator = Estimator(**chosen)
+        self._has_mounting = "mounting_wxyz" in chosen
         self._decimator = Decimator()
         self._markers = Markers(self)
         self._diagnostics = Diagnostics(self, lambda finding: self._losses.explains(finding))
@@ -141,7 +142,9 @@ class AttitudeNode(SpinningNode):
         by_tf = placement(mounting_wxyz(*joined), antenna, settings.mounting_wxyz)
         if changes := {name: value for name, value in by_tf.items() if value != getattr(settings, name)}:
             self.estimator.retune(**changes)
-        self._frames = OutputFrames(self._node_settings, self.estimator.settings, tree, self._imu_frame_id)
+        self._frames = OutputFrames(
+            self._node_settings, self.estimator.settings, tree, self._imu_frame_id, self._has_mounting
+        )
         self._sensors.use_frames(self._frames)
 
     def set_parameters_atomically(self, parameter_list: list[Any]) -> SetParametersResult:
@@ -200,6 +203,7 @@ class AttitudeNode(SpinningNode):
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._node_settings = node_settings
+        self._has_mounting |= "mounting_wxyz" in changes
         self._uses_sim_time = changes.get("use_sim_time", self._uses_sim_time)
         self._refresh_frames()
         return SetParametersResult(successful=True)
@@ -245,6 +249,11 @@ class AttitudeNode(SpinningNode):
         if not HAS_TF and self._node_settings.publish_tf:
             text = "tf2_msgs is missing, so the node runs without TF; install it, or set publish_tf to false"
             yield Finding("no_tf", "warning", text)
+        if unused := self.qos_overrides.unused:
+            text = f"{', '.join(unused)}: not for a topic of this node, by its full name after remapping"
+            yield Finding("qos_unused", "info", text)
+        if self._outputs.broadcaster:
+            yield from self._outputs.broadcaster.findings()
         if self._frames and self._frames.notices:
             yield Finding("frames", "warning", "; ".join(self._frames.notices))
         if self._frames:

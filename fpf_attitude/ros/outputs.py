@@ -12,8 +12,9 @@ from sensor_msgs.msg import Imu
 
 from fpf_attitude.frames.output import UNKNOWN_POSITION_VARIANCE, OutputFrames
 from fpf_attitude.ros import topics
+from fpf_attitude.ros.broadcaster import Broadcaster
 from fpf_attitude.ros.decimation import Published
-from fpf_attitude.ros.transforms import HAS_TF, create_tf_publisher
+from fpf_attitude.ros.transforms import HAS_TF
 from fpf_attitude.ros.wire import ImuSample, Template, stamp_bytes
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.stream import rows
@@ -51,14 +52,14 @@ class Outputs:
         self._reverses_tf = node_settings.reverse_tf
 
         def advertise(kind: type, topic: str) -> Any:
-            return node.create_publisher(kind, topic, topics.QUEUE_DEPTH).handle
+            return node.advertise(kind, topic).handle
 
         self._imu_publisher = advertise(Imu, topics.IMU_OUTPUT)
         self._pose_publisher = advertise(PoseStamped, topics.POSE)
         self._uncertain_pose_publisher = advertise(PoseWithCovarianceStamped, topics.POSE_COVARIANCE)
         debugging = node_settings.publish_debug_topics
         self._angles_publisher = advertise(Vector3Stamped, topics.ANGLES) if debugging else None
-        self._tf_publisher = create_tf_publisher(node).handle if node_settings.publish_tf and HAS_TF else None
+        self.broadcaster = Broadcaster(node) if node_settings.publish_tf and HAS_TF else None
 
     def restart(self) -> None:
         """The next stamp is no leap, whatever came before."""
@@ -72,9 +73,9 @@ class Outputs:
         acceleration = _reading(acceleration, frames.reading_covariance("accel", raw.accel_covariance))
         self._imu_publisher.publish_raw(self._imu.fill(stamp, (*xyzw, *covariance, *rate, *acceleration)))
 
-        if self._tf_publisher and with_tf and raw.stamp_ns - self._last_stamp_ns < _TF_CACHE_NS:
+        if self.broadcaster and with_tf and raw.stamp_ns - self._last_stamp_ns < _TF_CACHE_NS:
             rotation = frames.transform_xyzw(np.array(xyzw)).tolist() if self._reverses_tf else xyzw
-            self._tf_publisher.publish_raw(self._transform.fill(stamp, rotation))
+            self.broadcaster.send(self._transform.fill(stamp, rotation), frames.tf_child)
         self._last_stamp_ns = raw.stamp_ns
 
         if self._pose_publisher in self._heard or self._is_heard(self._pose_publisher):

@@ -16,14 +16,22 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as _rclpy
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
+from fpf_attitude.ros.declaring import given_parameters
 from fpf_attitude.ros.inbox import Inbox, QueuedMessage
+from fpf_attitude.ros.qos import QosOverrides
 from fpf_attitude.ros.topics import QUEUE_DEPTH
 
 _LONGEST_WAIT_NS = 200_000_000  # how soon `stop` takes effect
 _OTHERS_WAIT_NS = 50_000_000  # a timer or a service may wait for twice this
+_HEARS_ALL = {"depth": QUEUE_DEPTH, "reliability": ReliabilityPolicy.BEST_EFFORT}  # reliable publishers too
+LATCHED = {"reliability": ReliabilityPolicy.RELIABLE, "durability": DurabilityPolicy.TRANSIENT_LOCAL}
+
+
+def _never_called(_message: Any) -> None:
+    """The callback that marks a subscription of `listen_when_asked`."""
 
 
 class _HiddenFromExecutor(ReentrantCallbackGroup):
@@ -34,6 +42,8 @@ class _HiddenFromExecutor(ReentrantCallbackGroup):
 class SpinningNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        self.qos_overrides = QosOverrides(self, given_parameters(self))
+        self._hidden = _HiddenFromExecutor()
         self._stopping = False
         self._inbox = Inbox(QUEUE_DEPTH)
         self.current_message = QueuedMessage(0, b"", None)  # of the message that is being delivered
@@ -41,10 +51,19 @@ class SpinningNode(Node):
         self.pacer: Any = None
         self._seldom: set[Any] = set()
 
-    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False) -> Any:
-        # Best effort hears reliable publishers too.
-        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        return self.create_subscription(kind, topic, callback, qos, raw=raw)
+    def advertise(self, kind: type, topic: str, depth: int = QUEUE_DEPTH) -> Any:
+        qos = QoSProfile(**{"depth": depth} | self.qos_overrides.of_publisher(topic))
+        return self.create_publisher(kind, topic, qos)
+
+    def listen(
+        self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False, **policies: Any
+    ) -> Any:
+        qos = QoSProfile(**_HEARS_ALL | policies | self.qos_overrides.of_subscription(topic))
+        return self.create_subscription(kind, topic, callback, qos, raw=raw, callback_group=self._hidden)
+
+    def listen_when_asked(self, kind: type, topic: str) -> Any:
+        """The subscription never wakes the node. Its owner takes the messages."""
+        return self.listen(kind, topic, _never_called)
 
     def expect_seldom(self, subscription: Any) -> None:
         """Until it has a message, it is looked at only as often as timers and services are."""
@@ -61,14 +80,13 @@ class SpinningNode(Node):
         """Serve the node until `stop`. The executor is woken only for timers and services."""
         executor = SingleThreadedExecutor(context=self.context)
         executor.add_node(self)
-        hidden = _HiddenFromExecutor()
         while not self._stopping:
             # Anew, as they come and go. Last to first, so that a field which came just before its IMU
             # message is found with it.
-            subscriptions = list(self.subscriptions)[::-1]
+            subscriptions = [each for each in self.subscriptions if each.callback is not _never_called][::-1]
             self._inbox.keep_only(subscriptions)
             for subscription in subscriptions:
-                subscription.callback_group = hidden
+                subscription.callback_group = self._hidden
             self._serve_until_other_work(subscriptions)
             executor.spin_once(timeout_sec=0)
         executor.shutdown()

@@ -14,7 +14,15 @@ ANGLES = "imu/rpy/filtered"
 PARTICLES = "imu/particles"
 MARKERS = "imu/markers"
 DIAGNOSTICS = "/diagnostics"
+TF = "/tf"
+STATIC_TF = "/tf_static"
 TRUTH = "ground_truth"  # from the simulated IMU
+
+INPUTS = (
+    *(IMU_INPUT, MAG_INPUT, ACCEL_INPUT, TF, STATIC_TF),
+    *(WHEEL_INPUT, GNSS_FIX_INPUT, GNSS_VELOCITY_INPUT, HEADING_INPUT),
+)
+OUTPUTS = (IMU_OUTPUT, POSE, POSE_COVARIANCE, ANGLES, PARTICLES, MARKERS, DIAGNOSTICS, TF)
 
 # Rides out a stall of 0.4 s at 1 kHz. Under overload the oldest messages go, so the output stays current.
 QUEUE_DEPTH = 400

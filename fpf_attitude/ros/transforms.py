@@ -1,4 +1,4 @@
-"""/tf and /tf_static, with as much of tf2 as is installed."""
+"""Listening to /tf_static, if tf2_msgs is installed."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile
-
 from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import xyz_of, xyzw_of
-from fpf_attitude.ros.topics import QUEUE_DEPTH
+from fpf_attitude.ros.spinning import LATCHED, SpinningNode
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -18,22 +17,21 @@ except ImportError:
     TFMessage = None
 
 HAS_TF = TFMessage is not None
-LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _LONGEST_DELIVERY = 3.5  # s: Fast DDS offers a latched message again every 3 s
 
 
 class StaticListener:
     """Keeps `tree` up with /tf_static."""
 
-    def __init__(self, node: Any, on_change: Callable[[], None]) -> None:
+    def __init__(self, node: SpinningNode, on_change: Callable[[], None]) -> None:
         self.tree = StaticFrames()
         self._node, self._on_change = node, on_change
-        self._topic = node.resolve_topic_name("/tf_static")
+        self._topic = node.resolve_topic_name(topics.STATIC_TF)
         self._heard = 0
         self._deadline: float | None = None
         self._settled = not HAS_TF
         if HAS_TF:
-            node.expect_seldom(node.create_subscription(TFMessage, "/tf_static", self._add, LATCHED))
+            node.expect_seldom(node.listen(TFMessage, topics.STATIC_TF, self._add, **LATCHED))
 
     def is_settled(self) -> bool:
         """False at first, while a publisher is known but unheard: it may yet give our frame a parent."""
@@ -49,11 +47,3 @@ class StaticListener:
             pose = xyzw_of(link.transform.rotation), xyz_of(link.transform.translation)
             self.tree.add(link.header.frame_id, link.child_frame_id, *pose)
         self._on_change()
-
-
-def create_tf_publisher(node: Any) -> Any:
-    try:
-        from tf2_ros import TransformBroadcaster
-    except ImportError:
-        return node.create_publisher(TFMessage, "/tf", QUEUE_DEPTH)
-    return TransformBroadcaster(node, QUEUE_DEPTH).pub_tf

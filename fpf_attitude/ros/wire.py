@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, MagneticField
 
+from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.ros.messages import nanoseconds_of, split_stamp, xyz_of
 
 _LITTLE_ENDIAN_CDR = b"\0\1"
@@ -20,6 +21,7 @@ _HEADER = struct.Struct("<4xiII")  # seconds, nanoseconds, and the length of the
 _STAMP = struct.Struct("<iI")
 _IMU_READINGS = struct.Struct("<104x24d")  # after the orientation and its covariance
 _VECTOR = struct.Struct("<3d")
+_TRANSFORM_SIZE = 7 * 8
 _new: Any = tuple.__new__  # a named tuple's own is written in Python
 
 Numbers = tuple[float, ...]
@@ -71,6 +73,23 @@ def _read_header(data: bytes) -> tuple[int, str, int]:
     frame_id = data[_HEADER.size : _HEADER.size + length - 1].decode(errors="replace")
     end = _HEADER.size + length
     return seconds * 1_000_000_000 + nanoseconds, frame_id, end + (len(_PREAMBLE) - end) % 8
+
+
+def gives_parent(tf_data: bytes, frame: str) -> bool:
+    """Whether a TFMessage has a transform with this child."""
+    if frame.encode() not in tf_data:
+        return False
+    read_count = struct.Struct("<I" if tf_data.startswith(_LITTLE_ENDIAN_CDR) else ">I").unpack_from
+    offset = len(_PREAMBLE) + 4
+    for _ in range(read_count(tf_data, len(_PREAMBLE))[0]):
+        parent = offset + _STAMP.size + 4  # where its name begins, after its length
+        offset = parent + read_count(tf_data, parent - 4)[0]
+        child = offset + -offset % 4 + 4
+        offset = child + read_count(tf_data, child - 4)[0]
+        if clean_frame(tf_data[child : offset - 1].decode(errors="replace"), "") == frame:
+            return True
+        offset += (len(_PREAMBLE) - offset) % 8 + _TRANSFORM_SIZE
+    return False
 
 
 def stamp_bytes(stamp_ns: int) -> bytes:

@@ -30,7 +30,8 @@ def frames(links=(), imu_frame="imu", use_mag=True, **node):
 @pytest.mark.parametrize("world", FROM_ENU)
 def test_attitude_and_covariance_follow_world_yaw_and_mounting(world):
     output = frames([("base", "imu")], world_frame=world, yaw_offset=0.5, declination=0.2, base_frame="base")
-    turn = Rotation.from_euler("z", 0.3).as_matrix() @ FROM_ENU[world]
+    offset, to_true_north = (Rotation.from_euler("z", angle).as_matrix() for angle in (0.5, -0.2))
+    turn = offset @ FROM_ENU[world] @ to_true_north
     published = output.orientation_xyzw(QUAT_WXYZ)
     expected = turn @ ATTITUDES.as_matrix() @ MOUNTING.inv().as_matrix()
     np.testing.assert_allclose(Rotation.from_quat(published).as_matrix(), expected, atol=1e-12)
@@ -124,7 +125,7 @@ def test_with_no_heading_source_the_base_starts_at_yaw_0(seed, by_tf):
     tree, wxyz = StaticFrames(), np.roll(mounting.as_quat(), 1)
     tree.add("base", "imu" if by_tf else "camera", mounting.as_quat())
     settings = Settings(use_mag=False, **{} if by_tf else {"mounting_wxyz": tuple(wxyz)})
-    output = OutputFrames(NodeSettings(base_frame="base"), settings, tree, "imu")
+    output = OutputFrames(NodeSettings(base_frame="base"), settings, tree, "imu", has_mounting=not by_tf)
     output.start_at(np.roll(first.as_quat(), 1))
     later = Rotation.from_euler("z", 0.4) * first
     published = Rotation.from_quat(output.orientation_xyzw(np.roll(later.as_quat(), 1)))

@@ -128,6 +128,45 @@ def test_base_frame_gives_the_bases_attitude_once_the_mounting_is_known(start):
     rig.assert_outputs_agree("odom", "base_link")
 
 
+def test_the_declination_turns_towards_true_north_in_ned(start):
+    east_of_north = Rotation.from_euler("z", -0.2)
+    rig = start(world_frame="ned", declination=0.2)
+    last = rig.feed(5, field=east_of_north.apply(FACING_NORTH))
+    assert degrees_between(last.orientation, Rotation.from_euler("x", np.pi)) < 0.5
+
+
+def test_a_mounting_that_turns_nothing_counts_once_it_is_set(start):
+    rig = start(base_frame="base_link", mounting_wxyz=(1, 0, 0, 0))
+    assert rig.feed(5).header.frame_id == "base_link"
+    rig.assert_outputs_agree("odom", "base_link")
+    assert "finding.frames" not in rig.report(lambda values: values["imu_samples"] == "5")
+
+    rig = start(base_frame="base_link")
+    assert rig.feed(5).header.frame_id == "imu"
+    rig.says("set mounting_wxyz")
+    assert rig.set_parameter("mounting_wxyz", [1.0, 0.0, 0.0, 0.0]).successful
+    assert rig.feed(5).header.frame_id == "base_link"
+
+
+def test_qos_overrides_reach_inputs_and_outputs(start, tmp_path):
+    from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+
+    file = tmp_path / "qos.yaml"
+    file.write_text(
+        "/**:\n  ros__parameters:\n    qos_overrides:\n"
+        "      /qos/pose: {publisher: {reliability: best_effort, durability: transient_local}}\n"
+        "      /qos/mag: {subscription: {reliability: reliable}}\n"
+        "      /elsewhere: {publisher: {depth: 1}}\n"
+    )
+    rig = start("--params-file", str(file), "-r", "imu/pose:=/qos/pose", "-r", "imu/mag:=/qos/mag")
+    (output,) = rig.wait(lambda: rig.node.get_publishers_info_by_topic("/qos/pose"))
+    assert output.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+    assert output.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+    (field,) = rig.wait(lambda: rig.node.get_subscriptions_info_by_topic("/qos/mag"))
+    assert field.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+    assert "/qos/" not in rig.says("qos_overrides./elsewhere.publisher.depth")["finding.qos_unused"]
+
+
 def test_markers_and_particles_are_throttled_and_show_a_rejected_field(rig):
     from geometry_msgs.msg import PoseArray
     from visualization_msgs.msg import MarkerArray

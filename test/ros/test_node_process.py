@@ -99,6 +99,7 @@ def test_help_needs_no_ros():
         (["-p", "filter:=kalman"], "filter must be one of fpf"),
         (["-p", "particles:=1000000"], "particles must be a whole number from"),
         (["-p", "use_sim_time:=3"], "use_sim_time"),
+        (["-p", "qos_overrides./imu/heading.subscription.reliability:=best"], "must be one of reliable"),
         (["--params-file", "missing.yaml"], "missing.yaml"),
         (["-r", "imu/data_raw:=imu/data"], "/imu/data is both the input and the output"),
     ],
@@ -114,7 +115,7 @@ def test_a_bad_start_is_refused_with_its_cause(ros, arguments, cause):
 def test_only_numpy_scipy_and_ros_are_needed(start):
     rig = start(
         command=node_without(
-            "numba", "nav_msgs", "pyulog", "click", "tqdm", "matplotlib", "rosbags", "tf2_msgs", "tf2_ros"
+            "numba", "nav_msgs", "pyulog", "click", "tqdm", "matplotlib", "rosbags", "tf2_msgs"
         )
     )
     gyro = (0.1, 0.2, -0.3)

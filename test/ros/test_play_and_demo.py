@@ -77,6 +77,21 @@ def test_aids_are_played_and_the_node_makes_of_them_what_replay_does(start, cli,
     np.testing.assert_allclose(replayed, published, atol=1e-6, rtol=0)
 
 
+@pytest.mark.parametrize("frames", [{}, {"base_frame": "base_link"}])
+def test_a_simulated_robot_is_played_in_its_own_frame_with_no_warning(start, cli, tmp_path, frames):
+    cli("simulate", "wheeled", "-o", "robot.mcap", "--wheels", "--rate", 50, "--duration", 20)
+    rig = start(use_mag=False, use_wheel_speed=True, **frames)
+    play(rig, tmp_path / "robot.mcap", 1000, speed=8)
+    rig.assert_outputs_agree("odom", "base_link")
+    statuses = [array.status[0] for array in rig.heard["diagnostics"]]
+    counts = [
+        next(int(each.value) for each in status.values if each.key == "imu_samples") for status in statuses
+    ]
+    assert {status.message for status, count in zip(statuses, counts, strict=True) if 0 < count < 1000} == {
+        "OK"
+    }
+
+
 def test_the_demo_converges_and_draws(ros, tmp_path):
     words = [*COMMAND, "demo", "--duration", "7"]
     ended = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=LONGEST_START)

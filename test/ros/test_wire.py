@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from node_rig import Imu, MagneticField, TFMessage
+from node_rig import Imu, MagneticField, TFMessage, TransformStamped
 
 from fpf_attitude.ros import wire
 from fpf_attitude.ros.messages import nanoseconds_of, set_stamp, set_xyz, xyz_of, xyzw_of
@@ -42,6 +42,17 @@ def test_rclpy_reads_what_it_writes(stamp_ns, parent, child):
     assert link.child_frame_id == child and xyzw_of(link.transform.rotation) == (3, 4, 5, 6)
     imu = serialization.deserialize_message(wire.Template("37d", parent).fill(stamp, range(37)), Imu)
     assert xyz_of(imu.angular_velocity) == (13, 14, 15) and imu.linear_acceleration_covariance[8] == 36
+
+
+@quick
+@given(st.lists(st.tuples(FRAMES, FRAMES), max_size=4))
+def test_it_finds_the_children_of_transforms_and_not_their_parents(links):
+    message = TFMessage(transforms=[TransformStamped(child_frame_id=child) for _, child in links])
+    for link, (parent, _) in zip(message.transforms, links, strict=True):
+        link.header.frame_id = parent
+    data, children = serialization.serialize_message(message), {child.lstrip("/") for _, child in links}
+    for frame in {name.lstrip("/") for link in links for name in link} - {""}:
+        assert wire.gives_parent(data, frame) == (frame in children)
 
 
 def test_a_big_endian_sender_is_understood():

@@ -100,7 +100,8 @@ def check_mounting(readings: Readings, settings: Settings, by_tf: bool) -> Verdi
     message = (
         f"The IMU's mounting is {math.degrees(mounting.angle_to(settings.mounting_wxyz)):.0f}° from {given}: "
         f"the driving shows {mounting.urdf}. {cure} mounting_wxyz:=[{text}]. For the vehicle's attitude "
-        "rather than the IMU's, base_frame must be set too."
+        "rather than the IMU's, base_frame must be set too, with publish_tf false if another node broadcasts "
+        "that frame."
     )
     matters = by_tf or settings.use_wheel_speed or settings.use_heading or settings.platform != "any"
     return Verdict(

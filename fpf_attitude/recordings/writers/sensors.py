@@ -71,10 +71,12 @@ def write_recording(
     quat_wxyz: np.ndarray,
     aids: AidReadings | None = None,
     force: bool = False,
+    imu_frame: str = "imu_link",
 ) -> None:
     """Write `.csv`, `.npz`, `.mcap`, `.db3` or a bag folder. A NaN row is no sample, except of the IMU."""
     check_recording_name(path)
-    write = {".csv": _write_table, ".npz": _write_arrays}.get(path.suffix.lower(), _write_bag)
+    writers = {".csv": _write_table, ".npz": _write_arrays}
+    write = writers.get(path.suffix.lower(), functools.partial(_write_bag, imu_frame))
     arrays = {"t": t, "gyro": gyro, "accel": accel, "quat_wxyz": quat_wxyz} | (
         {} if mag is None else {"mag": mag}
     )
@@ -110,15 +112,16 @@ def _write_arrays(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadin
         np.savez(file, **named)  # type: ignore[arg-type]
 
 
-def _write_bag(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
+def _write_bag(imu_frame: str, draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings) -> None:
     # What the IMU's sample is to use comes before it.
     streams: dict[str, tuple[str, np.ndarray, Encoder]] = {}
     for aid, (topic, kind, _) in _AID_TOPICS.items():
         if aid in aids:
             streams[topic] = kind, aids[aid][0], functools.partial(_encode_aid, aid, np.square(aids[aid][1]))
     if "mag" in arrays:
-        streams["/imu/mag"] = MAGNETIC_FIELD, arrays["mag"], _encode_field
-    streams["/imu/data_raw"] = IMU, np.hstack([arrays["gyro"], arrays["accel"]]), _encode_imu
+        streams["/imu/mag"] = MAGNETIC_FIELD, arrays["mag"], functools.partial(_encode_field, imu_frame)
+    readings = np.hstack([arrays["gyro"], arrays["accel"]])
+    streams["/imu/data_raw"] = IMU, readings, functools.partial(_encode_imu, imu_frame)
     streams["/ground_truth"] = POSE, arrays["quat_wxyz"], _encode_truth
 
     with bag_writer(draft, {topic: kind for topic, (kind, _, _) in streams.items()}) as write_rows:
@@ -126,18 +129,18 @@ def _write_bag(draft: Path, arrays: Mapping[str, np.ndarray], aids: AidReadings)
             rows = slice(start, start + CHUNK_ROWS)
             stamps, messages = to_nanoseconds(arrays["t"][rows]), {}
             for topic, (_, values, encoder) in streams.items():
-                given = _is_sample(values[rows]) | (encoder is _encode_imu)
+                given = _is_sample(values[rows]) | (values is readings)
                 encoded = iter(encoder(stamps[given], values[rows][given]))
                 messages[topic] = [next(encoded) if each else None for each in given]
             write_rows(stamps, messages)
 
 
-def _encode_imu(stamps: np.ndarray, values: np.ndarray) -> list[bytes]:
-    return encode(IMU, stamps, ["imu_link"], covariance=ABSENT, gyro=values[:, :3], accel=values[:, 3:])
+def _encode_imu(frame: str, stamps: np.ndarray, values: np.ndarray) -> list[bytes]:
+    return encode(IMU, stamps, [frame], covariance=ABSENT, gyro=values[:, :3], accel=values[:, 3:])
 
 
-def _encode_field(stamps: np.ndarray, mag: np.ndarray) -> list[bytes]:
-    return encode(MAGNETIC_FIELD, stamps, ["imu_link"], vector=mag)
+def _encode_field(frame: str, stamps: np.ndarray, mag: np.ndarray) -> list[bytes]:
+    return encode(MAGNETIC_FIELD, stamps, [frame], vector=mag)
 
 
 def _encode_truth(stamps: np.ndarray, quat_wxyz: np.ndarray) -> list[bytes]:

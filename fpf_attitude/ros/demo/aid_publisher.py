@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped, TwistStamped, TwistWithCovarianceStamped
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
-from fpf_attitude.ros.transforms import HAS_TF, LATCHED, TFMessage
+from fpf_attitude.ros.spinning import LATCHED
+from fpf_attitude.ros.transforms import HAS_TF, TFMessage
 from fpf_attitude.stream.samples import Aid
 
 try:
@@ -50,7 +52,8 @@ class AidPublisher:
         if vehicle.antenna:
             links.append(_link(imu_frame, self._antenna_frame, (1.0, 0.0, 0.0, 0.0), vehicle.antenna))
         if links and HAS_TF:
-            node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=links))
+            publisher = node.create_publisher(TFMessage, topics.STATIC_TF, QoSProfile(depth=1, **LATCHED))
+            publisher.publish(TFMessage(transforms=links))
         elif links:
             logging.getLogger("fpf_attitude").warning(
                 "tf2_msgs is missing, so give the node mounting_wxyz:=%s, and any antenna_position",
