@@ -115,13 +115,13 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.GYRO_REFUSED: (
         "warning",
-        "Skipped {count} gyro reading(s) that were not finite or beyond any gyro's range. Check the driver, "
-        "and gyro_unit if it reports deg/s.",
+        "Skipped {count} gyro reading(s) that were marked absent, not finite or beyond any gyro's range. "
+        "Check the driver, and gyro_unit if it reports deg/s.",
     ),
     Event.ACCEL_REFUSED: (
         "warning",
-        "Skipped {count} acceleration(s) that were zero, not finite or beyond 32 g. Check the driver, and "
-        "that it reports m/s².",
+        "Skipped {count} acceleration(s) that were marked absent, zero, not finite or beyond 32 g. Check "
+        "the driver, and that it reports m/s².",
     ),
     Event.MAG_REFUSED: (
         "warning",

@@ -13,6 +13,7 @@ from fpf_attitude.frames.static import StaticFrames, clean_frame
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.messages.joining import ABSENT
 from fpf_attitude.settings.estimator import FURTHEST_ANTENNA
 from fpf_attitude.stream.samples import Aid
 
@@ -26,6 +27,7 @@ NOWHERE = (0.0, 0.0)  # the latitude and longitude that tell the estimator of no
 _NO_FIX_HOLDS = 1.5  # s
 # Some drivers name the sensor's frame in a header, and others the world's, as a pose should.
 _WORLD = re.compile(r"(.*[/_])?(map|odom|world|earth|utm|enu)(_.*)?", re.IGNORECASE)
+_NED = re.compile(r"(^|[/_])ned$", re.IGNORECASE)
 _NAN = math.nan
 _UNSTATED = (_NAN, _NAN, _NAN)
 
@@ -112,13 +114,17 @@ class AidMessages:
         stddev = _UNSTATED if covariance_type == _COVARIANCE_UNKNOWN else _stddevs(covariance, 3)
         return Reading(Aid.GNSS_FIX, (latitude, longitude, height, _NAN), stddev)
 
-    def velocity(self, t: float, linear: Numbers, covariance: Numbers | None = None) -> Reading | None:
-        """A twist in ENU, whatever its frame: drivers name the antenna there."""
+    def velocity(
+        self, t: float, frame_id: str, linear: Numbers, covariance: Numbers | None = None
+    ) -> Reading | None:
+        """A twist in ENU, unless its frame ends in `_ned` as REP 103 has it. Most name the antenna there."""
         east, north, up = linear
+        stddev = _UNSTATED if covariance is None else _stddevs(covariance, 6)
+        if _NED.search(frame_id.strip()):
+            east, north, up, stddev = north, east, -up, (stddev[1], stddev[0], stddev[2])
         # ublox_gps goes on sending velocities with no fix, and NMEA has no course at rest.
         if abs(t - self._without_fix_at) < _NO_FIX_HOLDS or math.isnan(east + north):
             return None
-        stddev = _UNSTATED if covariance is None else _stddevs(covariance, 6)
         if up == 0 and math.isnan(stddev[2]):  # nmea_navsat_driver and MAVROS do not fill it in
             up = _NAN
         return Reading(Aid.GNSS_VELOCITY, (east, north, up, _NAN), stddev)
@@ -126,7 +132,7 @@ class AidMessages:
     def heading(self, frame_id: str, xyzw: Numbers, covariance: Numbers | None = None) -> Reading | None:
         """An orientation in ENU, with an Imu's covariance or a pose's. An Odometry's frame is its child."""
         stddev = _NAN if covariance is None else _root(covariance[-1])
-        absent = covariance is not None and len(covariance) == 9 and covariance[0] == -1
+        absent = covariance is not None and len(covariance) == 9 and covariance[0] == ABSENT
         # ublox_gps marks a heading that is not valid by a variance of 1000.
         if absent or stddev >= math.pi or not 0.5 < math.hypot(*xyzw) < 2.0:
             return None

@@ -1,18 +1,50 @@
-"""A gyro and an accelerometer that come on two Imu topics, as one sensor. The node and replay share this."""
+"""A gyro and an accelerometer that come in separate Imu messages, as one sensor, for the node and replay."""
 
 from __future__ import annotations
 
 import collections
 import math
 from collections.abc import Sequence
+from typing import Any
 
+ABSENT = -1.0  # as the first entry of its covariance, it says that an Imu message does not hold a reading
 LONGEST_BRIDGE = 0.25  # s: an acceleration further than this from the gyro's sample says nothing of it
 _KEPT = 4096  # samples that may arrive ahead of the gyro's
 _NONE = (math.nan, math.nan, math.nan)
 
 
+class PartialMessages:
+    """For one topic whose messages may mark the rate or the acceleration as absent."""
+
+    def __init__(self) -> None:
+        # The latest acceleration, with its covariance if that is to be published with a later rate.
+        self._latest: tuple[float, Sequence[float], Any] = (math.nan, _NONE, None)
+        self._lone_rate_at = math.nan
+
+    def complete(
+        self, t: float, gyro: Sequence[float], gyro_covariance: Any, accel: Sequence[float], covariance: Any
+    ) -> tuple[Sequence[float], Sequence[float], Any] | None:
+        """The rate, the acceleration and its covariance; NaN for what is absent.
+
+        Where the two sensors take turns, the accelerometer's message is no sample of its own, and gives None.
+        """
+        has_rate = gyro_covariance[0] != ABSENT
+        if covariance[0] != ABSENT:
+            self._latest = t, accel, None if has_rate else covariance
+            if has_rate:
+                return gyro, accel, covariance
+            return None if abs(t - self._lone_rate_at) <= LONGEST_BRIDGE else (_NONE, accel, covariance)
+        if not has_rate:
+            return _NONE, _NONE, covariance
+        self._lone_rate_at = t
+        then, held, its_covariance = self._latest
+        if abs(t - then) <= LONGEST_BRIDGE:
+            return gyro, held, covariance if its_covariance is None else its_covariance
+        return gyro, _NONE, covariance
+
+
 class Accelerations:
-    """Gives each gyro sample an acceleration from those that have arrived, so that nothing waits."""
+    """From a topic of their own. Each gyro sample gets one from those that have arrived, so nothing waits."""
 
     def __init__(self) -> None:
         self._samples: collections.deque[tuple[float, Sequence[float]]] = collections.deque(maxlen=_KEPT)

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.static import StaticFrames
@@ -15,7 +17,7 @@ from fpf_attitude.messages.aids import AidMessages, Reading, vehicle_frame
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.messages import seconds_of, xyz_of, xyzw_of
-from fpf_attitude.ros.spinning import SpinningNode
+from fpf_attitude.ros.spinning import LATCHED, SpinningNode
 from fpf_attitude.stream.samples import Aid
 
 _SEARCH_PERIOD = 0.1  # s, at first
@@ -40,6 +42,7 @@ class _Input:
     callback: Callable[[Any], None]
     published: frozenset[str] = frozenset()  # the types that its publishers have
     subscribed: str = ""
+    is_latched: bool = False
     subscription: Any = None
     missing_package: str = ""
 
@@ -75,6 +78,12 @@ class AidInputs:
     def vehicle_frame(self) -> str:
         return self._rules.vehicle
 
+    def ask_again(self) -> None:
+        """For a new estimate. A latched message comes only to a new subscription."""
+        for each in self._inputs:
+            if each.is_latched:
+                each.subscribed = ""
+
     def findings(self) -> Iterator[Finding]:
         if notices := list(self._rules.notices(bool(self._estimator.settings.heading_offset))):
             yield Finding("aid_frame", "warning", "; ".join(notices))
@@ -102,7 +111,10 @@ class AidInputs:
             publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(each.topic))
             each.published = frozenset(publisher.topic_type for publisher in publishers)
             fitting = [name for name in each.types if name in each.published or len(each.types) == 1]
-            if fitting and each.subscribed not in fitting:
+            # Only a heading holds for long, and a subscription for latched messages hears no other publisher.
+            is_latched = each.topic == topics.HEADING_INPUT and all(map(_latches, publishers))
+            if fitting and (each.subscribed not in fitting or is_latched != each.is_latched):
+                each.is_latched = is_latched
                 self._subscribe(each, fitting[0])
         if time.monotonic() > self._patient_until:
             self._search.timer_period_ns = _LATER_SEARCH_PERIOD_NS
@@ -117,7 +129,8 @@ class AidInputs:
         except ImportError:
             aid.missing_package = package
         else:
-            aid.subscription = self._node.listen(kind, aid.topic, aid.callback)
+            policies = LATCHED if aid.is_latched else {}
+            aid.subscription = self._node.listen(kind, aid.topic, aid.callback, **policies)
 
     def _on_wheels(self, message: Any) -> None:
         frame_id = getattr(message, "child_frame_id", message.header.frame_id)
@@ -148,7 +161,8 @@ class AidInputs:
     def _on_velocity(self, message: Any) -> None:
         self._note_receiver(Aid.GNSS_VELOCITY, message.header.frame_id)
         t, covariance = seconds_of(message.header.stamp), getattr(message.twist, "covariance", None)
-        self._take(message, self._rules.velocity(t, xyz_of(_twist_of(message).linear), covariance))
+        linear = xyz_of(_twist_of(message).linear)
+        self._take(message, self._rules.velocity(t, message.header.frame_id, linear, covariance))
 
     def _on_heading(self, message: Any) -> None:
         pose = getattr(message, "pose", message)
@@ -171,6 +185,13 @@ class AidInputs:
             estimator.update_gnss_velocity(t, value[:3], stddev)
         else:
             estimator.update_heading(t, value[0], stddev[0])
+
+
+def _latches(publisher: Any) -> bool:
+    qos = publisher.qos_profile
+    return (
+        qos.durability == DurabilityPolicy.TRANSIENT_LOCAL and qos.reliability == ReliabilityPolicy.RELIABLE
+    )
 
 
 def _twist_of(message: Any) -> Any:

@@ -37,24 +37,27 @@ class Diagnostics:
     def __init__(self, node: Any, is_explained: Callable[[Finding], bool]) -> None:
         self._node, self._is_explained = node, is_explained
         self._publisher = node.advertise(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self._seen: set[str] = set()
         self._logged_at = {"uncompiled": 0.0}  # which the estimator logs itself
 
     def report(
         self, estimator: Estimator, of_node: Iterable[Finding], counts: dict[str, int], hardware_id: str
     ) -> None:
-        # A fault that came and went between two reports is still told, once.
-        of_estimator = [
-            each
-            for each in estimator.findings()
-            if (each.active or each.code not in self._logged_at) and not self._is_explained(each)
-        ]
+        of_estimator = []
+        for finding in estimator.findings():
+            # A fault that came and went between two reports is still told, once.
+            is_news = finding.active or finding.code not in self._seen
+            if is_news and not self._is_explained(finding):
+                of_estimator.append(finding)
+            self._seen.add(finding.code)
         heading = describe_unknown_heading(estimator.covariance[2, 2], estimator.status, estimator.settings)
         of_estimator += [heading] if heading else []
         findings = sorted([*of_node, *of_estimator], key=lambda each: _LEVELS[each.level], reverse=True)
         for finding in findings:
-            self._log(finding)
+            if finding is not heading or Status.STARTED in estimator.status:  # or it has no advice yet
+                self._log(finding)
 
-        faults = [each.message for each in findings if each.level != "info" or each is heading]
+        faults = [each.message for each in findings if each.level != "info"]
         values = self._measurements(estimator) | {name: str(count) for name, count in counts.items()}
         values |= {f"finding.{each.code}": each.message for each in findings}
         status = DiagnosticStatus(

@@ -19,7 +19,6 @@ from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator, elapsed, start_over, take_row
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.messages.aids import antenna_place, mounting_wxyz, placement
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
@@ -27,6 +26,7 @@ from fpf_attitude.ros.calibration_file import CalibrationFile
 from fpf_attitude.ros.decimation import Decimator, Published
 from fpf_attitude.ros.declaring import declare_settings, given_parameters, show_settings, with_declared_type
 from fpf_attitude.ros.diagnostics import Diagnostics, describe_silence, log_line
+from fpf_attitude.ros.following import Follower
 from fpf_attitude.ros.losses import Losses
 from fpf_attitude.ros.markers import Markers
 from fpf_attitude.ros.outputs import Outputs, as_published
@@ -68,6 +68,7 @@ class AttitudeNode(SpinningNode):
 
         self._frames: OutputFrames | None = None  # known from the first IMU message on
         self._imu_frame_id: str | None = None
+        self._follower = Follower(preferred=self._calibration_file.saved_frame)
         self._start_wxyz: Any = None  # the first attitude, whose yaw may be the origin
         self._static = StaticListener(self, self._refresh_frames)
         sensors_due = time.monotonic() + _STATIC_FRAMES_HEAD_START
@@ -83,7 +84,7 @@ class AttitudeNode(SpinningNode):
         self._decimator = Decimator()
         self._markers = Markers(self)
         self._diagnostics = Diagnostics(self, lambda finding: self._losses.explains(finding))
-        self._losses = Losses()
+        self._losses, self._restarts = Losses(), 0.0
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save_calibration", self._on_save)
         self.create_steady_timer(_REPORT_PERIOD, self._report)
@@ -113,6 +114,7 @@ class AttitudeNode(SpinningNode):
         if imu_frame != last.frame:
             self._close_calibration_file()
             self._calibration_file = self._open_calibration_file(imu_frame)
+            self._follower.preferred = self._calibration_file.saved_frame
             before, after = (
                 dataclasses.asdict(Settings.from_mapping(each.settings))
                 for each in (last, self._calibration_file)
@@ -126,6 +128,7 @@ class AttitudeNode(SpinningNode):
 
     def _start_over(self, **changes: Any) -> None:
         start_over(self.estimator, **changes)
+        self._aids.ask_again()
         self._outputs.restart()
         self._losses, self._decimator, self._start_wxyz = Losses(), Decimator(), None
 
@@ -172,11 +175,14 @@ class AttitudeNode(SpinningNode):
     def _on_imu(self, data: bytes) -> None:
         self._heard_at = time.monotonic()
         self._losses.note(self.current_message.sequence_number, self.current_message.dropped_before)
-        sample = read_imu(data)
-        if clean_frame(sample.frame_id) != self._imu_frame_id:
-            self._follow(clean_frame(sample.frame_id))
-        estimator, t = self.estimator, stamp_seconds(sample.stamp_ns)
-        sample = self._sensors.complete(sample, t)
+        received = read_imu(data)
+        if not self._follower.takes(received.frame_id, received.stamp_ns):
+            return
+        if self._follower.frame != self._imu_frame_id:
+            self._follow(self._follower.frame)
+        estimator, t = self.estimator, stamp_seconds(received.stamp_ns)
+        if not (sample := self._sensors.complete(received, t)):
+            return
         arrival = self.get_clock().now().nanoseconds / 1e9 if self._uses_sim_time else time.time()
         row = take_row(estimator, rows.IMU, t, arrival, *sample.gyro, *sample.accel, *_NO_FIELD)
         if not (self._frames and int(row[rows.STATUS]) & _STARTED):
@@ -211,6 +217,8 @@ class AttitudeNode(SpinningNode):
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._calibration_file.gather(self.estimator)
         self._start_over()
+        self._follower = Follower(preferred=self._calibration_file.saved_frame)
+        self._refresh_frames()
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response
@@ -223,10 +231,14 @@ class AttitudeNode(SpinningNode):
         self._follow_compilation()
         self._outputs.recount_subscribers()
         self._calibration_file.save_if_due(self.estimator)
+        statistics = self.estimator.statistics()
+        if statistics["restarts"] > self._restarts:
+            self._aids.ask_again()
+        self._restarts = statistics["restarts"]
         publishers = self.count_publishers(self._input_topic)
         findings = [
             *self._findings(publishers),
-            *self._losses.review(self.estimator.statistics(), publishers),
+            *self._losses.review(statistics, publishers, self._follower.hears_another),
         ]
         counts = {"imu_publishers": publishers, "lost_messages": self._losses.total}
         self._diagnostics.report(
@@ -240,6 +252,7 @@ class AttitudeNode(SpinningNode):
         if silent_for > (_SILENCE_OF_NEW_DRIVER if driver_is_starting else _SILENCE):
             text = describe_silence(self, silent_for, self._input_topic)
             yield Finding("no_imu", "error", text)
+        yield from self._follower.findings(self._input_topic)
         if self._ignored_files:
             yield Finding("ignored_file", "warning", " ".join(self._ignored_files))
         if self._parameters_given.unknown:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from sensor_msgs.msg import Imu, MagneticField
@@ -12,9 +12,10 @@ from sensor_msgs.msg import Imu, MagneticField
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator, take_row
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.messages.joining import Accelerations
+from fpf_attitude.messages.joining import ABSENT, Accelerations, PartialMessages
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
+from fpf_attitude.ros.following import Follower
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.wire import ImuSample, Numbers, read_field, read_imu
 from fpf_attitude.stream import rows
@@ -28,6 +29,7 @@ class _IntoImuAxes:
 
     def __init__(self, frames: OutputFrames) -> None:
         self.unjoined_frame = ""
+        self.follower = Follower(preferred=frames.imu_frame)
         self._frames = frames
         self._frame_id: str | None = None
         self._matrix: np.ndarray | None = None  # None where nothing needs turning
@@ -49,9 +51,9 @@ class SensorInputs:
         self._field_axes: _IntoImuAxes | None = None  # known from the first IMU message on
         self._accel_axes: _IntoImuAxes | None = None
         self._early: collections.deque = collections.deque(maxlen=topics.QUEUE_DEPTH)
-        self._accelerations = Accelerations()
+        self._accelerations, self._partial = Accelerations(), PartialMessages()
         self._accel_covariance: Numbers = ()
-        self._latest: ImuSample | None = None
+        self._latest_accel: Sequence[float] | None = None
         if estimator.settings.use_mag:
             node.listen(MagneticField, topics.MAG_INPUT, self._on_field, raw=True)
         node.expect_seldom(node.listen(Imu, topics.ACCEL_INPUT, self._on_acceleration, raw=True))
@@ -62,22 +64,30 @@ class SensorInputs:
             callback, data = self._early.popleft()
             callback(data)
 
-    def complete(self, sample: ImuSample, t: float) -> ImuSample:
-        """The sample, with the separate accelerometer's reading if there is one."""
+    def complete(self, sample: ImuSample, t: float) -> ImuSample | None:
+        """With NaN for an absent reading, and any acceleration that came apart. None if it is no sample."""
         if self._accelerations:
-            accel = tuple(self._accelerations.at(t))
-            sample = sample._replace(accel=accel, accel_covariance=self._accel_covariance)
-        self._latest = sample
-        return sample
+            sample = sample._replace(accel=self._accelerations.at(t), accel_covariance=self._accel_covariance)
+        if not (readings := self._partial.complete(t, *sample[2:])):
+            return None
+        gyro, accel, covariance = readings
+        self._latest_accel = accel
+        if gyro is sample.gyro and accel is sample.accel:
+            return sample
+        return sample._replace(gyro=gyro, accel=accel, accel_covariance=covariance)
 
     def findings(self, imu_frame: str, imu_topic: str) -> Iterator[Finding]:
+        for axes, topic in ((self._field_axes, topics.MAG_INPUT), (self._accel_axes, topics.ACCEL_INPUT)):
+            if axes:
+                yield from axes.follower.findings(self._node.resolve_topic_name(topic))
         if self._field_axes and self._field_axes.unjoined_frame:
             text = (
                 f"/tf_static does not join the magnetometer's frame '{self._field_axes.unjoined_frame}' to "
                 f"'{imu_frame}', so their axes are taken to agree; publish the transform"
             )
             yield Finding("mag_frame", "warning", text)
-        lacks_acceleration = self._latest and not any(self._latest.accel) and not self._accelerations
+        latest = self._latest_accel
+        lacks_acceleration = latest and not np.nan_to_num(latest).any() and not self._accelerations
         if lacks_acceleration and (others := other_topics(self._node, ["sensor_msgs/msg/Imu"], imu_topic)):
             text = (
                 f"{imu_topic} carries no acceleration. If it comes on {' or '.join(others)}, "
@@ -89,13 +99,17 @@ class SensorInputs:
         if self._field_axes is None:
             return self._early.append((self._on_field, data))
         stamp_ns, frame_id, field = read_field(data)
-        field = self._field_axes.turn(frame_id, field)
-        take_row(self._estimator, rows.FIELD, stamp_seconds(stamp_ns), *_UNUSED_BY_FIELD, *field)
+        if self._field_axes.follower.takes(frame_id, stamp_ns):
+            field = self._field_axes.turn(frame_id, field)
+            take_row(self._estimator, rows.FIELD, stamp_seconds(stamp_ns), *_UNUSED_BY_FIELD, *field)
 
     def _on_acceleration(self, data: bytes) -> None:
         if self._accel_axes is None:
             return self._early.append((self._on_acceleration, data))
         sample = read_imu(data)
+        is_absent = sample.accel_covariance[0] == ABSENT
+        if is_absent or not self._accel_axes.follower.takes(sample.frame_id, sample.stamp_ns):
+            return
         self._accel_covariance = sample.accel_covariance
         accel = self._accel_axes.turn(sample.frame_id, sample.accel)
         self._accelerations.add(stamp_seconds(sample.stamp_ns), accel)

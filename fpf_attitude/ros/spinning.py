@@ -27,7 +27,10 @@ from fpf_attitude.ros.topics import QUEUE_DEPTH
 _LONGEST_WAIT_NS = 200_000_000  # how soon `stop` takes effect
 _OTHERS_WAIT_NS = 50_000_000  # a timer or a service may wait for twice this
 _HEARS_ALL = {"depth": QUEUE_DEPTH, "reliability": ReliabilityPolicy.BEST_EFFORT}  # reliable publishers too
-LATCHED = {"reliability": ReliabilityPolicy.RELIABLE, "durability": DurabilityPolicy.TRANSIENT_LOCAL}
+LATCHED: dict[str, Any] = {
+    "reliability": ReliabilityPolicy.RELIABLE,
+    "durability": DurabilityPolicy.TRANSIENT_LOCAL,
+}
 
 
 def _never_called(_message: Any) -> None:

@@ -6,7 +6,7 @@ Converting a message to or from rclpy's objects costs several times what the fil
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from rclpy.serialization import deserialize_message
@@ -24,7 +24,7 @@ _VECTOR = struct.Struct("<3d")
 _TRANSFORM_SIZE = 7 * 8
 _new: Any = tuple.__new__  # a named tuple's own is written in Python
 
-Numbers = tuple[float, ...]
+Numbers = Sequence[float]
 
 
 class ImuSample(NamedTuple):

@@ -24,6 +24,10 @@ def describe_unknown_heading(variance: float, status: Status, settings: Settings
         ways.append("turn through a full circle, which tests the magnetometer")
     if settings.use_heading:
         ways.append("wait for the outside heading")
-    if not (ways and variance > KNOWN_VARIANCE):
+    # AMCL's first pose states just that variance, and nothing narrows it while the robot stands.
+    is_given = settings.use_heading and Status.TRUE_NORTH in status
+    if not ways or variance <= KNOWN_VARIANCE or is_given:
         return None
-    return Finding("heading_unknown", "info", f"The heading is unknown: {'; or '.join(ways)}")
+    if Status.STARTED not in status:
+        ways = ["there is no estimate yet"]
+    return Finding("heading_unknown", "warning", f"The heading is unknown: {'; or '.join(ways)}")

@@ -111,7 +111,8 @@ def _offer_field(state: State, sample: Array) -> None:
 def _offer_aid(state: State, sample: Array) -> None:
     kind, model = int(sample[KIND]) - FIRST_AID, state.run.imu
     state.aid_samples[kind] += 1
-    if state.is_ideal or not state.run.started:
+    # A heading may be sent only once, so it does not have to wait for the IMU.
+    if state.is_ideal or not (state.run.started or kind == Aid.HEADING.value):
         return
     value, stddev = vec3.load(sample[VALUE:]), vec3.load(sample[STDDEV:])
     # A stamp of 0, or an IMU that runs on arrival times, leaves only the order of arrival.

@@ -147,7 +147,8 @@ def test_a_reading_that_a_finding_calls_left_out_changes_nothing(aid, prefix, fa
     if fault == "refused":
         setattr(run, aid, getattr(run, aid) + 1e4)
     outcome = fed(run, aid, late={"late": 18.05, "early": -17.95, "refused": 0.0}[fault])
-    words = {"late": "-18.0 s", "early": "+18.0 s", "refused": "Skipped 9 "}[fault]
+    refused = 10 if prefix == "heading" else 9  # only a heading is looked at before the first sample
+    words = {"late": "-18.0 s", "early": "+18.0 s", "refused": f"Skipped {refused} "}[fault]
     assert words in message(outcome, f"{prefix}_{'refused' if fault == 'refused' else 'late'}")
     assert not outcome.has(ANY_USED).any()
     np.testing.assert_array_equal(outcome.result.quat_wxyz, alone.result.quat_wxyz)

@@ -302,3 +302,13 @@ def test_tf_places_the_antenna(tmp_path, frame, expected):
     kit.add("/fix", STAMPS[0], kit.fix(STAMPS[0], PLACE, frame=frame))
     recording = open_recording(kit.write(tmp_path / "bag"), ReadOptions(use_gnss=True))
     assert recording.settings({"antenna_position": (7, 7, 7)})["antenna_position"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("frame", "is_ned"), [("gps_ned", True), ("NED", True), ("combined", False)])
+def test_a_velocity_is_in_ned_if_its_frame_says_so(tmp_path, frame, is_ned):
+    kit = Messages().add_sensors(SHORT)
+    twist = kit.twist("TwistWithCovarianceStamped", STAMPS[3], (1.0, 2.0, 3.0), frame=frame)
+    twist.twist.covariance[:15:7] = 1.0, 4.0, 9.0
+    kit.add("/gps/velocity", STAMPS[3], twist)
+    value, stddev, _ = readings(load(kit.write(tmp_path / "bag"), use_gnss=True), Aid.GNSS_VELOCITY)
+    assert value.tolist() == [[2, 1, -3] if is_ned else [1, 2, 3]] and np.array_equal(stddev, abs(value))

@@ -224,3 +224,47 @@ def degrees_apart(reference, rotations):
     return np.degrees(
         (Rotation.from_quat(np.roll(reference.quat_wxyz, -1, 1)) * rotations.inv()).magnitude().max()
     )
+
+
+@pytest.mark.parametrize("chunk_rows", [7, 8192])
+def test_of_two_imus_on_one_topic_the_first_is_read_and_the_other_named(tmp_path, monkeypatch, chunk_rows):
+    monkeypatch.setattr(bag_recording, "CHUNK_ROWS", chunk_rows)
+    kit = Messages().add_sensors(SHORT)
+    for stamp in stamps_of(SHORT):
+        kit.add("/imu/data_raw", stamp + 5000, kit.imu(stamp, (1, 1, 1), (9.8, 0, 0), frame="camera"))
+        field = kit.make("sensor_msgs/MagneticField", kit.header(stamp, "camera"), kit.vector(), np.zeros(9))
+        kit.add("/imu/mag", stamp, field)
+    recording = open_recording(kit.write(tmp_path / "bag"))
+    assert_holds(recording.load(), SHORT)
+    assert sum("'imu_link' is read, and the one in 'camera' is left" in each for each in recording.notes) == 2
+
+
+@pytest.mark.parametrize("chunk_rows", [1, 8192])
+@pytest.mark.parametrize("absent", ["rate", "acceleration", "each in turn"])
+def test_a_reading_that_is_marked_absent_is_no_zero(tmp_path, monkeypatch, absent, chunk_rows):
+    monkeypatch.setattr(bag_recording, "CHUNK_ROWS", chunk_rows)
+    kit, gyro, accel = Messages(), SHORT.gyro.copy(), SHORT.accel.copy()
+
+    def add(stamp, rate, force):
+        message = kit.imu(stamp, *((0, 0, 0) if each is None else each for each in (rate, force)))
+        message.angular_velocity_covariance[0] = -1.0 * (rate is None)
+        message.linear_acceleration_covariance[0] = -1.0 * (force is None)
+        kit.add("/imu", stamp, message)
+
+    for row, stamp in enumerate(stamps_of(SHORT)):
+        if absent == "each in turn":
+            add(stamp, gyro[row], None)
+            add(stamp + 1, None, accel[row])
+        elif absent == "rate":
+            add(stamp, None if row % 3 else gyro[row], accel[row])
+        else:
+            add(stamp, gyro[row], None if row > 9 else accel[row])
+    if absent == "each in turn":
+        accel = np.vstack([np.full(3, np.nan), accel[:-1]])
+    elif absent == "rate":
+        gyro[np.arange(len(gyro)) % 3 > 0] = np.nan
+    else:
+        accel[10:34], accel[34:] = accel[9], np.nan  # held for a quarter of a second
+    samples = load(kit.write(tmp_path / "bag")).samples
+    np.testing.assert_array_equal(samples.gyro, gyro)
+    np.testing.assert_array_equal(np.delete(samples.accel, 34, axis=0), np.delete(accel, 34, axis=0))

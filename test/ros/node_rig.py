@@ -142,8 +142,11 @@ class Rig(contextlib.ExitStack):
         imu = Imu(angular_velocity_covariance=np.diag([1.0, 2.0, 3.0]).ravel())
         set_stamp(imu.header.stamp, stamp)
         imu.header.frame_id = frame
-        set_xyz(imu.angular_velocity, [float(each) for each in gyro])
-        set_xyz(imu.linear_acceleration, [float(each) for each in accel])
+        for name, reading in (("angular_velocity", gyro), ("linear_acceleration", accel)):
+            if reading is None:
+                getattr(imu, f"{name}_covariance")[0] = -1.0
+            else:
+                set_xyz(getattr(imu, name), [float(each) for each in reading])
         self._imu.publish(imu)
 
     def feed(self, count, attitude=None, **details):

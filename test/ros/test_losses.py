@@ -25,7 +25,7 @@ def test_a_lasting_overload_is_counted_although_the_stamps_look_regular():
     assert not review(losses, 203) and losses.total == 401
 
 
-@pytest.mark.parametrize(("numbers", "publishers"), [([None] * 4, 1), ([1, 900, 2, 901], 2)])
+@pytest.mark.parametrize(("numbers", "publishers"), [([None] * 4, 1), ([1, 900, 901, 902], 2)])
 def test_the_stamps_stand_in_where_there_is_no_single_sequence(numbers, publishers):
     losses = Losses()
     for number in numbers:
@@ -33,3 +33,13 @@ def test_the_stamps_stand_in_where_there_is_no_single_sequence(numbers, publishe
     assert review(losses, 4, 3, publishers) and losses.total == 3
     assert not review(losses, 8, 3, publishers) and losses.total == 3
     assert not losses.explains(BURSTS), "by the stamps alone, the bursts may be the cause"
+
+
+@pytest.mark.parametrize("numbers", [[None] * 6, [1, 900, 2, 901, 3, 902], [7, 7, 8, 8, 9, 9]])
+def test_two_drivers_are_no_loss_and_explain_their_stamps(numbers):
+    losses = Losses()
+    for number in numbers:
+        losses.note(number)
+    assert [each.code for each in review(losses, 6, 3, publishers=2)] == ["duplicate_driver"]
+    assert losses.total == 0 and losses.explains(BURSTS)
+    assert not review(losses, 6, 3, publishers=1)

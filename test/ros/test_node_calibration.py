@@ -3,6 +3,8 @@
 import dataclasses
 import re
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,13 +12,20 @@ from node_rig import FIELD, Trigger, degrees_between
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.recordings.writers.parameters import save_parameters
-from fpf_attitude.ros.demo.processes import NODE
 from fpf_attitude.ros.messages import set_stamp, set_xyz, xyz_of
 from fpf_attitude.settings.parameter_files import read_parameter_file
 from fpf_attitude.simulation.aids import Gnss, Wheels
 from fpf_attitude.simulation.sensors import UNCALIBRATED, simulate
 
 TwistStamped = pytest.importorskip("geometry_msgs.msg").TwistStamped
+
+DIES_SAVING = """
+import os, sys
+from fpf_attitude import Estimator
+from fpf_attitude.ros.calibration_file import CalibrationFile
+os.fsync = lambda _: os.kill(os.getpid(), 9)
+CalibrationFile(sys.argv[1], {}, "/node", "imu").save(Estimator())
+"""
 
 
 def send(rig, run, count):
@@ -150,16 +159,15 @@ def test_a_loop_of_links_is_a_finding(start, tmp_path):
 
 
 def test_saves_that_are_killed_leave_nothing_that_piles_up(start, tmp_path):
-    python, flag, code = NODE
-    dies_saving = (python, flag, f"import os; os.fsync = lambda _: os.kill(os.getpid(), 9); {code}")
+    """The killed ones run no DDS, whose shared memory they would leave broken for later tests."""
     file, left = tmp_path / "imu.yaml", []
-    for command in (dies_saving, dies_saving, NODE):
-        rig = start(command=command, calibration_file=str(file))
-        rig.feed(5)
-        rig.process.send_signal(signal.SIGINT)
-        assert rig.process.wait(timeout=30) == (0 if command is NODE else -9)
+    for _ in range(2):
+        assert subprocess.run([sys.executable, "-c", DIES_SAVING, file], timeout=60).returncode == -9
         left.append(len(list(tmp_path.iterdir())))
-    assert left[0] == left[1] and list(tmp_path.iterdir()) == [file]
+    rig = start(calibration_file=str(file))
+    rig.feed(5)
+    stop(rig)
+    assert left[0] == left[1] > 1 and list(tmp_path.iterdir()) == [file]
 
 
 def test_a_turned_imu_is_named_and_the_next_start_is_clean(start, tmp_path):

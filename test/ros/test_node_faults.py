@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
 from fpf_attitude.ros.demo.processes import NODE
-from fpf_attitude.ros.messages import wxyz_of, xyz_of
+from fpf_attitude.ros.messages import set_stamp, wxyz_of, xyz_of
 
 WARN, ERROR = 1, 2
 
@@ -185,7 +185,45 @@ def test_after_a_stall_the_node_is_current_and_reports_the_loss(stallable):
     assert np.isfinite(rig.heard["imu/data"][-1].orientation_covariance).all()
 
 
+def test_a_driver_that_was_launched_twice_is_named_and_nothing_else_is(start):
+    rig = start(use_mag=False)
+    rig.feed(300, field=None)
+    twin = rig.node.create_publisher(Imu, "imu/data_raw", 400)
+    rig.report(lambda values: values["imu_publishers"] == "2")
+    assert rig.feed(100, field=None) and rig.report()["level"] == 0, "an idle publisher does no harm"
+    message, rng = Imu(), np.random.default_rng(0)
+    message.header.frame_id, message.linear_acceleration.z = "imu", 9.81
+    for _ in range(400):
+        set_stamp(message.header.stamp, rig.next_stamp + int(rng.integers(-3, 4)) * 10**6)
+        twin.publish(message)
+        rig.feed(1, field=None)
+    assert rig.says("launched twice")["lost_messages"] == "0"
+    rig.node.destroy_publisher(twin)
+    rig.report(lambda values: "finding.duplicate_driver" not in values)
+    assert rig.log.count("[WARN]") == 1, rig.log
+
+
+def test_of_two_imus_one_is_followed_until_it_is_gone(rig):
+    tilted = Rotation.from_euler("xz", [60, 90], degrees=True)
+    second = {"frame": "camera", "accel": tilted.inv().apply(GRAVITY), "field": tilted.inv().apply(FIELD)}
+    for _ in range(300):
+        last = rig.feed(1)
+        rig.send(**second, stamp=rig.next_stamp - 5 * 10**6)
+    assert len(rig.heard["imu/data"]) == 300 and degrees_between(last.orientation, Rotation.identity()) < 0.5
+    report = rig.report(lambda values: values["imu_samples"] == "300" and "finding.second_sensor" in values)
+    assert "imu/data_raw carries two sensors. The one in frame 'imu' is followed" in report["message"]
+    assert "'camera' is left out" in report["message"] and "publisher" not in report["message"]
+
+    for _ in range(300):
+        rig.send(**second)
+    rig.wait(lambda: stamps_of(rig.heard["imu/data"])[-1] == rig.next_stamp - 10**7)
+    last = rig.feed(100, **second)
+    assert last.header.frame_id == "camera" and degrees_between(last.orientation, tilted) < 0.5
+
+
 def test_while_the_heading_is_unknown_the_message_says_what_to_do(rig):
     rig.feed(50)
     report = rig.report(lambda values: values["imu_samples"] == "50")
-    assert "The heading is unknown: turn through a full circle" in report["message"] and report["level"] == 0
+    assert (
+        "The heading is unknown: turn through a full circle" in report["message"] and report["level"] == WARN
+    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from node_rig import GRAVITY, Imu, degrees_between
+from node_rig import GRAVITY, DurabilityPolicy, Imu, QoSProfile, degrees_between, stamps_of
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.ros.demo.aid_publisher import AidPublisher, Vehicle
@@ -162,3 +162,49 @@ def test_the_base_starts_at_yaw_0_with_no_heading_source(start):
     mounting = Rotation.from_euler("xyz", [90, 0, 90], degrees=True)
     rig = start(use_mag=False, base_frame="base_link", mounts=[("base_link", "imu", mounting)])
     assert degrees_between(rig.feed(150, mounting, field=None).orientation, Rotation.identity()) < 0.5
+
+
+@pytest.mark.parametrize("absent", ["rate", "acceleration", "each in turn"])
+def test_a_reading_that_is_marked_absent_is_no_zero(rig, absent):
+    tilt = Rotation.from_euler("x", 0.5)
+    gyro, accel = tilt.inv().apply((0, 0, 1.0)), tilt.inv().apply(GRAVITY)
+    for step in range(300):
+        if absent == "each in turn":
+            rig.send(None, accel, None, stamp=rig.next_stamp)
+            rig.send(gyro, None, None)
+        elif absent == "rate":
+            rig.send(None if step % 4 == 2 else gyro, accel, None)
+        else:
+            rig.send(gyro, None if step % 4 else accel, None)
+        rig.wait(lambda: rig.next_stamp - 10**7 in stamps_of(rig.heard["imu/data"][-1:]))
+    assert degrees_between(rig.heard["imu/data"][-1].orientation, Rotation.from_euler("z", 2.99) * tilt) < 2
+
+
+def test_a_velocity_in_ned_is_read_as_that(start):
+    rig = start(use_gnss=True, use_mag=False, platform="wheeled")
+    publisher, twist = connect(rig, geometry.TwistStamped, "gps/velocity"), geometry.TwistStamped()
+    twist.header.frame_id = "gnss_ned"
+    send_until_counted(rig, publisher, twist, "gnss_velocity_samples")
+    rig.reset()
+    for step in range(200):
+        pull = 1.0 * (30 <= step < 80)
+        twist.twist.linear.x += 0.1 * pull  # north
+        last = rig.feed(10, accel=(pull, 0, 9.81), field=None)
+        set_stamp(twist.header.stamp, rig.next_stamp)
+        publisher.publish(twist)
+    assert degrees_between(last.orientation, Rotation.from_euler("z", 90, degrees=True)) < 5
+
+
+def test_a_pose_that_was_latched_long_before_gives_the_heading_and_again_after_a_reset(start):
+    rig, parked = start(use_heading=True, use_mag=False), Rotation.from_euler("z", 2.0)
+    pose = geometry.PoseWithCovarianceStamped()
+    pose.header.frame_id, pose.pose.covariance[35] = "map", np.radians(15) ** 2
+    set_stamp(pose.header.stamp, rig.next_stamp - 600 * 10**9)
+    set_xyzw(pose.pose.pose.orientation, parked.as_quat().tolist())
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    rig.node.create_publisher(type(pose), "imu/heading", latched).publish(pose)
+    for _ in range(2):
+        assert rig.report(lambda values: values["heading_samples"] == "1")["level"] >= 1
+        assert degrees_between(rig.feed(1500, field=None).orientation, parked) < 1
+        assert rig.report(lambda values: values["imu_samples"] == "1500")["message"] == "OK"
+        rig.reset()

@@ -95,7 +95,7 @@ def test_a_frame_with_a_static_parent_never_gets_a_second(start):
     assert degrees_between(last.orientation, Rotation.identity()) < 0.5, "the field was not turned"
     assert "finding.mag_frame" not in rig.says("'imu_attitude' is broadcast instead")
 
-    rig.feed(1, mag_frame="loose")
+    rig.feed(300, mag_frame="loose")
     rig.says("does not join the magnetometer's frame 'loose' to 'imu'")
 
 

@@ -19,8 +19,15 @@ BY_GNSS = {"use_mag": False, "use_gnss": True}
     ],
 )
 def test_the_advice_is_what_would_find_it(settings, status, advice):
-    assert f"unknown: {advice}" in describe_unknown_heading(1.0, status, Settings(**settings)).message
+    finding = describe_unknown_heading(1.0, status | Status.STARTED, Settings(**settings))
+    assert f"unknown: {advice}" in finding.message and finding.level == "warning"
     assert describe_unknown_heading(0.01, status, Settings(**settings)) is None
+
+
+def test_it_is_unknown_before_the_start_and_known_once_given_however_roughly():
+    settings = Settings(use_heading=True)
+    assert "no estimate yet" in describe_unknown_heading(float("nan"), Status(0), settings).message
+    assert describe_unknown_heading(0.07, Status.STARTED | Status.TRUE_NORTH, settings) is None
 
 
 def test_with_no_source_of_heading_none_is_awaited():

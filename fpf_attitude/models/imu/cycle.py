@@ -18,7 +18,7 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, vehicle
-from fpf_attitude.models.imu.aids import history
+from fpf_attitude.models.imu.aids import history, latched
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import inertial
 from fpf_attitude.models.imu.integrity import inputs, monitor, undoing
@@ -83,6 +83,7 @@ def prepare(model: ImuModel, belief: Belief) -> None:
     recovery.check_gyro(model, belief)
     readings.average(model.field.readings)
     rest.watch(model.rest, model.strapdown, field.in_body(model.field), up, field.in_use(model.field))
+    _follow_latch(model)
     conditions.tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
     conditions.steady = model.rest.steady_for > model.tuning.steady_time
     model.tracking = not model.alignment.active and conditions.tilt_variance <= WIDE_TILT**2
@@ -171,6 +172,18 @@ def resume(model: ImuModel, belief: Belief) -> None:
     correction.apply(model, belief, PERIOD)
     strapdown.resume(model.strapdown, belief)
     field.resume(model.field)
+
+
+@kernel
+def _follow_latch(model: ImuModel) -> None:
+    latch, window, conditions = model.heading.latch, model.strapdown.window, model.conditions
+    if model.heading.report.since_used == 0.0:
+        latched.drop(latch)
+    speed = max(
+        model.wheels.speed if conditions.by_wheels else 0.0, model.gnss.speed if conditions.by_gnss else 0.0
+    )
+    now = model.strapdown.time + window.duration
+    latched.follow_motion(latch, now, window.duration, strapdown.turned(window)[2], speed > MOVING)
 
 
 @kernel

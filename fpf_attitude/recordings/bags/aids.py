@@ -75,7 +75,7 @@ def _readings(rules: AidMessages, aid: Aid, decoded: Decoded) -> Iterator[tuple[
             yield t, rules.fix(t, row["status"], position, row["covariance"], row["covariance_type"])
         elif aid == Aid.GNSS_VELOCITY:
             covariance = row["twist_covariance"] if "twist_covariance" in names else None
-            yield t, rules.velocity(t, row["linear"].tolist(), covariance)
+            yield t, rules.velocity(t, frame, row["linear"].tolist(), covariance)
         else:
             covariance = row["covariance"] if "covariance" in names else None
             yield t, rules.heading(frame, row["xyzw"].tolist(), covariance)

@@ -87,6 +87,13 @@ class Decoded:
         tuple[str, np.ndarray]
     ]  # each last frame name (the child, if there are two), with a row mask
 
+    def only(self, rows: np.ndarray) -> Decoded:
+        """By a mask."""
+        whole = self.whole.copy()
+        whole[self.whole] = rows
+        frames = [(frame, mask[rows]) for frame, mask in self.frames if mask[rows].any()]
+        return Decoded(whole, self.stamps_ns[rows], self.values[rows], frames)
+
 
 def decode(msgtype: str, payloads: Sequence[bytes], ros1: bool) -> Decoded:
     layout = LAYOUTS[msgtype]

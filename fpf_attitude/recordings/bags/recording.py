@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,12 @@ import numpy as np
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.maths import so3
 from fpf_attitude.messages.aids import AidMessages, antenna_place, vehicle_frame
-from fpf_attitude.messages.joining import Accelerations
+from fpf_attitude.messages.joining import ABSENT, Accelerations, PartialMessages
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.bags.aids import AID_TYPES, likely_topics, read_aids
 from fpf_attitude.recordings.bags.bag import Bag
 from fpf_attitude.recordings.bags.messages import ODOMETRY, Decoded, decode
+from fpf_attitude.recordings.bags.one_sensor import OneSensor
 from fpf_attitude.recordings.bags.reference import BagReferences, read_transforms
 from fpf_attitude.recordings.bags.storage import Batch, Message
 from fpf_attitude.recordings.bags.topics import Topics
@@ -83,9 +84,11 @@ class BagRecording(Recording):
     def _read(self) -> Iterator[Chunk]:
         topics = [self._imu_topic, self._accel_topic, self._mag_topic, *self.aid_sources.values()]
         rules, accelerations = AidMessages(self.static_frames, self.vehicle_frame), Accelerations()
+        partial = PartialMessages()
+        sensors = {topic: OneSensor(topic, self.frame_id, self.warn) for topic in topics[:3] if topic}
         for messages, progress in _gathered(self._bag.batches(set(filter(None, topics)))):
             times, names, payloads = (list(map(operator.itemgetter(part), messages)) for part in range(3))
-            on = functools.partial(self._decode, np.array(names, object), payloads)
+            on = functools.partial(self._decode, sensors, np.array(names, object), payloads)
             imu, imu_rows = on(self._imu_topic)
             mag_stamps, field, mag_rows = np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros(0, int)
             if self._mag_topic:
@@ -93,7 +96,8 @@ class BagRecording(Recording):
                 mag_stamps, field = mag.stamps_ns, self._in_imu_axes(mag, "vector")
             if self._accel_topic:
                 self._join(accelerations, imu, imu_rows, *on(self._accel_topic))
-            if any(frame != self.frame_id for frame, _ in imu.frames):
+            imu, imu_rows = _completed(partial, imu, imu_rows)
+            if any(clean_frame(frame) != clean_frame(self.frame_id) for frame, _ in imu.frames):
                 self.warn(f"{self._imu_topic} changes its frame_id; all of it is taken as '{self.frame_id}'")
             aids = {aid: on(topic) for aid, topic in self.aid_sources.items()}
             arrival = np.fromiter(times, np.uint64, len(times)).astype(np.int64)[imu_rows]
@@ -112,19 +116,25 @@ class BagRecording(Recording):
             covariances = np.stack([imu.values["gyro_covariance"], imu.values["accel_covariance"]], axis=1)
             yield Chunk(samples, imu.stamps_ns, mag_stamps, arrival, progress, covariances)
 
-    def _decode(self, topics: np.ndarray, payloads: list[bytes], topic: str) -> tuple[Decoded, np.ndarray]:
+    def _decode(
+        self, sensors: Mapping[str, OneSensor], topics: np.ndarray, payloads: list[bytes], topic: str
+    ) -> tuple[Decoded, np.ndarray]:
         """One topic's messages, and their places among all."""
         chosen = topics == topic
         payloads = list(itertools.compress(payloads, chosen.tolist()))
         decoded = decode(self._bag.types[topic], payloads, self._bag.ros1)
         if not decoded.whole.all():
             self.warn(f"some messages on {topic} are damaged, and are left out")
+        if topic in sensors:
+            decoded = sensors[topic].filter(decoded)
         return decoded, np.flatnonzero(chosen)[decoded.whole]
 
     def _join(
         self, buffer: Accelerations, gyro: Decoded, gyro_rows: np.ndarray, accel: Decoded, rows: np.ndarray
     ) -> None:
         """Fill in each gyro message's acceleration, from those that had arrived by then."""
+        is_present = accel.values["accel_covariance"][:, 0] != ABSENT
+        accel, rows = accel.only(is_present), rows[is_present]
         times, values = stamp_seconds(accel.stamps_ns).tolist(), self._in_imu_axes(accel, "accel").tolist()
         samples = zip(times, values, strict=True)
         arrived = np.searchsorted(rows, gyro_rows).clip(min=0 if buffer else 1)  # no row starts without one
@@ -154,6 +164,23 @@ class BagRecording(Recording):
                     "join; their axes are taken to agree. If they do not, record /tf_static or set mag_axes"
                 )
         return vectors
+
+
+def _completed(partial: PartialMessages, imu: Decoded, places: np.ndarray) -> tuple[Decoded, np.ndarray]:
+    """With NaN for an absent reading, and without the messages that are no sample of their own."""
+    values, times = imu.values, np.asarray(stamp_seconds(imu.stamps_ns))
+    is_partial = (values["gyro_covariance"][:, 0] == ABSENT) | (values["accel_covariance"][:, 0] == ABSENT)
+    is_sample = np.ones(len(values), bool)
+    # Of the whole messages, only one that a partial one may follow needs to be remembered.
+    for row in np.flatnonzero(is_partial | np.append(is_partial[1:], True)[: len(values)]):
+        fields = [
+            values[name][row].tolist() for name in ("gyro", "gyro_covariance", "accel", "accel_covariance")
+        ]
+        if readings := partial.complete(times[row], *fields):
+            values["gyro"][row], values["accel"][row], values["accel_covariance"][row] = readings
+        else:
+            is_sample[row] = False
+    return (imu, places) if is_sample.all() else (imu.only(is_sample), places[is_sample])
 
 
 def _gathered(batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -55,5 +55,7 @@ def add_fix(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
 @kernel
 def add_heading(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
     now = _now(model)
-    if _admits(model.heading.inbox, now, age, abs(value[0]) < 1e3):
-        heading.add(model.heading, now - age, value[0], stddev[0])
+    if abs(value[0]) < 1e3:
+        heading.receive(model.heading, now, age, value[0], stddev[0])
+    else:
+        model.heading.inbox.refused += 1

@@ -36,9 +36,14 @@ class Inbox(Struct):
 
 
 @kernel
+def is_current(age: float) -> bool:
+    return -EARLIEST < age < LATEST
+
+
+@kernel
 def is_timely(inbox: Inbox, now: float, age: float) -> bool:
     inbox.heard_at = now
-    if -EARLIEST < age < LATEST:
+    if is_current(age):
         return True
     inbox.skew, inbox.skewed_at = age, now
     return False

@@ -17,9 +17,10 @@ from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process
-from fpf_attitude.models.imu.aids import history, inbox
+from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.history import History
-from fpf_attitude.models.imu.aids.inbox import Inbox
+from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.aids.latched import Latch
 from fpf_attitude.models.imu.sources.report import GATE, Report
 from fpf_attitude.models.imu.state import FIELD_OFFSET, HEADING, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
@@ -35,12 +36,29 @@ LARGEST = 2.0 * math.pi + 0.1
 class HeadingSource(Struct):
     report: Report
     inbox: Inbox
+    latch: Latch
     offset: float
     in_degrees: bool  # a reading has been far beyond a full turn
 
 
 @kernel
-def add(source: HeadingSource, time: float, yaw: float, stddev: float) -> None:
+def receive(source: HeadingSource, now: float, age: float, yaw: float, stddev: float) -> None:
+    latch, is_current = source.latch, inbox.is_current(age)
+    is_first = source.report.since_offered > SILENCE and not latched.holds_one(latch)
+    latch.overdue = 0.0
+    if source.report.since_offered > SILENCE and abs(yaw) <= LARGEST:
+        latched.keep(latch, now, age, yaw + source.offset, stddev if 0.0 < stddev < 1e9 else USUAL_STDDEV)
+    else:
+        latched.drop(latch)
+    if is_first and not is_current:  # only a second such reading shows a clock that is off
+        source.inbox.heard_at = now
+    elif inbox.is_timely(source.inbox, now, age):
+        latch.turn = 0.0
+        _add(source, now - age, yaw, stddev)
+
+
+@kernel
+def _add(source: HeadingSource, time: float, yaw: float, stddev: float) -> None:
     source.in_degrees |= abs(yaw) > LARGEST
     if source.in_degrees:
         return
@@ -66,23 +84,26 @@ def observe(
     source: HeadingSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History, true_north: bool
 ) -> bool:
     """True if it is in use."""
-    readings, window = source.inbox, sensor.window
+    readings, now = source.inbox, sensor.time + sensor.window.duration
     forward = so3.rotate(so3.load(belief.quat), axis(body))
-    if readings.count == 0 or math.hypot(forward[0], forward[1]) < LEAST_LEVEL:
+    is_latched = latched.is_due(source.latch, now) and not source.in_degrees
+    if not (readings.count > 0 or is_latched) or math.hypot(forward[0], forward[1]) < LEAST_LEVEL:
         return False
-    turn = history.since(past, sensor.time + window.duration - readings.time).turn
-    own = math.atan2(forward[1], forward[0]) - turn
-    innovation = so3.wrap(readings.value[0] - own - belief.states[HEADING])
+    if is_latched:
+        yaw, spread = source.latch.yaw, source.latch.stddev
+    else:
+        yaw, spread = readings.value[0] + history.since(past, now - readings.time).turn, stddev(source)
+    innovation = so3.wrap(yaw - math.atan2(forward[1], forward[0]) - belief.states[HEADING])
     wide = belief.covariance[HEADING, HEADING] > 1.0
     if belief.ring.is_open:
         ring.end(belief, False)
-    if not true_north or wide or source.report.rejected_for > PATIENCE:
+    if not true_north or wide or is_latched or source.report.rejected_for > PATIENCE:
         belief.states[HEADING] += innovation
         belief.states[FIELD_OFFSET] -= innovation
         forget(belief, HEADING, 1, 1.0)
         add_noise(belief, FIELD_OFFSET, 1, 1.0)
         innovation = source.report.rejected_for = 0.0
-    variance = source.report.inflation * stddev(source) ** 2 + (TIMING * body.rate[2]) ** 2
+    variance = source.report.inflation * spread**2 + (TIMING * body.rate[2]) ** 2
     row = add_observation(belief, Source.HEADING.value, innovation, variance, GATE, MOVES_ALL)
     process.relate_azimuth(belief, row, forward)
     return True
