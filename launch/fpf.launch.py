@@ -10,6 +10,7 @@ from launch.conditions import IfCondition
 from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
 from fpf_attitude.errors import InputError
@@ -38,7 +39,13 @@ ARGUMENTS = {
     "gnss_fix_topic": ("", "Use the fixes in this NavSatFix"),
     "gnss_velocity_topic": ("", "Use the ENU velocity in this stamped twist"),
     "heading_topic": ("", "Use the ENU heading in this Imu, Odometry, or stamped quaternion or pose"),
+    "use_mag": ("", "false runs without a magnetometer; overrides params_file"),
+    "base_frame": ("", "Publish the attitude of this frame, such as base_link; overrides params_file"),
+    "publish_tf": ("", "false leaves /tf to another node; overrides params_file"),
+    "calibration_file": ("", "Keep what is learnt of the sensor in this file; overrides params_file"),
+    "respawn": ("false", "Start the node again if it ends"),
 }
+RESPAWN_DELAY = 2.0  # s, so that a bad parameter does not flood the log
 # For each argument, the topic that it remaps and the setting that it turns on.
 INPUTS = {
     "imu_topic": (topics.IMU_INPUT, None),
@@ -88,16 +95,23 @@ def start_nodes(context: LaunchContext) -> list[Node]:
 
     clock = [{"use_sim_time": is_true("use_sim_time")}] if given["use_sim_time"] else []
     files = parameter_files(given["params_file"])
-    overrides = {setting: True for name, (_, setting) in INPUTS.items() if setting and given[name]}
-    overrides |= {"filter": given["filter"]} if given["filter"] else {}
+    overrides: dict[str, object] = {
+        setting: True for name, (_, setting) in INPUTS.items() if setting and given[name]
+    }
+    overrides |= {name: is_true(name) for name in ("use_mag", "publish_tf") if given[name]}
+    for name in ("filter", "base_frame", "calibration_file"):
+        if given[name]:  # as text, or launch_ros would read a frame called `on` as true
+            overrides[name] = ParameterValue(given[name], value_type=str)
     parameters = [*map(str, files), *([overrides] if overrides else [])]
 
-    shared = {"namespace": given["namespace"], "output": "screen"}
+    # With no namespace, launch_ros would head the overrides `/**`, and a file's other heading could win.
+    namespace = given["namespace"] or context.launch_configurations.get("ros_namespace") or "/"
+    shared = {"namespace": namespace, "output": "screen"}
     inputs = [(topic, given[name]) for name, (topic, _) in INPUTS.items() if given[name]]
     ours = {"package": PACKAGE, "remappings": inputs, **shared}
-    nodes = [
-        Node(executable="fpf_node", name=launched_node_name(files), parameters=parameters + clock, **ours)
-    ]
+    estimator = {"name": launched_node_name(files), "parameters": parameters + clock}
+    respawn = {"respawn": is_true("respawn"), "respawn_delay": RESPAWN_DELAY}
+    nodes = [Node(executable="fpf_node", **estimator, **respawn, **ours)]
     if is_true("demo"):
         nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
     if is_true("rviz"):

@@ -1,5 +1,7 @@
 """The launch file under the real `ros2 launch`. This runs in a colcon workspace, and is skipped elsewhere."""
 
+import os
+import re
 import shutil
 import signal
 import subprocess
@@ -63,11 +65,36 @@ def test_only_an_argument_that_is_set_overrides_the_file(launch, tmp_path, argum
     assert "No new magnetometer sample" not in said and "Traceback" not in said
 
 
+def test_the_robots_arguments_win_over_any_heading_and_a_node_that_ends_is_respawned(launch, tmp_path):
+    files, log, saved = [tmp_path / "a.yaml", tmp_path / "b.yaml"], tmp_path / "log", tmp_path / "imu 1.yaml"
+    files[0].write_text("/**:\n  ros__parameters:\n    mounting_wxyz: [1.0, 0.0, 0.0, 0.0]\n")
+    files[1].write_text("/**/fpf_attitude:\n  ros__parameters:\n    use_mag: true\n    publish_tf: true\n")
+    arguments = ["use_mag:=false", "publish_tf:=false", "base_frame:=on", f"calibration_file:={saved}"]
+    words = [*launch, f"params_file:={files[0]},{files[1]}", "demo:=true", "respawn:=true", *arguments]
+    listener, heard = rclpy.create_node("listener"), []
+    listener.create_subscription(Imu, "/imu/data", heard.append, 10)
+
+    def wait(condition):
+        deadline = time.monotonic() + LONGEST_START
+        while not condition():
+            assert time.monotonic() < deadline, log.read_text()
+            rclpy.spin_once(listener, timeout_sec=0.1)
+
+    with log.open("w") as output, running(words, stdout=output, stderr=subprocess.STDOUT):
+        wait(lambda: len(heard) > 10)
+        assert heard[-1].header.frame_id == "on"
+        assert listener.count_subscribers("/imu/mag") == listener.count_publishers("/tf") == 0
+        os.kill(int(re.search(r"fpf_node-1.*pid \[(\d+)", log.read_text())[1]), signal.SIGTERM)
+        wait(lambda: log.read_text().count("Running fpf") == 2)
+        assert saved.exists()
+    listener.destroy_node()
+
+
 def test_a_missing_parameter_file_stops_the_launch(launch):
-    words = [*launch, "params_file:=absent.yaml", "use_mag:=false"]
+    words = [*launch, "params_file:=absent.yaml", "particles:=50"]
     ended = subprocess.run(words, capture_output=True, text=True, timeout=60)
     assert ended.returncode and "absent.yaml does not exist" in ended.stdout + ended.stderr
-    assert "use_mag is no launch argument" in ended.stdout + ended.stderr
+    assert "particles is no launch argument" in ended.stdout + ended.stderr
 
 
 def test_rviz_that_is_not_installed_is_named_with_its_package(launch):
