@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fpf_attitude.smoother import smooth
     from fpf_attitude.stream.samples import Result, Status
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate", "smooth"]
 
 _HOMES = {

@@ -17,7 +17,6 @@ _SIMULATED_CSV = tuple(
 )
 _ESTIMATE_TUM = re.compile(rb"-?\d+\.\d{9} 0 0 0( -?\d\.\d{12}){4}\n")
 _ESTIMATE_TOPICS = {"/imu/data", "/imu/pose", "/imu/pose_covariance", "/imu/rpy/filtered", "/tf"}
-_FIRST_SIMULATED_TOPICS = {"/imu/data_raw", "/imu/mag", "/ground_truth"}
 _END_BYTES = 1 << 22  # a bag's metadata lies this near one of its ends
 
 
@@ -29,10 +28,11 @@ def protect_recording(output: Path, force: bool, simulated: bool = False) -> Non
         head = file.read(_END_BYTES)
         file.seek(max(file.tell(), output.stat().st_size - _END_BYTES))
         tail = file.read()
+    is_marked = OWN_BAG_MARK.encode() in head + tail
     if head.startswith(b"PK"):  # an .npz
-        is_ours = simulated and OWN_BAG_MARK.encode() in head + tail
+        is_ours = simulated and is_marked
     elif b"\0" in head[:1024]:
-        is_ours = b"rosbags" in head and _is_own_bag(output, OWN_BAG_MARK.encode() in head + tail, simulated)
+        is_ours = is_marked and b"rosbags" in head and (simulated or _holds_only_estimates(output))
     else:
         is_estimate = head.startswith(CSV_HEADER.rstrip()) or bool(_ESTIMATE_TUM.match(head))
         has_readings = len(re.findall(rb"\d+", head[: 1 << 16])) >= 6
@@ -44,16 +44,10 @@ def protect_recording(output: Path, force: bool, simulated: bool = False) -> Non
         )
 
 
-def _is_own_bag(path: Path, is_marked: bool, simulated: bool) -> bool:
+def _holds_only_estimates(path: Path) -> bool:
     require_rosbags("writing a bag")
     from fpf_attitude.recordings.bags.bag import Bag
 
     with contextlib.suppress(InputError):
-        bag = Bag([path], lambda _: None)
-        topics = set(bag.types)
-        if "/imu/pose_covariance" in topics:
-            return topics <= _ESTIMATE_TOPICS
-        if simulated and not is_marked and topics == _FIRST_SIMULATED_TOPICS:  # release 0.1 left no mark
-            return next(iter(bag.batches(topics)))[0][0][0] == 0
-        return simulated and is_marked
+        return set(Bag([path], lambda _: None).types) <= _ESTIMATE_TOPICS
     return False
