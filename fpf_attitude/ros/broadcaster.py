@@ -21,8 +21,8 @@ from fpf_attitude.ros.wire import gives_parent
 
 # In seconds of the IMU's stream: a paused simulator silences the other broadcaster too.
 _LOOK_PERIOD = 0.2
-_LONGEST_STEP = 1.0
-_LISTENING, _NOT_LISTENING = 0.5, 2.0  # in turns
+_PAUSE = 1.2  # between two messages
+_LISTENING, _NOT_LISTENING = 0.4, 2.0  # in turns
 _GONE_AFTER = 3.0  # of silence. A new publisher is listened to for as long.
 
 
@@ -55,7 +55,8 @@ class Broadcaster:
 
     def _look(self, child: str) -> None:
         now, publishers = time.monotonic(), self._node.count_publishers(self._topic)
-        self._time += min(now - self._looked_at, _LONGEST_STEP)
+        step = now - self._looked_at
+        self._time += step if step < _PAUSE else _LOOK_PERIOD
         has_company, is_new_child = publishers > 1, self._child not in ("", child)
         if is_new_child:
             self._yield_until, self._silent_until = 0.0, self._time + _LISTENING * has_company

@@ -46,7 +46,6 @@ class SpinningNode(Node):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.qos_overrides = QosOverrides(self, given_parameters(self))
-        self._hidden = _HiddenFromExecutor()
         self._stopping = False
         self._inbox = Inbox(QUEUE_DEPTH)
         self.current_message = QueuedMessage(0, b"", None)  # of the message that is being delivered
@@ -61,12 +60,17 @@ class SpinningNode(Node):
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], raw: bool = False, **policies: Any
     ) -> Any:
-        qos = QoSProfile(**_HEARS_ALL | policies | self.qos_overrides.of_subscription(topic))
-        return self.create_subscription(kind, topic, callback, qos, raw=raw, callback_group=self._hidden)
+        return self.create_subscription(kind, topic, callback, self._input_qos(topic, policies), raw=raw)
 
     def listen_when_asked(self, kind: type, topic: str) -> Any:
         """The subscription never wakes the node. Its owner takes the messages."""
-        return self.listen(kind, topic, _never_called)
+        group = _HiddenFromExecutor()  # its own, as a group never forgets a member
+        return self.create_subscription(
+            kind, topic, _never_called, self._input_qos(topic, {}), callback_group=group
+        )
+
+    def _input_qos(self, topic: str, policies: dict[str, Any]) -> QoSProfile:
+        return QoSProfile(**_HEARS_ALL | policies | self.qos_overrides.of_subscription(topic))
 
     def expect_seldom(self, subscription: Any) -> None:
         """Until it has a message, it is looked at only as often as timers and services are."""
@@ -83,13 +87,14 @@ class SpinningNode(Node):
         """Serve the node until `stop`. The executor is woken only for timers and services."""
         executor = SingleThreadedExecutor(context=self.context)
         executor.add_node(self)
+        hidden = _HiddenFromExecutor()
         while not self._stopping:
             # Anew, as they come and go. Last to first, so that a field which came just before its IMU
             # message is found with it.
             subscriptions = [each for each in self.subscriptions if each.callback is not _never_called][::-1]
             self._inbox.keep_only(subscriptions)
             for subscription in subscriptions:
-                subscription.callback_group = self._hidden
+                subscription.callback_group = hidden
             self._serve_until_other_work(subscriptions)
             executor.spin_once(timeout_sec=0)
         executor.shutdown()
