@@ -17,7 +17,7 @@ from tqdm import tqdm
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.units import TIME_UNITS
-from fpf_attitude.settings.calibration_file import load_calibration
+from fpf_attitude.settings.calibration_file import load_calibration, read_origin
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.parameter_files import Parameters, load_parameters
 
@@ -67,6 +67,7 @@ def input_options(command: Command) -> Command:
         if parameters := values.get("parameters"):
             given |= {aid.setting: parameters.estimator.get(aid.setting, False) for aid in AIDS.values()}
             given["base_frame"] = parameters.node.base_frame
+            given["calibrated_frame"] = parameters.calibrated_frame
             given["has_heading_offset"] = bool(parameters.estimator.get("heading_offset"))
         return command(read_options=ReadOptions(**given), **values)
 
@@ -96,14 +97,16 @@ def _with_calibration(parameters: Parameters) -> Parameters:
     if not parameters.node.calibration_file:
         return parameters
     path = Path(os.path.expanduser(parameters.node.calibration_file))
-    loaded = load_calibration(path, parameters.estimator)
+    loaded = load_calibration(path, parameters.estimator, parameters.files)
     if loaded.warning:
         _log.warning("%s", loaded.warning)
     if loaded.summary:
         _log.info("%s", loaded.summary)
     elif not loaded.warning:
         _log.info("calibration_file %s does not exist; the node writes it, or calibrate -o does", path)
-    return dataclasses.replace(parameters, estimator=loaded.settings)
+    return dataclasses.replace(
+        parameters, estimator=loaded.settings, calibrated_frame=read_origin(path).frame
+    )
 
 
 filter_option = click.option(

@@ -21,6 +21,11 @@ class PartialMessages:
         self._latest: tuple[float, Sequence[float], Any] = (math.nan, _NONE, None)
         self._lone_rate_at = math.nan
 
+    @property
+    def take_turns(self) -> bool:
+        """Whether the gyro and the accelerometer each send messages of their own."""
+        return self._latest[2] is not None and not math.isnan(self._lone_rate_at)
+
     def complete(
         self, t: float, gyro: Sequence[float], gyro_covariance: Any, accel: Sequence[float], covariance: Any
     ) -> tuple[Sequence[float], Sequence[float], Any] | None:
@@ -30,10 +35,12 @@ class PartialMessages:
         """
         has_rate = gyro_covariance[0] != ABSENT
         if covariance[0] != ABSENT:
+            is_first = math.isnan(self._latest[0])  # so it cannot be known yet whether they take turns
             self._latest = t, accel, None if has_rate else covariance
             if has_rate:
                 return gyro, accel, covariance
-            return None if abs(t - self._lone_rate_at) <= LONGEST_BRIDGE else (_NONE, accel, covariance)
+            is_in_turn = is_first or abs(t - self._lone_rate_at) <= LONGEST_BRIDGE
+            return None if is_in_turn else (_NONE, accel, covariance)
         if not has_rate:
             return _NONE, _NONE, covariance
         self._lone_rate_at = t

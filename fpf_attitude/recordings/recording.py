@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.frames.static import StaticFrames
+from fpf_attitude.frames.static import StaticFrames, clean_frame
 from fpf_attitude.maths import so3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
@@ -51,6 +51,7 @@ class ReadOptions:
     use_gnss: bool = False
     use_heading: bool = False
     base_frame: str = ""
+    calibrated_frame: str = ""
     has_heading_offset: bool = False
 
     def __post_init__(self) -> None:
@@ -148,6 +149,12 @@ class Recording(abc.ABC):
         for name in repeated:
             self.note(
                 f"{name} is ignored, as the reader converts the unit; --{name.replace('_', '-')} overrides it"
+            )
+        calibrated, frame = self.options.calibrated_frame, clean_frame(self.frame_id, "")
+        if calibrated and frame and calibrated != frame:
+            self.warn(
+                f"its IMU is in frame '{frame}', and calibration_file is of the one in '{calibrated}'; "
+                "unless they are the same sensor, leave that file out"
             )
         kept = {name: value for name, value in given.items() if name not in repeated}
         kept |= {names.setting: True for names in AIDS.values() if self.options.uses(names.setting)}

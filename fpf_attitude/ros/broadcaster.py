@@ -17,7 +17,7 @@ from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.spinning import SpinningNode
 from fpf_attitude.ros.transforms import TFMessage
-from fpf_attitude.ros.wire import gives_parent
+from fpf_attitude.ros.wire import contests
 
 # In seconds of the IMU's stream: a paused simulator silences the other broadcaster too.
 _LOOK_PERIOD = 0.2
@@ -33,14 +33,18 @@ class Broadcaster:
         # From the start, so that a broadcaster that is running already is heard before our first transform.
         self._subscription: Any = node.listen_when_asked(TFMessage, topics.TF)
         self._sent: list[bytes] = []  # and not yet heard. rclpy does not say whose a message is.
-        self._child = ""
+        self._parent = self._child = ""
         self._publishers = 0
         self._looked_at = self._time = 0.0
         self._listen_until = self._silent_until = self._yield_until = 0.0
 
-    def send(self, message: bytes, child: str) -> None:
+    def watch(self, parent: str, child: str) -> None:
+        """With every IMU message, before any `send` of a transform between these frames."""
         if time.monotonic() - self._looked_at > _LOOK_PERIOD or child != self._child:
+            self._parent = parent
             self._look(child)
+
+    def send(self, message: bytes) -> None:
         if self._time >= self._silent_until:
             self._sent.append(message)
             self._publisher.publish_raw(message)
@@ -88,6 +92,6 @@ class Broadcaster:
             if ours[taken[0]]:
                 ours[taken[0]] -= 1
             elif not is_heard:
-                is_heard = gives_parent(taken[0], self._child)
+                is_heard = contests(taken[0], self._parent, self._child)
         self._sent = list(ours.elements())
         return is_heard

@@ -8,7 +8,7 @@ import fcntl
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,7 +27,10 @@ _FIRST_SAVE, _SAVE_PERIOD = 20.0, 60.0  # s
 class CalibrationFile:
     """The file as one node has it for one IMU. `frame` is empty until that has sent a message."""
 
-    def __init__(self, name: str, given: Mapping[str, Any], node: str, frame: str = "") -> None:
+    def __init__(
+        self, name: str, given: Mapping[str, Any], node: str, frame: str = "", files: Iterable[Path] = ()
+    ) -> None:
+        """`files` are those that the `given` settings come from."""
         self._path = Path(os.path.abspath(os.path.expanduser(name))) if name else None
         self._given, self._node, self.frame = Settings.from_mapping(given), node, frame
         self._measured: dict[str, Measurement] = {}  # by this node, whatever `~/reset` has forgotten since
@@ -43,7 +46,7 @@ class CalibrationFile:
             origin = read_origin(self._path)
             # Our own file is still held for a moment when the node is started again.
             is_ours = not self._refusal or (origin.node in ("", node) and self._fits(origin))
-            self._loaded, self.saved_frame = load_calibration(self._path, given, is_ours), origin.frame
+            self._loaded, self.saved_frame = load_calibration(self._path, given, files, is_ours), origin.frame
         self.settings = self._loaded.settings  # the estimator's
 
     def gather(self, estimator: Estimator) -> None:
@@ -60,7 +63,7 @@ class CalibrationFile:
         self._wait_for_writer()
         self.gather(estimator)
         self._write(self._path, self._measured)
-        if obstacle := self._failure or self._refusal:
+        if obstacle := self._failure or self._refusal or self._waits(self._measured):
             return False, obstacle
         return True, f"Saved what has been learnt in {self._path}: {', '.join(self._measured) or 'nothing'}"
 
@@ -120,12 +123,19 @@ class CalibrationFile:
         try:
             if not self._lock:
                 self._claim(path)
-            if self._lock:
+            if self._lock and not self._waits(measured):
                 self._merge_into(path, measured)
         except (InputError, OSError) as error:
             self._failure = f"The calibration cannot be saved in calibration_file: {error}"
         else:
             self._failure = ""
+
+    def _waits(self, measured: Mapping[str, Measurement]) -> str:
+        """A file made with other units or axes stays until the new ones have proved themselves."""
+        for part in ("iron", "gyro bias"):
+            if CALIBRATION_PARTS[part][0] in self._loaded.unusable and part not in measured:
+                return f"{self._path} is kept as it is until the {part} has been measured anew"
+        return ""
 
     def _merge_into(self, path: Path, measured: Mapping[str, Measurement]) -> None:
         """All else in the file stays, but for values that could never be used again."""
@@ -138,15 +148,16 @@ class CalibrationFile:
             values |= {name: getattr(chosen, name) for name in loaded.taken}
         values |= settings_of(measured) | {name: getattr(chosen, name) for name in READING_SETTINGS}
 
-        given = read_origin(path).given
+        given = loaded.given | read_origin(path).given
         for part, names in CALIBRATION_PARTS.items():
             if part in measured:
                 given[part] = given_part(part, self._given)
             elif set(names) & set(loaded.unusable):
                 given.pop(part, None)
-        note = Origin(self._node, self.frame, given).as_note()
+        units = [name for name in READING_SETTINGS if getattr(self._given, name) != getattr(new, name)]
+        note = Origin(self._node, self.frame if given else "", given, units).as_note()
         save_parameters(path, values, replace_damaged=True, note=note)
-        self._loaded = dataclasses.replace(loaded, warning="", unusable=())
+        self._loaded = dataclasses.replace(loaded, warning="", unusable=(), given=given)
 
     def _wait_for_writer(self) -> None:
         if self._writer:

@@ -44,7 +44,7 @@ class Losses:
         return self._aftermath > 0 and finding.code == "stamps_in_bursts"
 
     def review(
-        self, statistics: dict[str, float], publishers: int, has_two_frames: bool = False
+        self, statistics: dict[str, float], publishers: int, has_two_sensors: bool = False
     ) -> Iterator[Finding]:
         """Bring `total` up to date, and say so if many went missing since the last review."""
         received, missing = int(statistics["imu_samples"]), int(statistics["lost_samples"])
@@ -52,7 +52,7 @@ class Losses:
         has_numbers, is_mixed = self._previous is not None, self._steps_back > 1
         numbered = has_numbers and publishers <= 1 and not is_mixed
         stays_doubled = publishers > 1 and (self._is_doubled or (received > 0 and not has_numbers))
-        self._is_doubled, self._steps_back = (is_mixed or stays_doubled) and not has_two_frames, 0
+        self._is_doubled, self._steps_back = (is_mixed or stays_doubled) and not has_two_sensors, 0
         self._aftermath_of_doubling = max(0, self._aftermath_of_doubling - 1)
         if self._is_doubled:
             self._aftermath_of_doubling, lost = _AFTERMATH, self._dropped

@@ -9,6 +9,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -53,6 +54,7 @@ class AttitudeNode(SpinningNode):
     def __init__(self) -> None:
         files = addressed_nodes(sys.argv)
         super().__init__(default_node_name(files))
+        self._parameter_files = [Path(name) for name in files]
         self._ignored_files = describe_ignored(files, self.get_fully_qualified_name())
         self._parameters_given = sort_parameters(given_parameters(self))
         self._node_settings = self._parameters_given.node
@@ -106,7 +108,7 @@ class AttitudeNode(SpinningNode):
 
     def _open_calibration_file(self, imu_frame: str = "") -> CalibrationFile:
         name, given = self._node_settings.calibration_file, self._parameters_given.estimator
-        return CalibrationFile(name, given, self.get_fully_qualified_name(), imu_frame)
+        return CalibrationFile(name, given, self.get_fully_qualified_name(), imu_frame, self._parameter_files)
 
     def _follow(self, imu_frame: str) -> None:
         """Take up the IMU in this frame. Neither the last one's estimate nor its calibration holds for it."""
@@ -120,7 +122,10 @@ class AttitudeNode(SpinningNode):
                 for each in (last, self._calibration_file)
             )
             changes = {name: value for name, value in after.items() if value != before[name]}
-            if changes or last.frame:
+            if last.frame:  # /tf_static may have placed the last one
+                changes |= {name: after[name] for name in ("mounting_wxyz", "antenna_position")}
+                self._has_mounting = "mounting_wxyz" in self._calibration_file.settings
+            if changes:
                 show_settings(self, changes)
                 self._start_over(**changes)
         self._imu_frame_id = imu_frame
@@ -191,11 +196,14 @@ class AttitudeNode(SpinningNode):
             self._start_wxyz = estimator.quat_wxyz
         if self._frames.start_wxyz is not self._start_wxyz:
             self._frames.start_at(self._start_wxyz)
+        with_tf = self._static.is_settled()
+        if with_tf and self._outputs.broadcaster:
+            self._outputs.broadcaster.watch(self._frames.tf_parent, self._frames.tf_child)
         values: Published | None = as_published(row, self._frames)
         if values and self._node_settings.output_rate:
             values = self._decimator.take(values, elapsed(estimator), self._node_settings.output_rate)
         if values:
-            self._outputs.publish(sample, values, self._frames, self._static.is_settled())
+            self._outputs.publish(sample, values, self._frames, with_tf)
             self._markers.publish_if_due(sample.stamp_ns, estimator, self._frames)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
@@ -217,8 +225,9 @@ class AttitudeNode(SpinningNode):
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._calibration_file.gather(self.estimator)
         self._start_over()
-        self._follower = Follower(preferred=self._calibration_file.saved_frame)
-        self._refresh_frames()
+        if not self._follower.hears_another:  # of two IMUs, it stays with the same
+            self._follower = Follower(preferred=self._calibration_file.saved_frame)
+            self._refresh_frames()
         response.success, response.message = True, "The estimate starts again from the next sample"
         self.get_logger().info(response.message)
         return response
@@ -236,9 +245,10 @@ class AttitudeNode(SpinningNode):
             self._aids.ask_again()
         self._restarts = statistics["restarts"]
         publishers = self.count_publishers(self._input_topic)
+        has_two_sensors = self._follower.hears_another or self._sensors.take_turns
         findings = [
             *self._findings(publishers),
-            *self._losses.review(statistics, publishers, self._follower.hears_another),
+            *self._losses.review(statistics, publishers, has_two_sensors),
         ]
         counts = {"imu_publishers": publishers, "lost_messages": self._losses.total}
         self._diagnostics.report(

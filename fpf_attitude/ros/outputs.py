@@ -75,7 +75,7 @@ class Outputs:
 
         if self.broadcaster and with_tf and raw.stamp_ns - self._last_stamp_ns < _TF_CACHE_NS:
             rotation = frames.transform_xyzw(np.array(xyzw)).tolist() if self._reverses_tf else xyzw
-            self.broadcaster.send(self._transform.fill(stamp, rotation), frames.tf_child)
+            self.broadcaster.send(self._transform.fill(stamp, rotation))
         self._last_stamp_ns = raw.stamp_ns
 
         if self._pose_publisher in self._heard or self._is_heard(self._pose_publisher):

@@ -58,6 +58,10 @@ class SensorInputs:
             node.listen(MagneticField, topics.MAG_INPUT, self._on_field, raw=True)
         node.expect_seldom(node.listen(Imu, topics.ACCEL_INPUT, self._on_acceleration, raw=True))
 
+    @property
+    def take_turns(self) -> bool:
+        return self._partial.take_turns
+
     def use_frames(self, frames: OutputFrames) -> None:
         self._field_axes, self._accel_axes = _IntoImuAxes(frames), _IntoImuAxes(frames)
         while self._early:

@@ -75,18 +75,20 @@ def _read_header(data: bytes) -> tuple[int, str, int]:
     return seconds * 1_000_000_000 + nanoseconds, frame_id, end + (len(_PREAMBLE) - end) % 8
 
 
-def gives_parent(tf_data: bytes, frame: str) -> bool:
-    """Whether a TFMessage has a transform with this child."""
-    if frame.encode() not in tf_data:
+def contests(tf_data: bytes, parent: str, child: str) -> bool:
+    """Whether a TFMessage gives this child a parent too, or would close a loop with this transform."""
+    if child.encode() not in tf_data:
         return False
     read_count = struct.Struct("<I" if tf_data.startswith(_LITTLE_ENDIAN_CDR) else ">I").unpack_from
     offset = len(_PREAMBLE) + 4
     for _ in range(read_count(tf_data, len(_PREAMBLE))[0]):
-        parent = offset + _STAMP.size + 4  # where its name begins, after its length
-        offset = parent + read_count(tf_data, parent - 4)[0]
-        child = offset + -offset % 4 + 4
-        offset = child + read_count(tf_data, child - 4)[0]
-        if clean_frame(tf_data[child : offset - 1].decode(errors="replace"), "") == frame:
+        offset += _STAMP.size
+        names: list[str] = []
+        while len(names) < 2:
+            start = offset + -offset % 4 + 4  # after the name's length
+            offset = start + read_count(tf_data, start - 4)[0]
+            names.append(clean_frame(tf_data[start : offset - 1].decode(errors="replace"), ""))
+        if names[1] == child or names == [child, parent]:
             return True
         offset += (len(_PREAMBLE) - offset) % 8 + _TRANSFORM_SIZE
     return False

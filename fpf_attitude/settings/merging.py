@@ -19,7 +19,7 @@ from fpf_attitude.settings.ros_yaml import PARAMETERS_KEY, Document, Section
 
 _TITLE = "# Written by fpf-attitude calibrate. format_version: 1\n"
 _NOTE = "# Saved by fpf_node: "  # a comment, so that the file's parameters are all settings
-_NOTE_LINE = re.compile(rf"^{_NOTE}(.*)\n?", re.MULTILINE)
+_NOTE_LINE = re.compile(rf"(?<![^\r\n])[ \t]*{_NOTE}([^\r\n]*)\r?\n?")
 Edit = tuple[int, int, str]  # the text that takes the place of a span
 
 

@@ -33,6 +33,7 @@ class Parameters:
     estimator: dict[str, Any]  # keyword arguments for Estimator
     node: NodeSettings
     files: tuple[Path, ...] = ()
+    calibrated_frame: str = ""  # of the IMU that `calibration_file` was saved for
 
 
 def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ()) -> Parameters:

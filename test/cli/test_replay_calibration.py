@@ -8,6 +8,8 @@ from recording_kit import LONG, SHORT, plain_text, read_with_rosbags, saved
 
 from fpf_attitude import Estimator, Status
 from fpf_attitude.estimator import calibration_report
+from fpf_attitude.recordings.writers.parameters import save_parameters
+from fpf_attitude.settings.calibration_file import Origin
 
 
 def test_calibration_file_is_loaded_and_never_written(cli, tmp_path):
@@ -79,3 +81,11 @@ def test_a_recording_with_no_field_is_warned_of_once_unless_that_is_meant(cli):
     assert "warning" not in cli(*replay, "meant.csv", "-p", "use_mag:=false").err
     assert Path("found.csv").read_text() == Path("meant.csv").read_text()
     assert "No new magnetometer" in cli(*replay, "out.csv", "-p", "use_mag:=true").err
+
+
+def test_a_calibration_file_of_another_imu_is_pointed_out(cli):
+    cli("simulate", "handheld", "-o", "in.mcap", "--duration", 1)
+    for frame in ("imu_link", "camera"):
+        save_parameters(Path("cal.yaml"), {"mag_bias_x": 1e-5}, note=Origin("/node", frame).as_note())
+        said = cli("replay", "in.mcap", "-o", "out.csv", "-p", "calibration_file:=cal.yaml").err
+        assert ("calibration_file is of the one in" in said) == (frame == "camera")

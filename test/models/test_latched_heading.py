@@ -32,11 +32,23 @@ def test_swaying_on_the_spot_is_standing_too():
     assert not outcome.has(Status.REST).any() and outcome.heading[run.t > 2][0] < 2 and not outcome.codes
 
 
-def test_a_new_pose_replaces_a_wrong_one_while_it_stands():
+@pytest.mark.parametrize("stddev", [0.02, 0.26])
+@pytest.mark.parametrize("wrong", [1.5, 0.5])
+@pytest.mark.parametrize("tries", [1, 2])
+def test_a_new_pose_replaces_a_wrong_one_while_it_stands(wrong, stddev, tries):
     run = parked(12)
-    run.heading[[0, np.searchsorted(run.t, 7)]] = 0.5, 2.0
-    outcome = fed(run, "heading", stddev=0.02, use_heading=True)
-    assert outcome.heading[run.t > 9].max() < 2 and not outcome.codes
+    run.heading[np.searchsorted(run.t, [0, 6.5, 7])] = wrong, np.nan if tries == 1 else 2.1, 2.0
+    outcome = fed(run, "heading", stddev=stddev, use_heading=True)
+    assert outcome.heading[run.t > 10].max() < 2
+
+
+def test_the_last_pose_of_a_drive_does_not_replace_the_mean_of_many():
+    run = moving(lambda t: euler(0.4 * np.clip(t - 2, 0, 8)), 14)
+    rows = np.arange(2 * 20, 10 * 20 + 1, 10)
+    run.heading = np.full(len(run.t), np.nan)
+    run.heading[rows] = 0.4 * (run.t[rows] - 2)
+    run.heading[rows[-1]] += 0.12
+    assert fed(run, "heading", stddev=0.06, use_heading=True).heading[-1] < 3
 
 
 def test_one_from_before_a_turn_is_not_taken():

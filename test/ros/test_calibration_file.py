@@ -1,6 +1,7 @@
 """What is saved in `calibration_file`, and what of it is in force at the next start. This needs no ROS 2."""
 
 import dataclasses
+import os
 import pickle
 import shutil
 from pathlib import Path
@@ -138,17 +139,59 @@ def test_what_is_carried_over_a_restart_is_pickled_and_reset_forgets_it():
     assert not iron_of(estimator.calibration()).any()
 
 
-def test_a_file_made_with_other_axes_is_not_used_and_a_copy_is_kept(path):
-    file, estimator = opened(path)
-    file.close(wave(estimator))
-    first, given = path.read_bytes(), {"mag_axes": "y,x,-z", "mag_bias_x": 1e-5}
+def test_a_file_made_with_other_axes_stays_until_they_have_proved_right(path):
+    file, estimator = opened(path, mag_axes="y,x,-z")
+    file.close(estimator)
+    save_parameters(path, {"mag_bias_y": 1e-5, "mag_bias_x": 1e-5})
+    first, given = path.read_bytes(), {"mag_axes": "x,y,z"}
     file, estimator = opened(path, **given)
     assert file.settings == given and "mag_axes" in said(file)["calibration_file"]
-    file.close(wave(estimator, 75))
+    assert "until the iron has been measured anew" in file.save(wave(estimator, 75))[1]
+    assert path.read_bytes() == first
+    file.close(wave(estimator))
     assert path.with_name("imu.yaml.old").read_bytes() == first
     file, _ = opened(path, **given)
-    assert file.settings["mag_bias_x"] == 1e-5 and "mag_bias_y" not in file.settings
+    np.testing.assert_allclose(iron_of(file.settings), WAVED.flaws.mag_bias, atol=2e-6)
     assert "calibration_file" not in said(file)
+
+
+def test_a_unit_that_was_given_by_mistake_does_not_outlive_its_parameter(path):
+    file, estimator = opened(path, gyro_unit="deg/s")
+    file.close(wave(estimator, 75))
+    assert opened(path)[1].settings.gyro_unit == "rad/s"
+
+
+@pytest.mark.parametrize("is_newer", [True, False])
+def test_an_earlier_releases_iron_gives_way_to_a_newer_parameter_file_and_goes_on_doing_so(path, is_newer):
+    shutil.copy(FORMAT_1, path)
+    robot, given = path.with_name("robot.yaml"), {"mag_bias_x": 1e-5}
+    save_parameters(robot, given)
+    os.utime(path if is_newer else robot, (1e9, 1e9))
+    for _ in range(2):
+        file = CalibrationFile(str(path), given, "/node", "imu", [robot])
+        assert file.settings["mag_bias_x"] == (1e-5 if is_newer else 2.999813e-05)
+        assert ("It replaces the given iron" in said(file)["calibration_loaded"]) != is_newer
+        file.close(Estimator())
+    assert opened(path, mag_bias_x=2e-5)[0].settings["mag_bias_x"] == 2e-5
+
+
+def test_a_strength_alone_is_no_calibration_of_the_iron(path):
+    file, estimator = opened(path)
+    file.close(wave(estimator))
+    assert "mag_bias_x" in opened(path, field_strength=5e-5)[0].settings
+
+
+def test_a_file_that_holds_no_measurement_is_any_imus(path):
+    CalibrationFile(str(path), {}, "/node", "camera").close(Estimator())
+    assert path.exists() and "calibration_shared" not in said(opened(path)[0])
+
+
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_it_knows_its_imu_whatever_ends_its_lines(path, newline):
+    file, estimator = opened(path)
+    file.close(wave(estimator, 300))
+    path.write_bytes(path.read_bytes().replace(b"\n", newline.encode()))
+    assert "calibration_shared" in said(CalibrationFile(str(path), {}, "/node", "camera"))
 
 
 def test_it_is_saved_now_and_then(tmp_path, monkeypatch):

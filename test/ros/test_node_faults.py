@@ -214,6 +214,11 @@ def test_of_two_imus_one_is_followed_until_it_is_gone(rig):
     assert "imu/data_raw carries two sensors. The one in frame 'imu' is followed" in report["message"]
     assert "'camera' is left out" in report["message"] and "publisher" not in report["message"]
 
+    rig.send(**second, stamp=rig.next_stamp)
+    rig.reset()
+    rig.send(**second, stamp=rig.next_stamp)
+    assert rig.feed(1).header.frame_id == "imu" and len(rig.heard["imu/data"]) == 1
+
     for _ in range(300):
         rig.send(**second)
     rig.wait(lambda: stamps_of(rig.heard["imu/data"])[-1] == rig.next_stamp - 10**7)

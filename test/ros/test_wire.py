@@ -52,7 +52,9 @@ def test_it_finds_the_children_of_transforms_and_not_their_parents(links):
         link.header.frame_id = parent
     data, children = serialization.serialize_message(message), {child.lstrip("/") for _, child in links}
     for frame in {name.lstrip("/") for link in links for name in link} - {""}:
-        assert wire.gives_parent(data, frame) == (frame in children)
+        assert wire.contests(data, "odom", frame) == (frame in children)
+    for parent, child in links:
+        assert wire.contests(data, child.lstrip("/"), parent.lstrip("/")), "the reverse would be a loop"
 
 
 def test_a_big_endian_sender_is_understood():

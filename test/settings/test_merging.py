@@ -73,5 +73,5 @@ def test_a_saved_calibration_replaces_a_given_one_but_no_other_setting(tmp_path)
     loaded = load_calibration(path, given)
     assert (loaded.settings, loaded.warning) == (VALUES | {"use_mag": False, "seed": 1}, "")
     loaded = load_calibration(path, {"gyro_axes": "x,y,z"})
-    assert loaded.settings == {"gyro_axes": "x,y,z"}
+    assert loaded.settings == {"gyro_axes": "x,y,z", "use_mag": VALUES["use_mag"]}
     assert "made with gyro_axes y,x,-z" in loaded.warning

@@ -177,8 +177,6 @@ def resume(model: ImuModel, belief: Belief) -> None:
 @kernel
 def _follow_latch(model: ImuModel) -> None:
     latch, window, conditions = model.heading.latch, model.strapdown.window, model.conditions
-    if model.heading.report.since_used == 0.0:
-        latched.drop(latch)
     speed = max(
         model.wheels.speed if conditions.by_wheels else 0.0, model.gnss.speed if conditions.by_gnss else 0.0
     )

@@ -43,25 +43,20 @@ class HeadingSource(Struct):
 
 @kernel
 def receive(source: HeadingSource, now: float, age: float, yaw: float, stddev: float) -> None:
-    latch, is_current = source.latch, inbox.is_current(age)
-    is_first = source.report.since_offered > SILENCE and not latched.holds_one(latch)
-    latch.overdue = 0.0
-    if source.report.since_offered > SILENCE and abs(yaw) <= LARGEST:
-        latched.keep(latch, now, age, yaw + source.offset, stddev if 0.0 < stddev < 1e9 else USUAL_STDDEV)
-    else:
-        latched.drop(latch)
-    if is_first and not is_current:  # only a second such reading shows a clock that is off
+    source.in_degrees |= abs(yaw) > LARGEST
+    ends_silence = now - source.inbox.heard_at > SILENCE
+    spread = stddev if 0.0 < stddev < 1e9 else USUAL_STDDEV
+    latched.offer(source.latch, now, age, yaw + source.offset, spread, ends_silence)
+    is_first = source.inbox.heard_at == -math.inf
+    if is_first and not inbox.is_current(age):  # only a second such reading shows a clock that is off
         source.inbox.heard_at = now
-    elif inbox.is_timely(source.inbox, now, age):
-        latch.turn = 0.0
+    elif inbox.is_timely(source.inbox, now, age) and not source.in_degrees:
+        source.latch.turn = 0.0
         _add(source, now - age, yaw, stddev)
 
 
 @kernel
 def _add(source: HeadingSource, time: float, yaw: float, stddev: float) -> None:
-    source.in_degrees |= abs(yaw) > LARGEST
-    if source.in_degrees:
-        return
     yaw += source.offset
     if source.inbox.taken > 0:
         yaw = source.inbox.latest.value[0] + so3.wrap(yaw - source.inbox.latest.value[0])
@@ -86,14 +81,19 @@ def observe(
     """True if it is in use."""
     readings, now = source.inbox, sensor.time + sensor.window.duration
     forward = so3.rotate(so3.load(belief.quat), axis(body))
-    is_latched = latched.is_due(source.latch, now) and not source.in_degrees
+    is_latched = latched.take(source.latch, now) and not source.in_degrees
     if not (readings.count > 0 or is_latched) or math.hypot(forward[0], forward[1]) < LEAST_LEVEL:
         return False
     if is_latched:
-        yaw, spread = source.latch.yaw, source.latch.stddev
+        # At the start, what the gyro has turned since may be all bias.
+        yaw, spread = source.latch.yaw + (source.latch.turn if true_north else 0.0), source.latch.stddev
     else:
         yaw, spread = readings.value[0] + history.since(past, now - readings.time).turn, stddev(source)
     innovation = so3.wrap(yaw - math.atan2(forward[1], forward[0]) - belief.states[HEADING])
+    if true_north:
+        source.latch.innovation = max(source.latch.innovation, abs(innovation))
+        if is_latched and source.latch.innovation < latched.UNREPORTED_TURN:
+            return False  # the estimate agrees with it, and has less noise
     wide = belief.covariance[HEADING, HEADING] > 1.0
     if belief.ring.is_open:
         ring.end(belief, False)
