@@ -34,6 +34,7 @@ class CalibrationFile:
         self._path = Path(os.path.abspath(os.path.expanduser(name))) if name else None
         self._given, self._node, self.frame = Settings.from_mapping(given), node, frame
         self._measured: dict[str, Measurement] = {}  # by this node, whatever `~/reset` has forgotten since
+        self._saved: dict[str, Any] | None = None  # of that, at the latest save
         self._lock: IO[str] | None = None
         self._refusal = ""  # why the file is another's
         self._failure = ""
@@ -73,8 +74,9 @@ class CalibrationFile:
         if self._path and self.frame and time.monotonic() >= self._due and not is_writing:
             self._due = time.monotonic() + _SAVE_PERIOD
             self.gather(estimator)
-            self._writer = threading.Thread(target=self._write, args=(self._path, self._measured))
-            self._writer.start()
+            if settings_of(self._measured) != self._saved:
+                self._writer = threading.Thread(target=self._write, args=(self._path, self._measured))
+                self._writer.start()
 
     def close(self, estimator: Estimator) -> str:
         """Save a last time, and return why that failed, if it did."""
@@ -157,6 +159,7 @@ class CalibrationFile:
         units = [name for name in READING_SETTINGS if getattr(self._given, name) != getattr(new, name)]
         note = Origin(self._node, self.frame if given else "", given, units).as_note()
         save_parameters(path, values, replace_damaged=True, note=note)
+        self._saved = settings_of(measured)
         self._loaded = dataclasses.replace(loaded, warning="", unusable=(), given=given)
 
     def _wait_for_writer(self) -> None:
