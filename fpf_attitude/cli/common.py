@@ -97,16 +97,15 @@ def _with_calibration(parameters: Parameters) -> Parameters:
     if not parameters.node.calibration_file:
         return parameters
     path = Path(os.path.expanduser(parameters.node.calibration_file))
-    loaded = load_calibration(path, parameters.estimator, parameters.files)
+    origin = read_origin(path)
+    loaded = load_calibration(path, origin, parameters.estimator, parameters.files)
     if loaded.warning:
         _log.warning("%s", loaded.warning)
     if loaded.summary:
         _log.info("%s", loaded.summary)
     elif not loaded.warning:
         _log.info("calibration_file %s does not exist; the node writes it, or calibrate -o does", path)
-    return dataclasses.replace(
-        parameters, estimator=loaded.settings, calibrated_frame=read_origin(path).frame
-    )
+    return dataclasses.replace(parameters, estimator=loaded.settings, calibrated_frame=origin.frame)
 
 
 filter_option = click.option(

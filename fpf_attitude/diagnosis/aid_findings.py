@@ -90,9 +90,8 @@ def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, flo
     for aid, boxes in inboxes.items():
         heard_at, refused = max(box.heard_at for box in boxes), sum(box.refused for box in boxes)
         silence = now - max(heard_at, 0.0)
-        waits = (
-            aid == "heading" and model.heading.latch.overdue < PATIENCE
-        )  # as AMCL does while the robot stands
+        # AMCL sends nothing while the robot stands.
+        waits = aid == "heading" and model.heading.latch.overdue < PATIENCE
         if aid == "gnss" and now - gnss.fixes.without_fix_at < PATIENCE:
             if silence > SILENCE:
                 yield aid, "no_fix", silence, True

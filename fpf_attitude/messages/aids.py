@@ -13,7 +13,7 @@ from fpf_attitude.frames.static import StaticFrames, clean_frame
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.messages.joining import ABSENT
+from fpf_attitude.messages.joining import ABSENT_MARK
 from fpf_attitude.settings.estimator import FURTHEST_ANTENNA
 from fpf_attitude.stream.samples import Aid
 
@@ -132,7 +132,7 @@ class AidMessages:
     def heading(self, frame_id: str, xyzw: Numbers, covariance: Numbers | None = None) -> Reading | None:
         """An orientation in ENU, with an Imu's covariance or a pose's. An Odometry's frame is its child."""
         stddev = _NAN if covariance is None else _root(covariance[-1])
-        absent = covariance is not None and len(covariance) == 9 and covariance[0] == ABSENT
+        absent = covariance is not None and len(covariance) == 9 and covariance[0] == ABSENT_MARK
         # ublox_gps marks a heading that is not valid by a variance of 1000.
         if absent or stddev >= math.pi or not 0.5 < math.hypot(*xyzw) < 2.0:
             return None

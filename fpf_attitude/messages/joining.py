@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-ABSENT = -1.0  # as the first entry of its covariance, it says that an Imu message does not hold a reading
+ABSENT_MARK = -1.0  # the first entry of the covariance of a reading that an Imu message does not hold
 LONGEST_BRIDGE = 0.25  # s: an acceleration further than this from the gyro's sample says nothing of it
 _KEPT = 4096  # samples that may arrive ahead of the gyro's
 _NONE = (math.nan, math.nan, math.nan)
@@ -33,8 +33,8 @@ class PartialMessages:
 
         Where the two sensors take turns, the accelerometer's message is no sample of its own, and gives None.
         """
-        has_rate = gyro_covariance[0] != ABSENT
-        if covariance[0] != ABSENT:
+        has_rate = gyro_covariance[0] != ABSENT_MARK
+        if covariance[0] != ABSENT_MARK:
             is_first = math.isnan(self._latest[0])  # so it cannot be known yet whether they take turns
             self._latest = t, accel, None if has_rate else covariance
             if has_rate:

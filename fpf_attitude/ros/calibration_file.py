@@ -42,12 +42,13 @@ class CalibrationFile:
         self._writer: threading.Thread | None = None
         self._loaded, self.saved_frame = Loaded(dict(given)), ""
         if self._path:
-            with contextlib.suppress(InputError, OSError):  # a file that cannot be written can still be read
-                self._claim(self._path)
             origin = read_origin(self._path)
+            with contextlib.suppress(InputError, OSError):  # a file that cannot be written can still be read
+                self._claim(self._path, origin)
             # Our own file is still held for a moment when the node is started again.
             is_ours = not self._refusal or (origin.node in ("", node) and self._fits(origin))
-            self._loaded, self.saved_frame = load_calibration(self._path, given, files, is_ours), origin.frame
+            self._loaded = load_calibration(self._path, origin, given, files, is_ours)
+            self.saved_frame = origin.frame
         self.settings = self._loaded.settings  # the estimator's
 
     def gather(self, estimator: Estimator) -> None:
@@ -98,9 +99,9 @@ class CalibrationFile:
     def _fits(self, origin: Origin) -> bool:
         return not (self.frame and origin.frame) or self.frame == origin.frame
 
-    def _claim(self, path: Path) -> None:
+    def _claim(self, path: Path, origin: Origin) -> None:
         """Take the lock, or else set `_refusal`."""
-        origin, remedy = read_origin(path), "Give each node and IMU a calibration_file of its own"
+        remedy = "Give each node and IMU a calibration_file of its own"
         if not self._fits(origin):
             self._refusal = (
                 f"{path} is the calibration of the IMU in frame '{origin.frame}', and this one is in "
@@ -124,7 +125,7 @@ class CalibrationFile:
     def _write(self, path: Path, measured: Mapping[str, Measurement]) -> None:
         try:
             if not self._lock:
-                self._claim(path)
+                self._claim(path, read_origin(path))
             if self._lock and not self._waits(measured):
                 self._merge_into(path, measured)
         except (InputError, OSError) as error:

@@ -69,7 +69,6 @@ class AttitudeNode(SpinningNode):
         settings = Settings.from_mapping(chosen)
 
         self._frames: OutputFrames | None = None  # known from the first IMU message on
-        self._imu_frame_id: str | None = None
         self._follower = Follower(preferred=self._calibration_file.saved_frame)
         self._start_wxyz: Any = None  # the first attitude, whose yaw may be the origin
         self._static = StaticListener(self, self._refresh_frames)
@@ -113,22 +112,17 @@ class AttitudeNode(SpinningNode):
     def _follow(self, imu_frame: str) -> None:
         """Take up the IMU in this frame. Neither the last one's estimate nor its calibration holds for it."""
         last = self._calibration_file
-        if imu_frame != last.frame:
-            self._close_calibration_file()
-            self._calibration_file = self._open_calibration_file(imu_frame)
-            self._follower.preferred = self._calibration_file.saved_frame
-            before, after = (
-                dataclasses.asdict(Settings.from_mapping(each.settings))
-                for each in (last, self._calibration_file)
-            )
-            changes = {name: value for name, value in after.items() if value != before[name]}
-            if last.frame:  # /tf_static may have placed the last one
-                changes |= {name: after[name] for name in ("mounting_wxyz", "antenna_position")}
-                self._has_mounting = "mounting_wxyz" in self._calibration_file.settings
-            if changes:
-                show_settings(self, changes)
-                self._start_over(**changes)
-        self._imu_frame_id = imu_frame
+        self._close_calibration_file()
+        self._calibration_file = file = self._open_calibration_file(imu_frame)
+        self._follower.preferred = file.saved_frame
+        before, after = (dataclasses.asdict(Settings.from_mapping(each.settings)) for each in (last, file))
+        changes = {name: value for name, value in after.items() if value != before[name]}
+        if last.frame:  # /tf_static may have placed the last one
+            changes |= {name: after[name] for name in ("mounting_wxyz", "antenna_position")}
+            self._has_mounting = "mounting_wxyz" in file.settings
+        if changes:
+            show_settings(self, changes)
+            self._start_over(**changes)
         self._refresh_frames()
 
     def _start_over(self, **changes: Any) -> None:
@@ -142,16 +136,16 @@ class AttitudeNode(SpinningNode):
             self.get_logger().warning(failure)
 
     def _refresh_frames(self) -> None:
-        if self._imu_frame_id is None:
+        if not (imu_frame := self._calibration_file.frame):
             return
         tree, settings = self._static.tree, self.estimator.settings
-        joined = tree, self._imu_frame_id, self._aids.vehicle_frame
+        joined = tree, imu_frame, self._aids.vehicle_frame
         antenna = antenna_place(*joined, list(self._aids.receiver_frames.values()))
         by_tf = placement(mounting_wxyz(*joined), antenna, settings.mounting_wxyz)
         if changes := {name: value for name, value in by_tf.items() if value != getattr(settings, name)}:
             self.estimator.retune(**changes)
         self._frames = OutputFrames(
-            self._node_settings, self.estimator.settings, tree, self._imu_frame_id, self._has_mounting
+            self._node_settings, self.estimator.settings, tree, imu_frame, self._has_mounting
         )
         self._sensors.use_frames(self._frames)
 
@@ -183,7 +177,7 @@ class AttitudeNode(SpinningNode):
         received = read_imu(data)
         if not self._follower.takes(received.frame_id, received.stamp_ns):
             return
-        if self._follower.frame != self._imu_frame_id:
+        if self._follower.frame != self._calibration_file.frame:
             self._follow(self._follower.frame)
         estimator, t = self.estimator, stamp_seconds(received.stamp_ns)
         if not (sample := self._sensors.complete(received, t)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from sensor_msgs.msg import Imu, MagneticField
@@ -12,7 +12,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator, take_row
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.messages.joining import ABSENT, Accelerations, PartialMessages
+from fpf_attitude.messages.joining import ABSENT_MARK, Accelerations, PartialMessages
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.following import Follower
@@ -53,7 +53,7 @@ class SensorInputs:
         self._early: collections.deque = collections.deque(maxlen=topics.QUEUE_DEPTH)
         self._accelerations, self._partial = Accelerations(), PartialMessages()
         self._accel_covariance: Numbers = ()
-        self._latest_accel: Sequence[float] | None = None
+        self._latest_accel: Numbers | None = None
         if estimator.settings.use_mag:
             node.listen(MagneticField, topics.MAG_INPUT, self._on_field, raw=True)
         node.expect_seldom(node.listen(Imu, topics.ACCEL_INPUT, self._on_acceleration, raw=True))
@@ -111,7 +111,7 @@ class SensorInputs:
         if self._accel_axes is None:
             return self._early.append((self._on_acceleration, data))
         sample = read_imu(data)
-        is_absent = sample.accel_covariance[0] == ABSENT
+        is_absent = sample.accel_covariance[0] == ABSENT_MARK
         if is_absent or not self._accel_axes.follower.takes(sample.frame_id, sample.stamp_ns):
             return
         self._accel_covariance = sample.accel_covariance

@@ -59,7 +59,7 @@ def given_part(part: str, given: Settings) -> dict[str, Any]:
 
 
 def load_calibration(
-    path: Path, given: Mapping[str, Any], files: Iterable[Path] = (), is_ours: bool = True
+    path: Path, origin: Origin, given: Mapping[str, Any], files: Iterable[Path] = (), is_ours: bool = True
 ) -> Loaded:
     """`files` are those that `given` comes from. If it is not ours, nothing of its sensor is taken."""
     try:
@@ -75,7 +75,7 @@ def load_calibration(
         return Loaded(dict(given), warning=_not_used(str(error)))
     calibration = {name: saved.pop(name) for name in list(saved) if name in _CALIBRATION}
     units = {name: saved.pop(name) for name in READING_SETTINGS if name in saved}
-    chosen, origin = Settings.from_mapping(given), read_origin(path)
+    chosen = Settings.from_mapping(given)
     if not is_ours:
         return Loaded(saved | dict(given))
     for name, unit in units.items():

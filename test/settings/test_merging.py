@@ -6,7 +6,7 @@ from recording_kit import saved
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.writers.parameters import save_parameters
-from fpf_attitude.settings.calibration_file import load_calibration
+from fpf_attitude.settings.calibration_file import load_calibration, read_origin
 from fpf_attitude.settings.parameter_files import read_parameter_file
 
 VALUES = {"mag_bias_x": 1e-5, "initial_gyro_bias": (0.0, -0.5, 1.0), "gyro_axes": "y,x,-z", "use_mag": True}
@@ -61,17 +61,17 @@ def test_a_file_that_does_not_load_is_never_lost(tmp_path, text):
     with pytest.raises(InputError, match=r"p\.yaml"):
         save_parameters(path, VALUES)
     assert path.read_text() == text
-    assert "learnt anew" in load_calibration(path, {}).warning
+    assert "learnt anew" in load_calibration(path, read_origin(path), {}).warning
     save_parameters(path, VALUES, replace_damaged=True)
     assert (read_parameter_file(path), (tmp_path / "p.yaml.damaged").read_text()) == (VALUES, text)
 
 
 def test_a_saved_calibration_replaces_a_given_one_but_no_other_setting(tmp_path):
     path, given = tmp_path / "p.yaml", {"mag_bias_x": 0.0, "use_mag": False, "seed": 1}
-    assert load_calibration(path, given).settings == given
+    assert load_calibration(path, read_origin(path), given).settings == given
     save_parameters(path, VALUES)
-    loaded = load_calibration(path, given)
+    loaded = load_calibration(path, read_origin(path), given)
     assert (loaded.settings, loaded.warning) == (VALUES | {"use_mag": False, "seed": 1}, "")
-    loaded = load_calibration(path, {"gyro_axes": "x,y,z"})
+    loaded = load_calibration(path, read_origin(path), {"gyro_axes": "x,y,z"})
     assert loaded.settings == {"gyro_axes": "x,y,z", "use_mag": VALUES["use_mag"]}
     assert "made with gyro_axes y,x,-z" in loaded.warning

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from fpf_attitude.messages.joining import ABSENT_MARK
+
 IMU = "sensor_msgs/msg/Imu"
 MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
 POSE = "geometry_msgs/msg/PoseStamped"
@@ -60,7 +62,7 @@ LAYOUTS = {
     TWIST_WITH_COVARIANCE: _layout(1, **_TWIST, twist_covariance=36),
     NAV_SAT_FIX: dataclasses.replace(_layout(1, position=3, covariance=9), is_fix=True),
 }
-ABSENT = (-1.0, *[0.0] * 8)  # the covariance of what an Imu message does not hold
+ABSENT = (ABSENT_MARK, *[0.0] * 8)  # the covariance of what an Imu message does not hold
 _SERVICE_GPS = b"\1\0"
 _CDR_LITTLE_ENDIAN = b"\0\1\0\0"
 

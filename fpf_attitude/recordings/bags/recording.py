@@ -13,7 +13,7 @@ import numpy as np
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.maths import so3
 from fpf_attitude.messages.aids import AidMessages, antenna_place, vehicle_frame
-from fpf_attitude.messages.joining import ABSENT, Accelerations, PartialMessages
+from fpf_attitude.messages.joining import ABSENT_MARK, Accelerations, PartialMessages
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.bags.aids import AID_TYPES, likely_topics, read_aids
 from fpf_attitude.recordings.bags.bag import Bag
@@ -133,7 +133,7 @@ class BagRecording(Recording):
         self, buffer: Accelerations, gyro: Decoded, gyro_rows: np.ndarray, accel: Decoded, rows: np.ndarray
     ) -> None:
         """Fill in each gyro message's acceleration, from those that had arrived by then."""
-        is_present = accel.values["accel_covariance"][:, 0] != ABSENT
+        is_present = accel.values["accel_covariance"][:, 0] != ABSENT_MARK
         accel, rows = accel.only(is_present), rows[is_present]
         times, values = stamp_seconds(accel.stamps_ns).tolist(), self._in_imu_axes(accel, "accel").tolist()
         samples = zip(times, values, strict=True)
@@ -169,7 +169,9 @@ class BagRecording(Recording):
 def _completed(partial: PartialMessages, imu: Decoded, places: np.ndarray) -> tuple[Decoded, np.ndarray]:
     """With NaN for an absent reading, and without the messages that are no sample of their own."""
     values, times = imu.values, np.asarray(stamp_seconds(imu.stamps_ns))
-    is_partial = (values["gyro_covariance"][:, 0] == ABSENT) | (values["accel_covariance"][:, 0] == ABSENT)
+    is_partial = (values["gyro_covariance"][:, 0] == ABSENT_MARK) | (
+        values["accel_covariance"][:, 0] == ABSENT_MARK
+    )
     is_sample = np.ones(len(values), bool)
     # Of the whole messages, only one that a partial one may follow needs to be remembered.
     for row in np.flatnonzero(is_partial | np.append(is_partial[1:], True)[: len(values)]):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.messages.joining import ABSENT_MARK
 from fpf_attitude.recordings.bags.bag import Bag
 from fpf_attitude.recordings.bags.messages import IMU, MAGNETIC_FIELD, VECTOR, Decoded, decode
 from fpf_attitude.recordings.choosing import listed, preferred_imu, preferred_mag, same_topic
@@ -92,7 +93,7 @@ class Topics:
         found = {
             name
             for name in ("gyro", "accel")
-            if np.nan_to_num(values[name][values[f"{name}_covariance"][:, 0] != -1]).any()
+            if np.nan_to_num(values[name][values[f"{name}_covariance"][:, 0] != ABSENT_MARK]).any()
         }
         return found or ({"gyro"} if "gyro" in topic.lower() else set())
 
