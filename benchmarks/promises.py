@@ -1,0 +1,213 @@
+"""The share of random missions that keep each of the five promises of docs/integrity.md.
+
+Each check returns what was broken, in words, and nothing if the promise was kept.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import warnings
+from collections.abc import Iterator
+
+import click
+import numpy as np
+from missions import LONGEST_FAULT, Fault, Mission, draw_fault, draw_mission, with_fault
+from tqdm import tqdm
+from trials import print_table, tilt_coverage
+
+from fpf_attitude import Status, estimate
+from fpf_attitude.evaluation.metrics import attitude_errors
+
+FORGETTING = 120.0  # s after a fault's end
+RETURNING = 60.0
+WATCHED = 30.0  # s for which the run is then compared with the clean one
+SETTLED = 30.0  # s after the start
+LENGTH = 120.0 + LONGEST_FAULT + FORGETTING + WATCHED
+
+IN_USE = {
+    "mag": Status.MAG_USED,
+    "odometry": Status.SPEED_USED,
+    "gnss_velocity": Status.GNSS_USED,
+    "gnss_fix": Status.GNSS_USED,
+    "heading": Status.HEADING_USED,
+}
+# By how much a calibration may be further from the truth than the one that it is compared with.
+CALIBRATION_LIMITS = {
+    "initial_gyro_bias": np.radians(0.2),
+    "gyro_matrix": 0.02,
+    "accel_bias": 0.3,
+    "wheel_scale": 0.05,
+    "mounting_error": np.radians(3.0),
+    "hard iron": 4e-6,
+}
+BLAMES = ("_disagrees", "_stuck", "_wrong", "_offset", "_dead", "_frozen", "wheel_yaw_rate")
+
+
+class Run:
+    """A mission put through the estimator. Angles are in degrees."""
+
+    def __init__(self, mission: Mission, filter: str = "fpf") -> None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = estimate(mission.t, filter=filter, platform=mission.platform, **mission.readings)
+        self.mission, self.result, self.t = mission, result, mission.t
+        errors = attitude_errors(result.quat_wxyz, mission.quat_wxyz)
+        self.tilt = np.degrees(errors.inclination)
+        self.heading = np.degrees(np.copysign(errors.heading, errors.vector[:, 2]))
+        stddev = np.degrees(np.sqrt(np.einsum("nii->ni", result.covariance)))
+        self.tilt_stddev, self.heading_stddev = stddev[:, :2].max(axis=1), stddev[:, 2]
+        self.seeks_north = not set(mission.aids) <= {"odometry"}
+
+    def between(self, start: float, end: float = np.inf) -> np.ndarray:
+        return (self.t >= start) & (self.t < end)
+
+    def drift(self, rows: np.ndarray) -> np.ndarray:
+        turned = np.unwrap(self.heading[rows], period=360)
+        return turned - turned[0]
+
+    def knows_north(self, rows: np.ndarray) -> bool:
+        return self.seeks_north and bool(np.median(self.heading_stddev[rows]) < 15)
+
+    def calibration_errors(self) -> dict[str, float]:
+        """The largest of each part. Level travel hardly shows the vertical hard iron, which is left out."""
+        learnt, flaws = self.result.calibration, self.mission.flaws
+        errors = {
+            "initial_gyro_bias": learnt["initial_gyro_bias"] - flaws.gyro_bias[len(self.t) - 1],
+            "gyro_matrix": np.reshape(learnt["gyro_matrix"], (3, 3)) @ flaws.gyro_gain - np.eye(3),
+            "accel_bias": learnt["accel_bias"] - flaws.accel_bias,
+            "wheel_scale": learnt.get("wheel_scale", 1) * self.mission.wheels.scale - 1,
+            "mounting_error": learnt.get("mounting_error", 0),
+            "hard iron": [learnt["mag_bias_x"], learnt["mag_bias_y"]] - flaws.mag_bias[:2],
+        }
+        return {name: float(np.abs(error).max()) for name, error in errors.items()}
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _worse(name: str, ours: np.ndarray, theirs: np.ndarray, margin: float) -> Iterator[str]:
+    """Clearly worse: by half, and by a margin on top."""
+    if not _rms(ours) < 1.5 * _rms(theirs) + margin:
+        yield f"{name} {_rms(ours):.1f}° for {_rms(theirs):.1f}°"
+
+
+def _worse_calibration(run: Run, other: Run) -> Iterator[str]:
+    theirs = other.calibration_errors()
+    for name, error in run.calibration_errors().items():
+        if error > theirs[name] + CALIBRATION_LIMITS[name]:
+            yield f"{name} off by {error:.2g} for {theirs[name]:.2g}"
+
+
+def _unused(run: Run, clean: Run, rows: np.ndarray) -> Iterator[str]:
+    for name in run.mission.aids:
+        ours, theirs = (np.mean(each.result.status[rows] & IN_USE[name] > 0) for each in (run, clean))
+        if ours < theirs - 0.25:
+            yield f"{name} in use {ours:.0%} for {theirs:.0%}"
+
+
+def forgets(run: Run, clean: Run, fault: Fault) -> Iterator[str]:
+    rows = run.between(fault.end + FORGETTING)
+    yield from _worse("tilt", run.tilt[rows], clean.tilt[rows], 0.5)
+    yield from _worse("σ of tilt", run.tilt_stddev[rows], clean.tilt_stddev[rows], 0.5)
+    if clean.knows_north(rows):
+        yield from _worse("heading", run.heading[rows], clean.heading[rows], 2.0)
+        yield from _worse("σ of heading", run.heading_stddev[rows], clean.heading_stddev[rows], 2.0)
+    elif not run.seeks_north:
+        yield from _worse("drift", run.drift(rows), clean.drift(rows), 2.0)
+    yield from _worse_calibration(run, clean)
+    yield from _unused(run, clean, rows)
+
+
+def returns(run: Run, clean: Run, fault: Fault) -> Iterator[str]:
+    yield from _unused(run, clean, run.between(fault.end + RETURNING, fault.end + RETURNING + 10))
+
+
+def is_honest(run: Run, start: float) -> Iterator[str]:
+    rows, result = run.between(start), run.result
+    tilt = tilt_coverage(result.quat_wxyz[rows], result.covariance[rows], run.mission.quat_wxyz[rows])
+    error = run.heading[rows] if run.seeks_north else run.drift(rows)
+    heading = np.mean(np.abs(error) < 3 * run.heading_stddev[rows])
+    for name, share in ("tilt", tilt), ("heading", heading):
+        if not share >= 0.95:
+            yield f"{name} inside 3σ {share:.0%}"
+    if "heading" in run.mission.aids and np.median(run.heading_stddev[rows]) > 15:
+        yield "a wide σ beside a sound heading"
+
+
+def does_no_harm(run: Run, without: Run) -> Iterator[str]:
+    rows = run.between(SETTLED)
+    yield from _worse("tilt", run.tilt[rows], without.tilt[rows], 0.5)
+    if without.knows_north(rows):
+        yield from _worse("heading", run.heading[rows], without.heading[rows], 2.0)
+    elif not run.seeks_north:
+        yield from _worse("drift", run.drift(rows), without.drift(rows), 10.0)
+
+
+def does_not_decay(run: Run, early: Run) -> Iterator[str]:
+    yield from _worse_calibration(run, early)
+    yield from (each.code for each in run.result.findings if any(word in each.code for word in BLAMES))
+
+
+Outcome = tuple[str, dict[str, list[str]]]  # the case in words, and what it broke of each promise
+
+
+def with_a_fault(seed: int) -> Outcome:
+    mission = draw_mission(seed, LENGTH)
+    fault = draw_fault(seed, mission)
+    mission = mission.until(fault.end + FORGETTING + WATCHED)
+    clean, run = Run(mission), Run(with_fault(mission, fault))
+    broken = {
+        "It forgets": forgets(run, clean, fault),
+        "An input returns": returns(run, clean, fault),
+        "It is honest, from a minute after a fault": is_honest(run, fault.end + RETURNING),
+    }
+    return f"{mission}: {fault}", {promise: list(each) for promise, each in broken.items()}
+
+
+def with_sound_inputs(seed: int) -> Outcome:
+    mission = draw_mission(seed, LENGTH)
+    run = Run(mission)
+    broken = {"It is honest": list(is_honest(run, SETTLED))}
+    if mission.aids:
+        added = mission.aids[seed % len(mission.aids)]
+        harm = does_no_harm(run, Run(mission.without(added)))
+        broken["An input does no harm"] = [f"{added}: {each}" for each in harm]
+    return str(mission), broken
+
+
+def for_hours(seed: int, hours: float) -> Outcome:
+    mission = draw_mission(seed, 3600 * hours)
+    decay = does_not_decay(Run(mission), Run(mission.until(600)))
+    return str(mission), {"It does not decay": list(decay)}
+
+
+def _outcome(case: tuple) -> Outcome:
+    check, seed, *more = case
+    words, broken = check(seed, *more)
+    return f"seed {seed}, {words}", broken
+
+
+@click.command(help=__doc__)
+@click.option("--missions", default=600, show_default=True, help="With a fault; a third as many are sound.")
+@click.option("--long", default=16, show_default=True, help="Missions that last for hours.")
+@click.option("--hours", default=8.0, show_default=True)
+@click.option("--first-seed", default=0, show_default=True)
+@click.option("--verbose", is_flag=True, help="List every promise that was broken.")
+def main(missions: int, long: int, hours: float, first_seed: int, verbose: bool) -> None:
+    cases = [(with_a_fault, first_seed + k) for k in range(missions)]
+    cases += [(with_sound_inputs, first_seed + k) for k in range(missions // 3)]
+    cases += [(for_hours, first_seed + k, hours) for k in range(long)]
+    kept: dict[str, list[bool]] = {}
+    with multiprocessing.Pool() as pool:
+        for words, broken in tqdm(pool.imap(_outcome, cases), total=len(cases), leave=False, disable=None):
+            for promise, breaches in broken.items():
+                kept.setdefault(promise, []).append(not breaches)
+                if breaches and verbose:
+                    print(f"{promise} | {words} | {'; '.join(breaches)}")
+    rows = [[promise, len(each), f"{np.mean(each):.1%}"] for promise, each in kept.items()]
+    print_table("Random missions", ["Promise", "Missions", "Kept"], rows)
+
+
+if __name__ == "__main__":
+    main()
