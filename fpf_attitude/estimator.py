@@ -27,10 +27,10 @@ from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import magnetometer, report
 from fpf_attitude.models.imu.calibration.measurements import Measurement, best_of, measure, settings_of
 from fpf_attitude.models.imu.calibration.settings import WHERE, as_settings, held_up
+from fpf_attitude.models.imu.integrity.state import lives
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
-from fpf_attitude.smoothing.plan import Plan
 from fpf_attitude.smoothing.records import Filtered
 from fpf_attitude.stream import entry, rows, screening
 from fpf_attitude.stream.arrays import Arrays
@@ -450,11 +450,10 @@ def calibration_stddevs(estimator: Estimator) -> dict[str, float]:
     return {name: float(stddev[where].max()) for name, where in WHERE.items()}
 
 
-def share_left_out(estimator: Estimator, inputs: int) -> float:
-    """Of the time since the last restart, for which the monitor has found one input faulty."""
-    plan, model = Plan(), estimator._state.run.imu
-    plan.read(model.integrity.exclusions)
-    return plan.share(inputs, max(float(model.strapdown.time), 1.0))
+def share_rejected(estimator: Estimator, input: int) -> float:
+    """Of the time since the last restart."""
+    model = estimator._state.run.imu
+    return float(lives(model.integrity)[input].time_rejected / max(model.strapdown.time, 1.0))
 
 
 def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:

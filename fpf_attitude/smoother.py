@@ -21,6 +21,7 @@ from fpf_attitude.jit import structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
 from fpf_attitude.models.imu.calibration.settings import as_settings, latest
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.state import BIAS, BIAS_STDDEV, DIMENSION, GYRO_MATRIX
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.smoothing import backward
@@ -149,12 +150,12 @@ class _RecordedRun(Estimator):
             self._follow_plan()
             super()._run(inputs[first : first + BLOCK], outputs[first : first + BLOCK])
             self._keep_records()
-            self.found[-1].read(self._state.run.imu.integrity.exclusions)
+            self.found[-1].read(self._state.run.imu.integrity.log)
 
     def _follow_plan(self) -> None:
         model, stretch = self._state.run.imu, len(self.found) - 1
         if stretch < len(self.plans):
-            self.plans[stretch].write(model.integrity.exclusions, model.strapdown.time)
+            self.plans[stretch].write(model.integrity, model.strapdown.time)
 
     def _keep_records(self) -> None:
         recorder = self._state.recorder
@@ -164,7 +165,7 @@ class _RecordedRun(Estimator):
 
     def _restart(self) -> None:
         if self.found:
-            self.found[-1].read(self._state.run.imu.integrity.exclusions)
+            self.found[-1].read(self._state.run.imu.integrity.log)
         super()._restart()
         self.found.append(Plan())
         self._follow_plan()
@@ -203,12 +204,12 @@ class _FirstRun(_RecordedRun):
         settings = as_settings(latest(model, run.belief, at_start=True), self._run_settings())
         settings |= {"initial_orientation_wxyz": cycles[0].attitude, "initial_stddev": START_STDDEV}
         given = any(self.settings.initial_orientation_wxyz)
-        by_aid, by_field = self._state.recorder.previous.true_north, model.field.north_known
+        by_aid, by_field = self._state.recorder.previous.true_north, model.north.has_field
         # A north that was found after the attitude had been lost says nothing of the start.
         cut_off = (by_aid or by_field) and variance[HEADING] >= UNIFORM_VARIANCE and not given
-        known, expected = (given or by_aid or by_field) and not cut_off, model.expects_heading or cut_off
+        known, expected = (given or by_aid or by_field) and not cut_off, model.north.is_awaited or cut_off
         parameters = np.array(run.belief.parameters.values)
-        by_aid, bias = by_aid and not cut_off, float(model.integrity.bound.bias)
+        by_aid, bias = by_aid and not cut_off, float(model.north.by_gnss.drift_variance)
         # The gyro has shown how large its bias is. A wider prior than that would only let noise in.
         size = float(np.linalg.norm(model.output.bias.value - model.inertial.given_bias))
         bias_stddev, errors = (
@@ -255,13 +256,16 @@ class _SecondRun(_RecordedRun):
         model, belief = self._state.run.imu, self._state.run.belief
         model.inertial.done, model.trust.least_squared_errors = True, start.squared_errors
         forget(belief, BIAS, 3, start.bias_stddev**2)
-        model.true_north, model.expects_heading = start.true_north, start.expects_heading
-        if start.true_north:
-            model.integrity.bound.heading = min(start.variance[HEADING], UNIFORM_VARIANCE)
-            model.integrity.bound.bias = start.bias_variance
-            model.integrity.bound.shown = start.variance[HEADING] < ONE_PEAK
+        north = model.north
         # The field, now calibrated from the first sample, knows north better than the first run did.
-        model.field.north_known = self._state.starts_blind and not start.true_north
+        if start.true_north or not self._state.starts_blind:
+            owner.drop_field(north)
+        if start.true_north:
+            owner.reset(north, belief, owner.TRUE, owner.BY_GNSS, 0.0, 0.0)
+            north.by_gnss.variance = min(start.variance[HEADING], UNIFORM_VARIANCE)
+            north.by_gnss.drift_variance = start.bias_variance
+            north.is_shown = start.variance[HEADING] < ONE_PEAK
+        north.is_awaited = start.expects_heading
         belief.parameters.values[GYRO_MATRIX:] = start.parameters[GYRO_MATRIX:]
         add_noise(belief, TILT, 2, min(4.0 * abs(start.variance[:2].max()), 0.15**2))
         if start.north_known:

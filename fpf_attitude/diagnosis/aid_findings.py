@@ -11,7 +11,6 @@ from fpf_attitude.models.imu import vehicle
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.calibration.settings import refuted
 from fpf_attitude.models.imu.model import ImuModel
-from fpf_attitude.models.imu.sources import yaw_rate
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.plausibility import is_remounted
 
@@ -26,7 +25,6 @@ TEXTS = {
     "left out. Stamp both from one clock.",
     "refused": "Skipped {figure:.0f} reading(s) of the {aid} that were not finite or beyond any such sensor. "
     "Check the driver, and that its unit is {unit}.",
-    "wrong_unit": "The {aid} seems to be in degrees, so it is left out. It must be in {unit}.",
     "noisy": "The {aid} is too noisy for so low a speed, so it is left out and gives no heading. Use the "
     "receiver's velocity or RTK.",
 }
@@ -47,10 +45,6 @@ _UPSIDE_DOWN = (
     "mounted that way, publish its frame on /tf_static, or have `fpf-attitude calibrate` find mounting_wxyz. "
     "If it is not, its driver reverses the acceleration, which `fpf-attitude check` helps to tell."
 )
-_YAW_RATE = (
-    "The odometry's yaw rate is {ratio:.3g} times the gyro's, so it is not used to follow the gyro's bias. "
-    "Check that both are in rad/s and anticlockwise, and the distance between the wheels."
-)
 _REFUTED = (
     "The given calibration of the {sensor} no longer fits, so it is being learnt anew. "
     "That is right if the sensor or the iron near it has been moved."
@@ -66,9 +60,6 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
     if model.vehicle.toppled_for > SILENCE and (settings.platform != "any" or model.wheels.inbox.taken):
         is_inverted = model.vehicle.axes[vehicle.UP, 2] < -vehicle.STEEPEST
         findings.append(Finding("mounting_wrong", "warning", _UPSIDE_DOWN if is_inverted else _TOPPLED))
-    if not yaw_rate.is_plausible(model.yaw_rate):
-        message = _YAW_RATE.format(ratio=yaw_rate.ratio(model.yaw_rate))
-        findings.append(Finding("wheel_yaw_rate", "warning", message))
     sensors = refuted(model, belief, settings)
     if sensors:
         findings.append(
@@ -77,7 +68,7 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
     if is_remounted(settings):
         findings.append(Finding("calibration_remounted", "info", _REMOUNTED))
     said = {finding.code for finding in findings}
-    return [each for each in conflicts.describe(model, settings) if each.code not in said] + findings
+    return [each for each in conflicts.describe(model, belief, settings) if each.code not in said] + findings
 
 
 def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:
@@ -106,7 +97,5 @@ def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, flo
             yield aid, "late", -latest.skew, bool(now - latest.skewed_at < SILENCE)
         if refused:
             yield aid, "refused", refused, bool(silence > SILENCE)
-    if model.heading.in_degrees:
-        yield "heading", "wrong_unit", "", True
     if gnss.too_noisy:
         yield "gnss", "noisy", "", True

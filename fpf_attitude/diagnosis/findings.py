@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from fpf_attitude.diagnosis import liveness
 from fpf_attitude.diagnosis.causes import unexplained
@@ -20,6 +21,9 @@ class Finding:
     level: str  # "info", "warning" or "error"
     message: str
     active: bool = True  # it holds now, rather than earlier in the run
+    remedy: dict[str, Any] = dataclasses.field(
+        default_factory=dict, hash=False
+    )  # settings that would mend it
 
 
 # In a message, {count} is how often it happened and {detail} the figure noted with it.

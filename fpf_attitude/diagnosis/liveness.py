@@ -25,6 +25,7 @@ class Liveness(Struct):
     size_change: float
     reversals: float  # share of windows in which the acceleration's size turns back; noise gives 2/3
     lively: int  # windows in a row in which both sensors changed
+    accel_is_frozen: bool
     frozen_for: float
     frozen_tilt: float  # rad that the gyro has claimed meanwhile
     activity: Array = zeros(3)  # share of windows in which each axis of the gyro changes
@@ -130,6 +131,8 @@ def _signs_of_motion(liveness: Liveness, window: Window, stuck: int) -> float:
     if unexplained > 0.4 and 0.85 < vec3.norm(accel) / window.gravity < 1.02:
         return PROOF
     if _is_noisy(liveness):
+        if liveness.stopped_abruptly and vec3.norm(vec3.load(window.gyro)) > 0.0:  # 0 may be a dead band
+            return 1.0
         activity = liveness.activity
         if stuck == 1 and activity[0] + activity[1] + activity[2] > 1.6:
             return 1.0

@@ -67,7 +67,8 @@ def see_imu(monitor: UnitMonitor, health: Health, dt: float, gyro: Vec, accel: V
 @kernel
 def _judge(monitor: UnitMonitor, health: Health, gyro: Vec, accel: Vec) -> None:
     window = monitor.window
-    if liveness.judge(monitor.liveness, window, health, gyro, accel):
+    monitor.liveness.accel_is_frozen = liveness.judge(monitor.liveness, window, health, gyro, accel)
+    if monitor.liveness.accel_is_frozen:
         # A reading that is only repeated contradicts every other, and is evidence of nothing more.
         monitor.gravity.claimed = monitor.field.claimed = monitor.rate = 0.0
         monitor.stillness.duration = 0.0

@@ -16,8 +16,8 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import linalg, so3
 from fpf_attitude.models.imu.calibration.magnetometer import STDDEV_TO_CONFIRM
-from fpf_attitude.models.imu.integrity.doubt import claims_north
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.north.owner import TRUE, claims_true
 from fpf_attitude.models.imu.output.covariance import yaw
 from fpf_attitude.models.imu.state import BIAS, DIMENSION
 from fpf_attitude.smoothing.records import Filtered
@@ -90,7 +90,7 @@ def after_cycle(
         if belief.split_heading and not record.is_lost:
             _carry_what_was_forgotten(record, previous, model)
             # Until GNSS has borne a north out, the published variance is wide. That goes too, once it has.
-            record.carries_heading |= model.true_north and not previous.north_claimed
+            record.carries_heading |= model.north.state == TRUE and not previous.north_claimed
 
     _remember(previous, belief, model, record.yaw)
     in_world = recorder.factor
@@ -104,9 +104,11 @@ def after_cycle(
 @kernel
 def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: float) -> None:
     previous.exists, previous.yaw, previous.aligning = True, heading, not model.tracking
-    previous.ring_open, previous.true_north = belief.ring.is_open, model.true_north
-    previous.north_claimed = claims_north(model)
-    previous.heading_proved = (model.field.monitor.proved and not model.has_aids) or model.true_north
+    previous.ring_open, previous.true_north = belief.ring.is_open, model.north.state == TRUE
+    previous.north_claimed = claims_true(model.north)
+    previous.heading_proved = (
+        model.field.monitor.proved and not model.conditions.has_aids
+    ) or previous.true_north
     for row in range(belief.dimension):
         linalg.set_scaled(previous.covariance[row], belief.covariance[row], 1.0)
         linalg.add_scaled(previous.covariance[row], belief.deferred[row], 1.0)
@@ -115,7 +117,7 @@ def _remember(previous: Previous, belief: Belief, model: ImuModel, heading: floa
 @kernel
 def _start_is_known(recorder: Recorder, model: ImuModel) -> bool:
     calibrator = model.field.calibrator
-    unsure = model.expects_heading or (recorder.seeks_true_north and not claims_north(model))
+    unsure = model.north.is_awaited or (recorder.seeks_true_north and not claims_true(model.north))
     unsure |= calibrator.begun and not (
         calibrator.tested and calibrator.heading_variance < STDDEV_TO_CONFIRM**2
     )
@@ -214,7 +216,9 @@ def _carry_what_was_forgotten(record: Filtered, previous: Previous, model: ImuMo
     if not (model.tracking or previous.aligning):
         return
     aligning, forgotten = not model.tracking, abs(record.gain[HEADING, HEADING]) < FORGOTTEN
-    found = (model.true_north and not previous.true_north) or (forgotten and not previous.heading_proved)
+    found = (model.north.state == TRUE and not previous.true_north) or (
+        forgotten and not previous.heading_proved
+    )
     record.carries_heading = aligning or found
     for row in range(ATTITUDE):
         if aligning or (found and row == HEADING):

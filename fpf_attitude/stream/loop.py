@@ -188,6 +188,8 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         return True
     _add_fields(state, dt)
     units.see_imu(state.units, health, dt, gyro, accel)
+    if state.units.liveness.accel_is_frozen:
+        accel = vec3.ZERO
     return cycle.add_sample(run.imu, dt, gyro, accel, unseen) or gap
 
 

@@ -11,7 +11,7 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
-from fpf_attitude.models.imu.integrity import doubt
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.output import attitude, covariance
 from fpf_attitude.models.imu.recovery import UNKNOWN_RATE
 from fpf_attitude.models.imu.sources import field, wheels
@@ -53,7 +53,7 @@ def after_cycle(state: State) -> None:
     disturbed = monitor.disturbed and silence <= MAG_PATIENCE
     state.status += _REST * resting + _ACCEL_DISTURBED * (model.velocity.travel > TRAVELLING and not resting)
     state.status += _MAG_USED * field.in_use(model.field) + _MAG_DISTURBED * disturbed
-    state.status += _RECOVERING * model.output.jumped + _TRUE_NORTH * doubt.claims_north(model)
+    state.status += _RECOVERING * model.output.jumped + _TRUE_NORTH * owner.claims_true(model.north)
     state.status += _SPEED_USED * wheels.is_valid(model.wheels) + _GNSS_USED * in_use(
         model.gnss.report, SILENCE
     )

@@ -54,7 +54,7 @@ def test_a_stuck_encoder_is_left_out_until_it_moves():
 
 
 def test_wheels_that_take_a_step_are_left_out_until_they_agree_again():
-    run = driving(36)
+    run = driving(50)
     run.speed[during(run, 10, 16)] += 15
     outcome = fed(run, "speed")
     used = outcome.has(Status.SPEED_USED)
@@ -161,14 +161,14 @@ def test_an_aid_that_never_comes_or_stops_is_silent():
 
 
 def test_an_outside_heading_ends_the_search_and_is_taken_afresh_after_a_jump():
-    run = driving(14, speed=lambda t: 8 + 0 * t, yaw=lambda t: 2 + 0 * t)
+    run = driving(24, speed=lambda t: 8 + 0 * t, yaw=lambda t: 2 + 0 * t)
     run.heading[run.t < 3] = np.nan
     run.heading[run.t > 7] += 1
     outcome = fed(run, "gnss_velocity", "heading", stddev=0.01)
     assert (
         outcome.yaw_stddev[run.t < 3][2 * RATE :].min() > 100 and outcome.heading[during(run, 4, 7)].max() < 1
     )
-    assert outcome.heading[during(run, 7, 9)].max() < 5 and outcome.heading[-1] == pytest.approx(57.3, abs=2)
+    assert outcome.heading[during(run, 7, 17)].max() < 5 and outcome.heading[-1] == pytest.approx(57.3, abs=2)
 
 
 @pytest.mark.parametrize(("spoil", "code"), [(np.degrees, "unit"), (lambda yaw: np.pi / 2 - yaw, "sign")])

@@ -15,7 +15,7 @@ UNSTATED = (np.nan,) * 3
 def test_a_cycle_s_readings_are_averaged_and_a_repeat_is_dropped():
     box = inbox.Inbox()
     for time, x in ((1.0, 2.0), (1.1, 4.0), (1.1, 50.0), (1.05, 50.0), (1.2, 9.0)):
-        inbox.add(box, time, (x, -x, 0.0), (0.3, np.inf, -1.0))
+        inbox.add(box, time, (x, -x, 0.0), (0.3, np.inf, -1.0), np.inf)
     assert (box.count, box.time, *box.value) == pytest.approx((3, 1.1, 5, -5, 0))
     assert inbox.covered(box) == pytest.approx(0.3)
     assert [inbox.stated(box, axis) for axis in range(3)] == [0.3, 0, 0]
@@ -26,7 +26,7 @@ def test_noise_is_told_from_motion_and_from_a_jump(jump):
     rng, box, estimates = np.random.default_rng(0), inbox.Inbox(), []
     for index, time in enumerate(np.cumsum(rng.uniform(0.1, 0.3, 600))):
         x, y = 20 * time + jump * (index > 300) + rng.normal(0, 0.2, 2)
-        inbox.add(box, time, (x, y, 0.0), UNSTATED)
+        inbox.add(box, time, (x, y, 0.0), UNSTATED, np.inf)
         estimates.append(box.noise)
     assert np.mean(estimates[50:]) == pytest.approx(0.2, rel=0.1) and max(estimates[50:]) < 0.35
 

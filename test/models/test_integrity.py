@@ -41,13 +41,10 @@ def finding(outcome, code):
 
 
 def cure(outcome, code):
-    """The setting that the finding ends with."""
-    name, text = re.search(r"(\w+):=(\S+)\.$", finding(outcome, code).message).groups()
-    return {
-        name: text
-        if name.endswith("axes")
-        else np.squeeze(np.array(text.strip("[]").split(","), float)).tolist()
-    }
+    """The finding's remedy, which its message names too."""
+    found = finding(outcome, code)
+    assert all(f"{name}:=" in found.message for name in found.remedy)
+    return found.remedy
 
 
 def assert_unspoilt(calibration):
@@ -125,7 +122,8 @@ def test_a_parameter_far_beyond_its_prior_is_a_fault():
     run.gyro, run.accel = tipped.inv().apply(run.gyro), tipped.inv().apply(run.accel)
     outcome = fed(run, "speed")
     assert "mounting_error had to reach" in finding(outcome, "mounting_wrong").message
-    assert not outcome.has(Status.SPEED_USED)[-1] and "mounting_error" not in outcome.result.calibration
+    assert not outcome.has(Status.SPEED_USED)[-1]
+    assert_unspoilt(outcome.result.calibration)
 
 
 def test_a_field_that_turns_the_other_way_is_not_explained_by_iron():

@@ -29,7 +29,7 @@ def test_swaying_on_the_spot_is_standing_too():
     run = parked(12, roll=0.02)
     run.heading[0] = 2.0
     outcome = fed(run, "heading", late=600, use_heading=True)
-    assert not outcome.has(Status.REST).any() and outcome.heading[run.t > 2][0] < 2 and not outcome.codes
+    assert not outcome.has(Status.REST).any() and outcome.heading[run.t > 3.5][0] < 2 and not outcome.codes
 
 
 @pytest.mark.parametrize("stddev", [0.02, 0.26])

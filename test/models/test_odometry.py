@@ -89,7 +89,7 @@ def test_a_yaw_rate_that_the_gyro_rules_out_does_not_prevent_rest():
     assert outcome.has(Status.REST)[-1] and outcome.drift.max() < 1
 
 
-@pytest.mark.parametrize(("factor", "words"), [(-1, "is -1"), (180 / np.pi, "is 57.")])
+@pytest.mark.parametrize(("factor", "words"), [(-1, "is the opposite"), (180 / np.pi, "in rad/s")])
 def test_a_yaw_rate_with_a_wrong_sign_or_unit_is_named_and_does_no_harm(factor, words):
     run = weaving()
     run.odometry[:, 3] *= factor

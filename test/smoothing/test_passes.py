@@ -8,8 +8,8 @@ from synthetic import after_rest, euler, still, swaying, tumbling
 
 from fpf_attitude import Status, smooth
 from fpf_attitude.jit.structs import records
-from fpf_attitude.models.imu.integrity import exclusions
-from fpf_attitude.models.imu.integrity.inputs import FIXES, WHEELS
+from fpf_attitude.models.imu.integrity import fault, life, log
+from fpf_attitude.models.imu.integrity.state import Integrity
 from fpf_attitude.models.imu.state import DIMENSION
 from fpf_attitude.smoother import Smoother
 from fpf_attitude.smoothing import backward, store
@@ -130,14 +130,23 @@ def test_a_faulty_input_is_left_out_from_where_its_fault_began():
 
 
 def test_a_plan_reaches_back_and_is_handed_on_in_parts():
-    log, plan, later = exclusions.Exclusions(), Plan(), exclusions.Exclusions()
-    assert not plan
-    for start in range(0, 10_000, 100):
-        exclusions.note(log, start + 20, WHEELS, WHEELS, start + 10)
-        exclusions.note(log, start + 30, WHEELS | FIXES, 0, 0)
-        exclusions.note(log, start + 40, 0, 0, 0)
-        plan.read(log)
-    for start in 0, 9900:
+    changes, plan, later = log.Log(), Plan(), Integrity()
+    for start in range(0, 100_000, 100):
+        log.write(changes, start, life.WHEELS, life.ACTIVE, fault.NONE, 0)
+        log.write(changes, start + 20, life.WHEELS, life.REJECTED, fault.SPEED, start + 10)
+        log.write(changes, start + 30, life.FIXES, life.REJECTED, fault.OUTLIERS, start + 20)
+        log.write(changes, start + 40, life.WHEELS, life.PROBATION, fault.SPEED, 0)
+        plan.read(changes)
+    for start in 0, 99_900:
         plan.write(later, start)
-        left_out = [exclusions.by_plan(later, start + time) for time in (9, 10, 29, 30, 39, 40)]
-        assert left_out == [0, WHEELS, WHEELS, WHEELS | FIXES, WHEELS | FIXES, 0]
+        assert later.plan[:2].tolist() == [[start + 10, life.WHEELS, 1], [start + 40, life.WHEELS, 0]]
+
+
+def test_an_input_that_never_passed_its_probation_is_left_out_from_the_start():
+    changes, plan, later = log.Log(), Plan(), Integrity()
+    log.write(changes, 2, life.HEADING, life.PROBATION, fault.NONE, 0)
+    assert not plan
+    log.write(changes, 30, life.HEADING, life.REJECTED, fault.NORTH, 15)
+    plan.read(changes)
+    plan.write(later, 0)
+    assert later.plan[: later.planned].tolist() == [[-np.inf, life.HEADING, 1], [np.inf, life.HEADING, 0]]

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from fpf_attitude.diagnosis.findings import Finding
-from fpf_attitude.estimator import Estimator, calibration_stddevs, share_left_out
+from fpf_attitude.estimator import Estimator, calibration_stddevs, share_rejected
 from fpf_attitude.inspection.drive.forward_axis import MOVING
 from fpf_attitude.inspection.drive.mounting import HOW_TO_DRIVE, Mounting, find_mounting
 from fpf_attitude.inspection.drive.speeds import speeds_of
 from fpf_attitude.inspection.readings import Readings, usable_readings
 from fpf_attitude.models.imu.calibration.settings import KNOWN_OF_YAW_RATE, KNOWN_WHEEL_SCALE
-from fpf_attitude.models.imu.integrity import inputs
+from fpf_attitude.models.imu.integrity import life
 from fpf_attitude.models.imu.sources.wheels import LEAST_SCALE
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.interpolation import to_rotation
@@ -24,11 +24,11 @@ from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Aid, Samples, Status
 
-_IN_USE = {  # its status, which GNSS's two share, and its bit in the monitor
-    Aid.SPEED: (Status.SPEED_USED, inputs.WHEELS),
-    Aid.GNSS_VELOCITY: (Status.GNSS_USED, inputs.VELOCITY),
-    Aid.GNSS_FIX: (Status.GNSS_USED, inputs.FIXES),
-    Aid.HEADING: (Status.HEADING_USED, inputs.HEADING),
+_IN_USE = {  # its status, which GNSS's two share, and its place among the monitor's inputs
+    Aid.SPEED: (Status.SPEED_USED, life.WHEELS),
+    Aid.GNSS_VELOCITY: (Status.GNSS_USED, life.VELOCITY),
+    Aid.GNSS_FIX: (Status.GNSS_USED, life.FIXES),
+    Aid.HEADING: (Status.HEADING_USED, life.HEADING),
 }
 _LEAST_USE = 0.5  # share of an aid's readings, and of the time
 OF_WHEELS = {  # the largest standard deviation that is written, and what narrows it
@@ -64,9 +64,9 @@ class _Trial:
 
     def uses(self, aid: Aid) -> bool:
         assert self.samples.aids
-        (flag, bit), rows = _IN_USE[aid], self.samples.aids.before[self.samples.aids.kind == aid]
+        (flag, input), rows = _IN_USE[aid], self.samples.aids.before[self.samples.aids.kind == aid]
         used = np.mean(np.append(self.result.status, 0)[rows] & flag > 0)
-        return bool(min(used, 1.0 - share_left_out(self.estimator, bit)) > _LEAST_USE)
+        return bool(min(used, 1.0 - share_rejected(self.estimator, input)) > _LEAST_USE)
 
     def has(self, *codes: str) -> bool:
         return any(each.code.startswith(codes) for each in self.result.findings)

@@ -12,10 +12,8 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
-from fpf_attitude.models.imu.integrity import undoing
-from fpf_attitude.models.imu.integrity.inputs import HEADING, VEHICLE
-from fpf_attitude.models.imu.integrity.state import checkpoints
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
 from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import PLATFORMS, Settings
@@ -61,29 +59,32 @@ def reconfigure(model: ImuModel, belief: Belief, before: Settings, settings: Set
     remounted = plausibility.is_remounted(
         dataclasses.replace(settings, calibrated_mounting_wxyz=before.mounting_wxyz)
     )
-    integrity.reconfigured |= remounted or any(
+    moved = any(
         getattr(settings, name) != getattr(before, name) for name in ("heading_offset", "antenna_position")
     )
+    integrity.is_reconfigured |= remounted or moved
     if not remounted:
         return
-    given = plausibility.for_mounting(settings)
+    given, copies = plausibility.for_mounting(settings), integrity.probation
     for name, first in zip(
         plausibility.OF_VEHICLE, (state.WHEEL_SCALE, state.LEVER_ARM, state.MOUNTING), strict=True
     ):
         value = np.ravel(getattr(given, name))
-        belief.parameters.values[first : first + len(value)] = integrity.given[first : first + len(value)] = (
-            value
+        copies.given.values[first : first + len(value)] = value
+    rows = slice(state.MOUNTING, state.HEIGHT)
+    for copy in (copies.held_up, copies.recent, belief.parameters):
+        copy.values[rows], copy.covariance[rows], copy.covariance[:, rows] = (
+            copies.given.values[rows],
+            0.0,
+            0.0,
         )
-    for each in checkpoints(integrity):
-        undoing.forget_vehicle(integrity, each)
-        each.has_driven = False
-    integrity.to_undo, integrity.is_new = integrity.used & (VEHICLE | HEADING), False
+        copy.covariance[rows, rows] = copies.given.covariance[rows, rows]
 
 
 def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     """Set the means and the parameters, and return the standard deviation of every state."""
     model.platform = PLATFORMS.index(settings.platform)
-    model.expects_heading = settings.use_mag or settings.use_gnss or settings.use_heading
+    model.north.is_awaited = settings.use_mag or settings.use_gnss or settings.use_heading
     belief.dimension, belief.split_heading = state.POSITION, True
     belief.guard.offset = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
@@ -107,7 +108,7 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     stddev = stddevs(state.STATES)
     if any(settings.initial_orientation_wxyz):
         stddev[:ATTITUDE] = settings.initial_stddev
-        model.field.north_known, model.expects_heading = True, False
+        model.north.state, model.north.has_field, model.north.is_awaited = owner.MAGNETIC, True, False
     return stddev
 
 
@@ -129,6 +130,9 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
     stddev[state.WHEEL_SCALE] *= settings.wheel_scale
     if settings.wheel_mismatch:  # so that the bias shows even with no rest at the start
         stddev[state.WHEEL_MISMATCH] = KNOWN_MISMATCH
-    model.integrity.given[:], model.integrity.prior_variance[:] = values[: len(stddev)], stddev**2
-    model.integrity.plausible[:] = plausible_changes(settings)
     belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)
+    copies = model.integrity.probation
+    copies.plausible[:] = plausible_changes(settings)
+    for copy in (copies.given, copies.held_up, copies.recent):
+        copy.values[:], copy.covariance[:] = values[: len(stddev)], np.diag(stddev**2)
+        copy.bias[:], copy.bias_variance[:] = settings.initial_gyro_bias, state.BIAS_STDDEV**2

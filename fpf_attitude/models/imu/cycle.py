@@ -18,14 +18,14 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, vehicle
-from fpf_attitude.models.imu.aids import history, latched
+from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import inertial
-from fpf_attitude.models.imu.integrity import inputs, monitor, undoing
-from fpf_attitude.models.imu.magnetometer import readings
-from fpf_attitude.models.imu.model import ANY, MULTIROTOR, WHEELED, ImuModel, aid_owns_heading, reports
+from fpf_attitude.models.imu.integrity import life, monitor
+from fpf_attitude.models.imu.model import ANY, MULTIROTOR, WHEELED, ImuModel, reports
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.output import attitude, correction
-from fpf_attitude.models.imu.recovery import LOST_HEADING, WIDE_TILT
+from fpf_attitude.models.imu.recovery import WIDE_TILT
 from fpf_attitude.models.imu.sources import (
     constraint,
     drag,
@@ -40,9 +40,12 @@ from fpf_attitude.models.imu.sources import (
     yaw_rate,
 )
 from fpf_attitude.models.imu.sources.report import in_use
-from fpf_attitude.models.imu.state import HEADING, VELOCITY
+from fpf_attitude.models.imu.state import VELOCITY
 
 PERIOD = 0.1987  # s: a little under 0.2, so that rounding in the stamps cannot move a cycle by a sample
+AID_MEMORY = (
+    60.0  # s after the last aid's reading, when every comparison has settled and their work is spared
+)
 BRIDGED = 0.05  # rad of unseen rotation, across which inputs are still compared
 MOVING = 0.5  # m/s by GNSS
 REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
@@ -76,28 +79,22 @@ def prepare(model: ImuModel, belief: Belief) -> None:
     step.clear(belief)
     process.predict_attitude(model.process, model.strapdown, belief, model.rest.resting)
     gyro_trust.predict(model.trust, belief, window)
-    model.undoes_north = model.true_north and model.integrity.to_undo != 0
+    conditions.has_aids = model.strapdown.time - model.aided_at < AID_MEMORY
     if model.unseen_rotation > BRIDGED:
         monitor.interrupt(model, model.unseen_rotation)
     recovery.allow_for_unseen_rotation(model, belief)
     recovery.check_gyro(model, belief)
-    readings.average(model.field.readings)
+    field.average(model.field, model.north, window.duration)
     rest.watch(model.rest, model.strapdown, field.in_body(model.field), up, field.in_use(model.field))
     _follow_latch(model)
     conditions.tilt_variance = 0.5 * (belief.covariance[0, 0] + belief.covariance[1, 1])
     conditions.steady = model.rest.steady_for > model.tuning.steady_time
     model.tracking = not model.alignment.active and conditions.tilt_variance <= WIDE_TILT**2
     if not model.tracking:
-        monitor.interrupt(model, WIDE_TILT)
+        monitor.interrupt(model, 0.0)
         recovery.seek_tilt(model, belief)
-    elif model.integrity.to_undo:
-        undoing.undo(model, belief, up)
-        if model.has_aids:
-            _locate_vehicle(model, belief)
-        monitor.collect(model, belief, up)
     else:
         _track(model, belief, up)
-        monitor.watch(model, belief, up)
 
 
 @kernel
@@ -109,13 +106,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
         model.vehicle,
         model.conditions,
     )
-    conditions.by_wheels, conditions.by_gnss = (
-        wheels.is_valid(model.wheels),
-        in_use(model.gnss.report, SILENCE),
-    )
-    conditions.aided = conditions.by_wheels or conditions.by_gnss
-    left_out = model.integrity.left_out
-    conditions.platform = ANY if left_out & inputs.PLATFORM else model.platform
+    _assess_inputs(model)
     _observe_rest(model, belief, up)  # first, as the conditions depend on it
     _assess_conditions(model)
 
@@ -123,25 +114,19 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     process.predict_velocity(model.process, sensor, belief, conditions.aided)
     velocity.predict(model.velocity, belief, window, conditions)
     velocity.observe(model.velocity, belief, window, force, conditions)
-    if model.has_aids or model.platform != ANY:
-        _locate_vehicle(model, belief)
-    monitor.collect(model, belief, up)
-    if model.has_aids:
+    if conditions.has_aids or model.platform != ANY:
+        vehicle.locate(body, belief, window)
+        history.push(model.history, sensor, vec3.load(body.antenna))
+    monitor.run(model, belief, up)
+    _assess_inputs(model)
+    if conditions.has_aids:
         _observe_aids(model, belief)
     if conditions.flying and body.toppled_for < 1.0:
         drag.observe(model.drag, belief, sensor, body)
     if (conditions.platform == WHEELED or conditions.by_wheels) and body.toppled_for == 0.0:
         _observe_ground_contact(model, belief)
-    field.predict(model.field, belief, window, up, model.trust.turn_variance, aid_owns_heading(model, belief))
-    field.observe(
-        model.field,
-        belief,
-        window,
-        up,
-        conditions,
-        aid_owns_heading(model, belief),
-        left_out & inputs.FIELD != 0,
-    )
+    field.predict(model.field, belief, window, up, model.trust.turn_variance, model.north)
+    field.observe(model.field, belief, window, up, conditions, model.north, model.integrity.magnetometer)
 
     # What the update may move, and whether the tilt that all this rests on still holds.
     guard.set_up(model.vertical, belief, up, window.duration, _heading_is_observed(model, belief))
@@ -150,7 +135,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     if belief.ring.is_open and (conditions.by_wheels or model.wheels.restarted):
         # The ring's mean shortens the GNSS velocity. What the wheels' scale may not take up, the tilt would.
         belief.parameters.inflation = 1.0
-    if (model.integrity.convicted | model.integrity.suspected) & inputs.GYRO:
+    if model.integrity.is_imu_outvoted:
         belief.parameters.inflation = inertial.FROZEN
     if strapdown.has_force(window):
         recovery.check_tilt(model, belief, velocity.with_felt_pull(window, force))
@@ -161,13 +146,20 @@ def resume(model: ImuModel, belief: Belief) -> None:
     elapsed = model.strapdown.window.duration
     for source, each in enumerate(reports(model)):
         report.update(each, belief, source, elapsed)
-    if model.has_aids or model.platform != ANY:
+    if model.conditions.has_aids or model.platform != ANY:
         history.correct(model.history, (belief.correction[0], belief.correction[1], 0.0))
-        model.true_north |= gnss.resume(model.gnss, belief)
-        model.wheels.inbox.count = model.yaw_rate.inbox.count = model.heading.inbox.count = 0
-    if field.in_use(model.field) or model.true_north:
+        gnss.resume(model.gnss, belief, model.north)
+        for box in (
+            model.wheels.inbox,
+            model.yaw_rate.inbox,
+            model.heading.inbox,
+            model.gnss.velocities,
+            model.gnss.fixes.inbox,
+            model.gnss.fixes.velocities,
+        ):
+            inbox.empty(box)
+    if field.in_use(model.field) or model.north.state == owner.TRUE:
         model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
-    model.expects_heading &= not (model.field.north_known or model.true_north)
     monitor.resume(model, belief)
     correction.apply(model, belief, PERIOD)
     strapdown.resume(model.strapdown, belief)
@@ -185,18 +177,27 @@ def _follow_latch(model: ImuModel) -> None:
 
 
 @kernel
-def _locate_vehicle(model: ImuModel, belief: Belief) -> None:
-    vehicle.locate(model.vehicle, belief, model.strapdown.window)
-    history.push(model.history, model.strapdown, vec3.load(model.vehicle.antenna))
+def _assess_inputs(model: ImuModel) -> None:
+    conditions = model.conditions
+    conditions.by_field, conditions.by_heading = (
+        field.in_use(model.field),
+        in_use(model.heading.report, SILENCE),
+    )
+    conditions.by_wheels, conditions.by_gnss = (
+        wheels.is_valid(model.wheels),
+        in_use(model.gnss.report, SILENCE),
+    )
+    conditions.aided = conditions.by_wheels or conditions.by_gnss
+    conditions.platform = model.platform if life.is_usable(model.integrity.platform) else ANY
 
 
 @kernel
 def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
     """Unless an aid says that the vehicle moves."""
     by_wheels, elapsed = model.conditions.by_wheels, model.strapdown.window.duration
-    if model.has_aids:
+    if model.conditions.has_aids:
         yaw_rate.watch(model.yaw_rate, belief, model.strapdown, up, model.rest.steady_for)
-    moves = model.yaw_rate.turns and not model.integrity.left_out & inputs.WHEELS
+    moves = model.yaw_rate.turns and model.conditions.has_aids and life.is_usable(model.integrity.yaw_rate)
     moves |= by_wheels and wheels.shows_travel(model.wheels)
     if moves or (model.conditions.by_gnss and model.gnss.speed > 2.0 * MOVING):
         return
@@ -221,20 +222,19 @@ def _assess_conditions(model: ImuModel) -> None:
 
 @kernel
 def _observe_aids(model: ImuModel, belief: Belief) -> None:
-    sensor, body, past = model.strapdown, model.vehicle, model.history
-    left_out = model.integrity.left_out
-    if not left_out & inputs.WHEELS:
-        wheels.observe(model.wheels, belief, sensor, body, past)
-        yaw_rate.observe(model.yaw_rate, belief, body, vec3.load(model.wheels.inbox.value))
-    if not left_out & inputs.HEADING and heading.observe(
-        model.heading, belief, sensor, body, past, model.true_north
-    ):
-        model.true_north = True
-    model.true_north &= belief.covariance[HEADING, HEADING] < LOST_HEADING**2
+    sensor, body, past, integrity = model.strapdown, model.vehicle, model.history, model.integrity
+    model.wheels.restarted = False
+    if life.is_usable(integrity.wheels):
+        wheels.observe(model.wheels, belief, sensor, body, past, integrity.wheels, model.conditions.by_gnss)
+    if life.is_usable(integrity.wheels) and life.is_usable(integrity.yaw_rate):
+        yaw_rate.observe(
+            model.yaw_rate, belief, body, vec3.load(model.wheels.inbox.value), integrity.yaw_rate
+        )
+    if life.is_usable(integrity.heading):
+        heading.observe(model.heading, belief, sensor, body, past, model.north, integrity.heading)
     gnss.predict(model.gnss, belief, sensor)
     wheels_give_velocity = wheels.is_valid(model.wheels) or model.wheels.restarted
-    if gnss.observe(model.gnss, belief, sensor, past, model.true_north, wheels_give_velocity, left_out):
-        model.true_north = False
+    gnss.observe(model.gnss, belief, sensor, past, model.north, integrity, wheels_give_velocity)
 
 
 @kernel
@@ -253,7 +253,7 @@ def _observe_ground_contact(model: ImuModel, belief: Belief) -> None:
     if rolls:
         constraint.observe(model.constraint, belief, window, body, unknown)
     # What measures a vertical velocity walks or swims, and need not be level.
-    if model.conditions.platform == WHEELED or not model.wheels.moves_along[vehicle.UP]:
+    if model.conditions.platform == WHEELED or not wheels.measures(model.wheels, vehicle.UP):
         ground.observe(model.ground, belief, window.duration, body, max(speed, unknown * by_gnss))
 
 
@@ -261,11 +261,11 @@ def _observe_ground_contact(model: ImuModel, belief: Belief) -> None:
 def _heading_is_observed(model: ImuModel, belief: Belief) -> bool:
     """Whether any source in use observes the heading, or its rate."""
     conditions = model.conditions
-    if field.in_use(model.field) or in_use(model.heading.report, SILENCE):
+    if conditions.by_field or conditions.by_heading:
         return True
     if conditions.by_gnss:
         wheeled = conditions.by_wheels or conditions.platform == WHEELED
-        return model.true_north or model.gnss.speed > (MOVING if wheeled else REVEALING_SPEED)
+        return model.north.state == owner.TRUE or model.gnss.speed > (MOVING if wheeled else REVEALING_SPEED)
     return conditions.by_wheels and _speed(belief) > REVEALING_SPEED
 
 

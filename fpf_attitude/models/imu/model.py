@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from fpf_attitude.filters.belief import Belief
+import math
+
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.models.imu.aids.history import History
@@ -11,6 +12,7 @@ from fpf_attitude.models.imu.calibration.inertial import InertialCalibration
 from fpf_attitude.models.imu.guard import Vertical
 from fpf_attitude.models.imu.gyro_trust import GyroTrust
 from fpf_attitude.models.imu.integrity.state import Integrity
+from fpf_attitude.models.imu.north.owner import North
 from fpf_attitude.models.imu.output.attitude import Output
 from fpf_attitude.models.imu.process import Process
 from fpf_attitude.models.imu.sources import (
@@ -53,6 +55,7 @@ class ImuModel(Struct):
     tilt_monitor: TiltMonitor
     trust: GyroTrust
     integrity: Integrity
+    north: North
     output: Output
 
     # One for each `Source`, under its name.
@@ -68,10 +71,7 @@ class ImuModel(Struct):
     yaw_rate: yaw_rate.YawRateSource
 
     tracking: bool  # the tilt is known, so this cycle is an ordinary one
-    has_aids: bool  # a reading of one has come
-    expects_heading: bool  # until one comes, the yaw means nothing
-    true_north: bool  # an aid has given the heading
-    undoes_north: bool  # this cycle takes back what a faulty input did to it
+    aided_at: float = -math.inf  # when an aid's reading was last admitted
     unseen_rotation: float  # rad that gaps and clipping may have hidden in this window
 
 
@@ -90,9 +90,3 @@ def reports(model: ImuModel) -> tuple[Report, ...]:
         model.heading.report,
         model.yaw_rate.report,
     )
-
-
-@kernel
-def aid_owns_heading(model: ImuModel, belief: Belief) -> bool:
-    """If so, the field may only say how far it points from true north."""
-    return model.true_north or belief.ring.is_open

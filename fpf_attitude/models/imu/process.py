@@ -28,6 +28,7 @@ from fpf_attitude.models.imu.strapdown import Strapdown, Window, velocity_gained
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WARM_UP = 60.0  # s
+UNFELT = 1.0  # m/s/√s by which the velocity may change while the accelerometer gives nothing
 RESTING_WALK = 0.25  # of the bias's walk: with no motion to upset it, it can be averaged for longer
 
 
@@ -99,7 +100,8 @@ def predict_velocity(process: Process, strapdown: Strapdown, belief: Belief, mea
         motion.noise[VELOCITY + axis, HEADING] -= heading_noise * sideways[axis]
         motion.noise[HEADING, VELOCITY + axis] = motion.noise[VELOCITY + axis, HEADING]
     shocks = process.tuning.shocks * window.accel_roughness * strapdown.period
-    add_noise(belief, VELOCITY, 3, process.accel_noise_density**2 * window.duration + shocks)
+    unfelt = UNFELT**2 * (window.duration - window.accel_duration) ** 2 / window.duration
+    add_noise(belief, VELOCITY, 3, process.accel_noise_density**2 * window.duration + shocks + unfelt)
 
 
 @kernel

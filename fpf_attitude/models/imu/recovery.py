@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters import ring
 from fpf_attitude.filters.belief import Belief, add_direction, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import alignment, gyro_trust, strapdown, tilt_monitor
+from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import magnetometer
-from fpf_attitude.models.imu.integrity.inputs import GYRO
+from fpf_attitude.models.imu.integrity import monitor as integrity
+from fpf_attitude.models.imu.integrity import response
 from fpf_attitude.models.imu.magnetometer import readings
-from fpf_attitude.models.imu.magnetometer.disturbance import has_heading
-from fpf_attitude.models.imu.model import ImuModel, aid_owns_heading
+from fpf_attitude.models.imu.magnetometer.disturbance import azimuth, has_heading
+from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.sources import field, velocity
 from fpf_attitude.models.imu.state import BIAS, HEADING, TILT
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
 LOST_TILT = 0.35  # rad of the gyro's error, which an alignment mends sooner than a wider belief
-LOST_HEADING = 0.6  # rad: beyond it, true north must be sought afresh
 UNKNOWN_RATE = 0.5  # rad/s: what a body may do while no gyro sees it
 DRIFTING_TIME = 30.0  # s in which a wrong bias may have built up a lasting error
 GRAVITY_DENSITY = 0.2  # rad/√Hz of gravity as a plain direction
@@ -41,7 +42,7 @@ def begin(model: ImuModel, belief: Belief, accel: Vec, mag: Vec, given: bool) ->
         so3.store(belief.quat, alignment.level_from(vec3.unit(force)))
         seen = so3.rotate(so3.load(belief.quat), mag)
         if has_heading(seen):
-            field.take_heading(model.field, belief, seen, False)
+            owner.take_field(model.north, belief, azimuth(seen))
     elif _contradicts(belief, accel):
         _realign(model, belief)
 
@@ -60,15 +61,20 @@ def seek_tilt(model: ImuModel, belief: Belief) -> None:
     """In place of the sources, while the tilt is too uncertain to integrate the force."""
     window = model.strapdown.window
     velocity.restart(model.velocity, belief)
-    model.wheels.report.since_used = model.gnss.report.since_offered = math.inf
+    model.wheels.report.since_used = model.wheels.report.since_offered = math.inf
+    model.gnss.report.since_offered = math.inf
     if model.alignment.active:
-        turn = alignment.align(model.alignment, belief, window, model.conditions.steady or model.has_aids)
-        field.align(model.field, belief, turn, aid_owns_heading(model, belief))
+        heard_at = max(
+            model.wheels.inbox.latest.time, model.gnss.velocities.latest.time, model.gnss.fixes.place.time
+        )
+        has_speed = model.strapdown.time - heard_at < SILENCE  # which finds the tilt better
+        turn = alignment.align(model.alignment, belief, window, model.conditions.steady or has_speed)
+        field.align(model.field, belief, turn, model.north)
         velocity.relate_to_alignment(model.velocity, belief)
         return
     # Beside so wide a belief, gravity as a plain direction is accurate enough.
-    model.expects_heading |= model.field.north_known  # a yaw that never had a north loses none
-    field.restart(model.field)
+    model.north.is_awaited |= model.north.has_field  # a yaw that never had a north loses none
+    field.restart(model.field, model.north)
     if strapdown.has_force(window):
         force = so3.unrotate(so3.load(model.strapdown.level), strapdown.mean_force(window))
         seen = vec3.scale(force, 1.0 / max(STANDARD_GRAVITY, 0.5 * vec3.norm(force)))
@@ -103,8 +109,8 @@ def check_gyro(model: ImuModel, belief: Belief) -> None:
         add_noise(belief, HEADING, 1, min(missed, math.pi**2))
         if not was_stuck:
             _realign(model, belief)
+            response.to_imu_fault(model, belief)
         alignment.begin(model.alignment)
-        model.integrity.to_undo, model.integrity.is_new = GYRO, True
 
 
 @kernel
@@ -125,11 +131,13 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
         if vec3.angle(vec3.load(trust.force), vec3.UP) > LOST_TILT:
             _lose(model, belief, vec3.load(trust.force))
             return
+        model.integrity.field_stood_for = 0.0
         gyro_trust.allow_for_error(trust, belief)
         model.velocity.travel = 0.0
     if not model.conditions.velocity_measured:
         error = tilt_monitor.lasting_error(monitor, elapsed, variance, model.rest.resting)
         if error > 0.0:
+            response.reopen_imu(model, belief)
             add_noise(belief, TILT, 2, error**2)
             add_noise(belief, BIAS, 3, (error / DRIFTING_TIME) ** 2)
             model.velocity.travel = 0.0
@@ -138,9 +146,10 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
 @kernel
 def _lose(model: ImuModel, belief: Belief, force: Vec) -> None:
     add_noise(belief, HEADING, 1, vec3.angle(force, vec3.UP) ** 2)
+    integrity.interrupt(model, vec3.angle(force, vec3.UP))
     _realign(model, belief)
     # The filter has been blaming the gyro for this, so what it has learnt is suspect too.
-    add_noise(belief, BIAS, 3, (0.5 * vec3.norm(vec3.load(model.strapdown.bias))) ** 2)
+    response.to_imu_fault(model, belief)
 
 
 @kernel
@@ -151,9 +160,9 @@ def _realign(model: ImuModel, belief: Belief) -> None:
     tilt_monitor.restart(monitor)
     gyro_trust.restart(model.trust)
     alignment.begin(model.alignment)
-    field.restart(model.field)
+    field.restart(model.field, model.north)
     add_noise(belief, HEADING, 1, WIDE_TILT**2)
-    if belief.ring.is_open:
-        ring.end(belief, False)
     heading_variance = belief.covariance[HEADING, HEADING] + belief.motion.noise[HEADING, HEADING]
-    model.true_north &= heading_variance < LOST_HEADING**2
+    is_too_wide = model.north.state == owner.TRUE and heading_variance > owner.LOST_STDDEV**2
+    if is_too_wide or model.north.state == owner.SEARCHING:
+        owner.give_up(model.north, belief, False)

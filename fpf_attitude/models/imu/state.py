@@ -25,13 +25,14 @@ def _add(parts: list[Part], name: str, size: int, stddev: float) -> int:
 
 
 BIAS_STDDEV = 0.03  # rad/s: a raw gyro may be 5°/s off
+OFFSET_STDDEV = 0.015  # rad: how far the local field points from north
 
 TILT = _add(STATES, "tilt", 2, 0.2)  # rad: about the level frame's x and y
 HEADING = _add(STATES, "heading", 1, 0.001)  # rad: from the level frame to the world
 BIAS = _add(STATES, "gyro bias", 3, BIAS_STDDEV)  # rad/s: in the sensor's axes
 VELOCITY = _add(STATES, "velocity", 3, 0.7)  # m/s: in the level frame
 LASTING_VELOCITY = _add(STATES, "lasting velocity", 2, 0.6)  # m/s: it turns with the body
-FIELD_OFFSET = _add(STATES, "field offset", 1, 0.015)  # rad: how far the local field points from north
+FIELD_OFFSET = _add(STATES, "field offset", 1, OFFSET_STDDEV)
 POSITION = _add(STATES, "position", 2, 1.0)  # m: from the latest fix; only once fixes are in use
 DIMENSION = sum(part.size for part in STATES)
 assert BIAS == ATTITUDE and STATES[-1].name == "position"  # until fixes come, the filter stops short of it

@@ -41,6 +41,12 @@ def offer(latch: Latch, now: float, age: float, yaw: float, stddev: float, ends_
 
 
 @kernel
+def is_pending(latch: Latch, now: float) -> bool:
+    """Whether the latest heading came to a body that stands, and may prove to be the last."""
+    return latch.came_at < math.inf and now - latch.moved_at > LATEST
+
+
+@kernel
 def take(latch: Latch, now: float) -> bool:
     """True, once, when the kept heading has proved to be the last."""
     is_due = now - latch.came_at > LATEST and latch.moved_at <= min(latch.stamp, latch.came_at)

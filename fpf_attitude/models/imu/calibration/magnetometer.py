@@ -18,23 +18,23 @@ import math
 
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.maths import vec3
+from fpf_attitude.maths import linalg, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.calibration import field_strength, iron_fit
 from fpf_attitude.models.imu.calibration.field_strength import StrengthMoments
 from fpf_attitude.models.imu.calibration.iron_fit import DELAY, DRIFT, FIELD, HARD, SOFT, Fit
-from fpf_attitude.models.imu.magnetometer.readings import Readings
+from fpf_attitude.models.imu.magnetometer.readings import Readings, is_in_scale
 from fpf_attitude.models.imu.strapdown import Window
 
 WIDEST = math.pi / 3  # rad: three of these cover the circle
 SAME_STRENGTH = 0.2  # share by which two fields may differ, and both be the Earth's at one place
 OTHER_STRENGTH_EVIDENCE = 4.0  # times the evidence, for a candidate whose field differs by more
-STRONGEST = 1e3  # no iron explains a reading so far beyond the first, and it would overflow the fits
 REFERENCE_MEMORY = 60.0  # s of turning
 LASTING = 10.0  # s of turning
 SOFT_IRON = 0.03  # its prior in the candidate: a few percent, as in a phone
 AGEING = 2e-4  # 1/√s, as a share of the field: about 1% in an hour
+ASTRAY = 10.0  # times the active fit's noise: such a candidate has fitted garbage, and would never recover
 OUTLIER = 30.0  # a fit's `nis`: beyond 5σ on each axis
 LEAST_CHANGE = 0.04  # of the hard iron, as a share of the field: less is not worth a step in the heading
 UNEVEN = 0.03  # share by which the field of a room varies along a swing
@@ -65,7 +65,7 @@ class Calibrator(Struct):
     turned: Array = zeros(3)  # rad since the last update
     waited: float  # s since then
     mean_axes: Array = zeros(3, 3)  # row j is the mean of L eⱼ while it has turned
-    strengths: StrengthMoments  # likewise, until the active fit is tested
+    strengths: StrengthMoments  # likewise
     turned_for: float
     evidence: float  # the log-likelihood ratio of candidate to active fit, summed, and never below 0
     reference: float  # the Earth's horizontal strength, as seen so far
@@ -113,7 +113,7 @@ def predict(
 def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> bool:
     """Take in the window's field, if the body has turned enough. True if the active fit is replaced."""
     vec3.store(calibrator.shift, vec3.ZERO)
-    if vec3.norm(vec3.load(readings.body)) > STRONGEST:
+    if not is_in_scale(readings):
         return False
     if not calibrator.begun:
         _begin(calibrator, readings, bias_variance)
@@ -165,6 +165,17 @@ def _begin(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
 
 
 @kernel
+def restart(calibrator: Calibrator) -> None:
+    """Drop all that was learnt, so that it begins again from the given calibration with the next reading."""
+    for index in range(HARD, DELAY):
+        calibrator.active.values[index] = 0.0
+    linalg.clear(calibrator.active.covariance)
+    calibrator.begun = calibrator.tested = calibrator.refuted = calibrator.has_first = False
+    calibrator.turned_for = calibrator.reference_for = calibrator.waited = 0.0
+    calibrator.replacements = 0
+
+
+@kernel
 def restart_candidate(calibrator: Calibrator) -> None:
     """Also once the gyro has erred: a field that did not follow its turn has looked like iron."""
     iron_fit.copy(calibrator.candidate, calibrator.active)
@@ -182,7 +193,9 @@ def _update_fits(calibrator: Calibrator, readings: Readings, elapsed: float) -> 
     better -= iron_fit.update(calibrator.active, calibrator.fitting, readings, elapsed, not calibrator.tested)
     most = OTHER_STRENGTH_EVIDENCE * tuning.least_evidence + 1.0  # so that old evidence is soon outweighed
     calibrator.evidence = min(max(calibrator.evidence + better, 0.0), most)
-    if candidate.nis > OUTLIER:
+    if candidate.noise > ASTRAY * calibrator.active.noise:
+        restart_candidate(calibrator)
+    elif candidate.nis > OUTLIER:
         # The field or the iron has changed, by about this innovation. Widen both to three times that.
         share = min(candidate.nis * candidate.noise * 9.0, 4.0)
         for first in (FIELD, HARD):
@@ -208,8 +221,7 @@ def _update_means(calibrator: Calibrator, readings: Readings, elapsed: float) ->
     fraction = elapsed / calibrator.turned_for if elapsed > 0.0 else 1.0
     for axis in range(3):
         vec3.follow(calibrator.mean_axes[axis], vec3.load(readings.axes[axis]), fraction)
-    if not calibrator.tested:
-        field_strength.add(calibrator.strengths, vec3.load(readings.body), fraction)
+    field_strength.add(calibrator.strengths, vec3.load(readings.body), fraction)
 
 
 @kernel
@@ -221,10 +233,9 @@ def _change(calibrator: Calibrator) -> Vec:
 
 @kernel
 def _candidate_wins(calibrator: Calibrator, readings: Readings, needed: float) -> bool:
-    if calibrator.tested:
-        credible = _heading_variance(calibrator.candidate, readings) < STDDEV_TO_REPLACE**2
-    else:  # an untested fit has no claim to stay until the candidate is sure
-        credible = _strength_shows_iron(calibrator)
+    credible = _strength_shows_iron(calibrator)
+    if calibrator.tested:  # an untested fit has no claim to stay until the candidate is sure
+        credible &= _heading_variance(calibrator.candidate, readings) < STDDEV_TO_REPLACE**2
     # The variance of L b over the attitudes seen: what the change explains that another f would not.
     change = _change(calibrator)
     explained = vec3.dot(change, change) - vec3.norm(vec3.combine(calibrator.mean_axes, change)) ** 2
@@ -305,6 +316,16 @@ def restart_field(calibrator: Calibrator) -> None:
     """The level frame has moved by an unknown turn."""
     for fit in (calibrator.active, calibrator.candidate):
         iron_fit.forget(fit, FIELD, 3, 4.0 * iron_fit.strength(fit) ** 2)
+
+
+@kernel
+def adopt_field(calibrator: Calibrator) -> None:
+    """Another field is followed from now on. The way to it says nothing of how much the field scatters."""
+    active = calibrator.active
+    if calibrator.replacements > 0:  # a learnt iron rests on the field that it was learnt with
+        return
+    iron_fit.forget(active, FIELD, 3, 4.0 * iron_fit.strength(active) ** 2)
+    active.noise = iron_fit.first_noise(calibrator.fitting)
 
 
 @kernel

@@ -70,7 +70,8 @@ def _of_gyro_bias(learnt: Learnt) -> Iterator[tuple[str, Array, Array]]:
 
 def _of_parameters(model: ImuModel, learnt: Learnt) -> Iterator[tuple[str, Array, Array]]:
     """Those that the run has narrowed or moved."""
-    start, start_stddev = model.integrity.given, np.sqrt(model.integrity.prior_variance)
+    given = model.integrity.probation.given
+    start, start_stddev = given.values, np.sqrt(np.diag(given.covariance))
     for part, names in CALIBRATION_PARTS.items():
         if names[0] not in WHERE:
             continue

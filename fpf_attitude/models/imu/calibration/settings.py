@@ -14,7 +14,7 @@ from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
 from fpf_attitude.models.imu.calibration.magnetometer import LEAST_CHANGE, Calibrator
 from fpf_attitude.models.imu.configuration import KNOWN_MISMATCH, parameter_stddevs
-from fpf_attitude.models.imu.integrity.state import checkpoints, is_in_doubt
+from fpf_attitude.models.imu.integrity import fault
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import Settings, axes_matrix
@@ -68,19 +68,18 @@ def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
 
 
 def held_up(model: ImuModel, belief: Belief) -> Learnt:
-    """An aid's fault takes seconds to show, so with aids it is always a checkpoint that counts."""
+    """An aid's fault takes seconds to show, so with aids it is always the copy that has held up."""
     learnt, integrity = latest(model, belief), model.integrity
-    proven, in_doubt = checkpoints(integrity)[integrity.proven], is_in_doubt(integrity)
-    if proven.time < 0.0 or not (model.has_aids or in_doubt):
+    field, copy = integrity.magnetometer, integrity.probation.held_up
+    if field.objection == fault.MIRRORED_FIELD:
+        learnt = dataclasses.replace(learnt, iron=None)
+    is_in_doubt = integrity.probation.doubted_at >= integrity.probation.recent.time
+    if not (model.conditions.has_aids or is_in_doubt):
         return learnt
-    iron, delay = learnt.iron, learnt.mag_delay
-    if iron and in_doubt:
-        has_iron = proven.has_iron and not integrity.pairs.handedness.is_wrong  # a sign was wrong all along
-        iron = Iron(proven.iron, iron.unit, proven.field_norm) if has_iron else None
-        delay = proven.iron.values[iron_fit.DELAY]
-    stddev = np.sqrt(np.abs(np.diag(proven.parameter_covariance)))
-    bias_stddev = np.sqrt(proven.bias_variance)
-    return Learnt(proven.bias, bias_stddev, proven.parameters, stddev, bool(proven.has_driven), iron, delay)
+    bias_stddev, stddev = np.sqrt(copy.bias_variance), np.sqrt(np.abs(np.diag(copy.covariance)))
+    return dataclasses.replace(
+        learnt, bias=copy.bias, bias_stddev=bias_stddev, parameters=copy.values, stddev=stddev
+    )
 
 
 def as_settings(learnt: Learnt, settings: Settings) -> dict[str, Any]:
@@ -121,7 +120,7 @@ def stddevs_of(belief: Belief) -> Array:
 
 
 def has_driven(model: ImuModel) -> bool:
-    return bool(min(model.constraint.report.since_used, model.wheels.report.since_used) < np.inf)
+    return bool(min(model.constraint.report.since_offered, model.wheels.report.since_offered) < np.inf)
 
 
 def total_iron(iron: Iron | None, settings: Settings) -> tuple[Array, Array, float]:

@@ -1,4 +1,1 @@
-"""Noticing that inputs contradict each other, leaving out the culprit, and undoing what it taught.
-
-`monitor` shows the whole of it.
-"""
+"""Noticing that inputs contradict each other, and leaving out the faulty one. Start with `monitor`."""

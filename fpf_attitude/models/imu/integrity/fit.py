@@ -6,12 +6,12 @@ import math
 
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
-from fpf_attitude.models.imu.integrity.measure import phase, power, unit
+from fpf_attitude.maths.plane import phase, power, unit
 
-ERRATIC, SCALED, REVERSED, TURNED, MIRRORED, DRIFTING = range(6)
+ERRATIC, SCALED, REVERSED, TURNED, MIRRORED = range(5)
 
 FEWEST_STEPS = 1.5  # with motion, before a fit means anything
-COHERENT = 0.75
+COHERENT = 0.75  # the least squared correlation of a steady relation
 
 
 class Fit(Struct):
@@ -19,22 +19,21 @@ class Fit(Struct):
 
     steps: float
     reference: float  # Σ |x|²
-    subject: float
+    subject: float  # Σ |y|²
     noise: float
     direct: complex  # Σ y conj(x)
     mirrored: complex  # Σ y x
-    residual: float  # Σ |y − x|²
 
 
 @kernel
 def fade(fit: Fit, kept: float) -> None:
-    fit.steps, fit.reference, fit.subject = kept * fit.steps, kept * fit.reference, kept * fit.subject
+    fit.steps, fit.noise = kept * fit.steps, kept * fit.noise
+    fit.reference, fit.subject = kept * fit.reference, kept * fit.subject
     fit.direct, fit.mirrored = kept * fit.direct, kept * fit.mirrored
-    fit.noise, fit.residual = kept * fit.noise, kept * fit.residual
 
 
 @kernel
-def add(fit: Fit, x: complex, y: complex, residual: complex, noise: float, memory: float) -> None:
+def add(fit: Fit, x: complex, y: complex, noise: float, memory: float) -> None:
     """A step counts by the share of it that is signal, so old ones fade only as new motion comes."""
     signal = power(x) + power(y)
     share = (signal / (signal + noise)) ** 2
@@ -46,7 +45,6 @@ def add(fit: Fit, x: complex, y: complex, residual: complex, noise: float, memor
     fit.noise += weight * noise
     fit.direct += weight * y * x.conjugate()
     fit.mirrored += weight * y * x
-    fit.residual += share * power(residual)
 
 
 @kernel
@@ -56,18 +54,21 @@ def gain(fit: Fit) -> complex:
 
 
 @kernel
-def pattern(fit: Fit, tolerance: float, any_turn: bool) -> int:
+def pattern(fit: Fit, tolerance: float, may_be_turned: bool) -> int:
+    """`may_be_turned` says that the two are in different frames, so that an angle is no fault."""
     if fit.steps < FEWEST_STEPS or min(fit.reference, fit.subject) < 0.2 * fit.noise:
         return ERRATIC
     coherent = COHERENT * fit.reference * fit.subject
     if power(fit.mirrored) > max(coherent, 1.3 * power(fit.direct)):
         return MIRRORED
-    angle, size = abs(phase(fit.direct)) * (not any_turn), abs(math.log(abs(gain(fit))))
+    angle, size = 0.0 if may_be_turned else abs(phase(fit.direct)), abs(math.log(abs(gain(fit))))
     if power(fit.direct) < coherent or max(angle, size) < tolerance:
         return ERRATIC
     if angle > 0.85 * math.pi and size < 1.0:
         return REVERSED
-    return SCALED if size > angle else TURNED if size < 0.4 else ERRATIC
+    if size > angle:
+        return SCALED
+    return TURNED if size < 0.4 else ERRATIC
 
 
 @kernel

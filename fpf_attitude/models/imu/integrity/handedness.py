@@ -10,12 +10,13 @@ import math
 
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
-from fpf_attitude.models.imu.integrity.measure import phasor, power
+from fpf_attitude.maths.plane import phasor, power
 
 ARC = 0.9  # rad to a chord: the wrong case's f then turns by a right angle or more
 # Of a misfit: what a room's uneven field gives, and beyond what it is only a magnet or noise.
 UNEVEN, UNRELATED = 0.1, 0.6
 WRONG, MOST = 4.0, 8.0  # evidence
+LEAK = 0.2  # a step, so that the field is tried again after 40 s with no turning
 
 
 class Handedness(Struct):
@@ -23,7 +24,6 @@ class Handedness(Struct):
     reading: complex
     field: complex  # by that chord
     mirrored_field: complex
-    mirrored_iron: complex
     evidence: float  # for a wrong sign, as a logarithm
     is_wrong: bool
 
@@ -43,8 +43,14 @@ def note(handedness: Handedness, turn: float, level: complex) -> None:
         handedness.evidence = min(max(handedness.evidence + evidence, -WRONG), MOST)
         handedness.is_wrong = handedness.evidence > (0.0 if handedness.is_wrong else WRONG)
         handedness.field, handedness.mirrored_field = field, mirrored
-        handedness.mirrored_iron = reading - mirrored * phasor(turn)
     handedness.turn, handedness.reading = turn, reading
+
+
+@kernel
+def leak(handedness: Handedness) -> None:
+    if handedness.is_wrong:
+        handedness.evidence -= LEAK
+        handedness.is_wrong = handedness.evidence > 0.0
 
 
 @kernel

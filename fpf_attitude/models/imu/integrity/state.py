@@ -1,81 +1,93 @@
-"""What the monitor remembers, and its verdict."""
+"""What the monitor remembers."""
 
 from __future__ import annotations
 
-import math
-
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
-from fpf_attitude.models.imu.integrity.checkpoint import Checkpoint
-from fpf_attitude.models.imu.integrity.exclusions import Exclusions
-from fpf_attitude.models.imu.integrity.inputs import FIELD, GYRO
-from fpf_attitude.models.imu.integrity.north import Bound
-from fpf_attitude.models.imu.integrity.pairs import Pairs
-from fpf_attitude.models.imu.integrity.witness import Witness
-from fpf_attitude.models.imu.state import PARAMETER_COUNT
+from fpf_attitude.models.imu.integrity.comparison import Comparison
+from fpf_attitude.models.imu.integrity.fault import Fault
+from fpf_attitude.models.imu.integrity.felt import Felt
+from fpf_attitude.models.imu.integrity.handedness import Handedness
+from fpf_attitude.models.imu.integrity.life import Life
+from fpf_attitude.models.imu.integrity.log import ROOM, Log
+from fpf_attitude.models.imu.integrity.motions import Motion
+from fpf_attitude.models.imu.integrity.probation import Probation
+from fpf_attitude.models.imu.integrity.turns import Turn
 
-RESOLVED = 0.1  # rad
+
+class Receiver(Struct):
+    """One of GNSS's two streams: its velocity, or the velocity between its fixes."""
+
+    motion: Motion  # against the IMU
+    speed: Comparison  # against the wheels
+    # Sums over this step's readings.
+    rolled: complex  # the antenna's velocity by the wheels, in the level frame
+    forward: complex  # the vehicle's axis there
+
+
+class Comparisons(Struct):
+    felt: Felt
+    field_turn: Turn
+    wheel_turn: Turn
+    heading_turn: Turn
+    course_turn: Turn
+    handedness: Handedness
+    wheel_motion: Motion
+    velocity: Receiver
+    fixes: Receiver
+    velocity_with_fixes: Comparison
+    heading_north: Comparison  # the outside heading's, with that by GNSS
+    course_north: Comparison  # the course's, with that by the accelerations
+    estimated_north: Comparison  # with that by the accelerations
+
+    course_stream: int  # the input that the course and the accelerations' north come from
+    wheel_north: float  # rad by which the wheels have turned further than the gyro
+    wheel_offset: complex  # their latest velocity, less the IMU's
+    iron_fits: int  # the count of the magnetometer's calibrations, when its turn was last compared
 
 
 class Integrity(Struct):
-    witness: Witness
-    pairs: Pairs
-    bound: Bound
-    exclusions: Exclusions
+    waited: float  # s since the last step
+    comparisons: Comparisons
+    probation: Probation
+    log: Log
+    # The smoother's plan, in order: a time, an input, and 1 or 0 for leaving it out from then on.
+    plan: Array = zeros(ROOM, 3)
+    planned: int
 
-    given: Array = zeros(PARAMETER_COUNT)  # the parameters' priors
-    prior_variance: Array = zeros(PARAMETER_COUNT)
-    plausible: Array = zeros(PARAMETER_COUNT)  # how far each may be from what was given
-    implausible: int  # the latest parameter that went beyond that, and its value
-    implausible_value: float
+    magnetometer: Life
+    wheels: Life
+    yaw_rate: Life
+    platform: Life
+    gnss_velocity: Life
+    gnss_fixes: Life
+    heading: Life
 
-    # Three checkpoints take these parts in turn. One may have two of them.
-    first: Checkpoint
-    second: Checkpoint
-    third: Checkpoint
-    recent: int
-    older: int  # from before any fault that has only just begun
-    proven: int  # from before any input that has not yet held up
-    is_aided: bool  # by an aid or a platform
-    has_moved: bool
-    doubted_at: float = -math.inf  # no checkpoint from before then can be proven
-
-    # Sets of inputs.
-    convicted: int  # blamed alone
-    suspected: int  # blamed together, as the data cannot decide between them
-    stuck: int  # convicted, and not changed since
-    backwards: int  # blamed for a wrong sign or mounting
-    excluded: int  # by this run's own verdict
-    left_out: int  # with those that a plan leaves out
-    used: int  # since they were last undone
-    to_undo: int
-
-    is_new: bool  # the fault to undo had a beginning
-    blamed_for: float  # s for which any aid has been
-    suspicious: bool  # there is evidence that nothing is blamed for yet
-    unresolved_turn: float  # rad by which the gyro and another input differ, either of which may be right
-    open_turn: float  # that, by the present conflicts and by earlier ones
-    past_turn: float
-    field_turn: float  # the same for a field that is still in use
-    field_step: float  # rad, with its sign, by which the field has left the gyro and stayed there
-    past_field_step: float  # of that, from conflicts that have ended
-    agreed_since: complex  # the gyro's turn and, as the imaginary part, the field's, when they last parted
-    iron_fits: int  # a count that changes with the magnetometer's calibration
-    has_reported: bool
-    reconfigured: bool  # a setting has changed what the inputs mean
+    imu_fault: Fault
+    is_imu_outvoted: bool
+    blames_receiver: bool  # rather than the platform, for the present conflict of the course
+    is_reconfigured: bool  # a setting has changed what the inputs mean
+    is_suspicious: bool  # some comparison is, and the input that it concerns is still in use
+    corrected: Array = zeros(3)  # rad by which the inputs have lately moved the tilt and the heading
+    undecided_turn: float  # rad by which the gyro and another input differ, either of which may be right
+    turn_error: float  # rad that the gyro has been found to miss in this step
+    rate_error: float  # rad/s that it has lately been wrong by
+    tilt_error: float  # rad in this step
+    north_is_wrong: bool
+    norths_lost: int
+    field_stood_for: float  # s for which it has been undisturbed and has agreed with the gyro
+    open_field_step: float  # rad by which the field has left the gyro in a conflict that still lasts
 
 
 @kernel
-def checkpoints(integrity: Integrity) -> tuple[Checkpoint, Checkpoint, Checkpoint]:
-    return integrity.first, integrity.second, integrity.third
-
-
-@kernel
-def is_in_doubt(integrity: Integrity) -> bool:
-    """Whether what the filter learns now may rest on a faulty input."""
-    undecided = (
-        integrity.suspected != 0 or integrity.convicted & GYRO != 0 or integrity.unresolved_turn > RESOLVED
+def lives(integrity: Integrity) -> tuple[Life, ...]:
+    """In the order of `INPUTS`."""
+    return (
+        integrity.magnetometer,
+        integrity.wheels,
+        integrity.yaw_rate,
+        integrity.platform,
+        integrity.gnss_velocity,
+        integrity.gnss_fixes,
+        integrity.heading,
     )
-    field = integrity.pairs.field.with_gyro.account.active or integrity.pairs.handedness.is_wrong
-    field &= not integrity.left_out & FIELD
-    return undecided or field or integrity.suspicious or integrity.to_undo != 0

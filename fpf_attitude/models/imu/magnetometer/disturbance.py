@@ -21,6 +21,7 @@ REFERENCE_MEMORY = 60.0  # s
 PROVING_TURN = 1.0  # rad: a magnet fixed to the body cannot look steady through this
 PROVING_TIME = 3.0  # s, to replace a reference that never proved itself
 REPLACING_TIME = 20.0  # s, to replace one that did
+OUTLASTING_TIME = 45.0  # s, to replace one that never did, with no turn
 CANDIDATE_SMOOTHING = 3.0  # s
 DISTORTION_MEMORY = 1.0  # s: as a magnet passes, the norm and the dip cross their usual values for a moment
 USUAL_MEMORY = 10.0  # s: longer than a magnet takes to pass
@@ -140,7 +141,8 @@ def judge(
         monitor.contradiction -= min(elapsed, 1.0) * monitor.contradiction
     lasted = min(candidate.steady_for, monitor.rejected_for)
     replaced = candidate.turned and lasted > (REPLACING_TIME if monitor.proved else PROVING_TIME)
-    if replaced or monitor.contradiction > CONTRADICTION:
+    outlasts = not monitor.proved and lasted > OUTLASTING_TIME
+    if replaced or outlasts or monitor.contradiction > CONTRADICTION:
         adopt(monitor, vec3.load(candidate.field))
         monitor.proved |= replaced
         monitor.adoptions += 1

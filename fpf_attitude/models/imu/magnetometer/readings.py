@@ -8,11 +8,15 @@ from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.strapdown import Strapdown
 
+SCALE = 10.0  # no iron makes a field so many times stronger or weaker
+UNIT_MEMORY = 40.0  # s
+
 
 class Readings(Struct):
     """Sums until `average` makes them means, in units of the first field's strength."""
 
     unit: float
+    unit_for: float  # s of readings near that strength, less those that were far from it
     count: int
     delay: float  # s taken off the stamps
     body: Array = zeros(3)  # m
@@ -53,6 +57,20 @@ def scale(readings: Readings, factor: float) -> None:
 @kernel
 def average(readings: Readings) -> None:
     scale(readings, 1.0 / max(readings.count, 1))
+
+
+@kernel
+def is_in_scale(readings: Readings) -> bool:
+    return 1.0 / SCALE < vec3.norm(vec3.load(readings.body)) < SCALE
+
+
+@kernel
+def outlives_unit(readings: Readings, elapsed: float) -> bool:
+    """After `average`. True once the field has been out of scale for longer than it was in scale."""
+    if readings.count == 0:
+        return False
+    readings.unit_for = min(readings.unit_for + (elapsed if is_in_scale(readings) else -elapsed), UNIT_MEMORY)
+    return readings.unit_for < 0.0
 
 
 @kernel

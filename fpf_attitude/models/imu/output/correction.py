@@ -10,10 +10,13 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu.aids.inbox import SILENCE
+from fpf_attitude.models.imu.integrity import log
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.output import attitude, bias, covariance
 
 RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
+NOTABLE_JUMP = 0.05  # rad of heading
 SUDDEN = 0.1  # rad: after a larger error of the gyro too, as spreading it out would take seconds
 
 
@@ -25,7 +28,7 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
     bias.update(output.bias, belief, model.rest.resting)
     x, y, z = vec3.load(output.bias.turn) if model.tracking and not output.immediate else vec3.ZERO
     if _has_heading_source(model) or output.immediate or sensor.window.duration == 0.0:
-        output.yaw = covariance.yaw(model, belief) + z * (not model.true_north)
+        output.yaw = covariance.yaw(model, belief) + z * (model.north.state != owner.TRUE)
     else:
         output.yaw += vec3.combine(sensor.window.axes, vec3.load(output.rate_offset))[2]
         if not model.tracking:  # the update of a wide belief also turns the level frame about the vertical
@@ -38,11 +41,15 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
     erred = model.trust.error > SUDDEN and model.trust.since_error < RECOVERING_TIME
     may_jump = not model.tracking or model.tilt_monitor.since_lost < RECOVERING_TIME or erred
     attitude.correct(output, shown, level, period, may_jump)
+    if output.jumped and sensor.window.duration > 0.0:
+        jump = so3.twist(so3.multiply(so3.multiply(so3.load(output.to_world), level), so3.inverse(shown)))
+        if abs(jump) > NOTABLE_JUMP:
+            log.write(model.integrity.log, sensor.time, log.JUMP, model.north.state, model.north.reason, jump)
 
 
 @kernel
 def _has_heading_source(model: ImuModel) -> bool:
     """A disturbed field counts, as the heading is still kept to its north."""
     field, since_aid = model.field, min(model.gnss.report.since_offered, model.heading.report.since_offered)
-    by_field = field.north_known and field.readings.unit > 0.0 and field.since_sample < SILENCE
-    return by_field or (model.true_north and since_aid < SILENCE) or model.undoes_north
+    by_field = model.north.has_field and field.readings.unit > 0.0 and field.since_sample < SILENCE
+    return by_field or (model.north.state == owner.TRUE and since_aid < SILENCE)

@@ -9,8 +9,9 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
-from fpf_attitude.models.imu.integrity import doubt
+from fpf_attitude.models.imu.integrity import monitor
 from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.sources import field
 from fpf_attitude.models.imu.state import FIELD_OFFSET, HEADING
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
@@ -23,14 +24,16 @@ MISTAKEN = 0.17  # of a lasting acceleration, which is taken for tilt unless the
 @kernel
 def yaw(model: ImuModel, belief: Belief) -> float:
     """While GNSS seeks true north, magnetic north serves."""
-    magnetic = belief.ring.is_open and model.field.north_known
+    magnetic = belief.ring.is_open and model.north.has_field
     return belief.states[HEADING] + belief.states[FIELD_OFFSET] * magnetic
 
 
 @kernel
 def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     """For tilt and heading, what the filter cannot see, and averaging cannot remove."""
-    tilt_variance, heading_variance = doubt.variances(model, belief)
+    tilt_variance, heading_variance = monitor.doubt(model, belief)
+    tilt_variance += model.tilt_monitor.error**2 / 4.0
+    heading_variance += model.tilt_monitor.error**2 / 4.0
     heading_variance += model.rest.ambiguous_turn**2 / 4.0 + (yaw(model, belief) - model.output.yaw) ** 2
     travel = 0.0 if model.conditions.velocity_measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
     travel *= 1.0 - model.conditions.tumbling
@@ -38,12 +41,12 @@ def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     tilt_variance += FLOOR**2 + undecided / 4.0 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
     tilt_variance += RAW_FLOOR**2 * (1.0 - model.inertial.calibrated)
     heading_variance += FLOOR**2
-    if model.true_north:
+    if model.north.state == owner.TRUE:
         return tilt_variance, heading_variance
     heading_variance += model.field.mean_innovation**2 + 2.0 * model.field.unevenness
-    if model.field.north_known and model.field.readings.unit > 0.0:
+    if model.north.has_field and model.field.readings.unit > 0.0:
         heading_variance += model.field.calibrator.heading_variance
-    elif model.expects_heading or belief.ring.is_open:
+    elif model.north.is_awaited or belief.ring.is_open:
         heading_variance += ring.UNIFORM_VARIANCE
     return tilt_variance, heading_variance
 
@@ -55,7 +58,7 @@ def write(model: ImuModel, belief: Belief, covariance: Array) -> None:
     if belief.ring.is_open:
         for axis in range(2):
             covariance[axis, HEADING] = covariance[HEADING, axis] = 0.0
-        if model.field.north_known:
+        if model.north.has_field:
             covariance[HEADING, HEADING] = field.pointing_variance(belief)
     tilt, turn = _added_variance(model, belief)
     pending = vec3.scale(vec3.load(model.output.axis), model.output.angle)

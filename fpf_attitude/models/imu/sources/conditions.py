@@ -10,6 +10,9 @@ class Conditions(Struct):
     never_rested: bool
     roughness: float  # the accelerometer's mean square between samples
     tumbling: float  # 1 for a body that has lately been tipped far over
+    has_aids: bool  # a reading of one has come lately
+    by_field: bool
+    by_heading: bool
     by_wheels: bool  # a valid wheel speed is in use
     by_gnss: bool
     aided: bool  # by either

@@ -17,7 +17,6 @@ from fpf_attitude.filters.belief import (
     add_noise,
     add_noise_along,
     add_observation,
-    forget,
     variance_along,
 )
 from fpf_attitude.jit.compiler import kernel
@@ -26,17 +25,20 @@ from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process
+from fpf_attitude.models.imu.aids import repeats
 from fpf_attitude.models.imu.calibration import iron_fit, magnetometer
 from fpf_attitude.models.imu.calibration.magnetometer import Calibrator
+from fpf_attitude.models.imu.integrity import fault, life
 from fpf_attitude.models.imu.magnetometer import disturbance, readings
 from fpf_attitude.models.imu.magnetometer.disturbance import FieldMonitor, azimuth, has_heading
 from fpf_attitude.models.imu.magnetometer.readings import Readings
+from fpf_attitude.models.imu.north import owner
+from fpf_attitude.models.imu.north.owner import FIELD_STDDEV, North
 from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
 from fpf_attitude.models.imu.state import BIAS, BIAS_STDDEV, FIELD_OFFSET, HEADING, Source
 from fpf_attitude.models.imu.strapdown import Strapdown, Window
 
-FRESH_STDDEV = 0.3  # rad: of a heading taken from one window, and the widest that the field corrects linearly
 OFFSET_STDDEV = math.radians(0.5)  # in a place where no iron disturbs the field
 OFFSET_TIME = 400.0  # s: it changes as the body goes elsewhere
 DISTORTION_NOISE = 7.0  # times the variance at unit distortion, so a field counts for little before rejection
@@ -59,7 +61,8 @@ class FieldSource(Struct):
     monitor: FieldMonitor
     total: Array = zeros(3)  # the level frame's field during an alignment
     last_bias: Array = zeros(3)  # the gyro's, when the calibrator last looked
-    north_known: bool  # ψ + d has been taken from the field
+    repeats: repeats.Repeats
+    heard_at: float = -math.inf
     mean_innovation: float
     unevenness: float  # rad² by which its direction varies from place to place, so that its mean may be off
     since_sample: float
@@ -68,6 +71,8 @@ class FieldSource(Struct):
 @kernel
 def add(source: FieldSource, sensor: Strapdown, mag: Vec, age: float) -> None:
     """A sample stamped `age` before the latest gyro sample."""
+    source.heard_at = sensor.time
+    repeats.note(source.repeats, mag)
     readings.add(
         source.readings, sensor, mag, age, vec3.load(source.calibrator.active.values[iron_fit.HARD :])
     )
@@ -87,23 +92,33 @@ def in_use(source: FieldSource) -> bool:
 
 
 @kernel
-def restart(source: FieldSource) -> None:
-    source.north_known, source.mean_innovation = False, 0.0
+def restart(source: FieldSource, north: North) -> None:
+    owner.drop_field(north)
+    source.mean_innovation = 0.0
     vec3.store(source.total, vec3.ZERO)
     magnetometer.restart_field(source.calibrator)
 
 
 @kernel
-def take_heading(source: FieldSource, belief: Belief, field: Vec, aid_owns_heading: bool) -> None:
-    """Point this field north, whatever was believed."""
-    index = FIELD_OFFSET if aid_owns_heading else HEADING
-    belief.states[index] += so3.wrap(azimuth(field) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
-    forget(belief, index, 1, FRESH_STDDEV**2)
-    source.north_known, source.mean_innovation = True, 0.0
+def forget_iron(source: FieldSource, north: North) -> None:
+    restart(source, north)
+    magnetometer.restart(source.calibrator)
+    source.monitor.known = source.monitor.disturbed = False
+    source.monitor.rejected_for = source.unevenness = 0.0
 
 
 @kernel
-def align(source: FieldSource, belief: Belief, turn: Quat, aid_owns_heading: bool) -> None:
+def average(source: FieldSource, north: North, elapsed: float) -> None:
+    """Make the window's sums means. After a wild first reading, all that was scaled by it begins again."""
+    readings.average(source.readings)
+    if readings.outlives_unit(source.readings, elapsed):
+        forget_iron(source, north)
+        readings.clear(source.readings)
+        source.readings.unit = source.readings.unit_for = 0.0
+
+
+@kernel
+def align(source: FieldSource, belief: Belief, turn: Quat, north: North) -> None:
     """While the tilt is being found: the mean field so far is north."""
     total, monitor = vec3.load(source.total), source.monitor
     if source.readings.count > 0:
@@ -115,18 +130,18 @@ def align(source: FieldSource, belief: Belief, turn: Quat, aid_owns_heading: boo
             total = vec3.add(total, seen, 1.0)
     vec3.store(source.total, so3.rotate(turn, total))
     if has_heading(vec3.load(source.total)):
-        take_heading(source, belief, vec3.load(source.total), aid_owns_heading)
+        owner.take_field(north, belief, azimuth(vec3.load(source.total)))
         source.report.since_offered = source.report.since_used = 0.0
 
 
 @kernel
 def predict(
-    source: FieldSource, belief: Belief, window: Window, up: Vec, turn_variance: float, aid_owns_heading: bool
+    source: FieldSource, belief: Belief, window: Window, up: Vec, turn_variance: float, north: North
 ) -> None:
     """The offset d, and the calibrator's fits."""
     kept = math.exp(-window.duration / OFFSET_TIME)
     add_noise(belief, FIELD_OFFSET, 1, OFFSET_STDDEV**2 * (1.0 - kept**2))
-    if not aid_owns_heading:
+    if not owner.is_aided(north):
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
     bias, tilted = vec3.load(belief.states[BIAS:]), math.hypot(belief.correction[0], belief.correction[1])
@@ -144,35 +159,37 @@ def observe(
     window: Window,
     up: Vec,
     conditions: Conditions,
-    aid_owns_heading: bool,
-    left_out: bool,
+    north: North,
+    own: life.Life,
 ) -> None:
-    """While it is `left_out` it is still calibrated and judged."""
+    """While it is rejected it is still calibrated and judged."""
     tuning, monitor, calibrator = source.tuning, source.monitor, source.calibrator
     if source.readings.count == 0:
         return
     covered, source.since_sample = min(source.since_sample, 1.0), 0.0
     untested, bias_variance = not calibrator.tested, variance_along(belief, BIAS, up)
-    seen = _calibrate(source, bias_variance)
-    if untested and calibrator.replacements > 0 and conditions.never_rested and not aid_owns_heading:
+    seen = _calibrate(source, north, bias_variance)
+    if untested and calibrator.replacements > 0 and conditions.never_rested and not owner.is_aided(north):
         # All that was known of the vertical bias came from a field that has now proved wrong.
         add_noise_along(belief, BIAS, up, max(BIAS_STDDEV**2 - bias_variance, 0.0))
     innovation = so3.wrap(azimuth(seen) - belief.states[HEADING] - belief.states[FIELD_OFFSET])
     variance = pointing_variance(belief)
     allowed = variance + calibrator.heading_variance * min(window.squared_rate, 1.0)
-    judged, level = innovation if source.north_known else 0.0, so3.load(belief.quat)
+    judged, level = innovation if north.has_field else 0.0, so3.load(belief.quat)
     if disturbance.judge(monitor, seen, level, covered, judged, allowed, conditions.tilt_variance):
-        source.north_known = False
-    if monitor.disturbed or monitor.vertical or left_out:
+        owner.drop_field(north)
+        magnetometer.adopt_field(calibrator)
+        source.unevenness = 0.0
+    if monitor.disturbed or monitor.vertical or own.objection not in (fault.NONE, fault.DISTURBED):
         return
-    if not source.north_known or (variance > 4.0 * FRESH_STDDEV**2 and source.report.since_offered > 1.0):
-        take_heading(source, belief, seen, aid_owns_heading)
-        innovation = 0.0
+    if not north.has_field or (variance > 4.0 * FIELD_STDDEV**2 and source.report.since_offered > 1.0):
+        owner.take_field(north, belief, azimuth(seen))
+        innovation = source.mean_innovation = 0.0
 
     # A calibration that has just changed moves the field and not the body.
     horizontal, shift = seen[0] ** 2 + seen[1] ** 2, calibrator.shift
     moved = tuning.shift_gain**2 * (shift[0] ** 2 + shift[1] ** 2) / horizontal
-    add_noise(belief, FIELD_OFFSET if aid_owns_heading else HEADING, 1, min(moved, FRESH_STDDEV**2))
+    add_noise(belief, FIELD_OFFSET if owner.is_aided(north) else HEADING, 1, min(moved, FIELD_STDDEV**2))
 
     share, scatter = disturbance.horizontal_share(monitor), calibrator.active.noise
     unevenness = max(scatter - iron_fit.first_noise(calibrator.fitting), 0.0) / share**2
@@ -190,15 +207,16 @@ def observe(
 
 
 @kernel
-def _calibrate(source: FieldSource, bias_variance: float) -> Vec:
+def _calibrate(source: FieldSource, north: North, bias_variance: float) -> Vec:
     """The window's field in the level frame. The monitor's reference follows any change of calibration."""
     calibrator, monitor = source.calibrator, source.monitor
     replaced = magnetometer.update(calibrator, source.readings, bias_variance)
     seen = iron_fit.level_field(calibrator.active, source.readings)
     if replaced or not monitor.known:
         disturbance.adopt(monitor, seen)
-        source.north_known &= not replaced
         monitor.proved = False
+        if replaced:
+            owner.drop_field(north)
     elif not monitor.disturbed:
         disturbance.recalibrate(monitor, vec3.subtract(seen, vec3.load(calibrator.shift)), seen)
     return seen

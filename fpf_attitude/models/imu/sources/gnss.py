@@ -11,8 +11,7 @@ from __future__ import annotations
 
 import math
 
-from fpf_attitude.filters import ring
-from fpf_attitude.filters.belief import MOVES_ALL, MOVES_UNGUARDED, Belief, add_observation, forget
+from fpf_attitude.filters.belief import MOVES_ALL, MOVES_UNGUARDED, Belief, add_observation
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
@@ -21,17 +20,19 @@ from fpf_attitude.models.imu.aids import anchor, history, inbox
 from fpf_attitude.models.imu.aids.fixes import Fixes
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
-from fpf_attitude.models.imu.integrity import inputs
+from fpf_attitude.models.imu.integrity import life
+from fpf_attitude.models.imu.integrity.state import Integrity
+from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.sources import position
-from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
+from fpf_attitude.models.imu.sources.report import GATE, REJECTED, Report, in_use
 from fpf_attitude.models.imu.state import GNSS_DELAY, HEADING, RING, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
 
 FASTEST = 600.0  # m/s: receivers stop short of this
 USUAL_DELAY = 0.08  # s
 PRECISE = 0.35  # m/s
-VELOCITY_PATIENCE = 2.0  # s of rejection before the velocity begins again
-HEADING_PATIENCE = 6.0  # s of `net_rejection` before north is sought again
+NOISIEST = 5.0  # m/s
+HARDEST = 6.0  # m/s²
 OUTAGE = 4.0 * SILENCE  # s after which the IMU's velocity is too stale to go on from
 ANTENNA = 0.05  # m by which its place beside the IMU is unknown, even where the two share a housing
 ANTENNA_SHARE = 0.05  # of a distance that is given
@@ -39,7 +40,6 @@ ANTENNA_SHARE = 0.05  # of a distance that is given
 
 class Tuning(Struct):
     density: float = 0.15  # m/s/√Hz at best
-    closing: float = 0.3  # rad: the ring's spread at which the heading counts as found
 
 
 class GnssSource(Struct):
@@ -52,8 +52,6 @@ class GnssSource(Struct):
     speed: float  # horizontal, by the latest reading
     by_fixes: bool  # the latest observation was a fix
     too_noisy: bool
-    jumped: bool  # the latest fix lies further on than any vehicle could have gone
-    net_rejection: float  # s of rejection, less half of those without
 
 
 @kernel
@@ -68,29 +66,30 @@ def observe(
     belief: Belief,
     sensor: Strapdown,
     past: History,
-    true_north: bool,
+    north: owner.North,
+    integrity: Integrity,
     keep_velocity: bool,
-    left_out: int,
-) -> bool:
-    """`keep_velocity` says that the wheels know it already. True if north is now sought afresh."""
-    window, report, velocities = sensor.window, source.report, source.velocities
+) -> None:
+    """`keep_velocity` says that the wheels know it already."""
+    window, report = sensor.window, source.report
     now, delay = sensor.time + window.duration, belief.parameters.values[GNSS_DELAY]
-    silent = velocities.taken == 0 or now - velocities.latest.time > SILENCE
-    by_fixes = silent or left_out & inputs.VELOCITY != 0
-    readings = source.fixes.inbox if by_fixes else velocities
-    if readings.count == 0 or (by_fixes and left_out & inputs.FIXES):
-        return False
-    _assess_noise(source, by_fixes, true_north)
+    by_fixes = uses_fixes(source, now, integrity)
+    readings = source.fixes.inbox if by_fixes else source.velocities
+    own = integrity.gnss_fixes if by_fixes else integrity.gnss_velocity
+    source.too_noisy &= life.is_usable(own)
+    if readings.count == 0 or not life.is_usable(own):
+        return
+    _assess_noise(source, by_fixes, north.state == owner.TRUE)
     if source.too_noisy or (by_fixes and readings.taken < 3):  # it takes three fixes to show a noise
-        return False
+        return
 
-    opened = _open_ring_if_due(source, belief, inbox.covered(readings), true_north)
-    restarts = opened or report.rejected_for > VELOCITY_PATIENCE or report.since_offered > OUTAGE
-    if restarts:
-        report.rejected_for = 0.0
-        if not keep_velocity:
-            velocity = vec3.ZERO if belief.ring.is_open else vec3.load(belief.states[VELOCITY:])
-            process.restart_velocity(belief, velocity, 3.0 * source.speed + 5.0, 2.0)
+    restarts = life.take_reset(own) or report.since_offered > OUTAGE
+    if not owner.is_aided(north):
+        owner.search(north, belief)
+        restarts = True
+    if restarts and not keep_velocity:
+        velocity = vec3.ZERO if belief.ring.is_open else vec3.load(belief.states[VELOCITY:])
+        process.restart_velocity(belief, velocity, 3.0 * source.speed + 5.0, 2.0)
 
     lag = now - readings.time + delay
     misplaced = ANTENNA + ANTENNA_SHARE * vec3.norm(vec3.load(past.antenna))
@@ -100,16 +99,28 @@ def observe(
     if by_fixes:
         # One rejected fix is enough: after a jump, the next fixes go on from the new place. The fix that
         # restarts has no innovation, and so counts as accepted.
-        restarts |= report.rejected_for > 0.0 or source.jumped or not source.by_fixes
+        restarts |= report.ratio > REJECTED or source.fixes.has_jumped or not source.by_fixes
+        source.fixes.has_jumped = False
         position.observe(
             source.position, belief, readings, past, lag, swing, report.inflation, restarts, moves
         )
     else:
-        stddev = max(inbox.stated(readings, 0), inbox.stated(readings, 1), readings.noise)
+        stddev = velocity_stddev(readings)
         variance = stddev**2 / readings.count + (source.tuning.density**2 + swing) / inbox.covered(readings)
         _observe_velocity(readings, belief, past, lag, report.inflation * variance, moves)
     source.by_fixes = by_fixes
-    return opened
+
+
+@kernel
+def uses_fixes(source: GnssSource, now: float, integrity: Integrity) -> bool:
+    """They stand in for a velocity that is silent or rejected."""
+    has_velocity = now - source.velocities.latest.time < SILENCE and life.is_usable(integrity.gnss_velocity)
+    return not has_velocity and now - source.fixes.inbox.latest.time < SILENCE
+
+
+@kernel
+def velocity_stddev(readings: Inbox) -> float:
+    return max(inbox.stated(readings, 0), inbox.stated(readings, 1), readings.noise)
 
 
 @kernel
@@ -118,26 +129,16 @@ def _assess_noise(source: GnssSource, by_fixes: bool, true_north: bool) -> None:
     velocities, fixes = source.velocities, source.fixes.inbox
     if by_fixes:
         source.speed = source.fixes.speed
-        noise = math.sqrt(fixes.noise**2 * inbox.interval(fixes) + position.wander(fixes))
+        scatter = max(
+            fixes.noise, 0.5 * source.fixes.velocities.noise * inbox.interval(fixes)
+        )  # with any jumps
+        noise = math.sqrt(scatter**2 * inbox.interval(fixes) + position.wander(fixes))
     else:
         source.speed = math.hypot(velocities.value[0], velocities.value[1])
         noise = max(inbox.stated(velocities, 0), inbox.stated(velocities, 1), 0.5 * velocities.noise)
     # Once it is in use, a stop or a noisy spell is weighed rather than left out.
     going = in_use(source.report, SILENCE) and true_north
-    source.too_noisy = noise > max(PRECISE, 0.25 * source.speed) * (3.0 if going else 1.0)
-
-
-@kernel
-def _open_ring_if_due(source: GnssSource, belief: Belief, covered: float, true_north: bool) -> bool:
-    """Seek north if nothing has yet, or if GNSS has long been rejected."""
-    change = covered if source.report.rejected_for > 0.0 else -0.5 * covered
-    source.net_rejection = max(source.net_rejection + change, 0.0)
-    if (true_north or belief.ring.is_open) and source.net_rejection <= HEADING_PATIENCE:
-        return False
-    ring.begin(belief, source.tuning.closing**2)
-    forget(belief, HEADING, 1, 1e-4)  # θ now holds all that is unknown, and ψ only what drifts from here
-    source.net_rejection = 0.0
-    return True
+    source.too_noisy = noise > min(max(PRECISE, 0.25 * source.speed), NOISIEST) * (3.0 if going else 1.0)
 
 
 @kernel
@@ -164,11 +165,8 @@ def _observe_velocity(
 
 
 @kernel
-def resume(source: GnssSource, belief: Belief) -> bool:
-    """After the update. True if it has found north, so that θ has just joined ψ."""
+def resume(source: GnssSource, belief: Belief, north: owner.North) -> None:
+    """After the update, which may have found north."""
     anchor.resume(source.anchor, belief, in_use(source.report, SILENCE))
-    source.velocities.count = source.fixes.inbox.count = 0
-    found = belief.ring.closes
-    if found:
-        ring.end(belief, True)
-    return found
+    if belief.ring.closes:
+        owner.reset(north, belief, owner.TRUE, owner.BY_GNSS, 0.0, 0.0)

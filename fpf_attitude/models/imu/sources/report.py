@@ -20,12 +20,18 @@ class Report(Struct):
     inflation: float = 1.0  # of the source's variance, while its innovations are larger than expected
     since_offered: float = math.inf  # s since it gave an observation
     since_used: float = math.inf  # s since it gave one that was not rejected
-    rejected_for: float  # s in a row
+    outlying_for: float  # s of rejected observations, less half of those since that were not
 
 
 @kernel
 def in_use(report: Report, patience: float) -> bool:
     return report.since_used < patience
+
+
+@kernel
+def restart(report: Report) -> None:
+    """Its innovations so far say nothing of its noise."""
+    report.inflation, report.outlying_for = 1.0, 0.0
 
 
 @kernel
@@ -44,10 +50,10 @@ def update(report: Report, belief: Belief, source: int, elapsed: float) -> None:
     covered = min(report.since_offered, 1.0)
     report.ratio, report.since_offered = largest, 0.0
     if largest < REJECTED:
-        report.since_used = report.rejected_for = 0.0
+        report.since_used, report.outlying_for = 0.0, max(report.outlying_for - 0.5 * covered, 0.0)
     else:
-        report.rejected_for += covered
+        report.outlying_for += covered
     # A lasting rejection is a fault, which must not be made to look like noise.
-    if report.rejected_for < 1.0:
+    if largest < REJECTED or report.outlying_for < 1.0:
         inflation = report.inflation * math.exp(covered / ADAPTATION * (total / count - 1.0))
         report.inflation = min(max(inflation, 1.0), MOST_INFLATION)

@@ -2,8 +2,8 @@
 
     scale · reading_i + lever · (ω × e_x)_i = e_i · v − (age + delay) · d(e_i · v)/dt + noise
 
-The forward axis applies whenever a speed has come. The other two apply once either has read more than 0, as
-on a mecanum base, on legs or with a DVL; until then `constraint` says the same. A moment's slip is rejected
+The forward axis applies whenever a speed has come. The other two apply while either reads more than 0, as
+on a mecanum base, on legs or with a DVL; otherwise `constraint` says the same. A moment's slip is rejected
 as an outlier.
 """
 
@@ -20,6 +20,7 @@ from fpf_attitude.models.imu import process, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history, inbox
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.integrity import life
 from fpf_attitude.models.imu.sources.report import GATE, Report, in_use
 from fpf_attitude.models.imu.state import LEVER_ARM, VELOCITY, WHEEL_DELAY, WHEEL_SCALE, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
@@ -28,7 +29,9 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 FASTEST = 150.0  # m/s
 STANDING = 0.005  # m/s
 LEAST_SCALE = 0.1
-PATIENCE = 1.0  # s of rejection
+SMOOTH = 0.02  # m/s of noise: in a rougher signal a step is no news
+HARDEST = 4.0  # m/s²
+SIDEWAYS_MEMORY = 10.0  # s for which an axis counts as measured after it has read more than 0
 DENSITY = 0.06  # m/s/√Hz: an encoder's steps and the tyres' creep, more than its own noise
 TURNING = 0.5  # m/√Hz more for each rad/s: the IMU may lie this far off the centre line
 
@@ -38,22 +41,26 @@ class WheelSource(Struct):
     inbox: Inbox  # a deviation is infinite where a reading has gone missing
     speed: float  # the latest
     restarted: bool
-    moves_along: Array = zeros(3)  # 1 for each axis that has read more than 0
+    moved_at: Array = zeros(3) - math.inf  # when each axis last read more than 0
 
 
 @kernel
 def add(source: WheelSource, time: float, velocity: Vec) -> None:
-    """An axis that has never been measured is 0."""
-    latest = source.inbox.latest
-    left = velocity[LEFT] if abs(velocity[LEFT]) < FASTEST else latest.value[LEFT]
-    up = velocity[UP] if abs(velocity[UP]) < FASTEST else latest.value[UP]
-    value = (velocity[FORWARD], left, up)
-    inbox.add(source.inbox, time, value, vec3.ZERO)
-    for axis in range(3):
-        if abs(value[axis]) > STANDING:
-            source.moves_along[axis] = 1.0
-        if source.moves_along[axis] and value[axis] != velocity[axis]:
+    """An axis that is missing holds its last reading for as long as it counts as measured, and is then 0."""
+    held = source.inbox.latest.value
+    left = velocity[LEFT] if abs(velocity[LEFT]) < FASTEST else held[LEFT] * measures(source, LEFT)
+    up = velocity[UP] if abs(velocity[UP]) < FASTEST else held[UP] * measures(source, UP)
+    inbox.add(source.inbox, time, (velocity[FORWARD], left, up), vec3.ZERO, HARDEST)
+    for axis in (LEFT, UP):
+        if STANDING < abs(velocity[axis]) < FASTEST and abs(source.inbox.previous.value[axis]) > STANDING:
+            source.moved_at[axis] = time
+        elif measures(source, axis) and not abs(velocity[axis]) < FASTEST:
             source.inbox.stddev[axis] = math.inf
+
+
+@kernel
+def measures(source: WheelSource, axis: int) -> bool:
+    return source.moved_at[axis] > source.inbox.latest.time - SIDEWAYS_MEMORY
 
 
 @kernel
@@ -63,7 +70,7 @@ def is_valid(source: WheelSource) -> bool:
 
 @kernel
 def is_holonomic(source: WheelSource) -> bool:
-    return source.moves_along[LEFT] + source.moves_along[UP] > 0.0
+    return measures(source, LEFT) or measures(source, UP)
 
 
 @kernel
@@ -73,18 +80,27 @@ def shows_travel(source: WheelSource) -> bool:
 
 
 @kernel
-def observe(source: WheelSource, belief: Belief, sensor: Strapdown, body: Vehicle, past: History) -> None:
+def observe(
+    source: WheelSource,
+    belief: Belief,
+    sensor: Strapdown,
+    body: Vehicle,
+    past: History,
+    own: life.Life,
+    by_gnss: bool,
+) -> None:
     readings, window, values = source.inbox, sensor.window, belief.parameters.values
-    source.restarted = False
     if readings.count == 0 or body.toppled_for > 0.0:
         return
     measured, holonomic = vec3.load(readings.value), is_holonomic(source)
     source.speed = vec3.norm(measured)
-    if not in_use(source.report, 3.0 * SILENCE) or source.report.rejected_for > 2.0 * SILENCE - PATIENCE:
+    # After a step that the IMU may have missed, as a simulator's does, only the tilt could explain it.
+    has_stepped = readings.has_stepped and not by_gnss and readings.noise < SMOOTH
+    if life.take_reset(own) or has_stepped or source.report.since_offered > 3.0 * SILENCE:
         start = vec3.scale(vec3.combine(body.axes, measured), values[WHEEL_SCALE])
         stddev = 0.2 * vec3.norm(start) + 1.0
         process.restart_velocity(belief, start, stddev, stddev)
-        source.restarted, source.report.rejected_for = True, 0.0
+        source.restarted = True
     lag = sensor.time + window.duration - readings.time + values[WHEEL_DELAY]
     since = history.since(past, lag)
     if holonomic and readings.count > 1:  # the readings' mean takes out much of a gait

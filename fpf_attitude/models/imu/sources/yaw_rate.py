@@ -4,8 +4,8 @@
 
 The scale is that of a wrong track, and the mismatch that of wheels of unequal size. Wheels err for seconds on
 end, so the noise is taken from the smoothed innovation. Those that must skid to turn err for minutes, and
-show only their scale. It applies while the robot moves, once the yaw rate has been other than 0: many drivers
-leave it unfilled.
+show only their scale. It applies while the robot moves, if the yaw rate has lately been other than 0: many
+drivers leave it unfilled.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import strapdown, vehicle
 from fpf_attitude.models.imu.aids import inbox
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
+from fpf_attitude.models.imu.integrity import life
 from fpf_attitude.models.imu.sources.report import GATE, Report
 from fpf_attitude.models.imu.sources.rest import SLOWEST_TURN
 from fpf_attitude.models.imu.sources.wheels import STANDING
@@ -42,13 +43,14 @@ TURNING = 0.1  # rad/s: faster than any gyro's bias
 TELLING = 0.3  # rad²/s of such turning, about a quarter of a turn, before the two rates' ratio counts
 SKIDDING = 0.25  # by which that ratio differs from 1: more than any track is mismeasured
 RATIO_DENSITY = 0.25  # √s: skidding is taken to vary by a quarter from one second to the next
-LEAST_RATIO, MOST_RATIO = 0.4, 3.5  # skid steering gives up to about 2
+MOST_RATIO = 3.5  # skid steering gives up to about 2
+HARDEST = 20.0  # rad/s²
 
 
 class YawRateSource(Struct):
     report: Report
     inbox: Inbox
-    is_filled_in: bool
+    filled_in_at: float = -math.inf  # when it last read other than 0
     steady_rate: float  # its mean while the IMU's readings have been steady, lately
     turns: bool
     rate: float  # the gyro's in the latest window
@@ -61,6 +63,23 @@ class YawRateSource(Struct):
     time: float  # s of motion
     product: float  # ∫ yaw rate · ω_z dt in turns, and ∫ ω_z² dt
     square: float
+
+
+@kernel
+def add(source: YawRateSource, time: float, rate: float) -> None:
+    inbox.add(source.inbox, time, (rate, 0.0, 0.0), vec3.ZERO, HARDEST)
+    if rate != 0.0:
+        source.filled_in_at = time
+
+
+@kernel
+def is_filled_in(source: YawRateSource, now: float) -> bool:
+    return now - source.filled_in_at < MEMORY
+
+
+@kernel
+def has_reading(source: YawRateSource, now: float) -> bool:
+    return source.inbox.count > 0 and is_filled_in(source, now)
 
 
 @kernel
@@ -90,24 +109,21 @@ def ratio(source: YawRateSource) -> float:
 
 
 @kernel
-def is_plausible(source: YawRateSource) -> bool:
-    return LEAST_RATIO < ratio(source) < MOST_RATIO
-
-
-@kernel
-def observe(source: YawRateSource, belief: Belief, body: Vehicle, velocity: Vec) -> None:
+def observe(source: YawRateSource, belief: Belief, body: Vehicle, velocity: Vec, own: life.Life) -> None:
     """`velocity` is the wheels' own."""
     rate, covered = body.rate[UP], inbox.covered(source.inbox)
     moves = vec3.norm(velocity) > STANDING or source.turns
-    if source.inbox.count == 0 or not (source.is_filled_in and moves) or body.toppled_for > 0.0:
+    if not (has_reading(source, source.inbox.time) and moves) or body.toppled_for > 0.0:
         return
+    if life.take_reset(own):
+        source.product = source.square = source.time = source.noise = source.innovation = source.lasting = 0.0
     if abs(rate) > TURNING:
         kept = math.exp(-covered / MEMORY)
         source.product = kept * source.product + source.inbox.value[0] * rate * covered
         source.square = kept * source.square + rate**2 * covered
     if abs(ratio(source) - 1.0) < SKIDDING:
         _observe_rate(source, belief, body, velocity, covered)
-    elif abs(rate) > TURNING and is_plausible(source):
+    elif abs(rate) > TURNING:
         innovation = ratio(source) - belief.parameters.values[WHEEL_YAW_SCALE]
         variance = RATIO_DENSITY**2 / covered
         row = add_observation(belief, Source.YAW_RATE.value, innovation, variance, GATE, MOVES_UNGUARDED)
