@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpf_attitude.diagnosis import aid_findings
+from fpf_attitude.diagnosis import aid_findings, changes
 from fpf_attitude.diagnosis.findings import Finding, describe, with_causes_first
 from fpf_attitude.diagnosis.health import Event
 from fpf_attitude.errors import InputError
@@ -27,6 +27,7 @@ from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import magnetometer, report
 from fpf_attitude.models.imu.calibration.measurements import Measurement, best_of, measure, settings_of
 from fpf_attitude.models.imu.calibration.settings import WHERE, as_settings, held_up
+from fpf_attitude.models.imu.integrity import log
 from fpf_attitude.models.imu.integrity.state import lives
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.settings.estimator import Settings
@@ -448,6 +449,15 @@ def calibration_stddevs(estimator: Estimator) -> dict[str, float]:
     """Of what has held up, by the name of its setting. For several numbers, the largest."""
     stddev = held_up(estimator._state.run.imu, estimator._state.run.belief).stddev
     return {name: float(stddev[where].max()) for name, where in WHERE.items()}
+
+
+def input_states(estimator: Estimator) -> dict[str, str]:
+    return {} if estimator._state.is_ideal else changes.states(estimator._state.run.imu)
+
+
+def take_changes(estimator: Estimator) -> list[str]:
+    """Of the inputs' states, and jumps of the heading, since the last call."""
+    return list(changes.describe(log.take(estimator._state.run.imu.integrity.log)))
 
 
 def share_rejected(estimator: Estimator, input: int) -> float:

@@ -37,7 +37,7 @@ def test_links_lead_somewhere(page):
 def test_troubleshooting_lists_every_finding_once():
     codes = {event.name.lower() for event in Event}
     for path in (ROOT / "fpf_attitude").rglob("*.py"):
-        codes.update(re.findall(r'(?:Finding|Verdict)\(\s*"(\w+)",\s*"(?!ok)', read(path)))
+        codes.update(re.findall(r'Finding\(\s*"(\w+)",\s*"(?!ok)', read(path)))
     cells = re.findall(r"^\| (`.*?) \|", read(ROOT / "docs" / "troubleshooting.md"), re.MULTILINE)
     listed = [code for cell in cells for code in re.findall(r"`(\w+)`", cell)]
     unlisted = {code for code in codes - set(listed) if re.sub("^[a-z]+", "INPUT", code) not in listed}

@@ -16,12 +16,11 @@ from fpf_attitude.cli.every_aid import load_with_every_aid
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.cli.robot_settings import PLACEMENT, SWITCHES, as_text, robot_settings
 from fpf_attitude.cli.sensor_text import describe_sensors
-from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.diagnosis.findings import Finding, remedies_of
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.calibration.sensor import calibrate, without_idle_iron
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.drive.vehicle import set_up_vehicle
-from fpf_attitude.inspection.verdict import Verdict, remedies_of
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.recordings.writers.parameters import save_parameters
@@ -110,15 +109,15 @@ def _load(path: Path, options: ReadOptions, chosen: Mapping[str, Any]) -> tuple[
 
 def _check(
     recording: Recording, samples: Samples, settings: Settings, typed: Collection[str]
-) -> tuple[list[Verdict], list[Finding]]:
-    """The verdicts of `check` whose remedies are to be written, and the errors that are left."""
+) -> tuple[list[Finding], list[Finding]]:
+    """The findings of `check` whose remedies are to be written, and the errors that are left."""
     unaided: dict[str, Any] = dict.fromkeys(SWITCHES, False) | {"platform": "any"}
-    verdicts = check_recording(samples.with_aids(()), dataclasses.replace(settings, **unaided))
-    mended = [verdict for verdict in verdicts if verdict.remedy]
+    findings = check_recording(samples.with_aids(()), dataclasses.replace(settings, **unaided))
+    mended = [finding for finding in findings if finding.remedy]
     # The user has the last word, and no setting overrides a unit that the reader converts.
     if any(
         name in typed or name.removesuffix("_unit") in recording.converted for name in remedies_of(mended)
     ):
         mended = []
-    left = [each for each in verdicts if each.level == "error" and each not in mended]
-    return mended, [Finding(each.code, each.level, each.message) for each in left]
+    left = [each for each in findings if each.level == "error" and each not in mended]
+    return mended, left

@@ -12,9 +12,9 @@ import click
 
 from fpf_attitude.cli.common import PATH, input_options, parameter_options
 from fpf_attitude.cli.every_aid import load_with_every_aid
+from fpf_attitude.diagnosis.findings import Finding, remedies_of
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.checkup import check_recording
-from fpf_attitude.inspection.verdict import Verdict, remedies_of
 from fpf_attitude.messages.aids import placement
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.aids import AIDS
@@ -40,20 +40,20 @@ def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> in
     samples, by_tf = drive.with_aids(recording.aid_sources), whole.mounting_wxyz is not None
     try:
         settings = recording.settings(parameters.estimator) | placement(whole.mounting_wxyz, None, ())
-        verdicts = check_recording(samples, Settings.from_mapping(settings), drive, by_tf)
+        findings = check_recording(samples, Settings.from_mapping(settings), drive, by_tf)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
-    verdicts += _unused_aids(recording)
+    findings += _unused_aids(recording)
 
     click.echo(f"{path}: {len(samples.t):,} IMU and {len(samples.mag):,} magnetometer samples")
-    for verdict in sorted(verdicts, key=lambda verdict: list(_COLOURS).index(verdict.level)):
-        _print(verdict)
-    levels = [verdict.level for verdict in verdicts]
+    for finding in sorted(findings, key=lambda finding: list(_COLOURS).index(finding.level)):
+        _print(finding)
+    levels = [finding.level for finding in findings]
     click.echo(f"{levels.count('error')} error(s), {levels.count('warning')} warning(s).")
     remedies = {
         name: value
-        for name, value in remedies_of(verdicts).items()
+        for name, value in remedies_of(findings).items()
         if not (by_tf and name == "mounting_wxyz")
     }
     if remedies:
@@ -68,7 +68,7 @@ def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> in
     return int("error" in levels)
 
 
-def _unused_aids(recording: Recording) -> Iterator[Verdict]:
+def _unused_aids(recording: Recording) -> Iterator[Finding]:
     for aid, sources in recording.unused_aids().items():
         names = AIDS[aid]
         choice = f", and choose one with {names.flag}" if len(sources) > 1 else ""
@@ -76,13 +76,13 @@ def _unused_aids(recording: Recording) -> Iterator[Verdict]:
             f"An aid is not in use: {names.words}, in {' and '.join(sources)}. "
             f"To use it, set {names.setting}:=true{choice}."
         )
-        yield Verdict("aid_unused", "info", message)
+        yield Finding("aid_unused", "info", message)
 
 
-def _print(verdict: Verdict) -> None:
-    lines = [verdict.message]
+def _print(finding: Finding) -> None:
+    lines = [finding.message]
     if sys.stdout.isatty():  # in a pipe, a finding stays on one line for grep
         width = max(shutil.get_terminal_size().columns - _MARGIN, 30)
-        lines = textwrap.wrap(verdict.message, width, break_on_hyphens=False)
-    label = click.style(verdict.level.ljust(_MARGIN), _COLOURS[verdict.level])
+        lines = textwrap.wrap(finding.message, width, break_on_hyphens=False)
+    label = click.style(finding.level.ljust(_MARGIN), _COLOURS[finding.level])
     click.echo(label + ("\n" + " " * _MARGIN).join(lines))

@@ -34,13 +34,13 @@ def describe_vehicle(setup: VehicleSetup, recording: Recording) -> Iterator[str]
     yield "Aids:"
     for aid, source in recording.aid_sources.items():
         names = AIDS[aid]
-        verdict = "fit for use" if aid in setup.aids else "not turned on"
+        state = "fit for use" if aid in setup.aids else "not turned on"
         if aid in setup.aids and names.setting not in setup.choices:
             other = next(
                 each.flag for each in AIDS.values() if each.setting == names.setting and each is not names
             )
-            verdict = f"sound, but {names.setting} would turn on both; to use it alone, add {other} none"
-        yield f"  {names.words} from {source}: {verdict}"
+            state = f"sound, but {names.setting} would turn on both; to use it alone, add {other} none"
+        yield f"  {names.words} from {source}: {state}"
     for name, text in _MEASURED.items():
         if name in setup.measured:
             yield f"  {name}: {text.format(setup.measured[name])}"

@@ -13,6 +13,7 @@ ABSURD_STEP = 1.5  # s: every step would be a gap
 FASTEST_STEP = 1e-5  # s
 LATEST_DATE = 1e11  # s: in ms, any date after 1973 is beyond it
 BLOCK = 50  # steps between judgements
+MEMORY = 400 * BLOCK  # steps after which all counts are halved
 
 
 class Cadence(Struct):
@@ -56,6 +57,18 @@ def see_stamp(cadence: Cadence, health: Health, stamp: float, period: float) -> 
         cadence.missing += int(step / period - 0.5)
     if cadence.steps % BLOCK == 0:
         _judge(cadence, health)
+    if cadence.steps == MEMORY:
+        _halve(cadence)
+
+
+@kernel
+def _halve(cadence: Cadence) -> None:
+    cadence.steps, cadence.span = cadence.steps // 2, cadence.span / 2.0
+    cadence.slow, cadence.slow_span = cadence.slow // 2, cadence.slow_span / 2.0
+    cadence.ticks, cadence.round_ticks = cadence.ticks // 2, cadence.round_ticks // 2
+    cadence.repeats //= 2
+    cadence.early //= 2
+    cadence.missing //= 2
 
 
 @kernel
@@ -88,23 +101,23 @@ def _judge(cadence: Cadence, health: Health) -> None:
         return
     usual = cadence.span / cadence.steps
     withdraw(health, Event.STAMPS_SLOW.value)
-    if usual < FASTEST_STEP and cadence.slow == 0 and cadence.steps >= 4 * BLOCK:
-        note(health, Event.STAMP_UNIT.value, usual)
-    else:
-        withdraw(health, Event.STAMP_UNIT.value)
-    if cadence.steps < 4 * BLOCK:
+    is_enough = cadence.steps >= 4 * BLOCK
+    _say(health, Event.STAMP_UNIT.value, usual < FASTEST_STEP and cadence.slow == 0 and is_enough, usual)
+    if not is_enough:
         return
-    if cadence.repeats > 0.1 * cadence.steps and cadence.round_ticks > max(0.8 * cadence.ticks, 2.0):
-        note(health, Event.STAMPS_ROUNDED.value, usual)
-    else:
-        withdraw(health, Event.STAMPS_ROUNDED.value)
-    if cadence.early + cadence.repeats > 0.35 * cadence.steps:
-        note(health, Event.STAMPS_IN_BURSTS.value, usual)
-    else:
-        withdraw(health, Event.STAMPS_IN_BURSTS.value)
+    is_rounded = cadence.repeats > 0.1 * cadence.steps and cadence.round_ticks > max(0.8 * cadence.ticks, 2.0)
+    _say(health, Event.STAMPS_ROUNDED.value, is_rounded, usual)
+    _say(health, Event.STAMPS_IN_BURSTS.value, cadence.early + cadence.repeats > 0.35 * cadence.steps, usual)
     # A late sample followed by an early one is jitter, and no loss.
-    lost = cadence.missing - cadence.early - cadence.repeats
-    if lost >= 10 and lost > 0.02 * cadence.steps:
-        note(health, Event.STAMPS_UNEVEN.value, lost / (lost + cadence.steps))
-    else:
-        withdraw(health, Event.STAMPS_UNEVEN.value)
+    lost = max(cadence.missing - cadence.early - cadence.repeats, 0)
+    is_uneven = lost >= 10 and lost > 0.02 * cadence.steps
+    _say(health, Event.STAMPS_UNEVEN.value, is_uneven, lost / (lost + cadence.steps))
+
+
+@kernel
+def _say(health: Health, event: int, holds: bool, figure: float) -> None:
+    """What the first samples suggested may have been chance. What held later did happen."""
+    if holds:
+        note(health, event, figure)
+    elif health.latest[event] < health.elapsed * MEMORY / max(health.imu_samples, 1):
+        withdraw(health, event)

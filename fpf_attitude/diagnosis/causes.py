@@ -66,12 +66,12 @@ def unexplained(health: Health) -> dict[Event, tuple[int, float]]:
     """The count and the latest time of each kind of event that no other explains."""
     counts = {event: int(health.count[event]) for event in Event if health.count[event] > 0}
     latest = {event: float(health.latest[event]) for event in counts}
-    # The verdicts on gravity exclude one another, and brisk motion can make one pass for another.
-    if verdicts := [event for event in _OF_GRAVITY if event in counts]:
-        likeliest = max(verdicts, key=counts.__getitem__)
-        latest[likeliest] = max(latest[event] for event in verdicts)
+    # The findings on gravity exclude one another, and brisk motion can make one pass for another.
+    if of_gravity := [event for event in _OF_GRAVITY if event in counts]:
+        likeliest = max(of_gravity, key=counts.__getitem__)
+        latest[likeliest] = max(latest[event] for event in of_gravity)
         counts = {
-            event: count for event, count in counts.items() if event is likeliest or event not in verdicts
+            event: count for event, count in counts.items() if event is likeliest or event not in of_gravity
         }
     if Event.GYRO_SPIKE in counts and Event.GYRO_REFUSED in counts:
         counts[Event.GYRO_REFUSED] -= counts[Event.GYRO_SPIKE]

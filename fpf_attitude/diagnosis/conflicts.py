@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import dataclasses
 import math
-from typing import Any
 
 from fpf_attitude.diagnosis import cures
 from fpf_attitude.diagnosis.findings import Finding
@@ -116,7 +115,7 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
 def _of_input(own: life.Life, input: int, settings: Settings) -> Finding:
     record, suspect = own.fault, _SUSPECTS[input]
     code, advice = f"{suspect.code}_disagrees", f"Likely causes: {suspect.causes}."
-    consequence, remedy = f"So {suspect.name} is left out until it agrees again.", dict[str, Any]()
+    consequence, cure = f"So {suspect.name} is left out until it agrees again.", cures.NONE
     is_offset = record.pattern in (fit.TURNED, fit.REVERSED)
     if record.reason == fault.STEPPED:
         consequence = "The heading follows it, and its variance covers both norths."
@@ -129,11 +128,10 @@ def _of_input(own: life.Life, input: int, settings: Settings) -> Finding:
     elif input == life.PLATFORM and (
         record.reason == fault.IMPLAUSIBLE or (is_offset and record.reason != fault.TURN)
     ):
-        code, consequence = "mounting_wrong", _MOUNTING
-        advice, remedy = cures.mounting(record, settings)
+        code, consequence, advice = "mounting_wrong", _MOUNTING, ""
+        cure = cures.mounting(record, settings)
     elif input == life.HEADING and record.reason == fault.NORTH and is_offset:
-        cure, remedy = cures.heading_offset(record, settings)
-        code, advice = "heading_offset", f"{advice} {cure}"
+        code, cure = "heading_offset", cures.heading_offset(record, settings)
     elif _is_backwards(record) and suspect.sense:
         code, advice = f"{suspect.code}_wrong_sign", f"Check its sign: it must be {suspect.sense}."
     elif record.reason == fault.IN_DEGREES or (
@@ -144,14 +142,13 @@ def _of_input(own: life.Life, input: int, settings: Settings) -> Finding:
             f"Check its scale and unit: it must be in {suspect.unit}.",
         )
         if input == life.WHEELS:
-            cure, remedy = cures.wheel_scale(record, settings)
-            advice += f" {cure}"
+            cure = cures.wheel_scale(record, settings)
     message = f"{_evidence(record, input)}. {consequence} {advice}".strip()
-    return Finding(code, "warning", message, bool(record.is_current), remedy)
+    return Finding(code, "warning", message, bool(record.is_current)).offering(*cure)
 
 
 def _of_imu(model: ImuModel, record: Fault, settings: Settings) -> Finding:
-    code, advice, remedy = "gyro_disagrees", f"Likely causes: {_IMU.causes}.", dict[str, Any]()
+    code, advice, cure = "gyro_disagrees", f"Likely causes: {_IMU.causes}.", cures.NONE
     consequence = "Another input bears that out, so the gyro is trusted less until it agrees again."
     if record.is_shared:
         other = _SUSPECTS[record.subject].name
@@ -159,10 +156,9 @@ def _of_imu(model: ImuModel, record: Fault, settings: Settings) -> Finding:
     if _is_backwards(record):
         code, advice = "gyro_wrong_sign", f"Check its sign: it must be {_IMU.sense}."
         if not record.is_shared:
-            cure, remedy = cures.gyro_sign(model, settings)
-            advice += f" {cure}"
+            cure = cures.gyro_sign(model, settings)
     message = f"{_evidence(record, record.subject)}. {consequence} {advice}"
-    return Finding(code, "warning", message, bool(record.is_current), remedy)
+    return Finding(code, "warning", message, bool(record.is_current)).offering(*cure)
 
 
 def _is_backwards(record: Fault) -> bool:

@@ -15,12 +15,13 @@ from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings.estimator import Settings
 
 Cure = tuple[str, dict[str, Any]]
+NONE: Cure = ("", {})
 
 
 def mounting(record: Fault, settings: Settings) -> Cure:
     """Empty unless the fault shows by how much the IMU is turned about the vertical."""
     if record.reason == fault.IMPLAUSIBLE:
-        return "", {}
+        return NONE
     # An IMU that is turned to the left puts the forward axis there, and so north to the right.
     by_wheels = record.reason == fault.ACCELERATION
     turn = cmath.phase(record.gain) * (1 if by_wheels else -1)

@@ -18,12 +18,23 @@ ACTIVE_FOR = 2.0  # s after the latest occurrence
 @dataclasses.dataclass(frozen=True)
 class Finding:
     code: str
-    level: str  # "info", "warning" or "error"
+    level: str  # "info", "warning" or "error"; or "ok", for a test that `check` has passed
     message: str
     active: bool = True  # it holds now, rather than earlier in the run
-    remedy: dict[str, Any] = dataclasses.field(
-        default_factory=dict, hash=False
-    )  # settings that would mend it
+    remedy: dict[str, Any] = dataclasses.field(default_factory=dict, hash=False)  # settings that mend it
+    offer: str = dataclasses.field(default="", repr=False)  # the end of the message, which names them
+
+    def offering(self, offer: str, remedy: dict[str, Any]) -> Finding:
+        return dataclasses.replace(
+            self, message=f"{self.message} {offer}".strip(), remedy=remedy, offer=offer
+        )
+
+    def without_remedy(self, why: str) -> Finding:
+        return Finding(self.code, self.level, self.message.removesuffix(self.offer) + why, self.active)
+
+
+def remedies_of(findings: Iterable[Finding]) -> dict[str, Any]:
+    return {name: value for finding in findings for name, value in finding.remedy.items()}
 
 
 # In a message, {count} is how often it happened and {detail} the figure noted with it.
@@ -55,7 +66,7 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.ACCEL_IN_G: (
         "error",
-        "The acceleration is about {detail:.2g}, so it seems to be in g rather than m/s². Set accel_unit:=g.",
+        "The acceleration is about {detail:.2g}, so it seems to be in g rather than m/s².",
     ),
     Event.ACCEL_SCALE: (
         "error",
@@ -65,12 +76,11 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     Event.GYRO_IN_DEGREES: (
         "error",
         "The gyro reads about {detail:.3g}, far more than the sensor turns, so it seems to be in deg/s "
-        "rather than rad/s. Set gyro_unit:=deg/s.",
+        "rather than rad/s.",
     ),
     Event.GYRO_BIAS: (
         "warning",
-        "The gyro reads a steady {detail:.0f} deg/s while nothing else shows any motion. If the sensor is "
-        "at rest, that is a large bias: run `fpf-attitude calibrate`, or set initial_gyro_bias:=[{rate}].",
+        "The gyro reads a steady {detail:.0f} deg/s while nothing else shows any motion.",
     ),
     Event.GYRO_SPIKE: (
         "warning",
@@ -85,12 +95,12 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     Event.STAMPS_IN_BURSTS: (
         "warning",
         "The IMU's stamps come in bursts, as when a driver stamps samples on arrival, so each turn is given "
-        "the wrong duration. Stamp them when they are measured, or set constant_dt:={detail:.4g}.",
+        "the wrong duration.",
     ),
     Event.STAMPS_ROUNDED: (
         "warning",
         "The IMU's stamps were rounded, so that several samples share one, and the time between them is "
-        "lost. Keep more digits, or set constant_dt:={detail:.4g}.",
+        "lost.",
     ),
     Event.STAMPS_UNEVEN: (
         "warning",
@@ -185,7 +195,19 @@ _TEXTS: dict[Event, tuple[str, str]] = {
 }
 
 
+# The setting that mends an event, and the sentence that offers its value.
+_OFFERS = {
+    Event.ACCEL_IN_G: ("accel_unit", "Set {}."),
+    Event.GYRO_IN_DEGREES: ("gyro_unit", "Set {}."),
+    Event.GYRO_BIAS: (
+        "initial_gyro_bias",
+        "If the sensor is at rest, that is a large bias: run `fpf-attitude calibrate`, or set {}.",
+    ),
+    Event.STAMPS_IN_BURSTS: ("constant_dt", "Stamp them when they are measured, or set {}."),
+    Event.STAMPS_ROUNDED: ("constant_dt", "Keep more digits, or set {}."),
+}
 _LEVELS = ("error", "warning", "info")
+_ORDER = {event: place for place, event in enumerate(_TEXTS)}
 _CODES = {event.name.lower() for event in Event}
 _REFUSALS = (Event.STAMP_REFUSED, Event.GYRO_REFUSED, Event.ACCEL_REFUSED)
 _IN_DEGREES = (Event.GYRO_BIAS, Event.GYRO_SPIKE, Event.CLIPPED, Event.GYRO_UNRELIABLE)
@@ -198,17 +220,12 @@ _SWAPS = {
 
 def describe(health: Health) -> list[Finding]:
     """A finding for each kind of event that has happened and that no other explains, the gravest first."""
-    findings, standing = [], unexplained(health)
-    for event, (level, text) in _TEXTS.items():
-        if event not in standing:
-            continue
-        count, latest = standing[event]
-        if _leaves_nothing(event, count, health):
-            level = "error"
-        rate = ",".join(f"{value:.4f}" for value in health.resting_rate) if event is Event.GYRO_BIAS else ""
-        message = text.format(count=count, detail=_detail(event, health.detail[event]), rate=rate)
+    findings = []
+    for event, (count, latest) in sorted(unexplained(health).items(), key=lambda each: _ORDER[each[0]]):
+        finding = finding_of(event, float(health.detail[event]), count, health.resting_rate.tolist())
+        level = "error" if _leaves_nothing(event, count, health) else finding.level
         findings.append(
-            Finding(event.name.lower(), level, message, bool(health.elapsed - latest < ACTIVE_FOR))
+            dataclasses.replace(finding, level=level, active=bool(health.elapsed - latest < ACTIVE_FOR))
         )
     return with_causes_first(findings)
 
@@ -221,10 +238,19 @@ def with_causes_first(findings: Iterable[Finding]) -> list[Finding]:
     return ranked
 
 
-def finding_of(event: Event, figure: float) -> Finding:
-    """The same words, for a test of a whole recording that reaches this verdict."""
+def finding_of(event: Event, figure: float, count: int = 1, resting_rate: Iterable[float] = ()) -> Finding:
     level, text = _TEXTS[event]
-    return Finding(event.name.lower(), level, text.format(detail=_detail(event, figure)))
+    finding = Finding(event.name.lower(), level, text.format(count=count, detail=_detail(event, figure)))
+    if event not in _OFFERS:
+        return finding
+    name, offer = _OFFERS[event]
+    value = {
+        "accel_unit": "g",
+        "gyro_unit": "deg/s",
+        "initial_gyro_bias": [round(rate, 4) for rate in resting_rate],
+        "constant_dt": float(f"{figure:.4g}"),
+    }[name]
+    return finding.offering(offer.format(f"{name}:={value}".replace(" ", "")), {name: value})
 
 
 def _leaves_nothing(event: Event, count: int, health: Health) -> bool:

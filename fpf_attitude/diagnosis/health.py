@@ -66,7 +66,7 @@ def note(health: Health, event: int, detail: float) -> None:
 
 @kernel
 def withdraw(health: Health, event: int) -> None:
-    """For a verdict on the whole stream that later evidence overturns."""
+    """For a finding on the whole stream that later evidence overturns."""
     health.count[event] = 0
 
 

@@ -32,7 +32,7 @@ class Stillness(Struct):
     gyro_spread: float  # within a window
     tilt_jitter: float  # the part of it that would move gravity
     accel_turning: float
-    has_rested: bool  # with a small bias, so a steady rate about the vertical is a turn
+    has_rested: bool  # as the model says, so a steady rate about the vertical is a turn
     is_guess: bool  # the bias that was noted could be a turn
 
 
@@ -98,7 +98,6 @@ def _judge_reading(still: Stillness, window: Window, health: Health) -> None:
         if is_refuted:
             note(health, Event.GYRO_IN_DEGREES.value, speed)
     elif speed < LARGE_BIAS:
-        still.has_rested = True
         withdraw(health, Event.GYRO_BIAS.value)
     elif is_refuted or (is_lasting and (has_field or (still.gyro_jitter > 1e-6 and not still.has_rested))):
         still.is_guess = not is_refuted and not still.has_rested

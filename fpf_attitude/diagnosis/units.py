@@ -21,7 +21,7 @@ FASTEST_LASTING_RATE = 36.0  # rad/s: beyond the 2000°/s of most gyros
 BRISK_RATE = 3.0  # rad/s, or a gentle 3°/s
 
 
-class Witness(Struct):
+class Turning(Struct):
     """How fast a vector that is fixed in the world moves in the sensor's axes, in rad/s."""
 
     claimed: float  # by the gyro
@@ -34,8 +34,8 @@ class UnitMonitor(Struct):
     rate: float
     tilting: float
     tilting_change: float
-    gravity: Witness
-    field: Witness
+    gravity: Turning
+    field: Turning
     field_stretching: float
     liveness: Liveness
     stillness: Stillness
@@ -74,7 +74,7 @@ def _judge(monitor: UnitMonitor, health: Health, gyro: Vec, accel: Vec) -> None:
         monitor.stillness.duration = 0.0
         return
     stillness.judge(monitor.stillness, window, health)
-    _hear_witnesses(monitor, window)
+    _follow_turning(monitor, window)
     if window.watched >= 1.0:
         _judge_gravity(window, health, monitor.rate)
         _judge_rate(monitor, window, health)
@@ -102,7 +102,7 @@ def _judge_gravity(window: Window, health: Health, rate: float) -> None:
 
 
 @kernel
-def _hear_witnesses(monitor: UnitMonitor, window: Window) -> None:
+def _follow_turning(monitor: UnitMonitor, window: Window) -> None:
     gyro, fraction, up = vec3.load(window.gyro), window.fraction, vec3.unit(vec3.load(window.accel))
     monitor.rate += fraction * (vec3.norm(gyro) - monitor.rate)
     _follow(monitor.gravity, claimed_tilting(window, gyro), window.accel_turning, fraction)
@@ -118,9 +118,9 @@ def _hear_witnesses(monitor: UnitMonitor, window: Window) -> None:
 
 
 @kernel
-def _follow(witness: Witness, claimed: float, seen: float, fraction: float) -> None:
-    witness.claimed += fraction * (claimed - witness.claimed)
-    witness.seen += fraction * (seen - witness.seen)
+def _follow(turning: Turning, claimed: float, seen: float, fraction: float) -> None:
+    turning.claimed += fraction * (claimed - turning.claimed)
+    turning.seen += fraction * (seen - turning.seen)
 
 
 @kernel
@@ -146,8 +146,8 @@ def _judge_rate(monitor: UnitMonitor, window: Window, health: Health) -> None:
 
 
 @kernel
-def _refutes(witness: Witness, least_claim: float, ratio: float) -> bool:
-    return witness.claimed > max(least_claim, ratio * witness.seen)
+def _refutes(turning: Turning, least_claim: float, ratio: float) -> bool:
+    return turning.claimed > max(least_claim, ratio * turning.seen)
 
 
 @kernel

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.agreement import AS_GOOD, CLEARLY_BETTER, Windows, axis_rotations
 from fpf_attitude.inspection.calibration.iron import IronFit, best_iron
 from fpf_attitude.inspection.readings import Readings
-from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
 
@@ -46,10 +46,10 @@ def axes_text(matrix: np.ndarray) -> str:
     return ",".join("-" * int(row.sum() < 0) + "xyz"[np.argmax(np.abs(row))] for row in matrix)
 
 
-def check_gyro_axes(readings: Readings, settings: Settings, witnesses: list[str]) -> Verdict | None:
+def check_gyro_axes(readings: Readings, settings: Settings, sensors: list[str]) -> Finding | None:
     """Blame the gyro if it is mirrored, or if the other two agree with each other against it."""
     direct, mirrored = (_choices(readings, settings, sign) for sign in (1, -1))
-    names = [name for name in direct if name in witnesses and not (name == "accel" and is_thrust(readings))]
+    names = [name for name in direct if name in sensors and not (name == "accel" and is_thrust(readings))]
     if not names:
         return None
     gains = [direct[name].residuals.min() / mirrored[name].residuals.min() for name in names]
@@ -65,25 +65,25 @@ def check_gyro_axes(readings: Readings, settings: Settings, witnesses: list[str]
     if len(shared) != 1:
         return None
     axes = axes_text(sign * axis_rotations()[shared.pop()].T @ axes_matrix(settings.gyro_axes))
-    return Verdict(
-        "gyro_axes", "error", f"The gyro's axes {cause}. Set gyro_axes:={axes}.", {"gyro_axes": axes}
+    return Finding("gyro_axes", "error", f"The gyro's axes {cause}.").offering(
+        f"Set gyro_axes:={axes}.", {"gyro_axes": axes}
     )
 
 
-def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
+def check_axes(readings: Readings, settings: Settings, sensor: str) -> Finding:
     """Compare "accel" or "mag" with the gyro."""
     choices, setting = _choices(readings, settings, 1), f"{sensor}_axes"
     subject, choice = f"The {_SENSORS[sensor]}'s axes", choices.get(sensor)
     is_blind = choice is None or (sensor == "accel" and choice.residuals.min() > _WORST_GRAVITY_RESIDUAL)
     if choice is None or is_blind or not (choice.disagrees or list(choice.candidates) == [0]):
-        return Verdict(
+        return Finding(
             setting, "info", f"{subject} cannot be confirmed from this motion. {_how_to_move(settings)}."
         )
     if not choice.disagrees:
-        return Verdict(setting, "ok", f"{subject} agree with the gyro's.")
+        return Finding(setting, "ok", f"{subject} agree with the gyro's.")
     if sensor == "accel" and is_thrust(readings):
         reason = "it reads along one axis however the sensor leans, as on a multirotor in flight"
-        return Verdict(setting, "info", f"{subject} cannot be confirmed: {reason}. {_how_to_move(settings)}.")
+        return Finding(setting, "info", f"{subject} cannot be confirmed: {reason}. {_how_to_move(settings)}.")
 
     has_valid_field = "mag" in choices and not choices["mag"].disagrees
     remedies = [
@@ -98,11 +98,11 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Verdict:
         )
         if sensor == "mag" and 0 in _choices(readings, settings, -1)[sensor].candidates:
             message += f" {_OR_THE_GYRO}"
-        return Verdict(setting, "error", message)
+        return Finding(setting, "error", message)
     other_case = "south of the magnetic equator" if sensor == "mag" else "if the upward axis then reads -9.81"
     axes, opposite = axes_text(remedies[0]), axes_text(-remedies[0])
-    message = f"{subject} disagree with the gyro's. Set {setting}:={axes} ({other_case}, use {opposite})."
-    return Verdict(setting, "error", message, {setting: axes})
+    offer = f"Set {setting}:={axes} ({other_case}, use {opposite})."
+    return Finding(setting, "error", f"{subject} disagree with the gyro's.").offering(offer, {setting: axes})
 
 
 def _how_to_move(settings: Settings) -> str:
@@ -111,7 +111,7 @@ def _how_to_move(settings: Settings) -> str:
     return "If it can be picked up, record some slow turns about each of the three axes"
 
 
-def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputError) -> Verdict | None:
+def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputError) -> Finding | None:
     """A sensor with all three signs reversed turns as a correct one does, so this can only be a hint."""
     accel_axes, mag_axes = (
         axes_text(-axes_matrix(axes)) for axes in (settings.accel_axes, settings.mag_axes)
@@ -123,7 +123,7 @@ def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputErr
             f"accelerometer's upward axis reads -9.8 m/s² at rest, set accel_axes:={accel_axes}; if it reads "
             f"+9.8, set mag_axes:={mag_axes}."
         )
-        return Verdict("signs", "info", message)
+        return Finding("signs", "info", message)
     mounting = so3.normalise(so3.load(np.array(settings.mounting_wxyz)))
     if so3.rotate(mounting, vec3.load(np.median(readings.accel, axis=0)))[2] < -0.8 * STANDARD_GRAVITY:
         message = (
@@ -133,7 +133,7 @@ def check_signs(readings: Readings, settings: Settings, iron: IronFit | InputErr
             f"accel_axes:={accel_axes}. To tell, turn it to the left: upside down, the gyro reads negative "
             "about that axis."
         )
-        return Verdict("signs", "info", message)
+        return Finding("signs", "info", message)
     return None
 
 

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-import yaml
 
 from fpf_attitude.diagnosis.causes import SYMPTOMS
 from fpf_attitude.diagnosis.findings import Finding
@@ -20,8 +17,7 @@ from fpf_attitude.inspection.calibration.iron import best_iron, check_iron
 from fpf_attitude.inspection.confirming import fits_better
 from fpf_attitude.inspection.drive.mounting import check_mounting
 from fpf_attitude.inspection.readings import usable_readings
-from fpf_attitude.inspection.scales import check_clipping, check_gravity, check_gyro_scale, check_sampling
-from fpf_attitude.inspection.verdict import Verdict, has_lasting_error
+from fpf_attitude.inspection.scales import check_accel_range, check_gravity, check_gyro_scale, check_sampling
 from fpf_attitude.recordings.units import COUNT_EXAMPLES
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Samples, Status
@@ -38,7 +34,6 @@ _OF_GRAVITY = ("no_gravity", "accel_in_g", "accel_scale")
 _SPOIL_EVERY_TEST = ("stamp_unit", "sensors_swapped", "readings_frozen", "gyro_dead")
 _SYMPTOMS = {event.name.lower() for event in SYMPTOMS}
 _BRIEF_DISTURBANCE = 0.1  # of the recording
-_CURE_OF_CONFLICT = re.compile(r"\b(mounting_wxyz|heading_offset|wheel_scale|gyro_axes):=(\S+)\.$")
 _NO_BETTER = "The setting that would seem to mend it, {names}, was tried, and the data fit no better."
 _UNIT_UNCONFIRMED = (
     "The node would question the gyro's unit here, but this motion does not confirm another. To settle it, "
@@ -58,138 +53,133 @@ class _Run:
         self.settings, self.readings = settings, usable_readings(samples, settings)
         estimator = Estimator(**dataclasses.asdict(settings))
         self.disturbed = np.mean(estimator.process(samples).status & Status.MAG_DISTURBED > 0)
-        self.findings = {finding.code: finding for finding in estimator.findings()}
+        self.streamed = {finding.code: finding for finding in estimator.findings()}
         self.rate = estimator.statistics()["imu_rate"]
 
 
 class _Checkup(_Run):
-    """The verdicts so far, and the run with their remedies applied."""
+    """The findings so far, and the run with their remedies applied."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
         self.samples = samples
-        self.verdicts: list[Verdict] = []
+        self.findings: list[Finding] = []
 
-    def add(self, verdict: Verdict) -> bool:
+    def add(self, finding: Finding) -> bool:
         """True unless it is an error that no setting mends. A remedy that fits no better is taken out."""
-        if verdict.remedy:
-            cured = dataclasses.replace(self.settings, **verdict.remedy)
+        if finding.remedy:
+            cured = dataclasses.replace(self.settings, **finding.remedy)
             if fits_better(self.samples, self.settings, cured):
                 self.apply(cured)
             else:
-                verdict = _without_remedy(verdict)
-        self.verdicts.append(verdict)
-        return not has_lasting_error([verdict])
+                finding = _without_remedy(finding)
+        self.findings.append(finding)
+        return not _is_lasting_error(finding)
 
     def apply(self, settings: Settings) -> None:
         super().__init__(self.samples, settings)
 
     def has(self, *codes: str) -> bool:
-        return any(verdict.code in codes for verdict in self.verdicts)
+        return any(finding.code in codes for finding in self.findings)
 
 
-def _without_remedy(verdict: Verdict) -> Verdict:
-    if verdict.code == "gyro_in_degrees":
-        return Verdict(verdict.code, "info", _UNIT_UNCONFIRMED)
-    if verdict.code == "gyro_bias":
-        return Verdict(verdict.code, verdict.level, f"{verdict.message.partition('. ')[0]}. {_BIAS_OR_TURN}")
-    sentences = [each for each in re.split(r"(?<=\.) (?=[A-Z])", verdict.message) if ":=" not in each]
-    no_better = _NO_BETTER.format(names=" and ".join(verdict.remedy))
-    return Verdict(verdict.code, verdict.level, " ".join([*sentences, no_better]))
+def _is_lasting_error(finding: Finding) -> bool:
+    return finding.level == "error" and not finding.remedy
+
+
+def _without_remedy(finding: Finding) -> Finding:
+    if finding.code == "gyro_in_degrees":
+        return Finding(finding.code, "info", _UNIT_UNCONFIRMED)
+    if finding.code == "gyro_bias":
+        return finding.without_remedy(_BIAS_OR_TURN)
+    return finding.without_remedy(_NO_BETTER.format(names=" and ".join(finding.remedy)))
 
 
 def check_recording(
     samples: Samples, settings: Settings, drive: Samples | None = None, by_tf: bool = False
-) -> list[Verdict]:
+) -> list[Finding]:
     """Each test assumes the remedies before it, and is left out if it rests on a fault that has none.
 
     The mounting is tested on `drive`, which has the aids that are not in use too. It may be `by_tf`.
     """
     checkup = _Checkup(samples, settings)
-    while new := [f for f in checkup.findings.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
+    while new := [f for f in checkup.streamed.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
         finding = min(new, key=lambda each: _WITH_REMEDY.index(each.code))
-        checkup.add(_as_verdict(finding, checkup))
+        checkup.add(_in_context(finding, checkup))
     is_in_counts = _settle_gyro_unit(checkup)
     is_testable = checkup.readings.t[-1] > 0 and not (
-        is_in_counts or checkup.findings.keys() & _SPOIL_EVERY_TEST
+        is_in_counts or checkup.streamed.keys() & _SPOIL_EVERY_TEST
     )
     explains_symptoms = is_testable and not _check_sensors(checkup)
-    if drive and drive.aids and is_testable and not has_lasting_error(checkup.verdicts):
+    if drive and drive.aids and is_testable and not any(map(_is_lasting_error, checkup.findings)):
         _check_mounting(checkup, drive, by_tf)
-    return [*checkup.verdicts, *_remaining_findings(checkup, explains_symptoms)]
+    return [*checkup.findings, *_remaining_findings(checkup, explains_symptoms)]
 
 
-def _as_verdict(finding: Finding, checkup: _Checkup) -> Verdict:
-    remedy, message = _remedy(finding, checkup.settings), finding.message
-    if finding.code == "gyro_in_degrees" and "accel_scale" in checkup.findings:
-        remedy = {}  # nothing could confirm it
-    if finding.code == "accel_scale" and not remedy:
-        message += " " + _RAW_COUNTS.format("accel", COUNT_EXAMPLES["accel"])
-    return Verdict(finding.code, finding.level, message, remedy)
+def _in_context(finding: Finding, checkup: _Checkup) -> Finding:
+    """The estimator's finding, given the settings and its other findings."""
+    if finding.code == "gyro_in_degrees" and "accel_scale" in checkup.streamed:
+        return dataclasses.replace(finding, remedy={})  # nothing could confirm it
+    if finding.code != "accel_scale":
+        return finding
+    if checkup.settings.accel_unit == "g":
+        return finding.offering("Set accel_unit:=m/s^2.", {"accel_unit": "m/s^2"})
+    return finding.offering(_RAW_COUNTS.format("accel", COUNT_EXAMPLES["accel"]), {})
 
 
 def _settle_gyro_unit(checkup: _Checkup) -> bool:
     """The estimator may still take the rates for deg/s. True if that is because they are larger yet."""
-    if not checkup.findings.pop("gyro_in_degrees", None):
+    if not checkup.streamed.pop("gyro_in_degrees", None):
         return False
-    reason = "like the accelerometer's readings" if "accel_scale" in checkup.findings else "even for deg/s"
-    if checkup.settings.gyro_unit != "deg/s" and "accel_scale" not in checkup.findings:
+    reason = "like the accelerometer's readings" if "accel_scale" in checkup.streamed else "even for deg/s"
+    if checkup.settings.gyro_unit != "deg/s" and "accel_scale" not in checkup.streamed:
         in_degrees = _Run(checkup.samples, dataclasses.replace(checkup.settings, gyro_unit="deg/s"))
-        if "gyro_in_degrees" not in in_degrees.findings:
+        if "gyro_in_degrees" not in in_degrees.streamed:
             return False
-    checkup.verdicts = [each for each in checkup.verdicts if each.code != "gyro_in_degrees"]
+    checkup.findings = [each for each in checkup.findings if each.code != "gyro_in_degrees"]
     message = (
         f"The gyro's rates are far too large, {reason}, so they seem to be raw counts. Mend the scale in "
         f"its driver. {_RAW_COUNTS.format('gyro', COUNT_EXAMPLES['gyro'])}"
     )
-    checkup.add(Verdict("gyro_unit", "error", message))
+    checkup.add(Finding("gyro_unit", "error", message))
     return True
 
 
 def _check_mounting(checkup: _Checkup, drive: Samples, by_tf: bool) -> None:
     """The fit to the drive offers a mounting, and the estimator has to accept it with the drive's aids."""
-    verdict = check_mounting(usable_readings(drive, checkup.settings), checkup.settings, by_tf)
-    if verdict and verdict.remedy:
-        cured = dataclasses.replace(checkup.settings, **verdict.remedy)
-        if "mounting_wrong" in _Run(drive, dataclasses.replace(cured, platform="wheeled")).findings:
-            verdict = _without_remedy(verdict)
+    finding = check_mounting(usable_readings(drive, checkup.settings), checkup.settings, by_tf)
+    if finding and finding.remedy:
+        cured = dataclasses.replace(checkup.settings, **finding.remedy)
+        if "mounting_wrong" in _Run(drive, dataclasses.replace(cured, platform="wheeled")).streamed:
+            finding = _without_remedy(finding)
         else:
             checkup.apply(cured)
-    if verdict and (verdict.level != "ok" or "mounting_wrong" not in checkup.findings):
-        checkup.verdicts.append(verdict)
+    if finding and (finding.level != "ok" or "mounting_wrong" not in checkup.streamed):
+        checkup.findings.append(finding)
 
 
-def _with_cure_tried(finding: Finding, checkup: _Checkup) -> str:
-    """A conflict between inputs may end with a setting. That stays only if it ends the conflict."""
-    if not (offer := _CURE_OF_CONFLICT.search(finding.message)):
-        return finding.message
-    name, text = offer.groups()
-    cure: dict[str, Any] = {name: text if name == "gyro_axes" else yaml.safe_load(text)}
+def _with_remedy_tried(finding: Finding, checkup: _Checkup) -> Finding:
+    """The remedy for a conflict between inputs stays only if it ends the conflict."""
+    if not finding.remedy:
+        return finding
     with contextlib.suppress(InputError):
-        left = _Run(checkup.samples, dataclasses.replace(checkup.settings, **cure)).findings
+        left = _Run(checkup.samples, dataclasses.replace(checkup.settings, **finding.remedy)).streamed
         faults = {code for code, each in left.items() if each.level != "info"}
-        if faults <= checkup.findings.keys() - {finding.code}:
-            return finding.message
-    return _without_remedy(Verdict(finding.code, finding.level, finding.message, cure)).message
-
-
-def _remedy(finding: Finding, settings: Settings) -> dict[str, Any]:
-    """The setting that its message names."""
-    if finding.code == "accel_scale":
-        return {"accel_unit": "m/s^2"} if settings.accel_unit == "g" else {}
-    name, value = re.findall(r"(\w+):=(\S+)\.$", finding.message)[0]
-    return {name: float(value) if name == "constant_dt" else yaml.safe_load(value)}
+        if faults <= checkup.streamed.keys() - {finding.code}:
+            return finding
+    return _without_remedy(finding)
 
 
 def _check_sensors(checkup: _Checkup) -> bool:
     """True if, with the remedies, the three sensors agree."""
-    has_gravity = not checkup.findings.keys() & _OF_GRAVITY
+    has_gravity = not checkup.streamed.keys() & _OF_GRAVITY
     if has_gravity and not checkup.has(*_OF_GRAVITY):
-        has_gravity = checkup.add(check_gravity(checkup.readings))
+        checkup.add(gravity := check_gravity(checkup.readings))
+        has_gravity = gravity.level == "ok"
     has_field = len(checkup.readings.mag) > 0
-    witnesses = ["accel"] * has_gravity + ["mag"] * has_field
+    sensors = ["accel"] * has_gravity + ["mag"] * has_field
     scale, sampling = (
-        check_gyro_scale(checkup.readings, checkup.settings, witnesses),
+        check_gyro_scale(checkup.readings, checkup.settings, sensors),
         check_sampling(checkup.readings),
     )
     if sampling and not scale.remedy:  # a unit is wrong by too much for that to be mistaken
@@ -197,41 +187,40 @@ def _check_sensors(checkup: _Checkup) -> bool:
         return False
     if (scale.level == "error" or not checkup.has("gyro_in_degrees")) and not checkup.add(scale):
         return False
-    checkup.verdicts += [
-        each for each in check_clipping(checkup.readings) if each.code not in checkup.findings
-    ]
-    if verdict := check_gyro_axes(checkup.readings, checkup.settings, witnesses):
-        checkup.add(verdict)
-    agree = [checkup.add(check_axes(checkup.readings, checkup.settings, sensor)) for sensor in witnesses]
+    if finding := check_accel_range(checkup.readings):
+        checkup.add(finding)
+    if finding := check_gyro_axes(checkup.readings, checkup.settings, sensors):
+        checkup.add(finding)
+    agree = [checkup.add(check_axes(checkup.readings, checkup.settings, sensor)) for sensor in sensors]
     if not (has_gravity and all(agree)):
         return False
     fit = best_iron(checkup.readings, checkup.settings)
-    if verdict := check_signs(checkup.readings, checkup.settings, fit):
-        checkup.add(verdict)
+    if finding := check_signs(checkup.readings, checkup.settings, fit):
+        checkup.add(finding)
     if not has_field:
         return True
     iron = check_iron(fit, checkup.settings)
     is_being_learnt = (iron.code, iron.level) == ("mag_calibration", "info")
-    if (finding := checkup.findings.get("mag_uncalibrated")) and not is_being_learnt:
-        iron = Verdict(finding.code, finding.level, finding.message)
+    if (finding := checkup.streamed.get("mag_uncalibrated")) and not is_being_learnt:
+        iron = finding
     checkup.add(iron)
     return iron.level != "warning"
 
 
-def _remaining_findings(checkup: _Checkup, without_symptoms: bool) -> Iterator[Verdict]:
+def _remaining_findings(checkup: _Checkup, without_symptoms: bool) -> Iterator[Finding]:
     """What the node would say of the same messages, once it had the remedies."""
-    codes = [*checkup.findings, *(verdict.code for verdict in checkup.verdicts)]
+    codes = [*checkup.streamed, *(finding.code for finding in checkup.findings)]
     if not any(code.startswith("stamp") or code in ("gap", "restart") for code in codes):
-        yield Verdict("stamps", "ok", f"The stamps advance with no gap, at about {checkup.rate:.3g} Hz.")
-    for code, finding in checkup.findings.items():
+        yield Finding("stamps", "ok", f"The stamps advance with no gap, at about {checkup.rate:.3g} Hz.")
+    for code, finding in checkup.streamed.items():
         if checkup.has(code) or (without_symptoms and code in _SYMPTOMS):
             continue
         if code == "mag_uncalibrated" and checkup.has("mag_calibration"):
             continue  # it is being learnt
-        level, message = finding.level, _with_cure_tried(finding, checkup)
+        level, message = finding.level, _with_remedy_tried(finding, checkup).message
         if code == "mag_missing" and not len(checkup.samples.mag):
             level = "info"
         if code == "mag_disturbed":
             level = "info" if checkup.disturbed < _BRIEF_DISTURBANCE else level
             message = f"For {max(checkup.disturbed, 0.001):.1%} of the time: {message}"
-        yield Verdict(code, level, message)
+        yield Finding(code, level, message)

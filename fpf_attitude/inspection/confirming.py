@@ -27,18 +27,18 @@ def fits_better(samples: Samples, before: Settings, after: Settings) -> bool:
     if before.accel_unit != after.accel_unit:
         return _misfit_of_gravity(cured) < _misfit_of_gravity(given)
     old, new = Windows(given).residuals(1), Windows(cured).residuals(1)
-    witnesses = old.keys() & new.keys()
+    sensors = old.keys() & new.keys()
     if before.gyro_unit != after.gyro_unit:
-        return _scale_fits_better(given, old, new, witnesses)
+        return _scale_fits_better(given, old, new, sensors)
     if any(getattr(before, name) != getattr(after, name) for name in ("gyro_axes", "accel_axes", "mag_axes")):
         # A second fault may be left, which spoils the given order but not the best.
-        gains = (max(old[name][0] / new[name][0], old[name].min() / new[name].min()) for name in witnesses)
+        gains = (max(old[name][0] / new[name][0], old[name].min() / new[name].min()) for name in sensors)
         return max(gains, default=0.0) > AS_GOOD
     bias = np.subtract(after.initial_gyro_bias, before.initial_gyro_bias)
     if bias.any() and _could_be_turn(given, bias):
         return False
     # Stamps and a bias are judged by their own evidence, which the other sensors can only contradict.
-    return all(new[name].min() < AS_GOOD * old[name].min() for name in witnesses)
+    return all(new[name].min() < AS_GOOD * old[name].min() for name in sensors)
 
 
 def _readings(samples: Samples, settings: Settings) -> Readings:
@@ -51,8 +51,8 @@ def _misfit_of_gravity(readings: Readings) -> float:
     return abs(math.log(np.median(np.linalg.norm(readings.accel, axis=1)) / STANDARD_GRAVITY + 1e-12))
 
 
-def _scale_fits_better(given: Readings, old: Residuals, new: Residuals, witnesses: set[str]) -> bool:
-    gains = {name: old[name].min() / new[name].min() for name in witnesses}
+def _scale_fits_better(given: Readings, old: Residuals, new: Residuals, sensors: set[str]) -> bool:
+    gains = {name: old[name].min() / new[name].min() for name in sensors}
     if not 1 / CLEARLY_BETTER < gains.get("mag", 1.0) < CLEARLY_BETTER:
         return gains["mag"] > 1.0
     if _usual_rate(given, 0.75) > FASTEST_LASTING_RATE:  # a spin so fast would hold any vector steady

@@ -12,7 +12,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from fpf_attitude.diagnosis.findings import Finding
-from fpf_attitude.estimator import Estimator, calibration_report
+from fpf_attitude.estimator import Estimator, calibration_report, input_states, take_changes
 from fpf_attitude.ros import topics
 from fpf_attitude.stream.heading import describe_unknown_heading
 from fpf_attitude.stream.samples import Status
@@ -43,6 +43,8 @@ class Diagnostics:
     def report(
         self, estimator: Estimator, of_node: Iterable[Finding], counts: dict[str, int], hardware_id: str
     ) -> None:
+        for change in take_changes(estimator):
+            log_line(self._node, "info", change)
         of_estimator = []
         for finding in estimator.findings():
             # A fault that came and went between two reports is still told, once.
@@ -79,6 +81,7 @@ class Diagnostics:
         values["tilt_stddev_deg"] = f"{math.hypot(stddev[0], stddev[1]):.3f}"
         values["heading_stddev_deg"] = f"{stddev[2]:.3f}"
         values |= {name: str(flag in estimator.status).lower() for name, flag in _FLAGS.items()}
+        values |= input_states(estimator)
         for part in calibration_report(estimator):
             key = re.sub(r"\W+", "_", part.name)
             values[CALIBRATION_KEY + key] = str(part).removeprefix(f"{part.name}: ")

@@ -14,17 +14,15 @@ class Plan:
     def __init__(self) -> None:
         self._stretches: list[list[list[float]]] = [[] for _ in life.INPUTS]  # start and end, in order
         self._on_probation_since = [-math.inf for _ in life.INPUTS]  # infinite once it is active
-        self._read = 0
 
     def __bool__(self) -> bool:
         return any(self._stretches)
 
     def read(self, changes: log.Log) -> None:
         """Take what has been logged since the last call."""
-        for entry in log.since(changes, self._read):
+        for entry in log.take(changes):
             if entry.input != log.JUMP:
                 self._take(entry)
-        self._read = int(changes.count)
 
     def _take(self, entry: log.Entry) -> None:
         stretches, since = self._stretches[entry.input], self._on_probation_since

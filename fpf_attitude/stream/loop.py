@@ -150,7 +150,7 @@ def _take(state: State, sample: Array, dt: float) -> bool:
     previous_gyro, previous_accel = vec3.load(screen.gyro), vec3.load(screen.accel)
     clipped = 0.0
     if state.gyro_usable:
-        clipped = screening.clipped_rate(screen, gyro)
+        clipped = screening.clipped_rate(screen, gyro, max(dt, 0.0))
         vec3.store(screen.gyro, gyro)
     if state.accel_usable:
         vec3.store(screen.accel, accel)

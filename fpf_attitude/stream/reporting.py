@@ -14,7 +14,7 @@ from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.output import attitude, covariance
 from fpf_attitude.models.imu.recovery import UNKNOWN_RATE
-from fpf_attitude.models.imu.sources import field, wheels
+from fpf_attitude.models.imu.sources import field, rest, wheels
 from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.sources.velocity import TRAVELLING
 from fpf_attitude.stream.rows import ACCELERATION, BIAS, COVARIANCE, QUAT, RATE, STATUS
@@ -45,6 +45,7 @@ def after_cycle(state: State) -> None:
         vec3.store(state.bias, vec3.ZERO)
         return
     model.tilt_monitor.frozen = liveness.gyro_is_frozen(state.units.liveness)
+    state.units.stillness.has_rested = rest.has_rested(model.rest)
     covariance.write(model, belief, state.covariance)
     vec3.store(
         state.bias, vec3.load(model.strapdown.bias if model.output.immediate else model.output.bias.value)

@@ -19,6 +19,7 @@ MAX_RATE = 125.0  # rad/s: the widest MEMS range, 4000°/s, on all three axes
 MAX_ACCEL = 550.0  # m/s²: 32 g on all three axes
 _FULL_SCALES = tuple(math.radians(degrees) for degrees in (125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0))
 _SMALLEST_FULL_SCALE = 0.97 * _FULL_SCALES[0]
+PEAK_MEMORY = 10.0  # s
 
 # Steps of the rate from one sample to the next. A hard tap gives 5 rad/s, shared among the axes.
 SPIKE = 10.0  # rad/s
@@ -43,7 +44,7 @@ class Screen(Struct):
     mag_offset: Array = zeros(3)
     gyro: Array = zeros(3)  # the latest usable readings
     accel: Array = zeros(3)
-    highest_rate: Array = zeros(3)
+    highest_rate: Array = zeros(3)  # lately
     plateau: Array = zeros(3)  # samples for which each axis has sat at its highest rate
     given_bias: Array = zeros(3)
     steps: Steps
@@ -126,18 +127,22 @@ def mag(screen: Screen, health: Health, reading: Vec) -> Vec:
 
 
 @kernel
-def clipped_rate(screen: Screen, rate: Vec) -> float:
+def clipped_rate(screen: Screen, rate: Vec, dt: float) -> float:
     """The rate at which an axis is stuck, or 0. Call it before `screen.gyro` takes the reading."""
     stuck = 0.0
     for axis in range(3):
-        speed = abs(rate[axis])
+        speed, highest = abs(rate[axis]), screen.highest_rate[axis]
+        if highest > _SMALLEST_FULL_SCALE:
+            screen.highest_rate[axis] = highest = highest * (1.0 - min(dt / PEAK_MEMORY, 1.0))
         if screen.gyro_range > 0.0:
             if speed >= 0.99 * screen.gyro_range:
                 stuck = speed
-        elif speed < max(_SMALLEST_FULL_SCALE, 0.999 * screen.highest_rate[axis]):
+        elif speed < max(_SMALLEST_FULL_SCALE, 0.999 * highest):
             screen.plateau[axis] = 0.0
         else:
-            screen.highest_rate[axis] = max(screen.highest_rate[axis], speed)
+            screen.highest_rate[axis] = max(
+                highest, min(speed, abs(screen.gyro[axis]))
+            )  # one may be a glitch
             screen.plateau[axis] = screen.plateau[axis] + 1.0 if rate[axis] == screen.gyro[axis] else 0.0
             usual = False
             for full_scale in _FULL_SCALES:

@@ -15,15 +15,15 @@ def moving():
 
 
 def faults(samples, **settings):
-    verdicts = check_recording(samples, Settings(**settings))
-    return {verdict.code: verdict for verdict in verdicts if verdict.level in ("warning", "error")}
+    findings = check_recording(samples, Settings(**settings))
+    return {finding.code: finding for finding in findings if finding.level in ("warning", "error")}
 
 
 def remedies(samples, **settings):
     """The settings offered, once it is known that every fault has one."""
     found = faults(samples, **settings).values()
-    assert all(verdict.remedy for verdict in found), found
-    return {name: value for verdict in found for name, value in verdict.remedy.items()}
+    assert all(finding.remedy for finding in found), found
+    return {name: value for finding in found for name, value in finding.remedy.items()}
 
 
 @pytest.mark.parametrize("attitude", [still, swaying, turning(2.5)])
@@ -50,16 +50,16 @@ def test_a_remedy_replaces_a_wrong_setting():
 def test_level_turns_give_candidates_and_no_guess():
     stream = sense(lambda t: euler(2 * np.sin(0.4 * t)), 30, noisy=True, rate=50)
     stream.mag = stream.mag @ axes_matrix("y,x,-z")
-    verdict = faults(stream.samples())["mag_axes"]
-    assert not verdict.remedy and "y,x,-z" in verdict.message and "three axes" in verdict.message
+    finding = faults(stream.samples())["mag_axes"]
+    assert not finding.remedy and "y,x,-z" in finding.message and "three axes" in finding.message
 
 
 @pytest.mark.parametrize("sensor", ["accel", "mag"])
 def test_a_wholly_reversed_sensor_gets_a_hint(sensor):
     stream = sense(still, 3, noisy=True)
     getattr(stream, sensor)[:] *= -1
-    verdicts = check_recording(stream.samples(), Settings())
-    assert [verdict.level for verdict in verdicts if f"{sensor}_axes:=-x,-y,-z" in verdict.message] == [
+    findings = check_recording(stream.samples(), Settings())
+    assert [finding.level for finding in findings if f"{sensor}_axes:=-x,-y,-z" in finding.message] == [
         "info"
     ]
 
@@ -73,8 +73,8 @@ def test_a_gyro_at_twice_its_scale():
 def test_removed_gravity():
     stream = moving()
     stream.accel -= stream.truth.apply(GRAVITY, inverse=True)
-    (verdict,) = faults(stream.samples()).values()
-    assert "remove gravity" in verdict.message
+    (finding,) = faults(stream.samples()).values()
+    assert "remove gravity" in finding.message
 
 
 def test_clipping():
@@ -112,7 +112,7 @@ def test_any_few_numbers_get_a_verdict(seed):
     for values in (stream.t[2:], stream.gyro[2:], stream.accel[2:], stream.mag):
         wild = rng.random(values.shape) < rng.choice([0.002, 0.3])
         values[wild] = rng.choice([0, np.nan, np.inf, 1e30, -1e8, 3], wild.sum())
-    assert all(verdict.message for verdict in check_recording(stream.samples(), Settings()))
+    assert all(finding.message for finding in check_recording(stream.samples(), Settings()))
 
 
 @pytest.mark.parametrize("name", ["in.mcap", "in.csv"])

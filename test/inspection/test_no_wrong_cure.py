@@ -9,10 +9,10 @@ from short_runs import driving
 from synthetic import after_rest, euler, sense, swaying, tumbling
 
 from fpf_attitude import Finding, estimate
+from fpf_attitude.diagnosis.findings import remedies_of
 from fpf_attitude.inspection import checkup
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.confirming import fits_better
-from fpf_attitude.inspection.verdict import Verdict, remedies_of
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.simulation.sensors import simulate
 from fpf_attitude.stream.samples import Aid, Aids, Samples
@@ -49,9 +49,10 @@ def test_a_multirotors_thrust_confirms_no_slower_gyro():
 
 def test_a_remedy_that_fits_no_better_is_not_offered():
     run = checkup._Checkup(moving().samples(), Settings())
-    run.add(Verdict("mag_axes", "error", "The axes differ. Set mag_axes:=y,-x,z.", {"mag_axes": "y,-x,z"}))
-    (verdict,) = run.verdicts
-    assert not verdict.remedy and ":=" not in verdict.message and "no better" in verdict.message
+    wrong = Finding("mag_axes", "error", "The axes differ.")
+    run.add(wrong.offering("Set mag_axes:=y,-x,z.", {"mag_axes": "y,-x,z"}))
+    (finding,) = run.findings
+    assert not finding.remedy and ":=" not in finding.message and "no better" in finding.message
     assert run.settings == Settings()
 
 
@@ -64,9 +65,9 @@ def test_a_gyro_that_is_sampled_too_seldom_is_named_and_its_axes_are_not():
     stream.t, stream.gyro, stream.accel, stream.mag = (
         x[::25] for x in (stream.t, stream.gyro, stream.accel, stream.mag)
     )
-    verdicts = codes(stream.samples())
-    assert "8 Hz" in verdicts["gyro_undersampled"].message
-    assert not remedies_of(verdicts.values()) and not any(code.endswith("_axes") for code in verdicts)
+    findings = codes(stream.samples())
+    assert "8 Hz" in findings["gyro_undersampled"].message
+    assert not remedies_of(findings.values()) and not any(code.endswith("_axes") for code in findings)
 
 
 @pytest.mark.parametrize(
@@ -77,9 +78,9 @@ def test_a_gyro_that_is_sampled_too_seldom_is_named_and_its_axes_are_not():
 def test_rounded_stamps_are_named_with_the_true_step(rounded):
     samples = sense(swaying, 40, noisy=True, rate=50).samples()
     t = rounded(samples.t).astype(float)
-    verdicts = codes(dataclasses.replace(samples, t=t), use_mag=False)
-    assert verdicts["stamps_rounded"].remedy["constant_dt"] == pytest.approx(0.02, rel=0.03)
-    assert list(remedies_of(verdicts.values())) == ["constant_dt"] and "stamps_in_bursts" not in verdicts
+    findings = codes(dataclasses.replace(samples, t=t), use_mag=False)
+    assert findings["stamps_rounded"].remedy["constant_dt"] == pytest.approx(0.02, rel=0.03)
+    assert list(remedies_of(findings.values())) == ["constant_dt"] and "stamps_in_bursts" not in findings
 
 
 def test_upside_down_gets_both_causes_and_how_to_tell_unless_the_mounting_says_so():
@@ -119,14 +120,14 @@ def test_a_ramp_shows_the_vertical_iron_which_is_no_misfit(iron, is_misfit):
 def test_a_level_drive_cannot_tell_a_mirrored_field_from_a_reversed_gyro(sensor, axis):
     stream = sense(after_rest(lambda t: euler(3 * np.sin(0.2 * t)), 2), 40, noisy=True, rate=50)
     getattr(stream, sensor)[:, axis] *= -1
-    verdict = codes(stream.samples())["mag_axes"]
-    assert not verdict.remedy and "turn left" in verdict.message
+    finding = codes(stream.samples())["mag_axes"]
+    assert not finding.remedy and "turn left" in finding.message
 
 
 def test_a_steady_turn_is_not_cured_as_a_bias():
     stream = sense(lambda t: euler(0.2 * t), 20, noisy=True, rate=50)
-    verdict = codes(stream.samples(), use_mag=False)["gyro_bias"]
-    assert not verdict.remedy and "steady turn" in verdict.message and "To tell" in verdict.message
+    finding = codes(stream.samples(), use_mag=False)["gyro_bias"]
+    assert not finding.remedy and "steady turn" in finding.message and "To tell" in finding.message
 
 
 def test_a_spin_in_degrees_is_cured_although_it_steadies_gravity():
@@ -138,10 +139,10 @@ def test_a_spin_in_degrees_is_cured_although_it_steadies_gravity():
 def test_a_log_of_raw_counts_is_not_offered_degrees():
     stream = sense(after_rest(swaying, 2), 20, noisy=True, rate=50)
     stream.gyro, stream.accel = np.degrees(stream.gyro) * 16.4, stream.accel / 9.80665 * 2048
-    verdicts = codes(stream.samples())
-    assert not remedies_of(verdicts.values())
+    findings = codes(stream.samples())
+    assert not remedies_of(findings.values())
     assert (
-        "--gyro-unit" in verdicts["gyro_unit"].message and "--accel-unit" in verdicts["accel_scale"].message
+        "--gyro-unit" in findings["gyro_unit"].message and "--accel-unit" in findings["accel_scale"].message
     )
 
 
@@ -153,8 +154,7 @@ def test_the_cure_of_a_conflict_stays_only_if_it_ends_the_conflict(offset, is_ke
     so_far = checkup._Checkup(
         Samples(run.t, run.gyro, run.accel, *none, aids=aids), Settings(use_mag=False, platform="wheeled")
     )
-    assert "heading_offset" in so_far.findings
-    finding = Finding(
-        "heading_offset", "warning", f"It is turned. If that lasts, set heading_offset:={offset}."
-    )
-    assert (":=" in checkup._with_cure_tried(finding, so_far)) == is_kept
+    assert "heading_offset" in so_far.streamed
+    finding = Finding("heading_offset", "warning", "It is turned.")
+    tried = checkup._with_remedy_tried(finding.offering("Set it.", {"heading_offset": offset}), so_far)
+    assert bool(tried.remedy) == ("Set it." in tried.message) == is_kept

@@ -24,8 +24,8 @@ FAULTS = {
 }
 
 
-def verdicts(stream, **settings):
-    return {verdict.code: verdict for verdict in check_recording(stream.samples(), Settings(**settings))}
+def findings(stream, **settings):
+    return {finding.code: finding for finding in check_recording(stream.samples(), Settings(**settings))}
 
 
 @pytest.mark.parametrize("code", FAULTS)
@@ -49,14 +49,14 @@ def test_the_same_words_everywhere_and_a_remedy_that_works(cli, save, code):
 def test_raw_counts_are_not_called_degrees():
     stream = sense(after_rest(tumbling, 2), 20, noisy=True, rate=50)
     stream.gyro *= 1000
-    errors = [verdict for verdict in verdicts(stream).values() if verdict.level == "error"]
-    assert [(verdict.code, verdict.remedy) for verdict in errors] == [("gyro_unit", {})]
+    errors = [finding for finding in findings(stream).values() if finding.level == "error"]
+    assert [(finding.code, finding.remedy) for finding in errors] == [("gyro_unit", {})]
 
 
 def test_either_sensor_could_be_the_negated_one():
     stream = sense(tumbling, 20, noisy=True, rate=50)
     stream.accel *= -1
-    message = verdicts(stream)["signs"].message
+    message = findings(stream)["signs"].message
     assert "accel_axes:=-x,-y,-z" in message and "mag_axes:=-x,-y,-z" in message
 
 
@@ -65,21 +65,21 @@ def test_a_multirotor_has_no_wrong_axes(lean, axes):
     stream = sense(lambda t: euler(0 * t, lean * np.sin(0.3 * t), lean * np.cos(0.3 * t)), 60, True, 50)
     stream.accel += (0, 0, 9.81 / np.cos(lean)) - stream.truth.apply((0, 0, 9.81), inverse=True)
     stream.gyro, stream.accel, stream.mag = stream.gyro[:, axes], stream.accel[:, axes], stream.mag[:, axes]
-    assert [verdict for verdict in verdicts(stream).values() if verdict.level == "error"] == []
+    assert [finding for finding in findings(stream).values() if finding.level == "error"] == []
 
 
 def test_a_level_robot_with_wrong_axes_is_no_multirotor():
     stream = sense(lambda t: euler(2 * np.sin(0.4 * t)), 30, noisy=True, rate=50)
     stream.accel = stream.accel[:, [1, 2, 0]]
-    assert verdicts(stream, use_mag=False)["accel_axes"].level == "error"
+    assert findings(stream, use_mag=False)["accel_axes"].level == "error"
 
 
 def test_hard_iron_is_no_fault_while_it_is_being_learnt():
     stream = sense(tumbling, 40, noisy=True, rate=50)
     stream.mag += (35e-6, -35e-6, 34e-6)
-    verdict = verdicts(stream)["mag_calibration"]
-    assert verdict.level == "info" and "being learnt" in verdict.message and "calibrate" in verdict.message
-    assert verdicts(stream, self_calibration=False)["mag_uncalibrated"].level == "warning"
+    finding = findings(stream)["mag_calibration"]
+    assert finding.level == "info" and "being learnt" in finding.message and "calibrate" in finding.message
+    assert findings(stream, self_calibration=False)["mag_uncalibrated"].level == "warning"
 
 
 def test_an_aid_that_is_not_in_use_is_pointed_out(cli, tmp_path):

@@ -8,11 +8,11 @@ import math
 import numpy as np
 from scipy.linalg import null_space
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.inspection.calibration.ellipsoid import Ellipsoid, fit_ellipsoid, measure
 from fpf_attitude.inspection.calibration.motion import DELAY, OFFSET, SOFT_IRON, MotionFit, fit_motion
 from fpf_attitude.inspection.readings import Readings
-from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.settings.estimator import Settings, axes_matrix
 
 _MOST_POINTS = 3000
@@ -73,28 +73,28 @@ def best_iron(readings: Readings, settings: Settings) -> IronFit | InputError:
         return refusal
 
 
-def check_iron(fit: IronFit | InputError, settings: Settings) -> Verdict:
+def check_iron(fit: IronFit | InputError, settings: Settings) -> Finding:
     """Compare the field as the settings calibrate it with `best_iron`."""
     if isinstance(fit, InputError):
-        return Verdict("mag_untested", "info", f"The magnetometer's calibration is untested: {fit}.")
+        return Finding("mag_untested", "info", f"The magnetometer's calibration is untested: {fit}.")
     offset = (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z)
     as_set = (fit.points - offset) @ np.reshape(settings.mag_soft_iron, (3, 3)).T
     given, best = (field @ fit.axes @ fit.axes.T for field in (as_set, fit.corrected()))
     angles = np.arctan2(np.linalg.norm(np.cross(given, best), axis=1), np.sum(given * best, axis=1))
     bend = math.degrees(math.sqrt(np.mean(angles**2)))
     if bend < _HARMLESS_BEND or not fit.improves_on(as_set):
-        return Verdict("mag_calibration", "ok", "The magnetometer needs no further calibration.")
+        return Finding("mag_calibration", "ok", "The magnetometer needs no further calibration.")
     if settings.self_calibration:
         message = (
             f"Hard iron turns the field by about {bend:.0f}°, and is being learnt as the sensor moves. "
             "`fpf-attitude calibrate` on this recording would make the heading right from the start."
         )
-        return Verdict("mag_calibration", "info", message)
+        return Finding("mag_calibration", "info", message)
     message = (
         f"The magnetometer needs calibrating: hard and soft iron turn the field by about {bend:.0f}°. "
         "Run `fpf-attitude calibrate` on this recording, and use the file that it writes."
     )
-    return Verdict("mag_calibration", "warning", message)
+    return Finding("mag_calibration", "warning", message)
 
 
 def fit_iron(readings: Readings, settings: Settings, motion: MotionFit | None) -> IronFit:

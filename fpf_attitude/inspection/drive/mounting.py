@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.inspection.calibration.rest import measure_gyro_at_rest
 from fpf_attitude.inspection.drive.forward_axis import MOVING, ForwardAxis, fit_forward_axis
 from fpf_attitude.inspection.drive.speeds import Speeds, speeds_of
 from fpf_attitude.inspection.readings import Readings
-from fpf_attitude.inspection.verdict import Verdict
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.recordings.interpolation import to_rotation, to_wxyz
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
@@ -88,25 +88,26 @@ def find_mounting(readings: Readings, settings: Settings) -> Mounting | None:
     return min(found, key=lambda each: each.stddev, default=None)
 
 
-def check_mounting(readings: Readings, settings: Settings, by_tf: bool) -> Verdict | None:
+def check_mounting(readings: Readings, settings: Settings, by_tf: bool) -> Finding | None:
     mounting = find_mounting(readings, settings)
     if mounting is None:
         return None
     if not mounting.contradicts(settings.mounting_wxyz):
-        return Verdict("mounting", "ok", "The IMU's mounting fits the way that the vehicle moves.")
+        return Finding("mounting", "ok", "The IMU's mounting fits the way that the vehicle moves.")
     text = ",".join(map(str, mounting.wxyz))
     cure = "Mend its frame on /tf_static, which overrides" if by_tf else "Publish that on /tf_static, or set"
     given = "the one given" if by_tf or any(settings.mounting_wxyz[1:]) else "the vehicle's axes"
     message = (
         f"The IMU's mounting is {math.degrees(mounting.angle_to(settings.mounting_wxyz)):.0f}° from {given}: "
-        f"the driving shows {mounting.urdf}. {cure} mounting_wxyz:=[{text}]. For the vehicle's attitude "
-        "rather than the IMU's, base_frame must be set too, with publish_tf false if another node broadcasts "
-        "that frame."
+        f"the driving shows {mounting.urdf}."
+    )
+    offer = (
+        f"{cure} mounting_wxyz:=[{text}]. For the vehicle's attitude rather than the IMU's, base_frame must "
+        "be set too, with publish_tf false if another node broadcasts that frame."
     )
     matters = by_tf or settings.use_wheel_speed or settings.use_heading or settings.platform != "any"
-    return Verdict(
-        "mounting_wrong", "warning" if matters else "info", message, {"mounting_wxyz": list(mounting.wxyz)}
-    )
+    finding = Finding("mounting_wrong", "warning" if matters else "info", message)
+    return finding.offering(offer, {"mounting_wxyz": list(mounting.wxyz)})
 
 
 def _stddev_of(axis: ForwardAxis) -> float:

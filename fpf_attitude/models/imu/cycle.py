@@ -204,14 +204,14 @@ def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
     standing = by_wheels and model.wheels.speed < wheels.STANDING
     density = model.process.gyro_noise_density
     rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel)
-    if not (model.rest.has_rested or field.in_use(model.field)):
+    if not (rest.has_rested(model.rest) or field.in_use(model.field)):
         rest.observe_idling(model.rest, belief, up, vec3.load(model.inertial.given_bias))
 
 
 @kernel
 def _assess_conditions(model: ImuModel) -> None:
     conditions = model.conditions
-    conditions.never_rested = not model.rest.has_rested
+    conditions.never_rested = not rest.has_rested(model.rest)
     conditions.roughness, conditions.tumbling = model.rest.roughness, model.vertical.tumbling
     airborne = conditions.platform == MULTIROTOR and not model.rest.resting
     conditions.flying = airborne and not conditions.by_gnss and strapdown.has_force(model.strapdown.window)

@@ -15,6 +15,7 @@ from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS, GYRO_MATRIX, MOUNTING
 
 FROZEN = 1e9
+SURELY = 0.99  # calibrated after all: what looked raw was a passing fault
 RAW_ACCEL_BIAS = 0.35  # m/s²: the prior, once the sensor has proved raw
 CALIBRATED_ACCEL_BIAS = 0.03  # m/s²: 3 mg, as after a calibration on six faces
 CALM = 0.45  # m/s² of lasting acceleration that halves the learning: as large as a raw bias
@@ -54,15 +55,11 @@ def pace_learning(
         / tuning.raw_gyro
     )
     calibrated = calibration.calibrated = 1.0 / (1.0 + shown**8)
-    if calibrated < 0.5 and not (calibration.raw or calibration.done or conditions.never_rested):
+    if calibrated > SURELY:
+        calibration.raw = False
+    elif calibrated < 0.5 and not (calibration.raw or calibration.done or conditions.never_rested):
         calibration.raw = True
-        for index in range(GYRO_MATRIX, MOUNTING):
-            widest = (
-                RAW_ACCEL_BIAS**2 if ACCEL_BIAS <= index < ACCEL_BIAS + 3 else calibration.new_sensor[index]
-            )
-            constants.covariance[index, index] += max(widest - calibration.given_variance[index], 0.0) * (
-                calibration.new_sensor[index] > 0.0
-            )
+        _widen_for_raw_sensor(calibration, belief)
     constants.shrinkage.share, constants.shrinkage.variance = (
         calibrated * (not calibration.done),
         CALIBRATED_ACCEL_BIAS**2,
@@ -72,3 +69,12 @@ def pace_learning(
     if conditions.steady and conditions.never_rested:
         # In a turn that has been steady from the start, any error of the gyro is likeliest to be its bias.
         constants.inflation = FROZEN
+
+
+@kernel
+def _widen_for_raw_sensor(calibration: InertialCalibration, belief: Belief) -> None:
+    for index in range(GYRO_MATRIX, MOUNTING):
+        is_learnt, is_accel_bias = calibration.new_sensor[index] > 0.0, ACCEL_BIAS <= index < ACCEL_BIAS + 3
+        widest = RAW_ACCEL_BIAS**2 if is_accel_bias else calibration.new_sensor[index]
+        if is_learnt:
+            belief.parameters.covariance[index, index] += max(widest - calibration.given_variance[index], 0.0)

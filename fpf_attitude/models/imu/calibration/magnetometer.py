@@ -129,8 +129,9 @@ def update(calibrator: Calibrator, readings: Readings, bias_variance: float) -> 
     change = _certain_change(calibrator, readings) / iron_fit.strength(calibrator.candidate)
     differs, needed = change > LEAST_CHANGE, _needed_evidence(calibrator)
     wins = differs and _candidate_wins(calibrator, readings, needed)
-    if wins and calibrator.replacements == 0 and change > 3.0 * LEAST_CHANGE:
-        calibrator.refuted = True
+    if calibrator.replacements == 0:
+        is_far_off = wins and change > 3.0 * LEAST_CHANGE
+        calibrator.refuted = is_far_off or (calibrator.refuted and calibrator.evidence > 0.0)
     replaced = wins and calibrator.learns
     if replaced:
         _replace(calibrator)

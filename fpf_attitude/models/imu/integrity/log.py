@@ -9,6 +9,7 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 
 ROOM = 256  # its readers come back long before so many entries are written
 JUMP = -1  # in place of an input
+REALIGNED = -1  # the reason for a jump that came with a new tilt
 
 
 class Entry(NamedTuple):
@@ -21,6 +22,7 @@ class Entry(NamedTuple):
 
 class Log(Struct):
     count: int
+    taken: int  # of those
     rows: Array = zeros(ROOM, len(Entry._fields))  # a ring
 
 
@@ -31,7 +33,8 @@ def write(log: Log, time: float, input: int, state: int, reason: int, figure: fl
     log.count += 1
 
 
-def since(log: Log, count: int) -> list[Entry]:
-    """Those that were written after the first `count`."""
-    rows = (log.rows[index % ROOM].tolist() for index in range(max(count, log.count - ROOM), log.count))
+def take(log: Log) -> list[Entry]:
+    """Those that have been written since the last call."""
+    first, log.taken = max(log.taken, log.count - ROOM), log.count
+    rows = (log.rows[index % ROOM].tolist() for index in range(first, log.count))
     return [Entry(time, int(input), int(state), int(why), figure) for time, input, state, why, figure in rows]

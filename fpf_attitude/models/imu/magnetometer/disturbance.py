@@ -121,7 +121,7 @@ def judge(
     heading_variance: float,
     tilt_variance: float,
 ) -> bool:
-    """Update the verdict on `field`, in the level frame. True if the heading must now be taken afresh."""
+    """Judge `field`, which is in the level frame. True if the heading must now be taken afresh."""
     tuning = monitor.tuning
     norm, dip, candidate = max(vec3.norm(field), 1e-30), _dip(field), monitor.candidate
     dip_variance = tuning.dip_tolerance**2 + 4.0 * tilt_variance

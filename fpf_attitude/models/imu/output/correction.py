@@ -44,7 +44,17 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
     if output.jumped and sensor.window.duration > 0.0:
         jump = so3.twist(so3.multiply(so3.multiply(so3.load(output.to_world), level), so3.inverse(shown)))
         if abs(jump) > NOTABLE_JUMP:
-            log.write(model.integrity.log, sensor.time, log.JUMP, model.north.state, model.north.reason, jump)
+            reason = log.REALIGNED if may_jump else _mover_of_heading(model)
+            log.write(model.integrity.log, sensor.time, log.JUMP, model.north.state, reason, jump)
+
+
+@kernel
+def _mover_of_heading(model: ImuModel) -> int:
+    if model.north.state != owner.TRUE:
+        return owner.BY_FIELD if model.north.has_field else owner.LOST
+    if model.heading.report.since_offered < SILENCE:
+        return owner.BY_HEADING
+    return owner.BY_GNSS if model.gnss.report.since_offered < SILENCE else model.north.reason
 
 
 @kernel

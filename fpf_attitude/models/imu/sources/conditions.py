@@ -7,7 +7,7 @@ class Conditions(Struct):
     platform: int  # as given, or `any` while that is left out
     tilt_variance: float  # rad², the mean of both axes
     steady: bool  # the readings have not changed for a moment
-    never_rested: bool
+    never_rested: bool  # in the last hour
     roughness: float  # the accelerometer's mean square between samples
     tumbling: float  # 1 for a body that has lately been tipped far over
     has_aids: bool  # a reading of one has come lately

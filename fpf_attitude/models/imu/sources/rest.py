@@ -6,7 +6,7 @@ It applies after 1.5 s of steady readings. Gravity cannot show a steady turn abo
 also needs the field to vouch for it, or else a quiet sensor and a rate that the bias could have. The other
 axes need a gravity that stays where it is, or a slow roll would pass for bias.
 
-Before the first rest, a body that vibrates but is otherwise as still counts too, with more noise: it may be a
+Until it has rested, a body that vibrates but is otherwise as still counts too, with more noise: it may be a
 drone that stands with its motors running.
 """
 
@@ -43,6 +43,8 @@ CALM = 0.15  # m/s² of lasting acceleration, lately
 CONFIRMING_TIME = 5.0  # s of steadiness that an uncertain rest needs
 LONG_STEADY = 15.0  # s
 SLOWEST_TIPPING = math.radians(0.04)  # rad/s beyond the noise: as bias, a slower one costs little tilt
+MEMORY = 3600.0  # s for which a rest vouches for the bias
+ROUGHNESS_MEMORY = 60.0  # s of rest
 IDLING_WOBBLE = 0.08  # m/s² between windows: whatever rolls or flies has more
 
 
@@ -75,9 +77,14 @@ class RestSource(Struct):
     level_for: float  # s in which gravity has not moved
     trend: Trend
     resting: bool
-    has_rested: bool
+    since_rest: float = math.inf  # s
     ambiguous_rate: float  # rad/s taken for a jump of the bias, which could as well be a slow turn
     ambiguous_turn: float  # rad that this has added up to
+
+
+@kernel
+def has_rested(rest: RestSource) -> bool:
+    return rest.since_rest < MEMORY
 
 
 @kernel
@@ -116,6 +123,7 @@ def watch(rest: RestSource, sensor: Strapdown, mag: Vec, up: Vec, field_usable: 
     elif vec3.dot(mag, mag) > 0.0:
         _extend_trend(rest, mag, up)
     rest.resting = False
+    rest.since_rest += window.duration
     rest.ambiguous_turn += rest.ambiguous_rate * window.duration
 
 
@@ -137,7 +145,7 @@ def observe(
     """`standing` says that the wheels do not turn, which vibration then cannot contradict."""
     if rest.steady_for < STEADY_TIME:
         return
-    turn_rate, rested = vec3.dot(_residual(rest, belief), up), rest.has_rested
+    turn_rate, rested = vec3.dot(_residual(rest, belief), up), has_rested(rest)
     quiet, as_before = (
         standing or rest.roughness < QUIET**2,
         rest.roughness < 1.5 * rest.resting_roughness + 1e-6,
@@ -162,8 +170,9 @@ def observe(
             rest.ambiguous_rate += turn_rate
     if not rest.resting:
         return
-    if not rested:
-        rest.resting_roughness, rest.has_rested = rest.roughness, True
+    fraction = elapsed / ROUGHNESS_MEMORY if rested else 1.0
+    rest.resting_roughness += fraction * (rest.roughness - rest.resting_roughness)
+    rest.since_rest = 0.0
     _observe_bias(rest, belief, up, density**2 / elapsed + rest.gyro_variance, not_turning)
 
 
@@ -194,7 +203,7 @@ def _observe_bias(rest: RestSource, belief: Belief, up: Vec, variance: float, no
     axes = (across, vec3.cross(up, across), up)
     for index in range(0 if rest.level_for > STEADY_TIME else 2, 3 if not_turning else 2):
         innovation = vec3.dot(axes[index], residual)
-        # A bias can jump, with temperature or a shock. Rest is the better witness.
+        # A bias can jump, with temperature or a shock. Rest shows it best.
         if innovation**2 > 9.0 * (variance_along(belief, BIAS, axes[index]) + variance):
             add_noise_along(belief, BIAS, axes[index], innovation**2)
         moves = MOVES_ALL if not_turning else MOVES_UNGUARDED
