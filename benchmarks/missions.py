@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.signal import lfilter
@@ -91,12 +92,13 @@ class Fault:
         return f"{self.input} {self.kind}{axes} for {length} from {self.start:.0f} s"
 
 
-def draw_mission(seed: int, seconds: float) -> Mission:
-    """A quarter of them start on the move, and a quarter have a raw sensor."""
+def draw_mission(seed: int, seconds: float, name: str = "", inputs: Sequence[str] | None = None) -> Mission:
+    """A quarter of them start on the move, and a quarter have a raw sensor. What is not given is drawn."""
     rng = np.random.default_rng([seed, 0])
-    name = str(rng.choice(list(VEHICLES)))
+    drawn = str(rng.choice(list(VEHICLES)))
+    name = name or drawn
     vehicle, rate = VEHICLES[name], float(rng.choice((25, 50, 100)))
-    inputs = [each for each in vehicle.inputs if rng.random() < 0.55]
+    fitted = [each for each in vehicle.inputs if rng.random() < 0.55]
     platform = vehicle.platform if rng.random() < 0.4 else "any"
     errors = UNCALIBRATED if rng.random() < 0.25 else CONSUMER
     head_start = 25.0 if rng.random() < 0.25 else 0.0
@@ -127,7 +129,7 @@ def draw_mission(seed: int, seconds: float) -> Mission:
         "gnss_fix": gnss.read_fix(t, lambda at: _interpolated(at, t, position), rng),
         "heading": Heading().read(t, attitude, rng),
     }
-    chosen = {each: readings[each] for each in (*IMU, *inputs)}
+    chosen = {each: readings[each] for each in (*IMU, *(fitted if inputs is None else inputs))}
     return Mission(name, platform, t, chosen, np.roll(attitude.as_quat(), 1, axis=1), flaws, wheels)
 
 

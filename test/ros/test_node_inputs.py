@@ -69,7 +69,8 @@ def test_a_heading_is_the_vehicles_and_gets_no_declination_even_uncompiled(start
         publisher.publish(heading)
         last = rig.feed(10, vehicle * mounting, field=None)
     assert degrees_between(last.orientation, vehicle * mounting) < 1
-    rig.report(lambda values: values["true_north"] == values["heading_used"] == "true")
+    report = rig.report(lambda values: values["true_north"] == values["heading_used"] == "true")
+    assert report["north"] == "true" and report["input.wheels"] == "absent"
 
 
 def test_an_aid_that_cannot_be_read_is_named(start):
@@ -120,6 +121,9 @@ def test_a_pose_of_an_unjoined_frame_is_reported_and_a_world_s_is_not(start):
         publisher.publish(pose)
         last = rig.feed(10, field=None)
     assert degrees_between(last.orientation, vehicle) < 1 and "finding.aid_frame" not in rig.report()
+    assert rig.report()["input.heading"] == "on probation"
+    assert rig.log.count("Input heading is now on probation") == 1
+    assert rig.log.count("The heading jumped by -57°, as the outside heading gave north") == 1
     pose.header.frame_id = "gnss"
     publisher.publish(pose)
     rig.says("does not join the heading's frame 'gnss' to 'base_link'")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from synthetic import FIELD, GRAVITY, euler, sense, turning
+from synthetic import FIELD, GRAVITY, euler, sense, still, turning
 
 from fpf_attitude import Estimator, InputError, Status, estimate
 from fpf_attitude.recordings.interpolation import to_rotation
@@ -87,3 +87,21 @@ def test_the_ideal_model_counts_an_aid_and_takes_nothing_from_it():
 def test_stamps_must_be_one_column():
     with pytest.raises(InputError, match=r"t must have one dimension, not the shape \(2, 1\)"):
         estimate([[0], [1]], np.zeros((2, 3)), np.ones((2, 3)))
+
+
+@pytest.mark.parametrize("glitches", [1, 200])
+def test_a_glitch_of_the_gyro_does_not_hide_later_clipping(glitches):
+    stream = sense(lambda t: euler(15 * np.clip(t - 40, 0, 0.3)), 45, noisy=True)
+    stream.gyro = np.clip(stream.gyro, *np.radians([-250, 250]))
+    stream.gyro[500 : 500 + glitches, 2] = np.random.default_rng(0).uniform(6, 9, glitches)
+    stream.gyro[499:501, :2] = 2
+    estimator = Estimator()
+    estimator.process(stream.samples())
+    assert estimator.statistics()["clipped_samples"] > 25
+
+
+def test_stamps_that_go_wrong_late_in_a_run_are_noticed():
+    stream = sense(still, 1500, noisy=True)
+    late = np.flatnonzero(stream.t >= 1300)
+    stream.t[late] = stream.t[late // 10 * 10] + late % 10 * 2e-5
+    assert "stamps_in_bursts" in {each.code for each in Estimator().process(stream.samples()).findings}
