@@ -135,6 +135,8 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     if belief.ring.is_open and (conditions.by_wheels or model.wheels.restarted):
         # The ring's mean shortens the GNSS velocity. What the wheels' scale may not take up, the tilt would.
         belief.parameters.inflation = 1.0
+    if conditions.platform == WHEELED or conditions.by_wheels:  # a misfit is no evidence of a calibration
+        belief.parameters.inflation *= model.constraint.report.inflation
     if model.integrity.is_imu_outvoted:
         belief.parameters.inflation = inertial.FROZEN
     if strapdown.has_force(window):

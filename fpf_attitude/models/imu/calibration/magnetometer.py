@@ -180,9 +180,17 @@ def restart(calibrator: Calibrator) -> None:
 def restart_candidate(calibrator: Calibrator) -> None:
     """Also once the gyro has erred: a field that did not follow its turn has looked like iron."""
     iron_fit.copy(calibrator.candidate, calibrator.active)
+    iron_fit.forget(calibrator.candidate, FIELD, 3, 100.0)  # as the active fit's holds any error of its iron
     iron_fit.forget(calibrator.candidate, HARD, 3, 1.0)
     iron_fit.forget(calibrator.candidate, SOFT, 5, SOFT_IRON**2)
     calibrator.evidence = 0.0
+
+
+@kernel
+def reopen(calibrator: Calibrator) -> None:
+    """The field has been rejected, which a wrong iron would explain. A candidate that is gaining goes on."""
+    if calibrator.tested and calibrator.evidence < 0.5 * calibrator.tuning.least_evidence:
+        restart_candidate(calibrator)
 
 
 @kernel

@@ -415,6 +415,7 @@ def interrupt(model: ImuModel) -> None:
         comparisons.course_turn,
     ):
         turns.interrupt(turn)
+    comparisons.felt.corrections = 0.0j
     _interrupt_motions(model)
 
 

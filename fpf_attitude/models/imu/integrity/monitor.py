@@ -140,7 +140,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
     if model.tracking:
         vec3.follow(integrity.corrected, vec3.ZERO, min(sensor.window.duration / MEMORY, 1.0))
         vec3.accumulate(integrity.corrected, vec3.load(belief.correction), 1.0)
-        if model.conditions.has_aids:
+        if model.conditions.aided:
             felt.discount_update(integrity.comparisons.felt, sensor, belief)
     now = sensor.time + sensor.window.duration
     for row in range(integrity.planned):

@@ -30,7 +30,8 @@ def to_rejection(model: ImuModel, belief: Belief, input: int) -> None:
     integrity, copy = model.integrity, model.integrity.probation.held_up
     reason = lives(integrity)[input].reason
     if input == life.MAGNETOMETER and reason in (fault.DISTURBED, fault.TURN):
-        return  # a magnet, which the field's source has given little weight
+        magnetometer.reopen(model.field.calibrator)
+        return  # the field's source has given it little weight
     first, count = own_faults.parameters_of(input)
     probation.reopen(integrity.probation, copy.values, copy.covariance, first, count)
     for index in range(first, first + count if reason == fault.IMPLAUSIBLE else first):

@@ -177,7 +177,8 @@ def _on_speeds(integrity: Integrity) -> None:
     # Where both speeds change as the IMU feels and still differ, the ground or the water is moving.
     speeds, platform = _receiver(integrity).speed, integrity.platform
     is_calm = each.wheel_motion.comparison.evidence == _receiver(integrity).motion.comparison.evidence == 0.0
-    drifts = is_calm and speeds.latest > 0.0 and speeds.votes == 0 and speeds.total > 2.0 * REPORTED
+    is_part = abs(speeds.residual) < 0.5 * max(abs(speeds.subject), abs(speeds.reference))
+    drifts = is_calm and is_part and speeds.latest > 0.0 and speeds.votes == 0 and speeds.total > 2.0 * REPORTED
     still_drifts = platform.waits > 0.0 and (
         is_suspicious(speeds) or is_suspicious(each.course_turn.comparison)
     )

@@ -44,7 +44,6 @@ CONFIRMING_TIME = 5.0  # s of steadiness that an uncertain rest needs
 LONG_STEADY = 15.0  # s
 SLOWEST_TIPPING = math.radians(0.04)  # rad/s beyond the noise: as bias, a slower one costs little tilt
 MEMORY = 3600.0  # s for which a rest vouches for the bias
-ROUGHNESS_MEMORY = 60.0  # s of rest
 IDLING_WOBBLE = 0.08  # m/s² between windows: whatever rolls or flies has more
 
 
@@ -170,7 +169,7 @@ def observe(
             rest.ambiguous_rate += turn_rate
     if not rest.resting:
         return
-    fraction = elapsed / ROUGHNESS_MEMORY if rested else 1.0
+    fraction = elapsed / MEMORY if rested else 1.0
     rest.resting_roughness += fraction * (rest.roughness - rest.resting_roughness)
     rest.since_rest = 0.0
     _observe_bias(rest, belief, up, density**2 / elapsed + rest.gyro_variance, not_turning)
