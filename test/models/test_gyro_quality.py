@@ -105,6 +105,16 @@ def with_step(run, when, degrees):
     return run
 
 
+@pytest.mark.parametrize("jolt", [-1.0, 0.0, 1.0])
+def test_a_simulator_s_reset_is_followed_in_five_seconds(jolt):
+    """It stands the body upright between two samples, with a `jolt` in m/s."""
+    run = moving(lambda t: euler(0 * t, 0.17 * np.clip(t - 30, 0, 1) * (t < 40), 0.03 * np.sin(6 * t)), 50)
+    run.gyro[40 * RATE] = run.gyro[40 * RATE + 1]
+    run.accel[40 * RATE, 0] += jolt * RATE
+    outcome = fed(run)
+    assert outcome.tilt[outcome.t > 45].max() < 2.5
+
+
 @pytest.mark.parametrize("degrees", [(10, 0, 0), (0, -20, 0), (25, 25, 0)])
 def test_a_sudden_error_of_the_gyro_is_gone_in_a_few_seconds(degrees):
     run = with_step(moving(after_rest(lambda t: swaying(0.5 * t), 3), 22), 14, degrees)

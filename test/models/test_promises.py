@@ -7,7 +7,7 @@ import pytest
 from missions import Fault, draw_mission, with_fault
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude import Status
+from fpf_attitude import Status, estimate
 from fpf_attitude.simulation.sensors import EARTH_FIELD
 
 pytest.importorskip("trials", reason="the benchmarks need their peers")
@@ -148,3 +148,29 @@ def test_a_field_that_turns_by_40_degrees_and_stays_leaves_both_norths_possible(
     later = run.between(210)
     for north in 0, -40:
         assert np.mean(np.abs(run.heading - north)[later] < 3 * run.heading_stddev[later]) > 0.95
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_a_heading_across_the_vehicle_stays_out_and_bends_nothing(seed):
+    mission = draw_mission(seed, 150, "mower", [*WHEELS_AND_GNSS, "heading"])
+    mission.readings["heading"][:] = np.angle(np.exp(1j * (mission.readings["heading"] + np.pi / 2)))
+    run = Run(mission)
+    assert np.abs(run.heading[run.between(60)]).max() < 5 and codes(run) == {"heading_offset"}
+
+
+def test_several_poses_set_on_a_parked_robot_are_each_taken():
+    t = np.arange(0, 100, 0.02)
+    noise = np.random.default_rng(0).normal(size=(2, len(t), 3))
+    heading, poses = np.full(len(t), np.nan), {5: 0.0, 20: 1.5, 26: -2.0, 31: 0.7, 35: 2.5, 60: 1.0}
+    heading[np.searchsorted(t, list(poses))] = list(poses.values())
+    result = estimate(t, 2e-3 * noise[0], 0.03 * noise[1] + (0, 0, 9.81), heading=heading)
+    yaw = Rotation.from_quat(np.roll(result.quat_wxyz, -1, axis=1)).as_euler("ZYX")[:, 0]
+    assert yaw[np.searchsorted(t, np.add(list(poses), 3))] == pytest.approx(list(poses.values()), abs=0.05)
+    assert result.findings == []
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_one_wild_heading_makes_no_jump(seed):
+    mission = draw_mission(seed, 80, "boat", ["mag", "heading"])
+    run = Run(with_fault(mission, Fault("heading", "reversed", 30, 0, EVERY_AXIS, seed)))
+    assert np.abs(run.heading[run.between(10)]).max() < 3

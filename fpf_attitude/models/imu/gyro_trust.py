@@ -19,8 +19,9 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import strapdown
-from fpf_attitude.models.imu.state import HEADING, TILT
+from fpf_attitude.models.imu.state import HEADING, TILT, VELOCITY
 from fpf_attitude.models.imu.strapdown import Window
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 MEMORY = 10.0  # s, of the tipping and of the usual travel: several manoeuvres
 ERROR_MEMORY = 20.0  # s: longer, so that one error vouches for the next
@@ -131,13 +132,29 @@ def _room(belief: Belief) -> float:
 
 
 @kernel
-def allow_for_error(trust: GyroTrust, belief: Belief) -> None:
+def allow_for_error(trust: GyroTrust, belief: Belief, is_smoothed: bool) -> None:
     error = vec3.cross(vec3.load(trust.lasting_force), vec3.UP)
     square = vec3.dot(error, error)
-    variance = min(square, _room(belief))
-    add_noise_along(belief, TILT, vec3.unit(error), variance)
-    add_noise(belief, TILT, 2, ASIDE * variance)
-    add_noise(belief, HEADING, 1, ASIDE * square)
+    size, age = square, 0.0
+    if not is_smoothed:  # the smoother finds the error's size and time itself
+        # The first smoothing lags less. Errors that have come lately are process noise already.
+        size = max(square, trust.force[0] ** 2 + trust.force[1] ** 2 - trust.squared_errors)
+        age = trust.tuning.smoothing
+    _add_tilt_noise(belief, vec3.unit(error), min(size, _room(belief)), age)
+    add_noise(belief, TILT, 2, ASIDE * min(square, _room(belief)))
+    add_noise(belief, HEADING, 1, ASIDE * size)
     trust.squared_errors += 1.5 * square  # the smoothing has shown only a part of it
     trust.usual_travel *= 0.5  # much of it was this error, on its way
     trust.error, trust.since_error = math.sqrt(square), 0.0
+
+
+@kernel
+def _add_tilt_noise(belief: Belief, axis: Vec, variance: float, age: float) -> None:
+    """A tilt that has been wrong for `age` has spoilt the velocity too. Not to know that overshoots."""
+    gained, noise = vec3.scale(vec3.cross(axis, vec3.UP), STANDARD_GRAVITY * age), belief.motion.noise
+    add_noise_along(belief, TILT, axis, variance)
+    add_noise_along(belief, VELOCITY, gained, variance)
+    for row in range(2):
+        for col in range(2):
+            noise[TILT + row, VELOCITY + col] += variance * axis[row] * gained[col]
+            noise[VELOCITY + col, TILT + row] = noise[TILT + row, VELOCITY + col]

@@ -132,7 +132,7 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
             _lose(model, belief, vec3.load(trust.force))
             return
         model.integrity.field_stood_for = 0.0
-        gyro_trust.allow_for_error(trust, belief)
+        gyro_trust.allow_for_error(trust, belief, model.output.immediate)
         model.velocity.travel = 0.0
     if not model.conditions.velocity_measured:
         error = tilt_monitor.lasting_error(monitor, elapsed, variance, model.rest.resting)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.jit.compiler import kernel
+from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.aids import fixes, inbox
 from fpf_attitude.models.imu.model import ImuModel
@@ -54,5 +55,6 @@ def add_fix(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
 
 @kernel
 def add_heading(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
-    if heading.receive(model.heading, _now(model), age, value[0], stddev[0]):
+    rate = vec3.norm(vec3.load(model.strapdown.rate))
+    if heading.receive(model.heading, _now(model), age, value[0], stddev[0], rate):
         model.aided_at = _now(model)

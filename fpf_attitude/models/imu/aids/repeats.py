@@ -25,7 +25,7 @@ RETRY = 35.0  # s with no motion against them, after which wheels that read 0 at
 
 class Repeats(Struct):
     value: Array = zeros(3) + math.nan
-    change: Array = zeros(3)  # the latest
+    change: Array = zeros(3)  # the latest; NaN if it has never read anything else
     reversals: float  # the share of changes that turn back from the one before, while every reading differs
     count: int  # readings since it changed
     unchanged_for: float  # s
@@ -88,5 +88,5 @@ def follow_velocity(
     stands = math.hypot(repeats.value[0], repeats.value[1]) < STANDING
     if vec3.norm(vec3.load(repeats.gained)) > allowed or (_noise_has_stopped(repeats) and not stands):
         stick(repeats)
-    elif stands and rests and repeats.quiet_for > RETRY:
+    elif stands and rests and repeats.quiet_for > RETRY and not math.isnan(repeats.change[0]):
         repeats.is_stuck = False

@@ -6,7 +6,7 @@ If both are right, the residual of a subject y and a reference x has the varianc
 
 A fault either adds the signal's power to that, or goes on as the `fit` has seen it, such as with a
 wrong sign. Each step adds to the evidence how much likelier a fault makes the residual, as a logarithm.
- So a motion that both feel alike clears the pair, one that they feel differently counts against it,
+So a motion that both feel alike clears the pair, one that they feel differently counts against it,
 and no motion says nothing. Values are complex: x + iy for a horizontal vector, e^(iθ) for a direction.
 """
 
@@ -76,9 +76,10 @@ def compare(
     evidence = _log_ratio(power(residual), sound, sound + signal)
     if comparison.is_conflict:  # to be cleared, the pair must beat a lesser fault too
         evidence = max(evidence, _log_ratio(power(residual), sound, sound + LESSER_FAULT * signal))
-    if comparison.pattern != fit.ERRATIC:
-        misfit = power(y - fit.predict(comparison.fit, comparison.pattern, x))
-        evidence = max(evidence, (power(residual) - misfit - variance) / sound)
+    has_pattern = comparison.pattern != fit.ERRATIC
+    if has_pattern or comparison.is_conflict:  # with no pattern, a wrong sign is the likeliest
+        predicted = fit.predict(comparison.fit, comparison.pattern, x) if has_pattern else -expected
+        evidence = max(evidence, (power(residual) - power(y - predicted) - variance) / sound)
     if evidence > 0.0:
         evidence = TAILS * math.log1p(evidence / TAILS)
 

@@ -40,7 +40,7 @@ def to_rejection(model: ImuModel, belief: Belief, input: int) -> None:
     x, y, turn = vec3.load(integrity.corrected)
     vec3.store(integrity.corrected, vec3.ZERO)
     add_noise(belief, HEADING, 1, turn**2)
-    if input in (life.WHEELS, life.PLATFORM, life.VELOCITY, life.FIXES):
+    if input in (life.WHEELS, life.PLATFORM, life.VELOCITY, life.FIXES) or model.conditions.by_gnss:
         add_noise(belief, TILT, 2, min(x * x + y * y + MISLED_TILT**2, MOST_TILT_ERROR**2))
         moving = vec3.load(belief.states[VELOCITY:])
         velocity.restart(model.velocity, belief)

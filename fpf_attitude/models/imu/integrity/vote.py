@@ -178,7 +178,9 @@ def _on_speeds(integrity: Integrity) -> None:
     speeds, platform = _receiver(integrity).speed, integrity.platform
     is_calm = each.wheel_motion.comparison.evidence == _receiver(integrity).motion.comparison.evidence == 0.0
     is_part = abs(speeds.residual) < 0.5 * max(abs(speeds.subject), abs(speeds.reference))
-    drifts = is_calm and is_part and speeds.latest > 0.0 and speeds.votes == 0 and speeds.total > 2.0 * REPORTED
+    drifts = (
+        is_calm and is_part and speeds.latest > 0.0 and speeds.votes == 0 and speeds.total > 2.0 * REPORTED
+    )
     still_drifts = platform.waits > 0.0 and (
         is_suspicious(speeds) or is_suspicious(each.course_turn.comparison)
     )
@@ -201,8 +203,12 @@ def _poll_by_evidence(each: Comparison, against_subject: float, against_referenc
 @kernel
 def _on_north(integrity: Integrity) -> None:
     each = integrity.comparisons
-    if integrity.is_imu_outvoted or lives(integrity)[each.course_stream].objection != fault.NONE:
-        return  # GNSS shows north only beside a sound IMU
+    if lives(integrity)[each.course_stream].objection != fault.NONE:
+        return
+    if integrity.is_imu_outvoted:  # GNSS shows north only beside a sound IMU, so nothing changes
+        if each.heading_north.is_conflict and integrity.heading.state == life.REJECTED:
+            _reject(integrity, life.HEADING, each.heading_north)
+        return
     if each.course_north.is_conflict and integrity.wheels.objection == fault.NONE:
         _reject(integrity, life.PLATFORM, each.course_north)
     if each.heading_north.is_conflict:
@@ -228,9 +234,10 @@ def _outvote_imu(integrity: Integrity, each: Comparison, subject: int) -> None:
 
 
 @kernel
-def _telling(pattern: int, is_shared: bool) -> int:
-    """How much a conflict says: most if it names one culprit, and then if it shows a sign or any pattern."""
-    return 3 * (not is_shared) + (pattern in (fit.REVERSED, fit.MIRRORED)) + (pattern != fit.ERRATIC)
+def _telling(reason: int, pattern: int, is_shared: bool) -> int:
+    """How much a conflict says: most if it names one culprit, and then if it shows a cause or any pattern."""
+    shows_cause = pattern in (fit.REVERSED, fit.MIRRORED) or (reason == fault.NORTH and pattern == fit.TURNED)
+    return 3 * (not is_shared) + shows_cause + (pattern != fit.ERRATIC)
 
 
 @kernel
@@ -240,8 +247,11 @@ def _report(record: Fault, each: Comparison, subject: int, is_shared: bool) -> N
         return
     record.is_seen = True
     if record.is_current:
-        old, new = _telling(record.pattern, record.is_shared), _telling(each.pattern, is_shared)
-        is_news = new > old or (new == old and record.reason == each.reason and each.latest > 0.0)
+        old = _telling(record.reason, record.pattern, record.is_shared)
+        new = _telling(each.reason, each.pattern, is_shared)
+        # A step that comes in a turn can look like a wrong sign, but not in a comparison of norths.
+        is_as_good = new == old and each.reason in (record.reason, fault.NORTH) and each.latest > 0.0
+        is_news = new > old or is_as_good
         if not is_news or record.reason == fault.STUCK:
             return
     record.reason, record.subject, record.is_shared, record.is_current = each.reason, subject, is_shared, True

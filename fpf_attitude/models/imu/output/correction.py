@@ -14,6 +14,7 @@ from fpf_attitude.models.imu.integrity import log
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.output import attitude, bias, covariance
+from fpf_attitude.models.imu.sources.report import in_use
 
 RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
 NOTABLE_JUMP = 0.05  # rad of heading
@@ -52,7 +53,7 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
 def _mover_of_heading(model: ImuModel) -> int:
     if model.north.state != owner.TRUE:
         return owner.BY_FIELD if model.north.has_field else owner.LOST
-    if model.heading.report.since_offered < SILENCE:
+    if in_use(model.heading.report, SILENCE):
         return owner.BY_HEADING
     return owner.BY_GNSS if model.gnss.report.since_offered < SILENCE else model.north.reason
 

@@ -3,7 +3,7 @@
     azimuth of the vehicle's forward axis = yaw + noise
 
 It applies whenever one has come. The antennas lie along the axes that were given, so the
- mounting error that wheels reveal plays no part.
+mounting error that wheels reveal plays no part.
 """
 
 from __future__ import annotations
@@ -30,6 +30,7 @@ from fpf_attitude.models.imu.vehicle import Vehicle
 USUAL_STDDEV = math.radians(2.0)  # where the sender gives none
 TIMING = 0.05  # s by which its stamp may be off
 LEAST_LEVEL = 0.3  # of the forward axis: nearer the vertical it has no azimuth
+SWERVE = 0.5  # rad/s beyond the gyro's rate: a heading that moves faster is a spike
 LARGEST = 2.0 * math.pi + 0.1
 IN_DEGREES_FOR = 30.0  # s after two readings in a row beyond that, as the small ones are then degrees too
 
@@ -44,8 +45,8 @@ class HeadingSource(Struct):
 
 
 @kernel
-def receive(source: HeadingSource, now: float, age: float, yaw: float, stddev: float) -> bool:
-    """True if the reading may be used."""
+def receive(source: HeadingSource, now: float, age: float, yaw: float, stddev: float, rate: float) -> bool:
+    """True if the reading may be used. `rate` is the gyro's."""
     was_too_large, source.is_too_large = source.is_too_large, LARGEST < abs(yaw) < 1e3
     if was_too_large and source.is_too_large:
         source.in_degrees_at = source.inbox.heard_at = now
@@ -61,7 +62,7 @@ def receive(source: HeadingSource, now: float, age: float, yaw: float, stddev: f
         source.inbox.heard_at = now
     elif inbox.is_timely(source.inbox, now, age):
         source.latch.turn = 0.0
-        _add(source, now - age, yaw, stddev)
+        _add(source, now - age, yaw, stddev, rate)
     return inbox.is_current(age) or source.latch.came_at < math.inf
 
 
@@ -71,11 +72,11 @@ def is_in_degrees(source: HeadingSource, now: float) -> bool:
 
 
 @kernel
-def _add(source: HeadingSource, time: float, yaw: float, stddev: float) -> None:
+def _add(source: HeadingSource, time: float, yaw: float, stddev: float, rate: float) -> None:
     yaw += source.offset
     if source.inbox.taken > 0:
         yaw = source.inbox.latest.value[0] + so3.wrap(yaw - source.inbox.latest.value[0])
-    inbox.add(source.inbox, time, (yaw, 0.0, 0.0), (stddev, 0.0, 0.0), math.inf)
+    inbox.add(source.inbox, time, (yaw, 0.0, 0.0), (stddev, 0.0, 0.0), rate + SWERVE)
 
 
 @kernel
