@@ -23,6 +23,7 @@ _REJECTED = {
     fault.IMPLAUSIBLE: "it has taught an implausible calibration",
     fault.OUTLIERS: "it stays far from the estimate",
     fault.DISTURBED: "the field's strength or dip has changed",
+    fault.OFF_AXIS: "the platform is rejected",
 }
 _OTHERWISE = {
     life.ABSENT: "no usable reading comes",
@@ -40,8 +41,11 @@ _JUMPED = {
 
 def states(model: ImuModel) -> dict[str, str]:
     of_inputs = zip(life.INPUTS, lives(model.integrity), strict=True)
-    return {f"input.{name}": life.STATES[own.state] for name, own in of_inputs} | {
-        "north": owner.STATES[model.north.state]
+    is_unproved = model.north.state == owner.TRUE and not owner.claims_true(model.north)
+    return {
+        "input.imu": "outvoted" if model.integrity.is_imu_outvoted else "active",
+        **{f"input.{name}": life.STATES[own.state] for name, own in of_inputs},
+        "north": owner.STATES[owner.SEARCHING if is_unproved else model.north.state],
     }
 
 

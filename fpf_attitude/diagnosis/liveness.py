@@ -27,7 +27,7 @@ class Liveness(Struct):
     lively: int  # windows in a row in which both sensors changed
     accel_is_frozen: bool
     frozen_for: float
-    frozen_tilt: float  # rad that the gyro has claimed meanwhile
+    frozen_turn: float  # rad that the gyro has claimed meanwhile
     activity: Array = zeros(3)  # share of windows in which each axis of the gyro changes
     stuck_for: Array = zeros(3)  # s, weighted by the signs of motion
     gyro_has_lived: Array = zeros(3)
@@ -53,7 +53,7 @@ def judge(liveness: Liveness, window: Window, health: Health, gyro: Vec, accel: 
     elif not is_first:
         goes_on = liveness.frozen_for == 0.0 and not gyro_is_still
         liveness.lively = liveness.lively + 1 if goes_on else 0
-        liveness.frozen_for = liveness.frozen_tilt = 0.0
+        liveness.frozen_for = liveness.frozen_turn = 0.0
         change = vec3.norm(accel) - vec3.norm(previous_accel)
         turns_back = change * liveness.size_change < -((1e-4 * window.accel_size) ** 2)
         liveness.reversals += 0.05 * (turns_back - liveness.reversals)
@@ -87,14 +87,13 @@ def _judge_freeze(liveness: Liveness, window: Window, health: Health, gyro: Vec,
     if liveness.lively < LIVELY_WINDOWS:
         return False
     rate = vec3.subtract(gyro, vec3.load(health.given_bias))
-    tilting = vec3.norm(vec3.cross(rate, vec3.unit(vec3.load(window.accel))))
-    if tilting > 0.15:
-        liveness.frozen_tilt += tilting * window.duration
+    if vec3.norm(rate) > 0.15:
+        liveness.frozen_turn += vec3.norm(rate) * window.duration
     if with_gyro:
         # Noise does not stop all at once, and a sensor that tilts must see gravity move.
         is_frozen = (_is_noisy(liveness) and vec3.norm(gyro) > 0.0) or claimed_tilting(window, rate) > 0.15
     else:
-        is_frozen = _is_noisy(liveness) and liveness.frozen_tilt > 0.3
+        is_frozen = _is_noisy(liveness) and liveness.frozen_turn > 0.3
     if is_frozen and liveness.frozen_for > FROZEN_AFTER:
         note(health, Event.READINGS_FROZEN.value, BOTH if with_gyro else ACCELEROMETER)
     return is_frozen or (_is_noisy(liveness) and not with_gyro)

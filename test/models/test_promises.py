@@ -174,3 +174,39 @@ def test_one_wild_heading_makes_no_jump(seed):
     mission = draw_mission(seed, 80, "boat", ["mag", "heading"])
     run = Run(with_fault(mission, Fault("heading", "reversed", 30, 0, EVERY_AXIS, seed)))
     assert np.abs(run.heading[run.between(10)]).max() < 3
+
+
+@pytest.mark.parametrize("seed", [1, 3, 14])
+@pytest.mark.parametrize("factor", [-1, 1.4])
+def test_a_slow_robot_s_wheels_lose_to_gnss_and_take_no_north_with_them(factor, seed):
+    mission = draw_mission(seed, 260, "mower", WHEELS_AND_GNSS)
+    mission.readings["odometry"][(mission.t > 150) & (mission.t < 180), 0] *= factor
+    run = Run(mission)
+    assert np.abs(run.heading[run.between(140)]).max() < 15
+    assert np.all(run.result.status[run.between(240)] & Status.SPEED_USED)
+
+
+@pytest.mark.parametrize("seed", [21, 24])
+def test_the_vague_course_at_a_halt_is_not_held_against_the_fixes(seed):
+    run = Run(draw_mission(seed, 360, "car", ["odometry", "gnss_fix"]))
+    assert codes(run) == set() and run.heading_stddev[run.between(60)].max() < 5
+
+
+@pytest.mark.parametrize("seed", [40370, 40390])
+def test_a_course_that_may_be_reversed_is_not_held_against_a_heading(seed):
+    run = Run(draw_mission(seed, 600))
+    assert "heading" in run.mission.aids and run.heading_stddev[run.between(60)].max() < 2
+
+
+def test_a_wrong_speed_brings_no_blame_on_the_yaw_rate():
+    mission = draw_mission(22, 360, "car", WHEELS_AND_GNSS)
+    mission.readings["odometry"][(mission.t > 150) & (mission.t < 210), 0] *= 2
+    found = codes(Run(mission))
+    assert len(found) == 1 and found < {"wheel_disagrees", "wheel_wrong_unit"}
+
+
+def test_a_frozen_accelerometer_is_named_on_a_vehicle_that_stays_level():
+    mission = draw_mission(21, 260, "car", WHEELS_AND_GNSS)
+    accel = mission.readings["accel"]
+    accel[mission.t > 150] = accel[mission.t > 150][0]
+    assert codes(Run(mission)) == {"readings_frozen"}

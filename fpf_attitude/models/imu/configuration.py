@@ -65,7 +65,7 @@ def reconfigure(model: ImuModel, belief: Belief, before: Settings, settings: Set
     integrity.is_reconfigured |= remounted or moved
     if not remounted:
         return
-    given, copies = plausibility.for_mounting(settings), integrity.probation
+    given, copies = plausibility.for_mounting(settings), integrity.copies
     for name, first in zip(
         plausibility.OF_VEHICLE, (state.WHEEL_SCALE, state.LEVER_ARM, state.MOUNTING), strict=True
     ):
@@ -131,7 +131,7 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
     if settings.wheel_mismatch:  # so that the bias shows even with no rest at the start
         stddev[state.WHEEL_MISMATCH] = KNOWN_MISMATCH
     belief.parameters.covariance[: len(stddev), : len(stddev)] = np.diag(stddev**2)
-    copies = model.integrity.probation
+    copies = model.integrity.copies
     copies.plausible[:] = plausible_changes(settings)
     for copy in (copies.given, copies.held_up, copies.recent):
         copy.values[:], copy.covariance[:] = values[: len(stddev)], np.diag(stddev**2)

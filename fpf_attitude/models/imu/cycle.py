@@ -190,7 +190,7 @@ def _assess_inputs(model: ImuModel) -> None:
         in_use(model.gnss.report, SILENCE),
     )
     conditions.aided = conditions.by_wheels or conditions.by_gnss
-    conditions.platform = model.platform if life.is_usable(model.integrity.platform) else ANY
+    conditions.platform = model.platform if life.is_allowed(model.integrity.platform) else ANY
 
 
 @kernel
@@ -199,7 +199,7 @@ def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
     by_wheels, elapsed = model.conditions.by_wheels, model.strapdown.window.duration
     if model.conditions.has_aids:
         yaw_rate.watch(model.yaw_rate, belief, model.strapdown, up, model.rest.steady_for)
-    moves = model.yaw_rate.turns and model.conditions.has_aids and life.is_usable(model.integrity.yaw_rate)
+    moves = model.yaw_rate.turns and model.conditions.has_aids and life.is_allowed(model.integrity.yaw_rate)
     moves |= by_wheels and wheels.shows_travel(model.wheels)
     if moves or (model.conditions.by_gnss and model.gnss.speed > 2.0 * MOVING):
         return
@@ -226,13 +226,13 @@ def _assess_conditions(model: ImuModel) -> None:
 def _observe_aids(model: ImuModel, belief: Belief) -> None:
     sensor, body, past, integrity = model.strapdown, model.vehicle, model.history, model.integrity
     model.wheels.restarted = False
-    if life.is_usable(integrity.wheels):
+    if life.is_allowed(integrity.wheels):
         wheels.observe(model.wheels, belief, sensor, body, past, integrity.wheels, model.conditions.by_gnss)
-    if life.is_usable(integrity.wheels) and life.is_usable(integrity.yaw_rate):
+    if life.is_allowed(integrity.wheels) and life.is_allowed(integrity.yaw_rate):
         yaw_rate.observe(
             model.yaw_rate, belief, body, vec3.load(model.wheels.inbox.value), integrity.yaw_rate
         )
-    if life.is_usable(integrity.heading):
+    if life.is_allowed(integrity.heading):
         heading.observe(model.heading, belief, sensor, body, past, model.north, integrity.heading)
     gnss.predict(model.gnss, belief, sensor)
     wheels_give_velocity = wheels.is_valid(model.wheels) or model.wheels.restarted

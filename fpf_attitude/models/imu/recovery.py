@@ -121,7 +121,10 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
         model.strapdown.window.duration,
         model.conditions.tilt_variance,
     )
-    if tilt_monitor.is_lost(monitor, force, elapsed, variance):
+    # A wrong calibration can build up a lasting velocity whose pull in a bend far exceeds all that is felt.
+    felt = max(vec3.norm(vec3.load(monitor.force)), STANDARD_GRAVITY)
+    has_run_away = model.velocity.travel > felt**2 and not model.conditions.velocity_measured
+    if tilt_monitor.is_lost(monitor, force, elapsed, variance) or has_run_away:
         _lose(model, belief, vec3.load(monitor.force))
         return
     trust, in_g = model.trust, vec3.scale(force, 1.0 / monitor.gravity)

@@ -70,7 +70,7 @@ def _of_gyro_bias(learnt: Learnt) -> Iterator[tuple[str, Array, Array]]:
 
 def _of_parameters(model: ImuModel, learnt: Learnt) -> Iterator[tuple[str, Array, Array]]:
     """Those that the run has narrowed or moved."""
-    given = model.integrity.probation.given
+    given = model.integrity.copies.given
     start, start_stddev = given.values, np.sqrt(np.diag(given.covariance))
     for part, names in CALIBRATION_PARTS.items():
         if names[0] not in WHERE:

@@ -70,10 +70,10 @@ def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
 def held_up(model: ImuModel, belief: Belief) -> Learnt:
     """An aid's fault takes seconds to show, so with aids it is always the copy that has held up."""
     learnt, integrity = latest(model, belief), model.integrity
-    field, copy = integrity.magnetometer, integrity.probation.held_up
+    field, copy = integrity.magnetometer, integrity.copies.held_up
     if field.objection == fault.MIRRORED_FIELD:
         learnt = dataclasses.replace(learnt, iron=None)
-    is_in_doubt = integrity.probation.doubted_at >= integrity.probation.recent.time
+    is_in_doubt = integrity.copies.doubted_at >= integrity.copies.recent.time
     if not (model.conditions.has_aids or is_in_doubt):
         return learnt
     bias_stddev, stddev = np.sqrt(copy.bias_variance), np.sqrt(np.abs(np.diag(copy.covariance)))

@@ -52,14 +52,14 @@ class Comparison(Struct):
     residual: complex
     noise: float  # the residual's variance, if both are sound
     scatter: float  # the residual's mean square, lately
-    latest: float  # what it added to the evidence
+    step_evidence: float  # what it added
 
     evidence: float
     is_conflict: bool
     # Since the evidence was last 0.
-    total: float  # all that was added
+    total_evidence: float  # all that was added
     largest: float  # residual
-    votes: int  # of other inputs, for the subject; negative if they side with the reference
+    votes: int  # for the subject, less those for the reference. That is the IMU, or in a speed GNSS.
     fit: Fit
     pattern: int
     reason: int
@@ -76,8 +76,9 @@ def compare(
     evidence = _log_ratio(power(residual), sound, sound + signal)
     if comparison.is_conflict:  # to be cleared, the pair must beat a lesser fault too
         evidence = max(evidence, _log_ratio(power(residual), sound, sound + LESSER_FAULT * signal))
+    # A fault that goes on as before shows even near the noise. With no pattern, a wrong sign is likeliest.
     has_pattern = comparison.pattern != fit.ERRATIC
-    if has_pattern or comparison.is_conflict:  # with no pattern, a wrong sign is the likeliest
+    if has_pattern or comparison.is_conflict:
         predicted = fit.predict(comparison.fit, comparison.pattern, x) if has_pattern else -expected
         evidence = max(evidence, (power(residual) - power(y - predicted) - variance) / sound)
     if evidence > 0.0:
@@ -111,9 +112,9 @@ def idle(comparison: Comparison) -> None:
 
 @kernel
 def _add_evidence(comparison: Comparison, evidence: float) -> None:
-    comparison.latest = evidence
+    comparison.step_evidence = evidence
     comparison.evidence = min(comparison.evidence + evidence - LEAK, MOST)
-    comparison.total += max(evidence, 0.0)
+    comparison.total_evidence += max(evidence, 0.0)
     if comparison.evidence > CONFLICT:
         comparison.is_conflict = True
     elif comparison.evidence <= 0.0:
@@ -125,7 +126,7 @@ def clear(comparison: Comparison) -> None:
     if comparison.is_conflict:
         fit.fade(comparison.fit, 0.0)
         comparison.pattern = fit.ERRATIC
-    comparison.evidence = comparison.total = comparison.largest = 0.0
+    comparison.evidence = comparison.total_evidence = comparison.largest = 0.0
     comparison.is_conflict, comparison.votes = False, 0
 
 

@@ -19,6 +19,8 @@ OUTLIERS = 10  # its innovations stay beyond the filter's gate
 DISTURBED = 11  # the field's strength or dip has changed
 # This is only reported.
 STEPPED = 12  # the field has left the gyro, and stayed there
+# This is the platform's fault.
+OFF_AXIS = 13  # the wheels' speed is along an axis that has been rejected
 
 
 class Fault(Struct):

@@ -11,6 +11,7 @@ from fpf_attitude.maths.plane import phase, power, unit
 ERRATIC, SCALED, REVERSED, TURNED, MIRRORED = range(5)
 
 FEWEST_STEPS = 1.5  # with motion, before a fit means anything
+OPPOSITE = 0.85 * math.pi  # rad: a smaller angle is a wrong mounting, rather than a wrong sign
 COHERENT = 0.75  # the least squared correlation of a steady relation
 
 
@@ -64,7 +65,7 @@ def pattern(fit: Fit, tolerance: float, may_be_turned: bool) -> int:
     angle, size = 0.0 if may_be_turned else abs(phase(fit.direct)), abs(math.log(abs(gain(fit))))
     if power(fit.direct) < coherent or max(angle, size) < tolerance:
         return ERRATIC
-    if angle > 0.85 * math.pi and size < 1.0:
+    if angle > OPPOSITE and size < 1.0:
         return REVERSED
     if size > angle:
         return SCALED

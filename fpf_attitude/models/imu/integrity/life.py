@@ -31,9 +31,9 @@ class Life(Struct):
     reason: int  # for its latest rejection
     served: float  # s of its probation
     is_misaligned: bool  # it has shown a wrong sign or offset since it was last active
-    has_moved_north: bool  # it has been used since north was last given up
-    was_active: bool  # before that rejection
-    waits: float  # s for which an objection stands that no comparison can renew
+    may_have_set_north: bool  # it has been used since north was last given up
+    was_active: bool  # until it was last rejected
+    held_out_for: float  # s left of an objection that no comparison can renew
     is_returning: bool  # it was rejected, and its source has yet to reset the state to it
     is_excluded: bool  # by the smoother, which knows of a fault that is still to show
     time_active: float  # s in all
@@ -42,7 +42,7 @@ class Life(Struct):
 
 
 @kernel
-def is_usable(life: Life) -> bool:
+def is_allowed(life: Life) -> bool:
     return life.state != REJECTED and not life.is_excluded
 
 

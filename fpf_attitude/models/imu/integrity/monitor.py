@@ -1,12 +1,12 @@
 """The integrity monitor. Once a second it takes these steps:
 
-    compare   `comparing` sets inputs that show the same quantity beside each other
+    compare   `pairs` sets inputs that show the same quantity beside each other
     object    `vote` picks the faulty one of two that conflict, and `own_faults` adds what one shows by itself
     advance   each input's `life` takes its next state
     respond   `response` takes back what a rejected input has taught, and `north_review` what it did to north
 
-A rejected input is still compared. When the evidence against it has gone there is no objection, so it is on
-probation again, and its source resets to it.
+A rejected input is still compared. When the evidence against it has gone, or it has won a tie with the gyro,
+there is no objection. So it is on probation again, and its source in `sources/` resets the state to it.
 """
 
 from __future__ import annotations
@@ -18,20 +18,20 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.integrity import (
-    comparing,
+    copies,
     fault,
     felt,
     life,
     log,
     north_review,
     own_faults,
-    probation,
+    pairs,
     response,
     vote,
 )
 from fpf_attitude.models.imu.integrity.comparison import STEP, Comparison, is_suspicious
-from fpf_attitude.models.imu.integrity.state import Comparisons, lives
-from fpf_attitude.models.imu.model import ImuModel
+from fpf_attitude.models.imu.integrity.state import Comparisons, Integrity, lives
+from fpf_attitude.models.imu.model import ANY, ImuModel
 from fpf_attitude.models.imu.north import gnss_north, owner
 
 MEMORY = 10.0  # s for which a correction may be a fault's doing
@@ -43,7 +43,7 @@ def run(model: ImuModel, belief: Belief, up: Vec) -> None:
     """In every ordinary cycle, before the sources of the inputs."""
     integrity = model.integrity
     own_faults.drop_repeats(model)
-    comparing.collect(model, belief)
+    pairs.collect(model, belief)
     integrity.waited += model.strapdown.window.duration
     if integrity.waited < 0.95 * STEP:  # which five cycles fall just short of
         return
@@ -51,8 +51,8 @@ def run(model: ImuModel, belief: Belief, up: Vec) -> None:
     if integrity.is_reconfigured:
         _start_afresh(model, belief)
 
-    comparing.compare(model, belief, up)
-    vote.hold(integrity)
+    pairs.compare(model, belief, up)
+    vote.decide(integrity, model.platform == ANY and integrity.yaw_rate.state == life.ABSENT)
     own_faults.add_objections(model, belief)
     for input in range(len(life.INPUTS)):
         _advance(model, belief, input)
@@ -72,8 +72,8 @@ def _start_afresh(model: ImuModel, belief: Belief) -> None:
     """A new setting may cure any conflict, and may move north."""
     model.integrity.is_reconfigured = False
     for input, own in enumerate(lives(model.integrity)):
-        comparing.forget(model.integrity.comparisons, input)
-        own.waits = 0.0
+        pairs.forget(model.integrity.comparisons, input)
+        own.held_out_for = 0.0
     if owner.is_aided(model.north):
         owner.give_up(model.north, belief, True)
 
@@ -83,36 +83,40 @@ def _advance(model: ImuModel, belief: Belief, input: int) -> None:
     integrity, own = model.integrity, lives(model.integrity)[input]
     before, was_used = own.state, own_faults.was_used(model, input)
     if life.is_in_use(own):
-        own.has_moved_north |= was_used
+        own.may_have_set_north |= was_used
         if not model.rest.resting:  # standing tests nothing
-            agreement = -_confirming(integrity.comparisons, input).latest
-            if own.is_misaligned and input == life.HEADING and own.reason == fault.NORTH:
-                agreement = -integrity.comparisons.heading_north.latest
-            if own.is_misaligned and input in (life.VELOCITY, life.FIXES):  # only a turn shows a mirror
-                agreement = -integrity.comparisons.course_turn.comparison.latest
-            own.served += CREDIT * agreement if agreement > 1.0 else STEP
+            own.served += _credit(integrity.comparisons, own, input)
     life.advance(own, own_faults.is_present(model, input), STEP)
     if own.state == before:
         return
-    held_up_to = integrity.probation.held_up.time
+    held_up_to = integrity.copies.held_up.time
     log.write(integrity.log, model.strapdown.time, input, own.state, own.reason, held_up_to)
     if own.state == life.REJECTED and was_used:
-        own.has_moved_north = True
+        own.may_have_set_north = True
         response.to_rejection(model, belief, input)
+
+
+@kernel
+def _credit(each: Comparisons, own: life.Life, input: int) -> float:
+    """The seconds of probation that this step serves. A misalignment is not cleared on a straight way."""
+    test = _confirming(each, input)
+    if own.is_misaligned and input in (life.VELOCITY, life.FIXES):
+        test = each.course_turn.comparison
+    return -CREDIT * test.step_evidence if test.step_evidence < -1.0 else STEP
 
 
 @kernel
 def _confirming(each: Comparisons, input: int) -> Comparison:
     """The input's own comparison with the IMU."""
-    return (
-        each.field_turn.comparison,
-        each.wheel_motion.comparison,
-        each.wheel_turn.comparison,
-        each.wheel_motion.comparison,
-        each.velocity.motion.comparison,
-        each.fixes.motion.comparison,
-        each.heading_turn.comparison,
-    )[input]
+    if input == life.MAGNETOMETER:
+        return each.field_turn.comparison
+    if input == life.YAW_RATE:
+        return each.wheel_turn.comparison
+    if input == life.HEADING:
+        return each.heading_turn.comparison
+    if input in (life.WHEELS, life.PLATFORM):
+        return each.wheel_motion.comparison
+    return (each.fixes if input == life.FIXES else each.velocity).motion.comparison
 
 
 @kernel
@@ -125,12 +129,10 @@ def _review_calibration(model: ImuModel, belief: Belief) -> None:
         if life.is_in_use(own) and input != life.MAGNETOMETER:
             integrity.is_suspicious |= is_suspicious(_confirming(each, input))
             is_on_trial |= own.state == life.PROBATION and own.served > 0.0
-    for other in (each.velocity.speed, each.fixes.speed, each.course_turn.comparison, each.course_north):
-        integrity.is_suspicious |= is_suspicious(other) and not other.is_conflict  # the vote is still to come
     if integrity.is_suspicious or integrity.is_imu_outvoted or integrity.imu_fault.is_current:
-        integrity.probation.doubted_at = now
-    probation.check_moves(integrity.probation, belief, now)
-    probation.renew(integrity.probation, belief, now, is_on_trial)
+        integrity.copies.doubted_at = now
+    copies.check_moves(integrity.copies, belief, now)
+    copies.renew(integrity.copies, belief, now, is_on_trial)
 
 
 @kernel
@@ -142,16 +144,22 @@ def resume(model: ImuModel, belief: Belief) -> None:
         vec3.accumulate(integrity.corrected, vec3.load(belief.correction), 1.0)
         if model.conditions.aided:
             felt.discount_update(integrity.comparisons.felt, sensor, belief)
-    now = sensor.time + sensor.window.duration
+    _follow_plan(integrity, sensor.time + sensor.window.duration)
+
+
+@kernel
+def _follow_plan(integrity: Integrity, now: float) -> None:
+    """The smoother's, if this is one of its runs."""
     for row in range(integrity.planned):
-        if integrity.plan[row, 0] <= now:
-            lives(integrity)[int(integrity.plan[row, 1])].is_excluded = integrity.plan[row, 2] > 0.0
+        time, input, is_excluded = vec3.load(integrity.plan[row])
+        if time <= now:
+            lives(integrity)[int(input)].is_excluded = is_excluded > 0.0
 
 
 @kernel
 def interrupt(model: ImuModel, unseen: float) -> None:
     """The gyro may have missed this much."""
-    comparing.interrupt(model)
+    pairs.interrupt(model)
     model.process.tilt_error = model.process.turn_error = 0.0
     gnss_north.widen(model.north.by_gnss, unseen**2)
 
@@ -162,7 +170,7 @@ def doubt(model: ImuModel, belief: Belief) -> tuple[float, float]:
     integrity = model.integrity
     tilt, turn = 0.0, math.hypot(integrity.undecided_turn, model.north.field_step)
     for own in (integrity.heading, integrity.gnss_velocity, integrity.gnss_fixes):
-        if own.is_misaligned and own.state == life.PROBATION and own.has_moved_north:
+        if own.is_misaligned and own.state == life.PROBATION and own.may_have_set_north:
             turn = math.pi  # until a turn has shown that its sign is right now
     if integrity.is_suspicious:
         x, y, z = vec3.load(integrity.corrected)

@@ -29,10 +29,9 @@ FIELD_STEP_MEMORY = 1800.0  # s
 def run(model: ImuModel, belief: Belief, up: Vec) -> None:
     north, integrity = model.north, model.integrity
     for input, own in enumerate(lives(integrity)):
-        if own.state == life.REJECTED and own.has_moved_north and _is_made_void(model, belief, input):
-            own.has_moved_north = False
+        if own.state == life.REJECTED and own.may_have_set_north and _is_made_void(model, belief, input):
+            own.may_have_set_north = False
             owner.give_up(north, belief, True)
-            comparison.clear(integrity.comparisons.estimated_north)
             if input != life.HEADING:
                 gnss_north.widen(north.by_gnss, UNIFORM_VARIANCE)
     if integrity.magnetometer.objection == fault.MIRRORED_FIELD:  # and any iron that has been fitted to it
@@ -60,6 +59,12 @@ def _is_made_void(model: ImuModel, belief: Belief, input: int) -> bool:
         return north.state == owner.TRUE and was_wrong_all_along and not is_borne_out
     if input == life.PLATFORM:  # a vehicle that moves sideways may have done so before
         return north.rests_on_gnss and (was_wrong_all_along or own.reason != fault.OUTLIERS)
+    each = model.integrity.comparisons
+    is_contradicted = comparison.is_suspicious(each.velocity.speed) or comparison.is_suspicious(
+        each.fixes.speed
+    )
+    if input == life.WHEELS and own.was_active and is_contradicted:  # so north does not follow from the fault
+        return False
     return north.rests_on_gnss and was_wrong_all_along and input in (life.WHEELS, life.VELOCITY, life.FIXES)
 
 
@@ -98,7 +103,6 @@ def _follow_field_step(model: ImuModel) -> None:
     if north.state == owner.TRUE or abs(north.field_step) < 0.5 * FIELD_STEP:
         north.field_step = 0.0
     step = abs(so3.wrap(north.field_step + integrity.open_field_step))
-    if (
-        step > 0.5 * FIELD_STEP and north.state != owner.TRUE and turn.comparison.latest <= 0.0
-    ):  # it has stayed
+    has_stayed = turn.comparison.step_evidence <= 0.0
+    if step > 0.5 * FIELD_STEP and north.state != owner.TRUE and has_stayed:
         fault.note(integrity.magnetometer.fault, fault.STEPPED, step)

@@ -11,7 +11,7 @@ from fpf_attitude.models.imu import state, strapdown, vehicle
 from fpf_attitude.models.imu.aids import repeats
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.aids.repeats import Repeats
-from fpf_attitude.models.imu.integrity import comparing, fault, life, probation
+from fpf_attitude.models.imu.integrity import copies, fault, life, pairs
 from fpf_attitude.models.imu.integrity.comparison import LEAK, MOST, STEP
 from fpf_attitude.models.imu.integrity.life import Life
 from fpf_attitude.models.imu.integrity.state import lives
@@ -55,7 +55,7 @@ def drop_repeats(model: ImuModel) -> None:
 @kernel
 def _is_dropped(model: ImuModel, input: int, each: Repeats) -> bool:
     if each.is_stuck:  # so that it is back as soon as it changes, and that jump is no new fault
-        comparing.forget(model.integrity.comparisons, input)
+        pairs.forget(model.integrity.comparisons, input)
     return each.is_stuck or lives(model.integrity)[input].is_excluded
 
 
@@ -134,46 +134,50 @@ def add_objections(model: ImuModel, belief: Belief) -> None:
             _object_if_stuck(lives(integrity)[input], _repeats_of(model, input))
     if integrity.comparisons.handedness.is_wrong and not integrity.is_imu_outvoted:
         _object(integrity.magnetometer, fault.MIRRORED_FIELD)
-        integrity.magnetometer.fault.is_shared = not integrity.comparisons.field_turn.is_outvoted
+        integrity.magnetometer.fault.is_shared = not integrity.comparisons.field_turn.is_input_outvoted
     if heading.is_in_degrees(model.heading, model.strapdown.time):
         _object(integrity.heading, fault.IN_DEGREES)
     if model.field.monitor.rejected_for > PATIENCE and integrity.magnetometer.objection == fault.NONE:
         integrity.magnetometer.objection = fault.DISTURBED
 
-    is_explained = integrity.is_imu_outvoted
     for input, own in enumerate(lives(integrity)):
-        is_explained |= own.objection != fault.NONE and life.is_usable(own) and input != life.MAGNETOMETER
-    for input, own in enumerate(lives(integrity)):
-        if life.is_usable(own) and was_used(model, input) and not is_explained:
+        if life.is_allowed(own) and was_used(model, input) and not integrity.is_imu_outvoted:
             _object_if_misfitting(model, belief, input)
+    _keep_objections(model)
+
+
+@kernel
+def _keep_objections(model: ImuModel) -> None:
+    """Those that no comparison renews: one that stands for a set time, and the platform's for the wheels."""
+    integrity = model.integrity
     for own in lives(integrity):
-        own.waits -= STEP
+        own.held_out_for = max(own.held_out_for - STEP, 0.0)
         # Without GNSS, a doubtful assumption is better than none.
-        stands = own.waits > 0.0 and (own.reason == fault.IMPLAUSIBLE or model.conditions.by_gnss)
+        stands = own.held_out_for > 0.0 and (own.reason == fault.IMPLAUSIBLE or model.conditions.by_gnss)
         if stands and own.objection == fault.NONE:
             own.objection, own.fault.is_seen = own.reason, True
     is_off_axis = integrity.platform.objection not in (fault.NONE, fault.OUTLIERS)
     if is_off_axis and integrity.wheels.objection == fault.NONE and is_present(model, life.WHEELS):
-        integrity.wheels.objection = integrity.platform.objection  # their speed is along the same axis
+        integrity.wheels.objection = fault.OFF_AXIS
 
 
 @kernel
 def _object_if_stuck(own: Life, each: Repeats) -> None:
     """One that has lost a vote while it repeats stays out until it changes."""
-    if each.count > 0 and each.unchanged_for > PATIENCE:
-        if own.objection != fault.NONE and own.state != life.REJECTED:
-            repeats.stick(each)
-        if each.is_stuck:
-            _object(own, fault.STUCK)
+    has_just_lost = own.objection != fault.NONE and own.state != life.REJECTED
+    if each.count > 0 and each.unchanged_for > STEP and has_just_lost:
+        repeats.stick(each)
+    if each.is_stuck and (each.unchanged_for > PATIENCE or own.objection != fault.NONE):
+        _object(own, fault.STUCK)
 
 
 @kernel
 def _object_if_misfitting(model: ImuModel, belief: Belief, input: int) -> None:
     own, (first, count) = lives(model.integrity)[input], parameters_of(input)
-    index = probation.implausible(model.integrity.probation, belief, first, count, 1.0)
+    index = copies.implausible(model.integrity.copies, belief, first, count, 1.0)
     if index >= 0:
         _object(own, fault.IMPLAUSIBLE)
-        own.waits = MOST / LEAK * STEP
+        own.held_out_for = MOST / LEAK * STEP
         own.fault.parameter, own.fault.amount = index, belief.parameters.values[index]
     elif report_of(model, input).outlying_for > PATIENCE:
         own.objection = fault.OUTLIERS

@@ -10,7 +10,7 @@ from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import process
 from fpf_attitude.models.imu.calibration import magnetometer
-from fpf_attitude.models.imu.integrity import fault, life, own_faults, probation
+from fpf_attitude.models.imu.integrity import copies, fault, life, own_faults
 from fpf_attitude.models.imu.integrity.state import lives
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import gnss_north, owner
@@ -27,15 +27,16 @@ IMU_PARAMETERS = MOUNTING - GYRO_MATRIX  # how many they are
 @kernel
 def to_rejection(model: ImuModel, belief: Belief, input: int) -> None:
     """Of an input that was in use. It may have caused all of the latest corrections."""
-    integrity, copy = model.integrity, model.integrity.probation.held_up
+    integrity, copy = model.integrity, model.integrity.copies.held_up
     reason = lives(integrity)[input].reason
     if input == life.MAGNETOMETER and reason in (fault.DISTURBED, fault.TURN):
         magnetometer.reopen(model.field.calibrator)
         return  # the field's source has given it little weight
     first, count = own_faults.parameters_of(input)
-    probation.reopen(integrity.probation, copy.values, copy.covariance, first, count)
-    for index in range(first, first + count if reason == fault.IMPLAUSIBLE else first):
-        copy.values[index] = integrity.probation.given.values[index]  # the copy was on the way there
+    copies.reopen(integrity.copies, copy.values, copy.covariance, first, count)
+    if reason == fault.IMPLAUSIBLE:  # the copy was on the way there
+        for index in range(first, first + count):
+            copy.values[index] = integrity.copies.given.values[index]
     restore_calibration(model, belief)
     x, y, turn = vec3.load(integrity.corrected)
     vec3.store(integrity.corrected, vec3.ZERO)
@@ -54,14 +55,14 @@ def to_rejection(model: ImuModel, belief: Belief, input: int) -> None:
 def restore_calibration(model: ImuModel, belief: Belief) -> None:
     if model.north.state == owner.SEARCHING:  # the ring's evidence rests on the parameters
         owner.give_up(model.north, belief, False)
-    probation.restore(model.integrity.probation, belief, model.strapdown.time, model.process.gyro_bias_walk)
+    copies.restore(model.integrity.copies, belief, model.strapdown.time, model.process.gyro_bias_walk)
     belief.observations.count = 0  # those so far were made with the calibration that has just been dropped
 
 
 @kernel
 def is_imu_bent(model: ImuModel, belief: Belief) -> bool:
     """Whether its calibration has gone twice as far as any that would be saved."""
-    return probation.implausible(model.integrity.probation, belief, GYRO_MATRIX, IMU_PARAMETERS, 2.0) >= 0
+    return copies.implausible(model.integrity.copies, belief, GYRO_MATRIX, IMU_PARAMETERS, 2.0) >= 0
 
 
 @kernel
@@ -70,21 +71,17 @@ def to_imu_fault(model: ImuModel, belief: Belief) -> None:
     restore_calibration(model, belief)
     reopen_imu(model, belief)
     for axis in range(3):
-        learnt = belief.states[BIAS + axis] - model.integrity.probation.given.bias[axis]
+        learnt = belief.states[BIAS + axis] - model.integrity.copies.given.bias[axis]
         add_noise(belief, BIAS + axis, 1, (0.5 * learnt) ** 2)
     magnetometer.restart_candidate(model.field.calibrator)
     model.north.field_step = 0.0
-    for own in lives(model.integrity):
-        own.waits = 0.0
 
 
 @kernel
 def reopen_imu(model: ImuModel, belief: Belief) -> None:
     """Gravity has contradicted it, which a calibration that a fault taught would explain."""
     constants = belief.parameters
-    probation.reopen(
-        model.integrity.probation, constants.values, constants.covariance, GYRO_MATRIX, IMU_PARAMETERS
-    )
+    copies.reopen(model.integrity.copies, constants.values, constants.covariance, GYRO_MATRIX, IMU_PARAMETERS)
     model.integrity.field_stood_for = 0.0
 
 
@@ -94,15 +91,13 @@ def allow_for_imu_errors(model: ImuModel, belief: Belief, up: Vec) -> None:
 
     Each counts twice, as the errors of successive steps add up rather than average out.
     """
-    integrity, by_gnss = model.integrity, model.north.by_gnss
-    noise = model.process
+    integrity, noise = model.integrity, model.process
     # A step's error stays as noise for a few more, as the next one's is seen only when it is over.
     noise.tilt_error = max(min(2.0 * integrity.tilt_error, 0.5 * MOST_TILT_ERROR), FADING * noise.tilt_error)
     noise.turn_error = max(2.0 * integrity.turn_error, FADING * noise.turn_error)
     if max(noise.tilt_error, noise.turn_error) < 1e-5:
         noise.tilt_error = noise.turn_error = 0.0
-    gnss_north.widen(by_gnss, (2.0 * integrity.turn_error) ** 2)
+    gnss_north.widen(model.north.by_gnss, (2.0 * integrity.turn_error) ** 2)
     if integrity.rate_error > 0.0:
         variance = min(integrity.rate_error, MOST_RATE_ERROR) ** 2
         add_noise_along(belief, BIAS, up, max(variance - variance_along(belief, BIAS, up), 0.0))
-        by_gnss.drift_variance = max(by_gnss.drift_variance, variance)

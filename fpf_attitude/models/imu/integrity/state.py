@@ -5,13 +5,13 @@ from __future__ import annotations
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.models.imu.integrity.comparison import Comparison
+from fpf_attitude.models.imu.integrity.copies import Copies
 from fpf_attitude.models.imu.integrity.fault import Fault
 from fpf_attitude.models.imu.integrity.felt import Felt
 from fpf_attitude.models.imu.integrity.handedness import Handedness
 from fpf_attitude.models.imu.integrity.life import Life
 from fpf_attitude.models.imu.integrity.log import ROOM, Log
 from fpf_attitude.models.imu.integrity.motions import Motion
-from fpf_attitude.models.imu.integrity.probation import Probation
 from fpf_attitude.models.imu.integrity.turns import Turn
 
 
@@ -49,7 +49,7 @@ class Comparisons(Struct):
 class Integrity(Struct):
     waited: float  # s since the last step
     comparisons: Comparisons
-    probation: Probation
+    copies: Copies
     log: Log
     # The smoother's plan, in order: a time, an input, and 1 or 0 for leaving it out from then on.
     plan: Array = zeros(ROOM, 3)

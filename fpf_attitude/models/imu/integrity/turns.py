@@ -14,20 +14,21 @@ from fpf_attitude.maths import so3
 from fpf_attitude.maths.plane import phase
 from fpf_attitude.models.imu.integrity import comparison, fault
 from fpf_attitude.models.imu.integrity.comparison import STEP, Comparison, Quantity
+from fpf_attitude.models.imu.north.gnss_north import offset
 
-MEMORY = 8.0  # s
+MEMORY = 8.0  # s in which a turn fades to 1/e
 LONGEST_ABSENCE = 40.0  # s across which a north is compared with the one before
 FASTEST_DRIFT = 0.1  # rad/s that a gyro's bias may explain
 
 TURN = Quantity(fault.TURN, 0.04, 0.06, 0.2, False)  # rad
-SKIDDING_TURN = Quantity(
-    fault.TURN, 0.1, 0.4, 1.2, False
-)  # wheels that must skid show twice the turn and more
+SKIDDING_TURN = Quantity(fault.TURN, 0.1, 0.4, 1.2, False)  # such wheels show twice the turn and more
 
 
 class Turn(Struct):
     norths: complex  # the sum of this step's, each as e^(iθ)
     north: float  # the latest step's mean
+    north_variance: float
+    earlier_variance: float  # what the errors of the norths before it still add to the residual
     absent_for: float = math.inf
     gyro_then: float  # the gyro's whole turn at that step
     by_gyro: float  # rad, lately
@@ -40,7 +41,7 @@ class Turn(Struct):
     by_gyro_alone: float  # the part of that in which the gyro turned and the input did not
     variance: float  # of the residual, on a straight way
     steady_for: float  # s in which the two have differed by no more than a drift
-    is_outvoted: bool  # an input with a north of its own has sided with the gyro
+    is_input_outvoted: bool  # an input with a north of its own has sided with the gyro
     comparison: Comparison
 
 
@@ -56,11 +57,14 @@ def compare(
     turn.absent_for += STEP
     kept = math.exp(-STEP / MEMORY)
     turn.by_gyro, turn.by_input, turn.span = kept * turn.by_gyro, kept * turn.by_input, kept * turn.span
-    if norths == 0.0j or turn.absent_for > LONGEST_ABSENCE:
+    turn.earlier_variance *= kept**2
+    if norths == 0.0j:
         comparison.idle(turn.comparison)
+    elif turn.absent_for > LONGEST_ABSENCE:
+        comparison.idle(turn.comparison)
+        turn.earlier_variance = variance
     else:
-        change = phase(norths) - turn.north
-        turn.change = 0.5 * so3.wrap(2.0 * change) if either_way else so3.wrap(change)
+        turn.change = offset(phase(norths), turn.north, either_way)
         # What both turned by while the input was away is of no use, as it is known only to whole turns.
         turned = (gyro - turn.gyro_then) * STEP / turn.absent_for
         turn.parted += turn.change**2
@@ -69,16 +73,19 @@ def compare(
         turn.by_input += turned + turn.change
         turn.span += turn.absent_for
         x, y = complex(turn.by_gyro, 0.0), complex(turn.by_input, 0.0)
-        turn.variance = variance + rate_variance * turn.span**2
+        # A north's error enters twice with opposite signs, and the first has faded by the second.
+        turn.earlier_variance += (1.0 - kept ** (turn.absent_for / STEP)) ** 2 * turn.north_variance
+        turn.variance = variance + turn.earlier_variance + rate_variance * turn.span**2
         comparison.compare(turn.comparison, quantity, x, y, x, turn.variance)
         _follow_steadiness(turn, variance)
     if norths != 0.0j:
-        turn.north, turn.gyro_then, turn.absent_for = phase(norths), gyro, 0.0
+        turn.north, turn.north_variance = phase(norths), variance
+        turn.gyro_then, turn.absent_for = gyro, 0.0
     if turn.comparison.evidence > 0.0:
         turn.gap = so3.wrap(turn.gap + turn.change)
         turn.comparison.largest = max(turn.comparison.largest, abs(turn.gap))
     else:
-        turn.gap, turn.is_outvoted = turn.by_input - turn.by_gyro, False
+        turn.gap, turn.is_input_outvoted = turn.by_input - turn.by_gyro, False
         turn.steady_for = turn.conceded = turn.parted = turn.by_gyro_alone = 0.0
 
 

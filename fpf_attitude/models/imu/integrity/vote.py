@@ -17,12 +17,12 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WHEEL_TURN = 1  # its place among the turns: it alone shows no north
 TIE_TIME = 10.0  # s for which an input must turn as the gyro does again, before it wins a tie with it
-DRIFT_TIME = 75.0  # s out, for wheels in a current: it shows only on some headings
+CURRENT_TIME = 75.0  # s out, for a speed log in a current: it shows only on some headings
 REPORTED = 15.0  # evidence in all: leaving an input out for a moment is cheap, a false warning is not
 
 
 @kernel
-def hold(integrity: Integrity) -> None:
+def decide(integrity: Integrity, may_float: bool) -> None:
     for own in lives(integrity):
         own.objection = fault.NONE
     integrity.is_imu_outvoted = integrity.north_is_wrong = False
@@ -31,6 +31,8 @@ def hold(integrity: Integrity) -> None:
     _on_turns(integrity)
     _on_accelerations(integrity)
     _on_speeds(integrity)
+    if may_float:
+        _on_current(integrity)
     _on_north(integrity)
 
 
@@ -40,9 +42,12 @@ def _on_turns(integrity: Integrity) -> None:
     turns_by = (each.field_turn, each.wheel_turn, each.heading_turn, each.course_turn)
     for index, turn in enumerate(turns_by):
         for other, third in enumerate(turns_by):
-            if other != index and turn.comparison.latest > 0.0:
+            if other != index and turn.comparison.step_evidence > 0.0:
                 _poll(turn, third, other != WHEEL_TURN)
-    subjects = (life.MAGNETOMETER, life.YAW_RATE, life.HEADING, _suspect_of_course(integrity))
+    _poll_on_course(integrity)
+    moves_sideways = each.course_turn.is_input_outvoted and not integrity.blames_receiver
+    of_course = life.PLATFORM if moves_sideways else each.course_stream
+    subjects = (life.MAGNETOMETER, life.YAW_RATE, life.HEADING, of_course)
     for index, turn in enumerate(turns_by):
         if turn.comparison.is_conflict and turn.comparison.votes > 0:
             _outvote_imu(integrity, turn.comparison, subjects[index])
@@ -52,18 +57,21 @@ def _on_turns(integrity: Integrity) -> None:
 
 
 @kernel
-def _suspect_of_course(integrity: Integrity) -> int:
+def _poll_on_course(integrity: Integrity) -> None:
     """A course can leave the gyro because the receiver is wrong, or because the vehicle moves sideways."""
     each, receiver = integrity.comparisons, _receiver(integrity).motion
     turn, wheels = each.course_turn, each.wheel_motion.comparison
     # A wrong turn of the gyro, or a skid, would also show in the wheels' pull to the side.
     pull = abs(turn.change * receiver.latest.velocity) / STEP
     is_borne_out = (
-        wheels.is_live and pull**2 > 4.0 * wheels.noise and wheels.latest <= 0.0 and not is_suspicious(wheels)
+        wheels.is_live
+        and pull**2 > 4.0 * wheels.noise
+        and wheels.step_evidence <= 0.0
+        and not is_suspicious(wheels)
     )
-    if is_borne_out and turn.comparison.latest > 0.0:
+    if is_borne_out and turn.comparison.step_evidence > 0.0:
         add_vote(turn.comparison, False)
-        turn.is_outvoted = True
+        turn.is_input_outvoted = True
     is_suspect = (
         is_suspicious(receiver.comparison) or lives(integrity)[each.course_stream].state == life.REJECTED
     )
@@ -71,7 +79,6 @@ def _suspect_of_course(integrity: Integrity) -> int:
         integrity.blames_receiver = False
     elif is_borne_out or is_suspect or turn.comparison.pattern == fit.REVERSED:
         integrity.blames_receiver = True
-    return life.PLATFORM if turn.is_outvoted and not integrity.blames_receiver else each.course_stream
 
 
 @kernel
@@ -91,31 +98,28 @@ def _poll(turn: Turn, third: Turn, is_absolute: bool) -> None:
         add_vote(turn.comparison, True)
     elif abs(residual) < 0.3 * abs(disputed):
         add_vote(turn.comparison, False)
-        turn.is_outvoted |= is_absolute
+        turn.is_input_outvoted |= is_absolute
 
 
 @kernel
 def _decide_turn(integrity: Integrity, turn: Turn, subject: int) -> None:
     each, own = turn.comparison, lives(integrity)[subject]
     if integrity.is_imu_outvoted and each.votes >= 0:
-        if each.latest > 0.0:
-            add_vote(each, True)
         _distrust_gyro(integrity, turn)
         if own.fault.is_current and own.fault.reason == fault.TURN:  # it was named before the third had voted
             own.fault.reason, own.fault.is_current = fault.NONE, False
         return
-    if subject == life.YAW_RATE or (each.votes < 0 and turn.is_outvoted):
-        _reject(integrity, subject, each)
+    if subject == life.YAW_RATE or (each.votes < 0 and turn.is_input_outvoted):
+        _object_to(integrity, subject, each)
         return
 
     # A tie, or only the wheels side with the gyro, and they drift too.
     integrity.undecided_turn = max(integrity.undecided_turn, abs(turn.gap))
-    if (
-        subject == life.MAGNETOMETER
-    ):  # magnets are common, and the field's source weighs them better than a ban
-        return
+    if subject == life.MAGNETOMETER:
+        return  # magnets are common, and the field's source weighs them better than a ban
     is_reversed = each.pattern == fit.REVERSED
-    if turn.steady_for > TIE_TIME and not is_reversed:
+    has_won = turn.steady_for > TIE_TIME and not is_reversed
+    if has_won:  # so there is no objection, although the conflict takes longer to fade
         _distrust_gyro(integrity, turn)
     else:
         own.objection, own.is_misaligned = fault.TURN, own.is_misaligned or is_reversed
@@ -128,7 +132,7 @@ def _decide_turn(integrity: Integrity, turn: Turn, subject: int) -> None:
 def _distrust_gyro(integrity: Integrity, turn: Turn) -> None:
     integrity.turn_error = max(integrity.turn_error, abs(turn.gap - turn.conceded))
     turn.conceded = turn.gap
-    if turn.comparison.latest > 0.0 and turn.steady_for > 2.0 * STEP:  # only a drift can be a bias
+    if turn.comparison.step_evidence > 0.0 and turn.steady_for > 2.0 * STEP:  # only a drift can be a bias
         integrity.rate_error = max(integrity.rate_error, abs(turn.comparison.residual) / turns.MEMORY)
 
 
@@ -137,12 +141,12 @@ def _on_imu(integrity: Integrity) -> None:
     """The wheels and GNSS outvote it, if they agree on the speed and both differ from what it feels."""
     wheels = integrity.comparisons.wheel_motion.comparison
     by_gnss, speeds = _receiver(integrity).motion.comparison, _receiver(integrity).speed
-    if wheels.latest > 0.0 and by_gnss.is_live:
-        is_as_far = by_gnss.latest > 0.0 and abs(by_gnss.residual) > 0.5 * abs(wheels.residual)
+    if wheels.step_evidence > 0.0 and by_gnss.is_live:
+        is_as_far = by_gnss.step_evidence > 0.0 and abs(by_gnss.residual) > 0.5 * abs(wheels.residual)
         add_vote(wheels, is_as_far and speeds.is_live and not is_suspicious(speeds))
-    if wheels.votes > 0 and (wheels.is_conflict or by_gnss.is_conflict) and wheels.pattern != fit.REVERSED:
+    if wheels.votes > 0 and (wheels.is_conflict or by_gnss.is_conflict):
         _outvote_imu(integrity, wheels, life.WHEELS)
-        if by_gnss.latest > 0.0:
+        if by_gnss.step_evidence > 0.0:
             integrity.tilt_error = abs(by_gnss.residual) / (STANDARD_GRAVITY * motions.MEMORY)
 
 
@@ -153,10 +157,10 @@ def _on_accelerations(integrity: Integrity) -> None:
     if integrity.is_imu_outvoted:
         return
     if wheels.is_conflict:
-        _reject(integrity, life.PLATFORM if wheels.pattern == fit.TURNED else life.WHEELS, wheels)
+        _object_to(integrity, life.PLATFORM if wheels.pattern == fit.TURNED else life.WHEELS, wheels)
     for receiver, stream in ((each.velocity, life.VELOCITY), (each.fixes, life.FIXES)):
         if receiver.motion.comparison.is_conflict:
-            _reject(integrity, stream, receiver.motion.comparison)
+            _object_to(integrity, stream, receiver.motion.comparison)
 
 
 @kernel
@@ -166,27 +170,30 @@ def _on_speeds(integrity: Integrity) -> None:
     streams = each.velocity_with_fixes
     _poll_by_evidence(streams, _against(each.velocity), _against(each.fixes))
     if streams.is_conflict:
-        _reject(integrity, life.FIXES if streams.votes > 0 else life.VELOCITY, streams)
+        _object_to(integrity, life.FIXES if streams.votes > 0 else life.VELOCITY, streams)
     for receiver, stream in ((each.velocity, life.VELOCITY), (each.fixes, life.FIXES)):
         against = receiver.motion.comparison.evidence
         if lives(integrity)[stream].objection != fault.NONE:
             against += streams.evidence
         _poll_by_evidence(receiver.speed, each.wheel_motion.comparison.evidence, against)
         if receiver.speed.is_conflict:
-            _reject(integrity, stream if receiver.speed.votes > 0 else life.WHEELS, receiver.speed)
-    # Where both speeds change as the IMU feels and still differ, the ground or the water is moving.
-    speeds, platform = _receiver(integrity).speed, integrity.platform
-    is_calm = each.wheel_motion.comparison.evidence == _receiver(integrity).motion.comparison.evidence == 0.0
+            _object_to(integrity, stream if receiver.speed.votes > 0 else life.WHEELS, receiver.speed)
+
+
+@kernel
+def _on_current(integrity: Integrity) -> None:
+    """Where both speeds change as the IMU feels, and still differ by a part, the water is moving."""
+    each, receiver, platform = integrity.comparisons, _receiver(integrity), integrity.platform
+    speeds = receiver.speed
+    both_fit_imu = each.wheel_motion.comparison.evidence == receiver.motion.comparison.evidence == 0.0
     is_part = abs(speeds.residual) < 0.5 * max(abs(speeds.subject), abs(speeds.reference))
-    drifts = (
-        is_calm and is_part and speeds.latest > 0.0 and speeds.votes == 0 and speeds.total > 2.0 * REPORTED
-    )
-    still_drifts = platform.waits > 0.0 and (
-        is_suspicious(speeds) or is_suspicious(each.course_turn.comparison)
-    )
-    if drifts or (still_drifts and platform.reason == fault.SPEED):
+    has_lasted = speeds.step_evidence > 0.0 and speeds.votes == 0 and speeds.total_evidence > 2.0 * REPORTED
+    is_held_out = platform.held_out_for > 0.0 and platform.reason == fault.SPEED
+    shows_again = is_suspicious(speeds) or is_suspicious(each.course_turn.comparison)
+    if (both_fit_imu and is_part and has_lasted) or (is_held_out and shows_again):
         platform.objection = platform.reason = fault.SPEED
-        platform.waits = DRIFT_TIME
+        platform.held_out_for = CURRENT_TIME
+        fault.note(platform.fault, fault.SPEED, speeds.largest)
 
 
 @kernel
@@ -196,7 +203,7 @@ def _against(receiver: Receiver) -> float:
 
 @kernel
 def _poll_by_evidence(each: Comparison, against_subject: float, against_reference: float) -> None:
-    if each.latest > 0.0 and abs(against_subject - against_reference) > 1.0:
+    if each.step_evidence > 0.0 and abs(against_subject - against_reference) > 1.0:
         add_vote(each, against_subject < against_reference)
 
 
@@ -207,18 +214,19 @@ def _on_north(integrity: Integrity) -> None:
         return
     if integrity.is_imu_outvoted:  # GNSS shows north only beside a sound IMU, so nothing changes
         if each.heading_north.is_conflict and integrity.heading.state == life.REJECTED:
-            _reject(integrity, life.HEADING, each.heading_north)
+            _object_to(integrity, life.HEADING, each.heading_north)
         return
+    # Wheels with a wrong sign reverse the course too, which is no fault of the platform's.
     if each.course_north.is_conflict and integrity.wheels.objection == fault.NONE:
-        _reject(integrity, life.PLATFORM, each.course_north)
+        _object_to(integrity, life.PLATFORM, each.course_north)
     if each.heading_north.is_conflict:
-        _reject(integrity, life.HEADING, each.heading_north)
+        _object_to(integrity, life.HEADING, each.heading_north)
         integrity.heading.is_misaligned = True
     integrity.north_is_wrong = each.estimated_north.is_conflict
 
 
 @kernel
-def _reject(integrity: Integrity, culprit: int, each: Comparison) -> None:
+def _object_to(integrity: Integrity, culprit: int, each: Comparison) -> None:
     own = lives(integrity)[culprit]
     if own.objection == fault.NONE:
         own.objection = each.reason
@@ -243,16 +251,15 @@ def _telling(reason: int, pattern: int, is_shared: bool) -> int:
 @kernel
 def _report(record: Fault, each: Comparison, subject: int, is_shared: bool) -> None:
     """For the finding. Of several conflicts that concern an input at once, the most telling is kept."""
-    if each.total < (REPORTED if each.pattern == fit.ERRATIC else 0.5 * REPORTED):
+    if each.total_evidence < (REPORTED if each.pattern == fit.ERRATIC else 0.5 * REPORTED):
         return
     record.is_seen = True
     if record.is_current:
         old = _telling(record.reason, record.pattern, record.is_shared)
         new = _telling(each.reason, each.pattern, is_shared)
         # A step that comes in a turn can look like a wrong sign, but not in a comparison of norths.
-        is_as_good = new == old and each.reason in (record.reason, fault.NORTH) and each.latest > 0.0
-        is_news = new > old or is_as_good
-        if not is_news or record.reason == fault.STUCK:
+        is_as_good = new == old and each.reason in (record.reason, fault.NORTH) and each.step_evidence > 0.0
+        if not (new > old or is_as_good):
             return
     record.reason, record.subject, record.is_shared, record.is_current = each.reason, subject, is_shared, True
     record.pattern, record.gain, record.amount = each.pattern, fit.gain(each.fit), each.largest

@@ -61,15 +61,14 @@ def widen(north: GnssNorth, variance: float) -> None:
 
 @kernel
 def update(north: GnssNorth, angle: float, variance: float, either_way: bool, turning: float) -> None:
-    north.either_way = either_way
-    innovation = offset(north, angle)
+    innovation = offset(angle, north.angle, either_way)
     is_outlier = innovation**2 > 9.0 * (north.variance + variance + SIDESLIP**2)
     north.outliers = north.outliers + 1 if is_outlier else 0
     if north.outliers == 1:
         return
     if is_outlier:  # two in a row, so it is this north that is wrong
         north.variance, north.covariance, north.drift = north.variance + innovation**2, 0.0, 0.0
-    north.age = 0.0
+    north.age, north.either_way = 0.0, either_way
     if north.variance >= UNIFORM_VARIANCE:
         north.angle, north.drift, innovation = north.angle + innovation, 0.0, 0.0
     total = north.variance + variance
@@ -82,11 +81,11 @@ def update(north: GnssNorth, angle: float, variance: float, either_way: bool, tu
 
 
 @kernel
-def offset(north: GnssNorth, angle: float) -> float:
-    """Of another north from this one."""
-    if north.either_way:
-        return 0.5 * so3.wrap(2.0 * (angle - north.angle))
-    return so3.wrap(angle - north.angle)
+def offset(angle: float, other: float, either_way: bool) -> float:
+    """Of one north from another. One that may be `either_way` is taken as the nearer."""
+    if either_way:
+        return 0.5 * so3.wrap(2.0 * (angle - other))
+    return so3.wrap(angle - other)
 
 
 @kernel
@@ -98,5 +97,5 @@ def fresh_variance(north: GnssNorth) -> float:
 @kernel
 def least_variance(north: GnssNorth, heading: float) -> float:
     """Of a heading that claims to be north. It covers any gap to this one, too."""
-    gap = max(abs(offset(north, heading)) - SIDESLIP, 0.0)
+    gap = max(abs(offset(heading, north.angle, north.either_way)) - SIDESLIP, 0.0)
     return max(north.variance + (DELAY * north.turning) ** 2, 0.25 * gap**2)

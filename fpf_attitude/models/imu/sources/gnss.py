@@ -76,8 +76,8 @@ def observe(
     by_fixes = uses_fixes(source, now, integrity)
     readings = source.fixes.inbox if by_fixes else source.velocities
     own = integrity.gnss_fixes if by_fixes else integrity.gnss_velocity
-    source.too_noisy &= life.is_usable(own)
-    if readings.count == 0 or not life.is_usable(own):
+    source.too_noisy &= life.is_allowed(own)
+    if readings.count == 0 or not life.is_allowed(own):
         return
     _assess_noise(source, by_fixes, north.state == owner.TRUE)
     if source.too_noisy or (by_fixes and readings.taken < 3):  # it takes three fixes to show a noise
@@ -114,7 +114,7 @@ def observe(
 @kernel
 def uses_fixes(source: GnssSource, now: float, integrity: Integrity) -> bool:
     """They stand in for a velocity that is silent or rejected."""
-    has_velocity = now - source.velocities.latest.time < SILENCE and life.is_usable(integrity.gnss_velocity)
+    has_velocity = now - source.velocities.latest.time < SILENCE and life.is_allowed(integrity.gnss_velocity)
     return not has_velocity and now - source.fixes.inbox.latest.time < SILENCE
 
 

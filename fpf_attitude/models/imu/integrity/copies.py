@@ -30,7 +30,7 @@ class Calibration(Struct):
     covariance: Array = zeros(PARAMETER_COUNT, PARAMETER_COUNT)
 
 
-class Probation(Struct):
+class Copies(Struct):
     given: Calibration  # by the settings
     plausible: Array = zeros(PARAMETER_COUNT)  # how far each value may be from that
     held_up: Calibration
@@ -45,7 +45,9 @@ def take(copy: Calibration, belief: Belief, now: float) -> None:
     for axis in range(3):
         copy.bias[axis] = belief.states[BIAS + axis]
         copy.bias_variance[axis] = abs(belief.covariance[BIAS + axis, BIAS + axis])
-    for row in range(PARAMETER_COUNT if _are_settled(belief) else 0):
+    if not _are_settled(belief):
+        return
+    for row in range(PARAMETER_COUNT):
         copy.values[row] = belief.parameters.values[row]
         copy.held_back[row] = belief.parameters.step[row]
         linalg.set_scaled(copy.covariance[row], belief.parameters.covariance[row], 1.0)
@@ -55,7 +57,9 @@ def take(copy: Calibration, belief: Belief, now: float) -> None:
 def _are_settled(belief: Belief) -> bool:
     """Whether the parameters' means hold by themselves. While north is sought they can mix every heading."""
     constants = belief.parameters
-    for row in range(GYRO_MATRIX, PARAMETER_COUNT if belief.ring.is_open else 0):
+    if not belief.ring.is_open:
+        return True
+    for row in range(GYRO_MATRIX, PARAMETER_COUNT):
         if constants.per_ring[0, row] ** 2 + constants.per_ring[1, row] ** 2 > constants.covariance[row, row]:
             return False
     return True
@@ -72,36 +76,36 @@ def assign(target: Calibration, source: Calibration) -> None:
 
 
 @kernel
-def renew(probation: Probation, belief: Belief, now: float, is_on_trial: bool) -> None:
+def renew(copies: Copies, belief: Belief, now: float, is_on_trial: bool) -> None:
     """`is_on_trial` says that an input on probation may be teaching the filter."""
     period = min(PERIOD, 0.25 * now)  # at first the calibration improves quickly
-    if now - max(probation.recent.time, probation.doubted_at) < period:
+    if now - max(copies.recent.time, copies.doubted_at) < period:
         return
-    if probation.recent.time > probation.doubted_at and not is_on_trial:
-        assign(probation.held_up, probation.recent)
-    take(probation.recent, belief, now)
+    if copies.recent.time > copies.doubted_at and not is_on_trial:
+        assign(copies.held_up, copies.recent)
+    take(copies.recent, belief, now)
 
 
 @kernel
-def check_moves(probation: Probation, belief: Belief, now: float) -> None:
+def check_moves(copies: Copies, belief: Belief, now: float) -> None:
     """A value that has moved further than it was thought able to shows a fault that nothing else has noticed.
 
     So all are put back. If that goes on for longer than a passing fault lasts, it is the copy that is wrong:
     the value is made as unsure as its move, and is learnt anew. So is a gyro's scale at once, as a poor one
     shows only in the first brisk turn.
     """
-    copy, constants, is_put_back = probation.held_up, belief.parameters, False
+    copy, constants, is_put_back = copies.held_up, belief.parameters, False
     if belief.ring.is_open or copy.time < SETTLING:
         return
-    is_first = probation.moved_since < copy.time
-    may_pass = is_first or now - probation.moved_since < PASSING
+    is_first = copies.moved_since < copy.time
+    may_pass = is_first or now - copies.moved_since < PASSING
     for index in range(GYRO_MATRIX, PARAMETER_COUNT):
         move = constants.values[index] + constants.step[index] - copy.values[index] - copy.held_back[index]
         if move**2 > FAR**2 * copy.covariance[index, index]:
             is_put_back |= may_pass and index >= ACCEL_BIAS
             constants.covariance[index, index] = max(constants.covariance[index, index], 0.25 * move**2)
     if is_put_back:
-        probation.moved_since, probation.doubted_at = now if is_first else probation.moved_since, now
+        copies.moved_since, copies.doubted_at = now if is_first else copies.moved_since, now
         for row in range(GYRO_MATRIX, PARAMETER_COUNT):
             # As a step, which also takes back what the values did to the state.
             constants.step[row] = copy.values[row] + copy.held_back[row] - constants.values[row]
@@ -110,9 +114,9 @@ def check_moves(probation: Probation, belief: Belief, now: float) -> None:
 
 
 @kernel
-def restore(probation: Probation, belief: Belief, now: float, bias_walk: float) -> None:
+def restore(copies: Copies, belief: Belief, now: float, bias_walk: float) -> None:
     """The gyro's bias may truly have moved since, so its variance covers both values."""
-    copy, constants = probation.held_up, belief.parameters
+    copy, constants = copies.held_up, belief.parameters
     for axis in range(3):
         moved = (belief.states[BIAS + axis] - copy.bias[axis]) ** 2 + bias_walk**2 * (now - copy.time)
         belief.states[BIAS + axis] = copy.bias[axis]
@@ -121,25 +125,25 @@ def restore(probation: Probation, belief: Belief, now: float, bias_walk: float) 
         constants.values[row], constants.step[row] = copy.values[row], copy.held_back[row]
         for col in range(PARAMETER_COUNT):
             constants.covariance[row, col] = copy.covariance[row, col]
-    assign(probation.recent, copy)
-    probation.doubted_at = now
+    assign(copies.recent, copy)
+    copies.doubted_at = now
 
 
 @kernel
-def reopen(probation: Probation, values: Array, covariance: Array, first: int, count: int) -> None:
+def reopen(copies: Copies, values: Array, covariance: Array, first: int, count: int) -> None:
     """A fault that is older than the copy may have taught these, so the given values are possible too."""
     for index in range(first, first + count):
-        learnt = (values[index] - probation.given.values[index]) ** 2
+        learnt = (values[index] - copies.given.values[index]) ** 2
         covariance[index, index] = max(covariance[index, index], learnt)
 
 
 @kernel
-def implausible(probation: Probation, belief: Belief, first: int, count: int, leeway: float) -> int:
+def implausible(copies: Copies, belief: Belief, first: int, count: int, leeway: float) -> int:
     """The first of these values that is too far from the given one, or −1."""
-    constants, given = belief.parameters, probation.given
+    constants, given = belief.parameters, copies.given
     if belief.ring.is_open:  # until it closes, the values mix every heading
         return -1
     for index in range(first, first + count):
-        if abs(constants.values[index] - given.values[index]) > leeway * probation.plausible[index]:
+        if abs(constants.values[index] - given.values[index]) > leeway * copies.plausible[index]:
             return index
     return -1

@@ -16,7 +16,7 @@ from fpf_attitude.models.imu import state, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import iron_fit
-from fpf_attitude.models.imu.integrity import comparison, fault, felt, handedness, life, motions, turns
+from fpf_attitude.models.imu.integrity import comparison, fault, felt, fit, handedness, life, motions, turns
 from fpf_attitude.models.imu.integrity.comparison import STEP, TIMING, Comparison, Quantity
 from fpf_attitude.models.imu.integrity.state import Comparisons, Receiver
 from fpf_attitude.models.imu.model import WHEELED, ImuModel
@@ -48,7 +48,7 @@ def collect(model: ImuModel, belief: Belief) -> None:
         _collect_field(model)
     if not model.conditions.has_aids:
         return
-    comparisons, values = model.integrity.comparisons, model.integrity.probation.held_up.values
+    comparisons, values = model.integrity.comparisons, model.integrity.copies.held_up.values
     mounting = vehicle.to_sensor(model.vehicle, values)
     if not strapdown.has_force(model.strapdown.window):
         _interrupt_motions(model)
@@ -69,7 +69,7 @@ def collect(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def _collect_field(model: ImuModel) -> None:
-    """A field of another strength or dip is known to be disturbed, and needs no comparing."""
+    """Only one with about its usual strength and dip: any other is known to be disturbed."""
     source, comparisons = model.field, model.integrity.comparisons
     turn = comparisons.felt.turn - 0.5 * strapdown.turned(model.strapdown.window)[2]
     handedness.note(comparisons.handedness, turn, horizontal(vec3.load(source.readings.level)))
@@ -81,7 +81,7 @@ def _collect_field(model: ImuModel) -> None:
 @kernel
 def _collect_wheels(model: ImuModel, mounting: so3.Quat) -> None:
     readings, comparisons = model.wheels.inbox, model.integrity.comparisons
-    values = model.integrity.probation.held_up.values
+    values = model.integrity.copies.held_up.values
     time = readings.time - values[state.WHEEL_DELAY]
     rolled = vec3.scale(vec3.load(readings.value), values[state.WHEEL_SCALE])
     rolled = vec3.add(rolled, vehicle.swing(model.vehicle), values[state.LEVER_ARM])
@@ -96,7 +96,7 @@ def _collect_yaw_rate(model: ImuModel, belief: Belief) -> None:
     """By the scale that was given: a learnt one would take in the gyro's own error."""
     comparisons, readings = model.integrity.comparisons, model.yaw_rate.inbox
     straight = belief.parameters.values[state.WHEEL_MISMATCH] * model.wheels.inbox.value[0]
-    rate = (readings.value[0] - straight) / model.integrity.probation.given.values[state.WHEEL_YAW_SCALE]
+    rate = (readings.value[0] - straight) / model.integrity.copies.given.values[state.WHEEL_YAW_SCALE]
     comparisons.wheel_north += (rate - model.vehicle.rate[vehicle.UP]) * inbox.covered(readings)
     comparisons.wheel_turn.norths += phasor(comparisons.wheel_north)
 
@@ -180,6 +180,9 @@ def _compare_wheels(model: ImuModel, belief: Belief) -> None:
     variance = imu.acceleration + imu.vertical_bias * speed**2
     motions.compare(comparisons.wheel_motion, motions.IN_LEVEL_FRAME, 0.0, variance)
     mismatch = belief.parameters.covariance[state.WHEEL_MISMATCH, state.WHEEL_MISMATCH] * speed**2
+    if not life.is_allowed(model.integrity.wheels):  # their speed is then no basis for taking it out
+        fastest = max(speed, abs(model.wheels.inbox.value[0]))
+        mismatch += (belief.parameters.values[state.WHEEL_MISMATCH] * fastest) ** 2
     turns.compare(
         comparisons.wheel_turn, turns.SKIDDING_TURN, imu.mean_turn, 0.0, imu.vertical_bias + mismatch, False
     )
@@ -196,10 +199,8 @@ def _compare_gnss(model: ImuModel, belief: Belief, up: Vec) -> None:
     # The fixes' scatter may as well be the steps of a random walk.
     scatter = fixes.noise**2 * (1.0 + 2.0 * STEP / inbox.interval(fixes))
     of_fixes = 2.0 * (scatter / STEP + position.wander(fixes)) / STEP
-    has_velocity, has_fixes = (
-        _close(model, comparisons.velocity, of_velocity),
-        _close(model, comparisons.fixes, of_fixes),
-    )
+    has_velocity = _compare_receiver(model, belief, comparisons.velocity, of_velocity)
+    has_fixes = _compare_receiver(model, belief, comparisons.fixes, of_fixes)
     if has_velocity and has_fixes:
         by_velocity, by_fixes = comparisons.velocity.motion, comparisons.fixes.motion.latest
         then = by_velocity.latest.velocity + by_velocity.acceleration * (
@@ -241,13 +242,17 @@ def _with_scatter(model: ImuModel, receiver: Receiver, variance: float) -> float
 
 
 @kernel
-def _close(model: ImuModel, receiver: Receiver, variance: float) -> bool:
+def _compare_receiver(model: ImuModel, belief: Belief, receiver: Receiver, variance: float) -> bool:
     """Compare its acceleration and its speed. True if it has had a reading."""
     motion, count = receiver.motion, receiver.motion.collecting.count
     motions.compare(motion, motions.IN_WORLD, variance, model.integrity.comparisons.felt.acceleration)
     if count > 0 and _has_wheels(model):
-        held_up, scale = model.integrity.probation.held_up, state.WHEEL_SCALE
-        x, y = complex(abs(motion.latest.velocity), 0.0), complex(abs(receiver.rolled) / count, 0.0)
+        held_up, scale = model.integrity.copies.held_up, state.WHEEL_SCALE
+        # Only a known north shows whether the wheels have the right sign.
+        rolled = receiver.rolled * phasor(belief.states[state.HEADING]) / count
+        angle = abs(phase(rolled * motion.latest.velocity.conjugate()))
+        sign = -1.0 if owner.claims_true(model.north) and angle > fit.OPPOSITE else 1.0
+        x, y = complex(abs(motion.latest.velocity), 0.0), complex(sign * abs(rolled), 0.0)
         of_scale = held_up.covariance[scale, scale] / held_up.values[scale] ** 2 * power(y)
         variance = _with_scatter(model, receiver, variance) + of_scale + power(motion.latest.swing)
         comparison.compare(receiver.speed, SPEED, x, y, x, variance)
@@ -291,7 +296,7 @@ def _compare_norths(
     turns.compare(
         comparisons.course_turn, turns.TURN, imu.mean_turn, LASTING * of_course, imu.vertical_bias, True
     )
-    if life.is_usable(integrity.platform) or of_pushed < math.inf:
+    if life.is_allowed(integrity.platform) or of_pushed < math.inf:
         _compare_north(comparisons.course_north, pushed, course, of_pushed + of_course, either_way)
     else:  # GNSS's north now comes from the accelerations alone, and holds between them
         _compare_north(
@@ -312,10 +317,10 @@ def _compare_norths(
             False,
         )
 
-    if life.is_usable(own) and not comparison.is_suspicious(receiver.motion.comparison):
+    if life.is_allowed(own):
         if of_pushed < math.inf:
             gnss_north.update(model.north.by_gnss, pushed, of_pushed, False, imu.rate)
-        if of_course < math.inf and life.is_usable(integrity.platform):
+        if of_course < math.inf and life.is_allowed(integrity.platform):
             gnss_north.update(model.north.by_gnss, course, of_course, either_way, imu.rate)
 
 
@@ -337,7 +342,7 @@ def _north_by_course(model: ImuModel, receiver: Receiver, variance: float) -> tu
     """And its variance, which is infinite if there is none, and whether the vehicle may be reversing."""
     velocity, has_wheels = receiver.motion.latest.velocity, _has_wheels(model)
     speed = max(abs(velocity), 1e-3)
-    is_measured = has_wheels and life.is_usable(model.integrity.wheels)
+    is_measured = has_wheels and life.is_allowed(model.integrity.wheels)
     is_measured = is_measured and abs(receiver.rolled) > 0.5 * speed * receiver.motion.latest.count
     is_assumed = (has_wheels or model.platform == WHEELED) and not wheels.is_holonomic(model.wheels)
     lever = LEVER if is_measured else LEVER + abs(horizontal(vec3.load(model.history.antenna)))
@@ -359,7 +364,7 @@ def _compare_north(
         return
     if either_way:  # whichever it has been so far, so that an offset near a quarter turn stays one angle
         usual = reference + phase(each.fit.direct)
-        subject = usual + 0.5 * so3.wrap(2.0 * (subject - usual))
+        subject = usual + gnss_north.offset(subject, usual, True)
         if math.cos(subject - reference) < -0.5:
             subject += math.pi
     comparison.compare(each, NORTH, phasor(reference), phasor(subject), phasor(reference), variance)
