@@ -162,7 +162,7 @@ def _of_imu(model: ImuModel, record: Fault, settings: Settings) -> Finding:
 
 
 def _is_backwards(record: Fault) -> bool:
-    return record.reason == fault.MIRRORED_FIELD or record.pattern in (fit.REVERSED, fit.MIRRORED)
+    return record.reason == fault.MIRRORED_FIELD or fit.is_wrong_sign(record.pattern)
 
 
 def _evidence(record: Fault, input: int) -> str:

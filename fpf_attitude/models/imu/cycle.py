@@ -43,9 +43,7 @@ from fpf_attitude.models.imu.sources.report import in_use
 from fpf_attitude.models.imu.state import VELOCITY
 
 PERIOD = 0.1987  # s: a little under 0.2, so that rounding in the stamps cannot move a cycle by a sample
-AID_MEMORY = (
-    60.0  # s after the last aid's reading, when every comparison has settled and their work is spared
-)
+AID_MEMORY = 60.0  # s after an aid's last reading: by then its comparisons have settled, and are spared
 BRIDGED = 0.05  # rad of unseen rotation, across which inputs are still compared
 MOVING = 0.5  # m/s by GNSS
 REVEALING_SPEED = 3.0  # m/s: from here the pull in a bend shows the rate of turn
@@ -174,7 +172,7 @@ def _follow_latch(model: ImuModel) -> None:
     speed = max(
         model.wheels.speed if conditions.by_wheels else 0.0, model.gnss.speed if conditions.by_gnss else 0.0
     )
-    now = model.strapdown.time + window.duration
+    now = strapdown.now(model.strapdown)
     latched.follow_motion(latch, now, window.duration, strapdown.turned(window)[2], speed > MOVING)
 
 

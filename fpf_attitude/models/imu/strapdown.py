@@ -99,6 +99,12 @@ def integrate(strapdown: Strapdown, dt: float, gyro: Vec, accel: Vec) -> None:
 
 
 @kernel
+def now(strapdown: Strapdown) -> float:
+    """The time of the latest sample, on the model's clock."""
+    return strapdown.time + strapdown.window.duration
+
+
+@kernel
 def has_force(window: Window) -> bool:
     return window.accel_duration > 0.5 * window.duration
 

@@ -73,5 +73,11 @@ def pattern(fit: Fit, tolerance: float, may_be_turned: bool) -> int:
 
 
 @kernel
+def is_wrong_sign(pattern: int) -> bool:
+    """Of all axes, or of one."""
+    return pattern in (REVERSED, MIRRORED)
+
+
+@kernel
 def predict(fit: Fit, pattern: int, x: complex) -> complex:
     return unit(fit.mirrored) * x.conjugate() if pattern == MIRRORED else gain(fit) * x

@@ -17,6 +17,7 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.integrity import (
     copies,
     fault,
@@ -144,7 +145,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
         vec3.accumulate(integrity.corrected, vec3.load(belief.correction), 1.0)
         if model.conditions.aided:
             felt.discount_update(integrity.comparisons.felt, sensor, belief)
-    _follow_plan(integrity, sensor.time + sensor.window.duration)
+    _follow_plan(integrity, strapdown.now(sensor))
 
 
 @kernel

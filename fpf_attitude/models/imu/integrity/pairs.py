@@ -105,7 +105,7 @@ def _collect_yaw_rate(model: ImuModel, belief: Belief) -> None:
 def _collect_gnss(
     model: ImuModel, receiver: Receiver, time: float, velocity: complex, mounting: so3.Quat
 ) -> None:
-    _, about_imu, _ = history.antenna_at(model.history, _now(model) - time)
+    _, about_imu, _ = history.antenna_at(model.history, strapdown.now(model.strapdown) - time)
     by_imu = _felt_at(model, time) + horizontal(about_imu)
     forward = _back_then(model, so3.rotate(mounting, vec3.axis(0)), time)
     motions.add(receiver.motion, time, velocity, by_imu, _swing(model, forward))
@@ -117,7 +117,8 @@ def _collect_gnss(
 @kernel
 def _collect_heading(model: ImuModel) -> None:
     readings, turn = model.heading.inbox, model.integrity.comparisons.heading_turn
-    if latched.is_pending(model.heading.latch, _now(model)):  # a user may set it to anything
+    now = strapdown.now(model.strapdown)
+    if latched.is_pending(model.heading.latch, now):  # a user may set it to anything
         turns.forget(turn)
         return
     antennas = _back_then(model, heading.axis(model.vehicle), readings.time)
@@ -126,20 +127,16 @@ def _collect_heading(model: ImuModel) -> None:
 
 
 @kernel
-def _now(model: ImuModel) -> float:
-    return model.strapdown.time + model.strapdown.window.duration
-
-
-@kernel
 def _felt_at(model: ImuModel, time: float) -> complex:
-    since = history.since(model.history, _now(model) - time)
+    since = history.since(model.history, strapdown.now(model.strapdown) - time)
     return model.integrity.comparisons.felt.velocity - horizontal(since.gained)
 
 
 @kernel
 def _back_then(model: ImuModel, in_sensor: Vec, time: float) -> complex:
     """A vector that is fixed in the body, as it lay in the level frame at an earlier time."""
-    window, since = model.strapdown.window, history.since(model.history, _now(model) - time)
+    window = model.strapdown.window
+    since = history.since(model.history, strapdown.now(model.strapdown) - time)
     mean = horizontal(strapdown.to_level(window, in_sensor))
     return mean * phasor(0.5 * strapdown.turned(window)[2] - since.turn)
 
@@ -212,7 +209,8 @@ def _compare_gnss(model: ImuModel, belief: Belief, up: Vec) -> None:
         comparison.idle(comparisons.velocity_with_fixes)
 
     _predict_north(model, belief, up)
-    stream = life.FIXES if gnss.uses_fixes(model.gnss, _now(model), model.integrity) else life.VELOCITY
+    by_fixes_alone = gnss.uses_fixes(model.gnss, strapdown.now(model.strapdown), model.integrity)
+    stream = life.FIXES if by_fixes_alone else life.VELOCITY
     if stream != comparisons.course_stream:
         comparisons.course_stream = stream
         turns.forget(comparisons.course_turn)
@@ -229,7 +227,7 @@ def _compare_gnss(model: ImuModel, belief: Belief, up: Vec) -> None:
 @kernel
 def _has_wheels(model: ImuModel) -> bool:
     latest = model.integrity.comparisons.wheel_motion.latest
-    return latest.count > 0 and _now(model) - latest.time < SILENCE
+    return latest.count > 0 and strapdown.now(model.strapdown) - latest.time < SILENCE
 
 
 @kernel

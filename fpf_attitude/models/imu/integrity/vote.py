@@ -230,7 +230,7 @@ def _object_to(integrity: Integrity, culprit: int, each: Comparison) -> None:
     own = lives(integrity)[culprit]
     if own.objection == fault.NONE:
         own.objection = each.reason
-    own.is_misaligned |= each.pattern in (fit.REVERSED, fit.MIRRORED)
+    own.is_misaligned |= fit.is_wrong_sign(each.pattern)
     if culprit != life.MAGNETOMETER or each.pattern == fit.REVERSED:  # a passing magnet is no news
         _report(own.fault, each, culprit, False)
 
@@ -244,7 +244,7 @@ def _outvote_imu(integrity: Integrity, each: Comparison, subject: int) -> None:
 @kernel
 def _telling(reason: int, pattern: int, is_shared: bool) -> int:
     """How much a conflict says: most if it names one culprit, and then if it shows a cause or any pattern."""
-    shows_cause = pattern in (fit.REVERSED, fit.MIRRORED) or (reason == fault.NORTH and pattern == fit.TURNED)
+    shows_cause = fit.is_wrong_sign(pattern) or (reason == fault.NORTH and pattern == fit.TURNED)
     return 3 * (not is_shared) + shows_cause + (pattern != fit.ERRATIC)
 
 

@@ -15,7 +15,7 @@ from fpf_attitude.filters.belief import MOVES_ALL, MOVES_UNGUARDED, Belief, add_
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
-from fpf_attitude.models.imu import process
+from fpf_attitude.models.imu import process, strapdown
 from fpf_attitude.models.imu.aids import anchor, history, inbox
 from fpf_attitude.models.imu.aids.fixes import Fixes
 from fpf_attitude.models.imu.aids.history import History
@@ -72,7 +72,7 @@ def observe(
 ) -> None:
     """`keep_velocity` says that the wheels know it already."""
     window, report = sensor.window, source.report
-    now, delay = sensor.time + window.duration, belief.parameters.values[GNSS_DELAY]
+    now, delay = strapdown.now(sensor), belief.parameters.values[GNSS_DELAY]
     by_fixes = uses_fixes(source, now, integrity)
     readings = source.fixes.inbox if by_fixes else source.velocities
     own = integrity.gnss_fixes if by_fixes else integrity.gnss_velocity

@@ -15,7 +15,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import process
+from fpf_attitude.models.imu import process, strapdown
 from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
@@ -100,7 +100,7 @@ def observe(
     north: owner.North,
     own: life.Life,
 ) -> None:
-    readings, now = source.inbox, sensor.time + sensor.window.duration
+    readings, now = source.inbox, strapdown.now(sensor)
     forward = so3.rotate(so3.load(belief.quat), axis(body))
     is_latched = latched.take(source.latch, now)
     true_north = north.state == owner.TRUE

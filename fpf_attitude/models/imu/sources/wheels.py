@@ -101,7 +101,7 @@ def observe(
         stddev = 0.2 * vec3.norm(start) + 1.0
         process.restart_velocity(belief, start, stddev, stddev)
         source.restarted = True
-    lag = sensor.time + window.duration - readings.time + values[WHEEL_DELAY]
+    lag = strapdown.now(sensor) - readings.time + values[WHEEL_DELAY]
     since = history.since(past, lag)
     if holonomic and readings.count > 1:  # the readings' mean takes out much of a gait
         since = history.mean_since(past, lag, window.duration)
