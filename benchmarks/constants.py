@@ -13,7 +13,7 @@ from unittest import mock
 
 import click
 import numpy as np
-from data_sets import SETS, DataSet
+from data_sets import FITTED_ON, DataSet
 from trials import Trial, data_option, print_table, recorded, result_of, rms_degrees
 from vehicles import CARS, TILT_SETUPS, runs_of
 
@@ -80,7 +80,7 @@ def _vehicle_runs(data: Path, files: str) -> list[Trial]:
 def mean_errors(data: Path, constants: Constants) -> dict[str, list[float]]:
     """For each set, the means of its recordings: first with no aid, then with each that it has."""
     with using(constants):
-        found = {each.title: list(set_errors(data, each)) for each in SETS}
+        found = {each.title: list(set_errors(data, each)) for each in FITTED_ON}
         for files in VEHICLES:
             runs = _vehicle_runs(data, files)
             for setup in TILT_SETUPS.values():

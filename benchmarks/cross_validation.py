@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 import numpy as np
 from constants import Constants, set_errors, tunings, using
-from data_sets import SETS, DataSet
+from data_sets import FITTED_ON, DataSet
 from scoreboard import score
 from trials import data_option, print_table, slashed
 
@@ -48,7 +48,7 @@ def fit(data: Path, constants: Constants, sets: list[DataSet], passes: int) -> C
 
 
 def fold_of(each: DataSet, folds: int) -> int:
-    return list(dict.fromkeys(other.sensor for other in SETS)).index(each.sensor) % folds
+    return list(dict.fromkeys(other.sensor for other in FITTED_ON)).index(each.sensor) % folds
 
 
 def refitted_errors(data: Path, folds: int, passes: int, fold: int) -> np.ndarray:
@@ -59,8 +59,8 @@ def refitted_errors(data: Path, folds: int, passes: int, fold: int) -> np.ndarra
         for path, value in shipped.items()
         if path[0] not in AIDED
     }
-    fitted = fit(data, scrambled, [each for each in SETS if fold_of(each, folds) != fold], passes)
-    return mean_errors(data, fitted, list(SETS))
+    fitted = fit(data, scrambled, [each for each in FITTED_ON if fold_of(each, folds) != fold], passes)
+    return mean_errors(data, fitted, list(FITTED_ON))
 
 
 @click.command(help=__doc__)
@@ -69,14 +69,16 @@ def refitted_errors(data: Path, folds: int, passes: int, fold: int) -> np.ndarra
 @click.option("--passes", default=3, show_default=True, help="Of the fit, over all constants.")
 @click.option("--jobs", type=click.IntRange(1), help="Processes to run; default: one for each core.")
 def main(data: Path, folds: int, passes: int, jobs: int | None) -> None:
-    shipped = mean_errors(data, {}, list(SETS))
+    shipped = mean_errors(data, {}, list(FITTED_ON))
     vqf = np.array(
-        [np.mean([score("VQF", trial)[:2] for trial in each.trials(data)], axis=0) for each in SETS]
+        [np.mean([score("VQF", trial)[:2] for trial in each.trials(data)], axis=0) for each in FITTED_ON]
     )
     refitted = np.array(
         list(map_on_cores(functools.partial(refitted_errors, data, folds, passes), range(folds), jobs))
     )
-    left_out = np.array([[fold_of(each, folds) == fold for each in SETS] for fold in range(folds)])[..., None]
+    left_out = np.array([[fold_of(each, folds) == fold for each in FITTED_ON] for fold in range(folds)])[
+        ..., None
+    ]
     tables = (
         shipped,
         np.mean(refitted, axis=0, where=~left_out),
@@ -85,7 +87,7 @@ def main(data: Path, folds: int, passes: int, jobs: int | None) -> None:
     )
     rows = [
         [each.title, *(slashed(table[index][np.isfinite(table[index])]) for table in tables)]
-        for index, each in enumerate(SETS)
+        for index, each in enumerate(FITTED_ON)
     ]
     ratios = (slashed(np.exp(np.nanmean(np.log(table / vqf), axis=0))) for table in tables)
     header = ["Data", "As shipped", "Refitted with it", "Refitted without it", "VQF"]

@@ -38,9 +38,10 @@ def _with_wrong_scale(trial: Trial, seed: int) -> Trial:
 
 @dataclasses.dataclass(frozen=True)
 class DataSet:
-    files: str  # the folder, and after a slash the start of their names
+    files: str  # the folder, and after the last slash the start of their names
     sensor: str  # sets that share one are left out of a fit together
     calibrated: bool = False
+    held_out: bool = False  # no constant is chosen on it
     added: str = ""
     spoil: Callable[[Trial, int], Trial] | None = None
 
@@ -50,7 +51,8 @@ class DataSet:
 
     @functools.cache  # noqa: B019, as the sets last as long as the process
     def trials(self, data: Path) -> list[Trial]:
-        folder, _, prefix = self.files.partition("/")
+        folder, _, prefix = self.files.rpartition("/")
+        folder, prefix = (folder, prefix) if folder else (prefix, "")
         trials = recorded(data / folder, prefix)
         if self.spoil:
             return [self.spoil(trial, seed) for seed, trial in enumerate(trials, FIRST_SEED)]
@@ -74,7 +76,15 @@ SETS = (
     DataSet("vehicles/husky", "Husky"),
     DataSet("vehicles/racer", "racer"),
     DataSet("vehicles/drone", "Phantom"),
+    DataSet("platforms/real/hinge", "hinge", held_out=True),
+    DataSet("platforms/real/foot", "foot", held_out=True),
+    DataSet("platforms/real/van", "van", held_out=True),
     DataSet("broad", "BROAD", added="uncalibrated", spoil=_uncalibrated),
     DataSet("wand", "wand", calibrated=True, added="gyro steps", spoil=_with_steps),
     DataSet("wand", "wand", added="gyro 9% off", spoil=_with_wrong_scale),
+)
+FITTED_ON = tuple(each for each in SETS if not each.held_out)
+SIMULATED = tuple(
+    DataSet(f"platforms/simulated/{name}", name, held_out=True)
+    for name in ("quadruped", "balancer", "aircraft_calm", "boat", "ship")
 )

@@ -1,13 +1,12 @@
-"""The share of random missions that keep each of the five promises of docs/integrity.md.
+"""The share of short random missions that keep each promise of docs/integrity.md.
 
 Each check returns what was broken, in words, and nothing if the promise was kept.
 """
 
 from __future__ import annotations
 
-import multiprocessing
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import click
 import numpy as np
@@ -17,6 +16,7 @@ from trials import print_table, tilt_coverage
 
 from fpf_attitude import Status, estimate
 from fpf_attitude.evaluation.metrics import attitude_errors
+from fpf_attitude.evaluation.parallel import map_on_cores
 
 FORGETTING = 120.0  # s after a fault's end
 RETURNING = 60.0
@@ -40,7 +40,6 @@ CALIBRATION_LIMITS = {
     "mounting_error": np.radians(3.0),
     "hard iron": 4e-6,
 }
-BLAMES = ("_disagrees", "_stuck", "_wrong", "_offset", "_dead", "_frozen", "wheel_yaw_rate")
 
 
 class Run:
@@ -86,13 +85,13 @@ def _rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _worse(name: str, ours: np.ndarray, theirs: np.ndarray, margin: float) -> Iterator[str]:
+def worse(name: str, ours: np.ndarray, theirs: np.ndarray, margin: float) -> Iterator[str]:
     """Clearly worse: by half, and by a margin on top."""
     if not _rms(ours) < 1.5 * _rms(theirs) + margin:
         yield f"{name} {_rms(ours):.1f}° for {_rms(theirs):.1f}°"
 
 
-def _worse_calibration(run: Run, other: Run) -> Iterator[str]:
+def worse_calibration(run: Run, other: Run) -> Iterator[str]:
     theirs = other.calibration_errors()
     for name, error in run.calibration_errors().items():
         if error > theirs[name] + CALIBRATION_LIMITS[name]:
@@ -108,14 +107,14 @@ def _unused(run: Run, clean: Run, rows: np.ndarray) -> Iterator[str]:
 
 def forgets(run: Run, clean: Run, fault: Fault) -> Iterator[str]:
     rows = run.between(fault.end + FORGETTING)
-    yield from _worse("tilt", run.tilt[rows], clean.tilt[rows], 0.5)
-    yield from _worse("σ of tilt", run.tilt_stddev[rows], clean.tilt_stddev[rows], 0.5)
+    yield from worse("tilt", run.tilt[rows], clean.tilt[rows], 0.5)
+    yield from worse("σ of tilt", run.tilt_stddev[rows], clean.tilt_stddev[rows], 0.5)
     if clean.knows_north(rows):
-        yield from _worse("heading", run.heading[rows], clean.heading[rows], 2.0)
-        yield from _worse("σ of heading", run.heading_stddev[rows], clean.heading_stddev[rows], 2.0)
+        yield from worse("heading", run.heading[rows], clean.heading[rows], 2.0)
+        yield from worse("σ of heading", run.heading_stddev[rows], clean.heading_stddev[rows], 2.0)
     elif not run.seeks_north:
-        yield from _worse("drift", run.drift(rows), clean.drift(rows), 2.0)
-    yield from _worse_calibration(run, clean)
+        yield from worse("drift", run.drift(rows), clean.drift(rows), 2.0)
+    yield from worse_calibration(run, clean)
     yield from _unused(run, clean, rows)
 
 
@@ -137,16 +136,11 @@ def is_honest(run: Run, start: float) -> Iterator[str]:
 
 def does_no_harm(run: Run, without: Run) -> Iterator[str]:
     rows = run.between(SETTLED)
-    yield from _worse("tilt", run.tilt[rows], without.tilt[rows], 0.5)
+    yield from worse("tilt", run.tilt[rows], without.tilt[rows], 0.5)
     if without.knows_north(rows):
-        yield from _worse("heading", run.heading[rows], without.heading[rows], 2.0)
+        yield from worse("heading", run.heading[rows], without.heading[rows], 2.0)
     elif not run.seeks_north:
-        yield from _worse("drift", run.drift(rows), without.drift(rows), 10.0)
-
-
-def does_not_decay(run: Run, early: Run) -> Iterator[str]:
-    yield from _worse_calibration(run, early)
-    yield from (each.code for each in run.result.findings if any(word in each.code for word in BLAMES))
+        yield from worse("drift", run.drift(rows), without.drift(rows), 10.0)
 
 
 Outcome = tuple[str, dict[str, list[str]]]  # the case in words, and what it broke of each promise
@@ -162,51 +156,45 @@ def with_a_fault(seed: int) -> Outcome:
         "An input returns": returns(run, clean, fault),
         "It is honest, from a minute after a fault": is_honest(run, fault.end + RETURNING),
     }
-    return f"{mission}: {fault}", {promise: list(each) for promise, each in broken.items()}
+    return f"seed {seed}, {mission}: {fault}", {promise: list(each) for promise, each in broken.items()}
+
+
+def keeps_sound_promises(run: Run, seed: int, filter: str = "fpf") -> dict[str, list[str]]:
+    mission, broken = run.mission, {"It is honest": list(is_honest(run, SETTLED))}
+    if mission.aids:
+        added = mission.aids[seed % len(mission.aids)]
+        harm = does_no_harm(run, Run(mission.without(added), filter))
+        broken["An input does no harm"] = [f"{added}: {each}" for each in harm]
+    return broken
 
 
 def with_sound_inputs(seed: int) -> Outcome:
     mission = draw_mission(seed, LENGTH)
-    run = Run(mission)
-    broken = {"It is honest": list(is_honest(run, SETTLED))}
-    if mission.aids:
-        added = mission.aids[seed % len(mission.aids)]
-        harm = does_no_harm(run, Run(mission.without(added)))
-        broken["An input does no harm"] = [f"{added}: {each}" for each in harm]
-    return str(mission), broken
+    return f"seed {seed}, {mission}", keeps_sound_promises(Run(mission), seed)
 
 
-def for_hours(seed: int, hours: float) -> Outcome:
-    mission = draw_mission(seed, 3600 * hours)
-    decay = does_not_decay(Run(mission), Run(mission.until(600)))
-    return str(mission), {"It does not decay": list(decay)}
-
-
-def _outcome(case: tuple) -> Outcome:
-    check, seed, *more = case
-    words, broken = check(seed, *more)
-    return f"seed {seed}, {words}", broken
+def print_shares(title: str, check: Callable[[int], Outcome], seeds: Sequence[int], verbose: bool) -> None:
+    kept: dict[str, list[bool]] = {}
+    kept_all = []
+    for words, broken in tqdm(map_on_cores(check, seeds), total=len(seeds), leave=False, disable=None):
+        kept_all.append(not any(broken.values()))
+        for promise, breaches in broken.items():
+            kept.setdefault(promise, []).append(not breaches)
+            if breaches and verbose:
+                print(f"{promise} | {words} | {'; '.join(breaches)}", flush=True)
+    kept["All of these"] = kept_all
+    rows = [[promise, len(each), f"{np.mean(each):.1%}"] for promise, each in kept.items()]
+    print_table(title, ["Promise", "Missions", "Kept"], rows)
 
 
 @click.command(help=__doc__)
 @click.option("--missions", default=600, show_default=True, help="With a fault; a third as many are sound.")
-@click.option("--long", default=16, show_default=True, help="Missions that last for hours.")
-@click.option("--hours", default=8.0, show_default=True)
 @click.option("--first-seed", default=0, show_default=True)
 @click.option("--verbose", is_flag=True, help="List every promise that was broken.")
-def main(missions: int, long: int, hours: float, first_seed: int, verbose: bool) -> None:
-    cases = [(with_a_fault, first_seed + k) for k in range(missions)]
-    cases += [(with_sound_inputs, first_seed + k) for k in range(missions // 3)]
-    cases += [(for_hours, first_seed + k, hours) for k in range(long)]
-    kept: dict[str, list[bool]] = {}
-    with multiprocessing.Pool() as pool:
-        for words, broken in tqdm(pool.imap(_outcome, cases), total=len(cases), leave=False, disable=None):
-            for promise, breaches in broken.items():
-                kept.setdefault(promise, []).append(not breaches)
-                if breaches and verbose:
-                    print(f"{promise} | {words} | {'; '.join(breaches)}")
-    rows = [[promise, len(each), f"{np.mean(each):.1%}"] for promise, each in kept.items()]
-    print_table("Random missions", ["Promise", "Missions", "Kept"], rows)
+def main(missions: int, first_seed: int, verbose: bool) -> None:
+    seeds = range(first_seed, first_seed + missions)
+    print_shares("With a fault", with_a_fault, seeds, verbose)
+    print_shares("With sound inputs", with_sound_inputs, seeds[: missions // 3], verbose)
 
 
 if __name__ == "__main__":

@@ -8,12 +8,12 @@ from __future__ import annotations
 import csv
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
 import numpy as np
-from data_sets import SETS, DataSet
+from data_sets import SETS, SIMULATED, DataSet
 from trials import (
     PEERS,
     UNSCORED,
@@ -131,18 +131,22 @@ def print_self_calibration(data: Path) -> None:
     )
 
 
-@click.command(help=__doc__)
-@data_option
-@click.option("--each", "every_recording", is_flag=True, help="Add the rows of every recording.")
-def main(data: Path, every_recording: bool) -> None:
+def print_sets(title: str, sets: Sequence[DataSet], data: Path, every_recording: bool) -> None:
     rows: list[list[str]] = []
-    for each in SETS:
+    for each in sets:
         trials, scores = each.trials(data), scores_of(each, data)
         rows += rows_of(f"{each.title} ({len(trials)})", scores, each)
         for index, trial in enumerate(trials * every_recording):
             rows += rows_of(trial.name, {name: table[[index]] for name, table in scores.items()}, None)
-    header = ["Data", "RMS", *map(label, COMPARED), "Inside 3σ", "Missed"]
-    print_table("The mean recording (and the worst)", header, rows)
+    print_table(title, ["Data", "RMS", *map(label, COMPARED), "Inside 3σ", "Missed"], rows)
+
+
+@click.command(help=__doc__)
+@data_option
+@click.option("--each", "every_recording", is_flag=True, help="Add the rows of every recording.")
+def main(data: Path, every_recording: bool) -> None:
+    print_sets("The mean recording (and the worst)", SETS, data, every_recording)
+    print_sets("Simulated platforms", SIMULATED, data, every_recording)
     print_self_calibration(data)
 
 

@@ -11,7 +11,8 @@ from fpf_attitude import Status, estimate
 from fpf_attitude.simulation.sensors import EARTH_FIELD
 
 pytest.importorskip("trials", reason="the benchmarks need their peers")
-from promises import Run, for_hours, forgets, is_honest, returns, with_a_fault, with_sound_inputs
+from endurance import for_hours
+from promises import Run, forgets, is_honest, returns, with_a_fault, with_sound_inputs
 
 pytestmark = pytest.mark.long
 
