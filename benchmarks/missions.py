@@ -34,14 +34,16 @@ class Vehicle:
     shaking: float  # m/s²/√Hz while it moves
     inputs: tuple[str, ...]  # that it may have, named as in `estimate`
     platform: str = "any"
+    sliding: float = 0.0  # of g times its roll and pitch, by which the waves push it to and fro
 
 
 _OUTDOORS = ("mag", "odometry", "gnss_velocity", "gnss_fix", "heading")
+_AT_SEA = ("mag", "gnss_velocity", "gnss_fix", "heading")
 VEHICLES = {
     "indoor robot": Vehicle(0.8, 0.5, 0.6, 10.0, 0.003, 0.01, ("mag", "odometry", "heading"), "wheeled"),
     "mower": Vehicle(1.0, 0.5, 0.5, 18.0, 0.03, 0.04, _OUTDOORS, "wheeled"),
     "car": Vehicle(16.0, 1.5, 0.25, 20.0, 0.015, 0.03, _OUTDOORS, "wheeled"),
-    "boat": Vehicle(3.0, 0.3, 0.2, 25.0, 0.05, 0.01, ("mag", "gnss_velocity", "gnss_fix", "heading")),
+    "boat": Vehicle(3.0, 0.3, 0.2, 25.0, 0.05, 0.01, _AT_SEA, sliding=0.3),
     "in the hand": Vehicle(1.2, 0.8, 0.8, 6.0, 0.3, 0.02, ("mag",)),
 }
 
@@ -107,11 +109,13 @@ def draw_mission(seed: int, seconds: float, name: str = "", inputs: Sequence[str
 
     t = np.arange(round(seconds * rate)) / rate
     speed, turn_rate, activity = _legs(vehicle, t + head_start, np.random.default_rng([seed, 1]))
-    rocking = activity[:, None] * _swell(t, vehicle.rocking, rng)
+    rocking, rocked = (activity[:, None] * each for each in _swell(t, vehicle.rocking, rng))
     yaw = about(2, rng.uniform(-math.pi, math.pi) + np.cumsum(turn_rate) / rate)
     attitude = product(yaw, about(1, rocking[:, 1]), about(0, rocking[:, 0]))
     twist = np.column_stack([speed, 0 * t, 0 * t, turn_rate])
     velocity = (attitude if vehicle.platform == "wheeled" else yaw).apply(twist[:, :3])
+    pushed = np.column_stack([rocked[:, 1], -rocked[:, 0], rocking[:, 1]])
+    velocity += yaw.apply(vehicle.sliding * STANDARD_GRAVITY * pushed)
 
     flaws = draw_flaws(t, errors, rng)
     gyro, accel, mag = flaws.apply(*_sense(attitude, velocity, rate))
@@ -161,10 +165,11 @@ def _legs(vehicle: Vehicle, t: np.ndarray, rng: np.random.Generator) -> tuple[np
     return tuple(np.interp(eased, np.arange(len(times)), each) for each in values)
 
 
-def _swell(t: np.ndarray, rms: float, rng: np.random.Generator) -> np.ndarray:
-    """Roll and pitch, each from three waves."""
+def _swell(t: np.ndarray, rms: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Roll and pitch, each from three waves, and their integrals."""
     frequencies, phases = rng.uniform(0.3, 2.0, (3, 1, 2)), rng.uniform(0, math.tau, (3, 1, 2))
-    return rms * math.sqrt(2 / 3) * np.sin(frequencies * t[:, None] + phases).sum(axis=0)
+    waves = rms * math.sqrt(2 / 3) * np.exp(1j * (frequencies * t[:, None] + phases))
+    return waves.imag.sum(axis=0), -(waves.real / frequencies).sum(axis=0)
 
 
 def _sense(attitude: Rotation, velocity: np.ndarray, rate: float) -> tuple[np.ndarray, ...]:

@@ -20,7 +20,7 @@ from fpf_attitude.filters.ring import ONE_PEAK, UNIFORM_VARIANCE
 from fpf_attitude.jit import structs
 from fpf_attitude.maths import so3
 from fpf_attitude.models.imu import alignment
-from fpf_attitude.models.imu.calibration.settings import as_settings, latest
+from fpf_attitude.models.imu.calibration.settings import NEW_SENSOR, WHERE, as_settings, latest, stddevs_of
 from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.state import BIAS, BIAS_STDDEV, DIMENSION, GYRO_MATRIX
 from fpf_attitude.settings.estimator import Settings
@@ -113,6 +113,7 @@ class _Start:
     bias_variance: float  # of the gyro about the vertical, as far as GNSS has shown it
     bias_stddev: float  # by which the bias at the start may differ from the last
     squared_errors: float  # that `gyro_trust` found, on average
+    shrinkage: float  # of the accelerometer's bias, as far as the first run has left that unknown
 
 
 class _RecordedRun(Estimator):
@@ -216,8 +217,12 @@ class _FirstRun(_RecordedRun):
             min(0.5 * size + LEAST_BIAS, BIAS_STDDEV),
             float(model.trust.mean_squared_errors),
         )
+        unknown = stddevs_of(run.belief)[WHERE["accel_bias"]] / NEW_SENSOR[WHERE["accel_bias"]]
+        shrinkage = float(run.belief.parameters.shrinkage.share * min(unknown.max(), 1.0))
         self._starts.append(
-            _Start(settings, parameters, variance, known, by_aid, expected, bias, bias_stddev, errors)
+            _Start(
+                settings, parameters, variance, known, by_aid, expected, bias, bias_stddev, errors, shrinkage
+            )
         )
 
 
@@ -255,6 +260,7 @@ class _SecondRun(_RecordedRun):
             return
         model, belief = self._state.run.imu, self._state.run.belief
         model.inertial.done, model.trust.least_squared_errors = True, start.squared_errors
+        belief.parameters.shrinkage.share = start.shrinkage
         forget(belief, BIAS, 3, start.bias_stddev**2)
         north = model.north
         # The field, now calibrated from the first sample, knows north better than the first run did.

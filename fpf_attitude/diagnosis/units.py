@@ -5,6 +5,8 @@ Each sample is only added to a window. Every monitor of the readings is run from
 
 from __future__ import annotations
 
+import math
+
 from fpf_attitude.diagnosis import liveness, stillness
 from fpf_attitude.diagnosis.cadence import SLOW_STEP
 from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
@@ -18,6 +20,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FASTEST_LASTING_RATE = 36.0  # rad/s: beyond the 2000°/s of most gyros
+LONGEST_FALL = 60.0  # s, as of a rocket that coasts
 BRISK_RATE = 3.0  # rad/s, or a gentle 3°/s
 
 
@@ -39,6 +42,7 @@ class UnitMonitor(Struct):
     field_stretching: float
     liveness: Liveness
     stillness: Stillness
+    weighed_at: float = -math.inf  # when it last read gravity
 
 
 @kernel
@@ -76,14 +80,18 @@ def _judge(monitor: UnitMonitor, health: Health, gyro: Vec, accel: Vec) -> None:
     stillness.judge(monitor.stillness, window, health)
     _follow_turning(monitor, window)
     if window.watched >= 1.0:
-        _judge_gravity(window, health, monitor.rate)
+        _judge_gravity(monitor, window, health)
         _judge_rate(monitor, window, health)
 
 
 @kernel
-def _judge_gravity(window: Window, health: Health, rate: float) -> None:
-    size = window.usual_size
+def _judge_gravity(monitor: UnitMonitor, window: Window, health: Health) -> None:
+    size, rate = window.usual_size, monitor.rate
     if 0.7 < size / STANDARD_GRAVITY < 1.4:
+        if vec3.norm(vec3.load(window.turned)) > 0.7 * STANDARD_GRAVITY:
+            monitor.weighed_at = window.watched
+        return
+    if size < STANDARD_GRAVITY and window.watched - monitor.weighed_at < LONGEST_FALL:
         return
     # The gyro may be in deg/s too. But a swinging arm's centripetal force also lasts if it is not turned.
     lasting, in_degrees = vec3.norm(vec3.load(window.turned)), vec3.norm(vec3.load(window.turned_in_degrees))

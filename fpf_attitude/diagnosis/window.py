@@ -9,7 +9,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 LENGTH = 0.0987  # s
-MEMORY = 3.0  # s: longer than any free fall
+MEMORY = 3.0  # s: longer than a throw
 FIELD_PATIENCE = 0.25  # s
 
 

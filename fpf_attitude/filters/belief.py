@@ -59,6 +59,8 @@ class Motion(Struct):
     transition: Array = _room("states", "states")
     per_parameter: Array = _room("states", "parameters")
     noise: Array = _room("states", "states")
+    parameters_drift: bool  # in this cycle
+    drift: Array = _room("parameters")  # by these variances
 
 
 class Directions(Struct):
@@ -110,6 +112,8 @@ class Parameters(Struct):
     inflation: float = 1.0  # an innovation counts for them as if its variance were this many times larger
     step: Array = _room("parameters")  # their best estimate, less the values applied
     shrinkage: Shrinkage
+    offered: Array = _room("parameters")  # adds up by how much observations would narrow each variance
+    least_offer: Array = _room("parameters")  # below which a parameter is held
 
 
 class Ring(Struct):
@@ -149,7 +153,9 @@ class Workspace(Struct):
     withheld: Array = _room("states")
     regressor: Array = _room("parameters")
     parameter_gain: Array = _room("parameters")
+    parameters_withheld: Array = _room("parameters")
     sensitivity: Array = _room("states", "parameters")
+    factor: Array = _room("parameters", "parameters")
     gradients: Array = zeros(3, MAX_BASIS)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from fpf_attitude.filters.belief import MOVES_ALL, MOVES_GUARDED, RING, Belief
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.maths import linalg, vec3
+from fpf_attitude.maths import lanes, linalg, vec3
 
 
 @kernel
@@ -19,6 +19,30 @@ def predict(belief: Belief) -> None:
     linalg.copy_rows(moved, motion.per_parameter, belief.dimension)
     linalg.add_product(moved, motion.transition, sensitivity, belief.dimension, belief.dimension)
     linalg.copy_rows(sensitivity, moved, belief.dimension)
+    if motion.parameters_drift:
+        _add_drift(belief)
+
+
+@kernel
+def _add_drift(belief: Belief) -> None:
+    """The state depends on the values that they had, which their new values tell less of:
+
+    P ← P + Q        A′ = A − A Q P⁻¹        and the state gains the noise A′ Q Aᵀ
+    """
+    motion, parameters, work = belief.motion, belief.parameters, belief.work
+    drift, before, count = motion.drift, work.sensitivity, len(motion.drift)
+    for index in range(count):
+        parameters.covariance[index, index] += drift[index]
+    linalg.cholesky(parameters.covariance, work.factor, count)
+    for row in range(belief.dimension):
+        for index in lanes.each(count):
+            before[row, index] *= drift[index]
+        linalg.set_scaled(work.regressor, before[row], 1.0)
+        linalg.solve(work.factor, work.regressor, count)
+        linalg.add_scaled(parameters.sensitivity[row], work.regressor, -1.0)
+    for row in range(belief.dimension):
+        linalg.add_inners(motion.noise[row], before, parameters.sensitivity[row], 1.0, belief.dimension)
+    motion.parameters_drift = False
 
 
 @kernel
@@ -40,19 +64,20 @@ def learn(
     """After `regress`. For any gain K + W in place of the best, K, the covariance is larger by W S Wᵀ."""
     parameters, gain, guard = belief.parameters, belief.work.parameter_gain, belief.guard
     guarded, precision = linalg.inner(gain, guard.parameter), 1.0 / variance
+    withheld = belief.work.parameters_withheld
+    linalg.set_scaled(withheld, gain, 1.0)
     if moves == MOVES_GUARDED:
-        # W S Wᵀ − K S Kᵀ, with W = K less its guarded part.
-        linalg.add_outer_of(parameters.covariance, guard.parameter, gain, -precision * guarded, len(gain))
-        linalg.add_scaled(gain, guard.parameter, -guarded)
-        linalg.add_outer_of(parameters.covariance, gain, guard.parameter, -precision * guarded, len(gain))
         linalg.set_scaled(gain, guard.parameter, guarded)
-    else:
-        linalg.add_outer(parameters.covariance, gain, -precision)
-        if moves != MOVES_ALL and guard.strength > 0.0:
-            linalg.add_outer(
-                parameters.covariance, guard.parameter, precision * (guard.strength * guarded) ** 2
-            )
-            linalg.add_scaled(gain, guard.parameter, -guard.strength * guarded)
+    elif moves != MOVES_ALL:
+        linalg.add_scaled(gain, guard.parameter, -guard.strength * guarded)
+    for index in lanes.each(len(gain)):
+        parameters.offered[index] += precision * gain[index] ** 2
+        gain[index] *= parameters.offered[index] >= parameters.least_offer[index]
+        withheld[index] -= gain[index]
+    # W S Wᵀ − (K + W) S (K + W)ᵀ, in two terms whose rows are 0 for the many parameters that are held.
+    linalg.add_outer(parameters.covariance, gain, -precision)
+    linalg.add_outer_of(parameters.covariance, gain, withheld, -precision, len(gain))
+    linalg.add_outer_of(parameters.covariance, withheld, gain, -precision, len(gain))
     linalg.add_scaled(parameters.step, gain, precision * innovation)
     if belief.ring.is_open:
         for axis in range(2):

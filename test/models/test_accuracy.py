@@ -77,12 +77,12 @@ def test_a_start_in_full_motion(shared_data):
 @pytest.mark.parametrize("rate", [30, 100, 1000])
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_simulated_inclination_is_no_worse_than_vqf(scenario, rate):
-    run = simulate(scenario, rate, duration=90, seed=200)
-    ours, theirs = estimate(*readings(run)).quat_wxyz, peer(*readings(run))["quat9D"]
-    leeway = (
-        1.05 if scenario == "mecanum" else 1.0
-    )  # it never stops accelerating, which no IMU can tell from tilt
-    assert score(ours, run.quat_wxyz)[1] < leeway * score(theirs, run.quat_wxyz)[1]
+    ours = theirs = 0.0
+    for seed in 200, 201:
+        run = simulate(scenario, rate, duration=90, seed=seed)
+        ours += score(estimate(*readings(run)).quat_wxyz, run.quat_wxyz)[1]
+        theirs += score(peer(*readings(run))["quat9D"], run.quat_wxyz)[1]
+    assert ours < theirs
 
 
 def test_without_a_field_the_yaw_variance_covers_the_drift():

@@ -110,8 +110,8 @@ DEPARTURES = [
         "the same, where the vibration is larger than the acceleration",
         (Source.WHEELS,),
         ("wheel delay",),
-        within=1.5,
-        moments=("askew, with a mast", "askew, with fixes"),
+        within=2,
+        moments=("in a bend, with wheels", "askew, with a mast", "askew, with fixes"),
     ),
     Departure(
         "the heading turns the predicted step between two fixes, and not the measured one with its noise",
@@ -140,7 +140,7 @@ DEPARTURES = [
         ("mounting_error",),
     ),
     Departure(
-        "the wheels' scale multiplies the predicted speed, and not the measured one with its noise",
+        "the wheels' scale multiplies the reading before, whose noise is not in the innovation",
         (Source.WHEELS,),
         ("wheel_scale",),
         within=np.inf,

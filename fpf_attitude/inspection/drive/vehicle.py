@@ -17,7 +17,6 @@ from fpf_attitude.inspection.drive.speeds import speeds_of
 from fpf_attitude.inspection.readings import Readings, usable_readings
 from fpf_attitude.models.imu.calibration.settings import KNOWN_OF_YAW_RATE, KNOWN_WHEEL_SCALE
 from fpf_attitude.models.imu.integrity import life
-from fpf_attitude.models.imu.sources.wheels import LEAST_SCALE
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.interpolation import to_rotation
 from fpf_attitude.settings import plausibility
@@ -31,6 +30,7 @@ _IN_USE = {  # its status, which GNSS's two share, and its place among the monit
     Aid.HEADING: (Status.HEADING_USED, life.HEADING),
 }
 _LEAST_USE = 0.5  # share of an aid's readings, and of the time
+_LEAST_SCALE = 0.1  # of the wheels: a smaller one, or one above its inverse, is a wrong unit
 OF_WHEELS = {  # the largest standard deviation that is written, and what narrows it
     "wheel_scale": (KNOWN_WHEEL_SCALE, "speed up and brake briskly, or drive with a sound GNSS"),
     "lever_arm": (0.3, "drive through tight bends both ways"),
@@ -151,7 +151,7 @@ def _first_wheel_scale(readings: Readings, mounting: Mounting) -> float:
                 float(np.median(true[fast] / rolled[fast])),
                 1.0 + 0.5 * plausibility.LIMITS["wheel_scale"],
             )
-    return 1.0 if 1.0 / least < scale < least or not LEAST_SCALE < scale < 1.0 / LEAST_SCALE else scale
+    return 1.0 if 1.0 / least < scale < least or not _LEAST_SCALE < scale < 1.0 / _LEAST_SCALE else scale
 
 
 def _try_wheeled(samples: Samples, settings: Settings, aids: list[Aid]) -> tuple[Settings, _Trial]:

@@ -12,6 +12,7 @@ from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
+from fpf_attitude.models.imu.calibration.inertial import CALIBRATED_ACCEL_BIAS, RAW_ACCEL_BIAS
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
@@ -89,8 +90,10 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     belief.guard.offset = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
     model.inertial.given_bias[:] = model.output.bias.measured[:] = settings.initial_gyro_bias
+    model.output.drift.bias[:] = model.rest.given_bias[:] = settings.initial_gyro_bias
     shrinkage = belief.parameters.shrinkage
     shrinkage.first, shrinkage.values[:] = state.ACCEL_BIAS, settings.accel_bias
+    shrinkage.variance = CALIBRATED_ACCEL_BIAS**2
     _set_parameters(model, belief, plausibility.for_mounting(settings))
 
     calibrator = model.field.calibrator
@@ -119,14 +122,16 @@ def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None
     if not settings.self_calibration:
         # A gyro's scale moves with temperature as its bias does, so it is followed all the same.
         stddev[np.setdiff1d(np.r_[inertial], GYRO_SCALES)] = 0.0
-    model.inertial.new_sensor[inertial] = stddev[inertial] ** 2
+    model.ageing.new_sensor[:] = stddev**2
     first = 0
     for part in state.PARAMETERS:
         where, first = slice(first, first + part.size), first + part.size
         values[where] = getattr(settings, part.name, values[where])
         given = np.array(getattr(settings, f"{part.name}_stddev", 0.0))
         stddev[where] = np.where((given > 0.0) & (stddev[where] > 0.0), given, stddev[where])
-    model.inertial.given_variance[inertial] = stddev[inertial] ** 2
+    raw = model.ageing.new_sensor[: state.MOUNTING].copy()
+    raw[state.ACCEL_BIAS : state.ACCEL_SCALE] = RAW_ACCEL_BIAS**2 * settings.self_calibration
+    model.inertial.widening[:] = np.maximum(raw - stddev[: state.MOUNTING] ** 2, 0.0)
     stddev[state.WHEEL_SCALE] *= settings.wheel_scale
     if settings.wheel_mismatch:  # so that the bias shows even with no rest at the start
         stddev[state.WHEEL_MISMATCH] = KNOWN_MISMATCH

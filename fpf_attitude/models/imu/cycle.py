@@ -20,11 +20,11 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.inbox import SILENCE
-from fpf_attitude.models.imu.calibration import inertial
+from fpf_attitude.models.imu.calibration import ageing, inertial
 from fpf_attitude.models.imu.integrity import life, monitor
 from fpf_attitude.models.imu.model import ANY, MULTIROTOR, WHEELED, ImuModel, reports
 from fpf_attitude.models.imu.north import owner
-from fpf_attitude.models.imu.output import attitude, correction
+from fpf_attitude.models.imu.output import attitude, correction, drift
 from fpf_attitude.models.imu.recovery import WIDE_TILT
 from fpf_attitude.models.imu.sources import (
     constraint,
@@ -35,6 +35,7 @@ from fpf_attitude.models.imu.sources import (
     heading,
     report,
     rest,
+    standstill,
     velocity,
     wheels,
     yaw_rate,
@@ -128,7 +129,14 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
 
     # What the update may move, and whether the tilt that all this rests on still holds.
     guard.set_up(model.vertical, belief, up, window.duration, _heading_is_observed(model, belief))
+    bias_is_seen = (
+        belief.guard.strength < 1.0
+        or in_use(model.rest.report, 1.0)
+        or in_use(model.yaw_rate.report, SILENCE)
+    )
+    drift.follow(model.output.drift, belief, up, window.duration, bias_is_seen)
     travel = 0.0 if conditions.velocity_measured or conditions.platform != ANY else model.velocity.travel
+    ageing.advance(model.ageing, belief, window.duration, conditions.tumbling > 0.0)
     inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
     if belief.ring.is_open and (conditions.by_wheels or model.wheels.restarted):
         # The ring's mean shortens the GNSS velocity. What the wheels' scale may not take up, the tilt would.
@@ -159,7 +167,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
         ):
             inbox.empty(box)
     if field.in_use(model.field) or model.north.state == owner.TRUE:
-        model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
+        model.rest.ambiguous_turn = model.rest.ambiguous_rate = model.output.drift.stddev = 0.0
     monitor.resume(model, belief)
     correction.apply(model, belief, PERIOD)
     strapdown.resume(model.strapdown, belief)
@@ -199,13 +207,18 @@ def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
         yaw_rate.watch(model.yaw_rate, belief, model.strapdown, up, model.rest.steady_for)
     moves = model.yaw_rate.turns and model.conditions.has_aids and life.is_allowed(model.integrity.yaw_rate)
     moves |= by_wheels and wheels.shows_travel(model.wheels)
-    if moves or (model.conditions.by_gnss and model.gnss.speed > 2.0 * MOVING):
+    moves |= model.conditions.by_gnss and model.gnss.speed > MOVING
+    by_heading, density = model.conditions.by_heading, model.process.gyro_noise_density
+    is_blind = not (by_heading or model.conditions.by_field)
+    if not moves:
+        standing = by_wheels and model.wheels.speed < wheels.STANDING
+        rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel, by_heading)
+    if by_wheels and is_blind and not (moves or model.rest.resting):
+        standstill.observe(model.standstill, belief, model.strapdown.window, up, density)
         return
-    standing = by_wheels and model.wheels.speed < wheels.STANDING
-    density = model.process.gyro_noise_density
-    rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel)
-    if not (rest.has_rested(model.rest) or field.in_use(model.field)):
-        rest.observe_idling(model.rest, belief, up, vec3.load(model.inertial.given_bias))
+    model.standstill.duration = 0.0
+    if is_blind and not (moves or rest.has_rested(model.rest)):
+        rest.observe_idling(model.rest, belief, up)
 
 
 @kernel

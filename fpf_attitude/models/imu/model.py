@@ -8,6 +8,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.alignment import Alignment
+from fpf_attitude.models.imu.calibration.ageing import Ageing
 from fpf_attitude.models.imu.calibration.inertial import InertialCalibration
 from fpf_attitude.models.imu.guard import Vertical
 from fpf_attitude.models.imu.gyro_trust import GyroTrust
@@ -29,6 +30,7 @@ from fpf_attitude.models.imu.sources import (
 )
 from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import Report
+from fpf_attitude.models.imu.sources.standstill import Standstill
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.models.imu.tilt_monitor import TiltMonitor
 from fpf_attitude.models.imu.vehicle import Vehicle
@@ -51,6 +53,8 @@ class ImuModel(Struct):
     history: History
     vertical: Vertical
     inertial: InertialCalibration
+    ageing: Ageing
+    standstill: Standstill
     alignment: Alignment
     tilt_monitor: TiltMonitor
     trust: GyroTrust

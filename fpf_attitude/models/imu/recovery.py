@@ -17,8 +17,8 @@ from fpf_attitude.models.imu.magnetometer import readings
 from fpf_attitude.models.imu.magnetometer.disturbance import azimuth, has_heading
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import owner
-from fpf_attitude.models.imu.sources import field, velocity
-from fpf_attitude.models.imu.state import BIAS, HEADING, TILT
+from fpf_attitude.models.imu.sources import field, heading, velocity
+from fpf_attitude.models.imu.state import BIAS, HEADING, TILT, WHEEL_SCALE
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
@@ -68,7 +68,8 @@ def seek_tilt(model: ImuModel, belief: Belief) -> None:
             model.wheels.inbox.latest.time, model.gnss.velocities.latest.time, model.gnss.fixes.place.time
         )
         has_speed = model.strapdown.time - heard_at < SILENCE  # which finds the tilt better
-        turn = alignment.align(model.alignment, belief, window, model.conditions.steady or has_speed)
+        briefly, speed = model.conditions.steady or has_speed, _measured_speed(model, belief) * has_speed
+        turn = alignment.align(model.alignment, belief, window, briefly, heading.axis(model.vehicle), speed)
         field.align(model.field, belief, turn, model.north)
         velocity.relate_to_alignment(model.velocity, belief)
         return
@@ -79,6 +80,13 @@ def seek_tilt(model: ImuModel, belief: Belief) -> None:
         force = so3.unrotate(so3.load(model.strapdown.level), strapdown.mean_force(window))
         seen = vec3.scale(force, 1.0 / max(STANDARD_GRAVITY, 0.5 * vec3.norm(force)))
         add_direction(belief, seen, vec3.UP, GRAVITY_DENSITY**2 / window.duration)
+
+
+@kernel
+def _measured_speed(model: ImuModel, belief: Belief) -> float:
+    east, north, _ = vec3.load(model.gnss.velocities.latest.value)
+    rolled = belief.parameters.values[WHEEL_SCALE] * model.wheels.inbox.latest.value[0]
+    return max(math.hypot(east, north), model.gnss.fixes.speed, rolled)
 
 
 @kernel

@@ -18,7 +18,7 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FLOOR = math.radians(0.2)  # for what averaging cannot remove, such as a skew between the sensors
 RAW_FLOOR = math.radians(0.7)  # a sensor that nobody has calibrated is not aligned with its housing either
-MISTAKEN = 0.17  # of a lasting acceleration, which is taken for tilt unless the velocity is measured
+MISTAKEN = 0.17  # of a lasting acceleration or a bend's pull: taken for tilt unless the velocity is measured
 
 
 @kernel
@@ -34,9 +34,10 @@ def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     tilt_variance, heading_variance = monitor.doubt(model, belief)
     tilt_variance += model.tilt_monitor.error**2 / 4.0
     heading_variance += model.tilt_monitor.error**2 / 4.0
-    heading_variance += model.rest.ambiguous_turn**2 / 4.0 + (yaw(model, belief) - model.output.yaw) ** 2
-    travel = 0.0 if model.conditions.velocity_measured else min(model.velocity.travel, STANDARD_GRAVITY**2)
-    travel *= 1.0 - model.conditions.tumbling
+    heading_variance += model.rest.ambiguous_turn**2 / 4.0 + model.output.drift.stddev**2
+    heading_variance += (yaw(model, belief) - model.output.yaw) ** 2
+    travel = min(model.velocity.travel + model.velocity.pull, STANDARD_GRAVITY**2)
+    travel *= 0.0 if model.conditions.velocity_measured else 1.0 - model.conditions.tumbling
     undecided = 0.0 if model.conditions.aided else model.trust.undecided
     tilt_variance += FLOOR**2 + undecided / 4.0 + (MISTAKEN / STANDARD_GRAVITY) ** 2 * travel
     tilt_variance += RAW_FLOOR**2 * (1.0 - model.inertial.calibrated)

@@ -77,6 +77,8 @@ class RestSource(Struct):
     trend: Trend
     resting: bool
     since_rest: float = math.inf  # s
+    given_bias: Array = zeros(3)
+    believed_for: float  # s since the first rest
     ambiguous_rate: float  # rad/s taken for a jump of the bias, which could as well be a slow turn
     ambiguous_turn: float  # rad that this has added up to
 
@@ -123,6 +125,7 @@ def watch(rest: RestSource, sensor: Strapdown, mag: Vec, up: Vec, field_usable: 
         _extend_trend(rest, mag, up)
     rest.resting = False
     rest.since_rest += window.duration
+    rest.believed_for += window.duration * has_rested(rest)
     rest.ambiguous_turn += rest.ambiguous_rate * window.duration
 
 
@@ -139,9 +142,19 @@ def _watch_tipping(rest: RestSource, window: Window, period: float, up: Vec) -> 
 
 @kernel
 def observe(
-    rest: RestSource, belief: Belief, elapsed: float, up: Vec, density: float, standing: bool, travel: float
+    rest: RestSource,
+    belief: Belief,
+    elapsed: float,
+    up: Vec,
+    density: float,
+    standing: bool,
+    travel: float,
+    by_heading: bool,
 ) -> None:
-    """`standing` says that the wheels do not turn, which vibration then cannot contradict."""
+    """`standing` says that the wheels do not turn, which vibration then cannot contradict.
+
+    An outside heading shows the bias about the vertical by itself, and a slow turn too.
+    """
     if rest.steady_for < STEADY_TIME:
         return
     turn_rate, rested = vec3.dot(_residual(rest, belief), up), has_rested(rest)
@@ -153,9 +166,13 @@ def observe(
     calm = rest.gyro_variance < SLOWEST_TURN**2 and travel < CALM**2
     if rested and abs(turn_rate) > 3.0 * SLOWEST_TURN:
         expected &= (standing or as_before) and rest.steady_for > CONFIRMING_TIME
-    elif not (calm or standing or (rested and as_before)):
-        expected &= rest.steady_for > CONFIRMING_TIME  # a car on a smooth road is steady for a moment too
-    jumped = rest.steady_for > LONG_STEADY and abs(turn_rate) < LARGEST_JUMP and (standing or as_before)
+    elif rest.level_for < STEADY_TIME or not (calm or standing or (rested and as_before)):
+        expected &= rest.steady_for > CONFIRMING_TIME  # a car or a ship is steady for a moment too
+    is_small = min(abs(turn_rate), abs(turn_rate + rest.ambiguous_rate)) < LARGEST_JUMP
+    # Of two steady rates, the one nearer the given bias is the rest, and the other was a turn.
+    believed = vec3.dot(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(rest.given_bias)), up)
+    is_likelier = abs(believed + turn_rate) < abs(believed)
+    jumped = rest.steady_for > LONG_STEADY and (is_small or is_likelier) and (standing or as_before)
     if rest.trend.count > 4:
         field_rate, resolution = _slope(rest.trend)
         sure, unmoved = resolution < GYRO_DRIFT, field_rate < max(3.0 * resolution, SLOWEST_TURN)
@@ -164,23 +181,25 @@ def observe(
         rest.resting = unmoved and (expected or rest.trend.vouched_for > STEADY_TIME)
         not_turning = rest.resting and sure
     else:
-        rest.resting = not_turning = quiet and (expected or jumped)
-        if not_turning and not expected:
+        rest.resting = not_turning = quiet and (expected or (jumped and not by_heading))
+        if not_turning and not expected and is_small:
             rest.ambiguous_rate += turn_rate
+        elif not_turning and not expected:
+            rest.ambiguous_turn += turn_rate * rest.believed_for
     if not rest.resting:
         return
     fraction = elapsed / MEMORY if rested else 1.0
     rest.resting_roughness += fraction * (rest.roughness - rest.resting_roughness)
     rest.since_rest = 0.0
-    _observe_bias(rest, belief, up, density**2 / elapsed + rest.gyro_variance, not_turning)
+    _observe_bias(rest, belief, up, density**2 / elapsed + rest.gyro_variance, not_turning and not by_heading)
 
 
 @kernel
-def observe_idling(rest: RestSource, belief: Belief, up: Vec, given_bias: Vec) -> None:
+def observe_idling(rest: RestSource, belief: Belief, up: Vec) -> None:
     """A steady turn looks the same, so the vertical rate must be about as small as the other axes' bias."""
-    if rest.steady_for < STEADY_TIME or rest.accel_variance > IDLING_WOBBLE**2:
+    if min(rest.steady_for, rest.level_for) < STEADY_TIME or rest.accel_variance > IDLING_WOBBLE**2:
         return
-    rate = vec3.subtract(vec3.load(rest.earlier_gyro[1]), given_bias)
+    rate = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(rest.given_bias))
     credible = abs(vec3.dot(rate, up)) < 2.0 * vec3.norm(vec3.cross(rate, up)) + GYRO_DRIFT
     # At first it says little: a car on a smooth road is steady for a moment too.
     variance = rest.gyro_variance + (LARGEST_JUMP * (STEADY_TIME / rest.steady_for) ** 2) ** 2

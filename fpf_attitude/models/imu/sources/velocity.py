@@ -57,6 +57,7 @@ class VelocitySource(Struct):
     force: Array = zeros(3)  # smoothed once, in the level frame
     lasting_force: Array = zeros(3)  # smoothed twice
     travel: float  # its square beyond what the tilt's uncertainty explains, with its peaks held
+    pull: float  # the square of what turns the lasting velocity, likewise
     swing: Array = zeros(3)  # L (ω × r) at the last window's end
     slow_part: Array = zeros(3)
     shake: float  # mean square of the velocity to and fro
@@ -67,7 +68,7 @@ def restart(source: VelocitySource, belief: Belief) -> None:
     """While the tilt is too uncertain to integrate the force."""
     for smoothed in (source.force, source.lasting_force, source.slow_part):
         vec3.store(smoothed, vec3.ZERO)
-    source.shake, source.travel = source.tuning.first_shake**2, 0.0
+    source.shake, source.travel, source.pull = source.tuning.first_shake**2, 0.0, 0.0
     process.restart_velocity(belief, vec3.ZERO, FIRST_SPEED, 0.5 * source.tuning.first_shake)
 
 
@@ -112,6 +113,8 @@ def predict(source: VelocitySource, belief: Belief, window: Window, conditions: 
     unmoved /= 1.0 + (conditions.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
     first, second = LASTING_VELOCITY, LASTING_VELOCITY + 1
     x, y, turn = belief.states[first], belief.states[second], strapdown.turned(window)[2]
+    source.pull *= math.exp(-elapsed / tuning.travel_memory)
+    source.pull = max((x * x + y * y) * (turn / elapsed) ** 2, source.pull)
     kept = math.exp(-elapsed * unmoved / FADING)
     along, across = kept * math.cos(turn), kept * math.sin(turn)
     belief.states[first], belief.states[second] = along * x - across * y, across * x + along * y

@@ -28,7 +28,6 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 FASTEST = 150.0  # m/s
 STANDING = 0.005  # m/s
-LEAST_SCALE = 0.1
 SMOOTH = 0.02  # m/s of noise: in a rougher signal a step is no news
 HARDEST = 4.0  # m/s²
 SIDEWAYS_MEMORY = 10.0  # s for which an axis counts as measured after it has read more than 0
@@ -41,6 +40,7 @@ class WheelSource(Struct):
     inbox: Inbox  # a deviation is infinite where a reading has gone missing
     speed: float  # the latest
     restarted: bool
+    earlier: Array = zeros(3)  # the readings of the cycle before
     moved_at: Array = zeros(3) - math.inf  # when each axis last read more than 0
 
 
@@ -101,6 +101,7 @@ def observe(
         stddev = 0.2 * vec3.norm(start) + 1.0
         process.restart_velocity(belief, start, stddev, stddev)
         source.restarted = True
+        vec3.store(source.earlier, measured)
     lag = strapdown.now(sensor) - readings.time + values[WHEEL_DELAY]
     since = history.since(past, lag)
     if holonomic and readings.count > 1:  # the readings' mean takes out much of a gait
@@ -120,8 +121,9 @@ def observe(
         process.relate_velocity(belief, row, along, since.impulse)
         if holonomic:  # or else a turn of the forward axis counts only with a sideways velocity that is error
             vehicle.relate_turn(body, belief, row, vec3.cross(along, velocity), True)
-        # With the prediction in place of the reading, whose noise would correlate with the innovation.
+        # The errors of this reading and of the prediction are both in the innovation, and would bias the fit.
         per_parameter = belief.observations.per_parameter[row]
-        per_parameter[WHEEL_SCALE] = -predicted / max(values[WHEEL_SCALE], LEAST_SCALE)
+        per_parameter[WHEEL_SCALE] = -source.earlier[axis]
         per_parameter[WHEEL_DELAY] = -vec3.dot(along, since.acceleration)
         per_parameter[LEVER_ARM] = -swing[axis]
+    vec3.store(source.earlier, measured)

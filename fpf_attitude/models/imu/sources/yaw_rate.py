@@ -36,8 +36,6 @@ MEMORY = 120.0  # s of motion, for the noise and the ratio: several floors and b
 FIRST_NOISE = 0.01  # rad/s/√Hz in the first second, until the noise has shown
 POOR = 0.012  # rad/s/√Hz: beyond it they drift by more than a fair gyro, and count for ever less
 SLIP = 0.1  # √s: of the turn that the wheels report in excess, and of a sideways velocity over a metre
-MISMATCH_WALK = 1e-4  # rad/m/√s, with the load and the floor
-SCALE_WALK = 1e-3  # 1/√s, likewise
 BEND = 0.02  # rad/s, smoothed: more than vibration leaves
 TURNING = 0.1  # rad/s: faster than any gyro's bias
 TELLING = 0.3  # rad²/s of such turning, about a quarter of a turn, before the two rates' ratio counts
@@ -140,8 +138,6 @@ def _observe_rate(
     noise = _follow_noise(source, innovation, covered)
     noise += SLIP**2 * (((ratio(source) - 1.0) * rate) ** 2 + velocity[LEFT] ** 2)
     mistimed = (TIMING + abs(constants.values[WHEEL_DELAY])) * source.spin_up
-    for index, walk in ((WHEEL_MISMATCH, MISMATCH_WALK), (WHEEL_YAW_SCALE, SCALE_WALK)):
-        constants.covariance[index, index] += walk**2 * covered
     variance = noise / covered + mistimed**2
     row = add_observation(belief, Source.YAW_RATE.value, innovation, variance, GATE, MOVES_ALL)
     up = so3.rotate(vehicle.to_sensor(body, constants.values), vec3.UP)
