@@ -22,7 +22,7 @@ from fpf_attitude.models.imu.model import ImuModel
 SCRAMBLING = 2.0
 STEP = 1.7  # of the first pass over the constants; each further pass takes its square root
 LEAST_GAIN = 0.001  # of the error, for a step to be taken
-AIDED = ("wheels", "constraint", "ground", "drag", "gnss")  # sources that the scoreboard does not run
+AIDED = ("wheels", "constraint", "ground", "gnss")  # sources that the scoreboard does not run
 
 
 def mean_errors(data: Path, constants: Constants, sets: list[DataSet]) -> np.ndarray:

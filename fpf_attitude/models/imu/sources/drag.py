@@ -17,25 +17,23 @@ from fpf_attitude.models.imu.state import ACCEL_BIAS, HEIGHT, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
-DENSITY = 0.18  # m/s²/√Hz: what the rotors shake, and what this simple law leaves out
-GUSTS = 0.4  # m/s/√s: a light breeze
-FIRST_SPEED = 2.5  # m/s: an unhurried flight
-AIRSPEED = 20.0  # m/s/√Hz, its top speed, with which the velocity is held at zero; a tenth for the vertical
-
-
-class Tuning(Struct):
-    drag: float = 0.27  # 1/s. It is not learnt, as less drag and more speed would explain any residual
+# Real ones have from half to one and a half times this. Too much only leans on gravity, as with no platform,
+# while too little turns every residual into speed. It is not learnt, as less would explain any residual.
+DRAG = 0.35  # 1/s: a lean of 20° at 10 m/s
+DENSITY = 0.2  # m/s²/√Hz: what the rotors shake, and what this simple law leaves out
+GUSTS = 0.5  # m/s/√s: a light breeze
+FIRST_SPEED = 5.0  # m/s: a wind, or an unhurried flight
+AIRSPEED = 10.0  # m/s/√Hz, a brisk flight, with which the velocity is held at zero; a tenth for the vertical
 
 
 class DragSource(Struct):
-    tuning: Tuning
     report: Report
     rate: Array = zeros(3)  # at the end of the last window, in the sensor's axes
 
 
 @kernel
 def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle) -> None:
-    tuning, window = source.tuning, sensor.window
+    window = sensor.window
     force, velocity = strapdown.mean_force(window), vehicle.mean_velocity(belief, window)
     spin_up = vec3.scale(vec3.subtract(vec3.load(sensor.rate), vec3.load(source.rate)), 1.0 / window.duration)
     vec3.store(source.rate, vec3.load(sensor.rate))
@@ -47,9 +45,9 @@ def observe(source: DragSource, belief: Belief, sensor: Strapdown, body: Vehicle
     variance = source.report.inflation * DENSITY**2 / window.duration
     for axis in (FORWARD, LEFT):
         along = vec3.load(body.axes[axis])
-        innovation = -vec3.dot(along, vec3.add(felt, velocity, tuning.drag))
+        innovation = -vec3.dot(along, vec3.add(felt, velocity, DRAG))
         row = add_observation(belief, Source.DRAG.value, innovation, variance, GATE, MOVES_UNGUARDED)
-        vehicle.relate_velocity(body, belief, window, row, axis, tuning.drag)
+        vehicle.relate_velocity(body, belief, window, row, axis, DRAG)
         vehicle.relate_turn(body, belief, row, vec3.cross(along, felt), False)
         per_parameter = belief.observations.per_parameter[row]
         per_parameter[HEIGHT] = -vec3.dot(along, swung)
