@@ -136,7 +136,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     )
     drift.follow(model.output.drift, belief, up, window.duration, bias_is_seen)
     travel = 0.0 if conditions.velocity_measured or conditions.platform != ANY else model.velocity.travel
-    ageing.advance(model.ageing, belief, window.duration, conditions.tumbling > 0.0)
+    ageing.advance(model.ageing, belief, window.duration, conditions.tumbling > 0.0, model.vertical.usual)
     inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
     if belief.ring.is_open and (conditions.by_wheels or model.wheels.restarted):
         # The ring's mean shortens the GNSS velocity. What the wheels' scale may not take up, the tilt would.

@@ -18,7 +18,6 @@ AGEING = 0.002  # 1/√s, as a share of the prior: with temperature, load and we
 PERIOD = 5.0  # s between steps of ageing, as each solves a system of equations
 LATELY = 10.0  # s of motion from which the pace is judged
 SLOWEST = 3600.0  # s
-# Unless the body tumbles, smaller scales of both sensors seem to explain any motion that is not modelled.
 SLOWEST_SCALE = 600.0  # s
 
 
@@ -28,16 +27,28 @@ class Ageing(Struct):
 
 
 @kernel
-def advance(ageing: Ageing, belief: Belief, elapsed: float, tumbles: bool) -> None:
+def advance(ageing: Ageing, belief: Belief, elapsed: float, tumbles: bool, up: Array) -> None:
+    """`up` is the usual vertical, in the sensor's axes."""
     constants, motion = belief.parameters, belief.motion
     ageing.waited += elapsed
     for index in range(GYRO_MATRIX, PARAMETER_COUNT):
         variance = constants.covariance[index, index]
         motion.drift[index] = AGEING**2 * ageing.waited * max(ageing.new_sensor[index] - variance, 0.0)
-        is_scale = index < ACCEL_BIAS or ACCEL_SCALE <= index < MOUNTING
-        constants.least_offer[index] = (
-            variance * LATELY / (SLOWEST_SCALE if is_scale and not tumbles else SLOWEST)
-        )
+        slowest = SLOWEST if tumbles else _slowest_when_level(index, up)
+        constants.least_offer[index] = variance * LATELY / slowest
         constants.offered[index] *= 1.0 - min(elapsed / LATELY, 1.0)
     if ageing.waited > PERIOD:
         motion.parameters_drift, ageing.waited = True, 0.0
+
+
+@kernel
+def _slowest_when_level(index: int, up: Array) -> float:
+    """Smaller scales of both sensors explain any push that goes with rocking, as that of waves does.
+
+    So until the body tumbles, a scale is learnt only as far as its axis is the vertical.
+    """
+    if index < ACCEL_BIAS:
+        return SLOWEST_SCALE * up[(index - GYRO_MATRIX) % 3] ** 2 + 1e-9
+    if ACCEL_SCALE <= index < MOUNTING:
+        return SLOWEST_SCALE * up[index - ACCEL_SCALE] ** 2 + 1e-9
+    return SLOWEST

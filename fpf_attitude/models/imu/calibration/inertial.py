@@ -50,7 +50,10 @@ def pace_learning(
     accel = vec3.add(vec3.load(constants.values[ACCEL_BIAS:]), vec3.load(constants.step[ACCEL_BIAS:]), 1.0)
     accel = vec3.subtract(accel, vec3.load(constants.shrinkage.values))
     gyro = vec3.norm(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(calibration.given_bias)))
-    calibrated = calibration.calibrated = _chance_of_calibrated(tuning, vec3.norm(accel), gyro)
+    proved = vec3.norm(accel) if calibration.raw else _proved_size(belief, accel)
+    # A measured velocity soon proves a real bias. Without one, to wait for that would take too long.
+    shown = proved if conditions.velocity_measured else vec3.norm(accel)
+    calibrated = calibration.calibrated = _chance_of_calibrated(tuning, shown, gyro)
     if calibrated > SURELY:
         calibration.raw = False
     elif calibrated < 0.5 and not (calibration.raw or calibration.done or conditions.never_rested):
@@ -58,7 +61,6 @@ def pace_learning(
         for index in range(GYRO_MATRIX, MOUNTING):
             constants.covariance[index, index] += calibration.widening[index]
     if not calibration.done:
-        proved = vec3.norm(accel) if calibration.raw else _proved_size(belief, accel)
         constants.shrinkage.share = _chance_of_calibrated(tuning, proved, gyro)
     settled = tuning.settled * (MEASURED if conditions.velocity_measured else 1.0)
     constants.inflation = 1.0 + calibrated * (travel / CALM**2 + conditions.tilt_variance / settled**2)
