@@ -90,7 +90,7 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     belief.guard.offset = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
     model.inertial.given_bias[:] = model.output.bias.measured[:] = settings.initial_gyro_bias
-    model.output.drift.bias[:] = model.rest.given_bias[:] = settings.initial_gyro_bias
+    model.warming.bias[:] = model.rest.given_bias[:] = settings.initial_gyro_bias
     shrinkage = belief.parameters.shrinkage
     shrinkage.first, shrinkage.values[:] = state.ACCEL_BIAS, settings.accel_bias
     shrinkage.variance = CALIBRATED_ACCEL_BIAS**2

@@ -20,11 +20,11 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, vehicle
 from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.inbox import SILENCE
-from fpf_attitude.models.imu.calibration import ageing, inertial
+from fpf_attitude.models.imu.calibration import ageing, inertial, warming
 from fpf_attitude.models.imu.integrity import life, monitor
 from fpf_attitude.models.imu.model import ANY, MULTIROTOR, WHEELED, ImuModel, reports
 from fpf_attitude.models.imu.north import owner
-from fpf_attitude.models.imu.output import attitude, correction, drift
+from fpf_attitude.models.imu.output import attitude, correction
 from fpf_attitude.models.imu.recovery import WIDE_TILT
 from fpf_attitude.models.imu.sources import (
     constraint,
@@ -134,7 +134,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
         or in_use(model.rest.report, 1.0)
         or in_use(model.yaw_rate.report, SILENCE)
     )
-    drift.follow(model.output.drift, belief, up, window.duration, bias_is_seen)
+    warming.predict(model.warming, belief, up, bias_is_seen)
     travel = 0.0 if conditions.velocity_measured or conditions.platform != ANY else model.velocity.travel
     ageing.advance(model.ageing, belief, window.duration, conditions.tumbling > 0.0, model.vertical.usual)
     inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
@@ -167,7 +167,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
         ):
             inbox.empty(box)
     if field.in_use(model.field) or model.north.state == owner.TRUE:
-        model.rest.ambiguous_turn = model.rest.ambiguous_rate = model.output.drift.stddev = 0.0
+        model.rest.ambiguous_turn = model.rest.ambiguous_rate = 0.0
     monitor.resume(model, belief)
     correction.apply(model, belief, PERIOD)
     strapdown.resume(model.strapdown, belief)

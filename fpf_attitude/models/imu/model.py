@@ -10,6 +10,7 @@ from fpf_attitude.models.imu.aids.history import History
 from fpf_attitude.models.imu.alignment import Alignment
 from fpf_attitude.models.imu.calibration.ageing import Ageing
 from fpf_attitude.models.imu.calibration.inertial import InertialCalibration
+from fpf_attitude.models.imu.calibration.warming import Warming
 from fpf_attitude.models.imu.guard import Vertical
 from fpf_attitude.models.imu.gyro_trust import GyroTrust
 from fpf_attitude.models.imu.integrity.state import Integrity
@@ -54,6 +55,7 @@ class ImuModel(Struct):
     vertical: Vertical
     inertial: InertialCalibration
     ageing: Ageing
+    warming: Warming
     standstill: Standstill
     alignment: Alignment
     tilt_monitor: TiltMonitor

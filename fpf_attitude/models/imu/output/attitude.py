@@ -9,7 +9,6 @@ from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.models.imu.output.bias import PublishedBias
-from fpf_attitude.models.imu.output.drift import Drift
 from fpf_attitude.models.imu.strapdown import Strapdown
 
 FASTEST = math.radians(4.0)  # rad/s against the gyro
@@ -20,7 +19,6 @@ class Output(Struct):
     yaw: float
     to_world: Array = identity_quat()  # from the level frame: that yaw, and the tilt that goes with `bias`
     bias: PublishedBias
-    drift: Drift
     rate_offset: Array = zeros(3)  # the published rate less the strapdown's
     yaw_rate: float  # its vertical part
     yaw_gained: float  # by that, in this window

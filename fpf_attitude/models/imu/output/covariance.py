@@ -34,8 +34,7 @@ def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     tilt_variance, heading_variance = monitor.doubt(model, belief)
     tilt_variance += model.tilt_monitor.error**2 / 4.0
     heading_variance += model.tilt_monitor.error**2 / 4.0
-    heading_variance += model.rest.ambiguous_turn**2 / 4.0 + model.output.drift.stddev**2
-    heading_variance += (yaw(model, belief) - model.output.yaw) ** 2
+    heading_variance += model.rest.ambiguous_turn**2 / 4.0 + (yaw(model, belief) - model.output.yaw) ** 2
     travel = min(model.velocity.travel + model.velocity.pull, STANDARD_GRAVITY**2)
     travel *= 0.0 if model.conditions.velocity_measured else 1.0 - model.conditions.tumbling
     undecided = 0.0 if model.conditions.aided else model.trust.undecided
