@@ -213,11 +213,11 @@ def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
     if not moves:
         standing = by_wheels and model.wheels.speed < wheels.STANDING
         rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel, by_heading)
-    if by_wheels and is_blind and not (moves or model.rest.resting):
-        standstill.observe(model.standstill, belief, model.strapdown.window, up, density)
-        return
-    model.standstill.duration = 0.0
-    if is_blind and not (moves or rest.has_rested(model.rest)):
+    stands = by_wheels and is_blind and not moves
+    standstill.watch(model.standstill, belief, model.strapdown.window, up, stands)
+    if stands and not model.rest.resting:
+        standstill.observe(model.standstill, belief, elapsed, up, density)
+    elif is_blind and not (moves or rest.has_rested(model.rest)):
         rest.observe_idling(model.rest, belief, up)
 
 

@@ -28,4 +28,6 @@ def predict(warming: Warming, belief: Belief, up: Vec, is_seen: bool) -> None:
         vec3.store(warming.bias, bias)
         return
     change = MARGIN * vec3.norm(vec3.cross(vec3.subtract(bias, vec3.load(warming.bias)), up))
-    add_noise_along(belief, BIAS, up, max(min(change, BIAS_STDDEV) ** 2 - variance_along(belief, BIAS, up), 0.0))
+    add_noise_along(
+        belief, BIAS, up, max(min(change, BIAS_STDDEV) ** 2 - variance_along(belief, BIAS, up), 0.0)
+    )

@@ -109,7 +109,8 @@ def _decide_turn(integrity: Integrity, turn: Turn, subject: int) -> None:
         if own.fault.is_current and own.fault.reason == fault.TURN:  # it was named before the third had voted
             own.fault.reason, own.fault.is_current = fault.NONE, False
         return
-    if subject == life.YAW_RATE or (each.votes < 0 and turn.is_input_outvoted):
+    has_wrong_speed = own.state == life.REJECTED and own.reason == fault.SPEED  # which no gyro can cause
+    if subject == life.YAW_RATE or has_wrong_speed or (each.votes < 0 and turn.is_input_outvoted):
         _object_to(integrity, subject, each)
         return
 

@@ -9,11 +9,13 @@ from __future__ import annotations
 from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.maths import so3, vec3
+from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.integrity import log
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.output import attitude, bias, covariance
+from fpf_attitude.models.imu.sources import standstill
 from fpf_attitude.models.imu.sources.report import in_use
 
 RECOVERING_TIME = 3.0  # s after a loss in which the output may jump
@@ -28,15 +30,20 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
     shown = attitude.current(output, sensor)
     bias.update(output.bias, belief, model.rest.resting)
     x, y, z = vec3.load(output.bias.turn) if model.tracking and not output.immediate else vec3.ZERO
+    holding = 0.0
     if _has_heading_source(model) or output.immediate or sensor.window.duration == 0.0:
         output.yaw = covariance.yaw(model, belief) + z * (model.north.state != owner.TRUE)
     else:
         output.yaw += vec3.combine(sensor.window.axes, vec3.load(output.rate_offset))[2]
-        if not model.tracking:  # the update of a wide belief also turns the level frame about the vertical
+        if model.tracking:
+            turned = strapdown.turned(sensor.window)[2] + output.yaw_gained
+            holding = standstill.holding_rate(model.standstill, turned, sensor.window.duration)
+        else:  # the update of a wide belief also turns the level frame about the vertical
             output.yaw -= so3.twist(so3.multiply(level, so3.inverse(so3.load(sensor.level))))
     so3.store(output.to_world, so3.multiply(so3.about_z(output.yaw), so3.from_mrp((x, y, 0.0))))
     if not output.immediate:
         offset = vec3.transform(sensor.gyro_matrix, bias.withheld(output.bias, belief))
+        offset = vec3.add(offset, so3.unrotate(level, vec3.UP), holding)
         vec3.store(output.rate_offset, offset)
         output.yaw_rate = so3.rotate(level, offset)[2]
     erred = model.trust.error > SUDDEN and model.trust.since_error < RECOVERING_TIME

@@ -24,7 +24,7 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import process
+from fpf_attitude.models.imu import process, strapdown
 from fpf_attitude.models.imu.aids import repeats
 from fpf_attitude.models.imu.calibration import iron_fit, magnetometer
 from fpf_attitude.models.imu.calibration.magnetometer import Calibrator
@@ -144,6 +144,9 @@ def predict(
     if not owner.is_aided(north):
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
+    else:  # iron that is not yet known moves the field as the body turns, which must not bend a true north
+        turn = abs(strapdown.turned(window)[2])
+        add_noise(belief, FIELD_OFFSET, 1, source.calibrator.heading_variance * turn)
     bias, tilted = vec3.load(belief.states[BIAS:]), math.hypot(belief.correction[0], belief.correction[1])
     bias_change = vec3.dot(up, vec3.subtract(bias, vec3.load(source.last_bias)))
     vec3.store(source.last_bias, bias)

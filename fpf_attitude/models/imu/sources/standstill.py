@@ -4,6 +4,8 @@
 
 Sway goes to and fro, so smoothing takes out most of it, and what is left is the noise. This applies while no
 input shows the heading, and while the rate is one that a bias could have: the robot may be turned by hand.
+
+A bias that is being learnt lags, and that would add up. So the published yaw is also led back.
 """
 
 from __future__ import annotations
@@ -21,30 +23,53 @@ from fpf_attitude.models.imu.state import BIAS, Source
 from fpf_attitude.models.imu.strapdown import Window
 
 SMOOTHING = 2.0  # s: about one sway
+STAGES = 3
+SETTLING = STAGES * SMOOTHING
+NUDGE = math.radians(0.5)  # beyond the sway: a larger turn is real, and is kept
 
 
 class Standstill(Struct):
     duration: float
-    rates: Array = zeros(3)  # about the vertical, as read: smoothed once, twice and three times
+    rates: Array = zeros(STAGES)  # about the vertical, as read: smoothed once, twice and three times
     sway: float  # the mean square between the last two
+    turn: float  # rad of published yaw, from where it is held
+    turn_square: float  # its mean square
 
 
 @kernel
-def observe(source: Standstill, belief: Belief, window: Window, up: Vec, density: float) -> None:
-    """`density` is the gyro's noise."""
+def watch(source: Standstill, belief: Belief, window: Window, up: Vec, stands: bool) -> None:
+    if not stands:
+        source.duration = 0.0
+        return
     rates, elapsed, bias = source.rates, window.duration, vec3.dot(vec3.load(belief.states[BIAS:]), up)
     if source.duration == 0.0:
         linalg.fill(rates, bias)
-        source.sway = 0.0
+        source.sway = source.turn = source.turn_square = 0.0
     source.duration += elapsed
     fraction, rate = min(elapsed / SMOOTHING, 1.0), vec3.dot(vec3.load(window.gyro), up) / elapsed
-    for stage in range(len(rates)):
+    for stage in range(STAGES):
         rate = rates[stage] = rates[stage] + fraction * (rate - rates[stage])
     source.sway += fraction * ((rates[1] - rates[2]) ** 2 - source.sway)
-    innovation = rates[1] - bias
-    if abs(innovation) > LARGEST_JUMP + 3.0 * math.sqrt(variance_along(belief, BIAS, up)):
+    if abs(rates[1] - bias) > LARGEST_JUMP + 3.0 * math.sqrt(variance_along(belief, BIAS, up)):
         source.duration = 0.0
-    if source.duration > len(rates) * SMOOTHING:
+
+
+@kernel
+def observe(source: Standstill, belief: Belief, elapsed: float, up: Vec, density: float) -> None:
+    """`density` is the gyro's noise."""
+    if source.duration > SETTLING:
+        innovation = source.rates[1] - vec3.dot(vec3.load(belief.states[BIAS:]), up)
         variance = (density**2 + 2.0 * SMOOTHING * source.sway) / elapsed
         row = add_observation(belief, Source.REST.value, innovation, variance, NO_GATE, MOVES_ALL)
         vec3.store(belief.observations.per_state[row][BIAS:], up)
+
+
+@kernel
+def holding_rate(source: Standstill, turned: float, elapsed: float) -> float:
+    """What to add to the published yaw rate, after the published yaw has `turned` in the last window."""
+    if source.duration <= SETTLING:
+        return 0.0
+    limit = NUDGE + 2.0 * math.sqrt(source.turn_square)
+    source.turn = min(max(source.turn + turned, -limit), limit)
+    source.turn_square += min(elapsed / SETTLING, 1.0) * (source.turn**2 - source.turn_square)
+    return -source.turn / SETTLING

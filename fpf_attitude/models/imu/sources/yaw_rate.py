@@ -37,6 +37,7 @@ FIRST_NOISE = 0.01  # rad/s/√Hz in the first second, until the noise has shown
 POOR = 0.012  # rad/s/√Hz: beyond it they drift by more than a fair gyro, and count for ever less
 SLIP = 0.1  # √s: of the turn that the wheels report in excess, and of a sideways velocity over a metre
 CREEP = 0.001  # rad/m √s: tyres creep unequally, by a thousandth over a track of a metre
+BEND = 0.02  # rad/s, smoothed: more than vibration leaves
 TURNING = 0.1  # rad/s: faster than any gyro's bias
 TELLING = 0.3  # rad²/s of such turning, about a quarter of a turn, before the two rates' ratio counts
 SKIDDING = 0.25  # by which that ratio differs from 1: more than any track is mismeasured
@@ -54,6 +55,8 @@ class YawRateSource(Struct):
     rate: float  # the gyro's in the latest window
     earlier_rate: float  # and in the one before
     spin_up: float  # rad/s² between the two
+    mean_rate: float  # the gyro's and the wheels', smoothed
+    mean_reading: float
     innovation: float  # smoothed
     lasting: float  # and smoothed again
     noise: float  # (rad/s)²/Hz
@@ -92,6 +95,8 @@ def watch(source: YawRateSource, belief: Belief, sensor: Strapdown, up: Vec, ste
     noise = readings.noise * math.sqrt(inbox.interval(readings) / span)
     rate = strapdown.turned(sensor.window)[2] / elapsed
     source.rate, source.earlier_rate, source.spin_up = rate, source.rate, (rate - source.rate) / elapsed
+    source.mean_rate += elapsed / SMOOTHING * (rate - source.mean_rate)
+    source.mean_reading += elapsed / SMOOTHING * (readings.value[0] - source.mean_reading)
     fastest = MOST_RATIO * (abs(rate) + SLOWEST_TURN)
     fastest += 2.0 * math.sqrt(variance_along(belief, BIAS, up))
     source.turns = SLOWEST_TURN + 3.0 * noise < abs(source.steady_rate) < fastest
@@ -139,8 +144,9 @@ def _observe_rate(
     row = add_observation(belief, Source.YAW_RATE.value, innovation, variance, GATE, MOVES_ALL)
     up = so3.rotate(vehicle.to_sensor(body, constants.values), vec3.UP)
     vec3.store(belief.observations.per_state[row][BIAS:], vec3.scale(up, -scale))
-    # This window's vibration is in the innovation too, and a smaller scale would seem to explain it.
-    belief.observations.per_parameter[row, WHEEL_YAW_SCALE] = source.earlier_rate
+    # A smaller scale would seem to explain this window's noise, and on a straight way any vibration or bias.
+    bends = min(abs(source.mean_rate), abs(source.mean_reading)) > BEND
+    belief.observations.per_parameter[row, WHEEL_YAW_SCALE] = source.earlier_rate * bends
     belief.observations.per_parameter[row, WHEEL_MISMATCH] = speed
 
 
