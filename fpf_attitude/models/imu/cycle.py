@@ -202,21 +202,24 @@ def _assess_inputs(model: ImuModel) -> None:
 @kernel
 def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
     """Unless an aid says that the vehicle moves."""
-    by_wheels, elapsed = model.conditions.by_wheels, model.strapdown.window.duration
-    if model.conditions.has_aids:
+    conditions, window, density = model.conditions, model.strapdown.window, model.process.gyro_noise_density
+    if conditions.has_aids:
         yaw_rate.watch(model.yaw_rate, belief, model.strapdown, up, model.rest.steady_for)
-    moves = model.yaw_rate.turns and model.conditions.has_aids and life.is_allowed(model.integrity.yaw_rate)
-    moves |= by_wheels and wheels.shows_travel(model.wheels)
-    moves |= model.conditions.by_gnss and model.gnss.speed > MOVING
-    by_heading, density = model.conditions.by_heading, model.process.gyro_noise_density
-    is_blind = not (by_heading or model.conditions.by_field)
+    has_yaw_rate = conditions.has_aids and life.is_allowed(model.integrity.yaw_rate)
+    moves = has_yaw_rate and model.yaw_rate.turns
+    moves |= conditions.by_wheels and wheels.shows_travel(model.wheels)
+    moves |= conditions.by_gnss and model.gnss.speed > MOVING
+    conditions.wheels_stand = conditions.by_wheels and model.wheels.speed < wheels.STANDING
+    conditions.wheels_deny_turn = (
+        conditions.wheels_stand and has_yaw_rate and yaw_rate.reads_no_turn(model.yaw_rate)
+    )
     if not moves:
-        standing = by_wheels and model.wheels.speed < wheels.STANDING
-        rest.observe(model.rest, belief, elapsed, up, density, standing, model.velocity.travel, by_heading)
-    stands = by_wheels and is_blind and not moves
-    standstill.watch(model.standstill, belief, model.strapdown.window, up, stands)
+        rest.observe(model.rest, belief, window.duration, up, density, model.velocity.travel, conditions)
+    is_blind = not (conditions.by_heading or conditions.by_field)
+    stands = conditions.by_wheels and is_blind and not moves
+    standstill.watch(model.standstill, belief, window, up, stands)
     if stands and not model.rest.resting:
-        standstill.observe(model.standstill, belief, elapsed, up, density)
+        standstill.observe(model.standstill, belief, window.duration, up, density)
     elif is_blind and not (moves or rest.has_rested(model.rest)):
         rest.observe_idling(model.rest, belief, up)
 

@@ -14,6 +14,8 @@ class Conditions(Struct):
     by_field: bool
     by_heading: bool
     by_wheels: bool  # a valid wheel speed is in use
+    wheels_stand: bool  # and it is 0, which vibration then cannot contradict
+    wheels_deny_turn: bool  # their yaw rate is 0 too, from a driver that fills it in
     by_gnss: bool
     aided: bool  # by either
     flying: bool  # a multirotor in the air, with no GNSS

@@ -26,6 +26,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.sources.report import NO_GATE, Report
 from fpf_attitude.models.imu.state import BIAS, Source
 from fpf_attitude.models.imu.strapdown import Strapdown, Window
@@ -147,14 +148,11 @@ def observe(
     elapsed: float,
     up: Vec,
     density: float,
-    standing: bool,
     travel: float,
-    by_heading: bool,
+    conditions: Conditions,
 ) -> None:
-    """`standing` says that the wheels do not turn, which vibration then cannot contradict.
-
-    An outside heading shows the bias about the vertical by itself, and a slow turn too.
-    """
+    """An outside heading shows the bias about the vertical by itself, and a slow turn too."""
+    standing, by_heading = conditions.wheels_stand, conditions.by_heading
     if rest.steady_for < STEADY_TIME:
         return
     turn_rate, rested = vec3.dot(_residual(rest, belief), up), has_rested(rest)
@@ -169,6 +167,7 @@ def observe(
     elif rest.level_for < STEADY_TIME or not (calm or standing or (rested and as_before)):
         expected &= rest.steady_for > CONFIRMING_TIME  # a car or a ship is steady for a moment too
     is_small = min(abs(turn_rate), abs(turn_rate + rest.ambiguous_rate)) < LARGEST_JUMP
+    expected |= is_small and conditions.wheels_deny_turn
     # Of two steady rates, the one nearer the given bias is the rest, and the other was a turn.
     believed = vec3.dot(vec3.subtract(vec3.load(belief.states[BIAS:]), vec3.load(rest.given_bias)), up)
     is_likelier = abs(believed + turn_rate) < abs(believed)

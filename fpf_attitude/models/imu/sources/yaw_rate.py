@@ -83,6 +83,11 @@ def has_reading(source: YawRateSource, now: float) -> bool:
 
 
 @kernel
+def reads_no_turn(source: YawRateSource) -> bool:
+    return has_reading(source, source.inbox.time) and abs(source.steady_rate) < SLOWEST_TURN
+
+
+@kernel
 def watch(source: YawRateSource, belief: Belief, sensor: Strapdown, up: Vec, steady_for: float) -> None:
     """Sets `turns`: the wheels turn the robot, however steady the IMU's readings are.
 
