@@ -147,13 +147,6 @@ DEPARTURES = [
         moments=("at rest", "askew, with a mast", "askew, with fixes"),
     ),
     Departure(
-        "the yaw rate's scale multiplies the window before, whose noise is not in the innovation",
-        (Source.YAW_RATE,),
-        ("wheel_yaw_scale",),
-        within=1.5,
-        moments=("askew, with a mast", "askew, with fixes"),
-    ),
-    Departure(
         "a turn of the forward axis counts only with a sideways velocity, which is mostly error",
         (Source.WHEELS,),
         ("tilt",),

@@ -53,8 +53,7 @@ class YawRateSource(Struct):
     steady_rate: float  # its mean while the IMU's readings have been steady, lately
     turns: bool
     rate: float  # the gyro's in the latest window
-    earlier_rate: float  # and in the one before
-    spin_up: float  # rad/s² between the two
+    spin_up: float  # rad/s², since the one before
     mean_rate: float  # the gyro's and the wheels', smoothed
     mean_reading: float
     innovation: float  # smoothed
@@ -99,7 +98,7 @@ def watch(source: YawRateSource, belief: Belief, sensor: Strapdown, up: Vec, ste
     source.steady_rate += min(elapsed / span, 1.0) * (readings.value[0] * fresh - source.steady_rate)
     noise = readings.noise * math.sqrt(inbox.interval(readings) / span)
     rate = strapdown.turned(sensor.window)[2] / elapsed
-    source.rate, source.earlier_rate, source.spin_up = rate, source.rate, (rate - source.rate) / elapsed
+    source.rate, source.spin_up = rate, (rate - source.rate) / elapsed
     source.mean_rate += elapsed / SMOOTHING * (rate - source.mean_rate)
     source.mean_reading += elapsed / SMOOTHING * (readings.value[0] - source.mean_reading)
     fastest = MOST_RATIO * (abs(rate) + SLOWEST_TURN)
@@ -149,9 +148,9 @@ def _observe_rate(
     row = add_observation(belief, Source.YAW_RATE.value, innovation, variance, GATE, MOVES_ALL)
     up = so3.rotate(vehicle.to_sensor(body, constants.values), vec3.UP)
     vec3.store(belief.observations.per_state[row][BIAS:], vec3.scale(up, -scale))
-    # A smaller scale would seem to explain this window's noise, and on a straight way any vibration or bias.
+    # On a straight way the gyro's rate is vibration or bias, which a smaller scale would seem to explain.
     bends = min(abs(source.mean_rate), abs(source.mean_reading)) > BEND
-    belief.observations.per_parameter[row, WHEEL_YAW_SCALE] = source.earlier_rate * bends
+    belief.observations.per_parameter[row, WHEEL_YAW_SCALE] = rate * bends
     belief.observations.per_parameter[row, WHEEL_MISMATCH] = speed
 
 
