@@ -20,7 +20,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FASTEST_LASTING_RATE = 36.0  # rad/s: beyond the 2000°/s of most gyros
-LONGEST_FALL = 60.0  # s, as of a rocket that coasts
+LONGEST_FLIGHT = 60.0  # s for which a sensor that has read gravity may read otherwise, as on a rocket
 BRISK_RATE = 3.0  # rad/s, or a gentle 3°/s
 
 
@@ -91,7 +91,7 @@ def _judge_gravity(monitor: UnitMonitor, window: Window, health: Health) -> None
         if vec3.norm(vec3.load(window.turned)) > 0.7 * STANDARD_GRAVITY:
             monitor.weighed_at = window.watched
         return
-    if size < STANDARD_GRAVITY and window.watched - monitor.weighed_at < LONGEST_FALL:
+    if window.watched - monitor.weighed_at < LONGEST_FLIGHT:
         return
     # The gyro may be in deg/s too. But a swinging arm's centripetal force also lasts if it is not turned.
     lasting, in_degrees = vec3.norm(vec3.load(window.turned)), vec3.norm(vec3.load(window.turned_in_degrees))

@@ -18,7 +18,7 @@ from fpf_attitude.models.imu.magnetometer.disturbance import azimuth, has_headin
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import owner
 from fpf_attitude.models.imu.sources import field, heading, velocity
-from fpf_attitude.models.imu.state import BIAS, HEADING, TILT, WHEEL_SCALE
+from fpf_attitude.models.imu.state import BIAS, HEADING, TILT, VELOCITY, WHEEL_SCALE
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 WIDE_TILT = 0.25  # rad: beyond it the velocity does not respond linearly
@@ -129,6 +129,8 @@ def check_tilt(model: ImuModel, belief: Belief, force: Vec) -> None:
         model.strapdown.window.duration,
         model.conditions.tilt_variance,
     )
+    if force[2] < 0.0 < belief.states[VELOCITY + 2]:
+        return  # drag brakes a climb, as of a rocket. If the tilt is wrong instead, that climb soon ends
     # A wrong calibration can build up a lasting velocity whose pull in a bend far exceeds all that is felt.
     felt = max(vec3.norm(vec3.load(monitor.force)), STANDARD_GRAVITY)
     has_run_away = model.velocity.travel > felt**2 and not model.conditions.velocity_measured

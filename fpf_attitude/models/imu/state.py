@@ -50,7 +50,7 @@ GNSS_DELAY = _add(PARAMETERS, "GNSS delay", 1, 0.13)  # s: the same for GNSS
 HEIGHT = _add(PARAMETERS, "height", 1, 0.25)  # m: of the IMU above a multirotor's centre of mass
 PIVOT = _add(PARAMETERS, "pivot", 3, 0.34)  # m: from the point that the body turns about to the IMU
 WHEEL_YAW_SCALE = _add(PARAMETERS, "wheel_yaw_scale", 1, 0.5)  # the wheels' yaw rate over the true one
-WHEEL_MISMATCH = _add(PARAMETERS, "wheel_mismatch", 1, 0.04)  # rad/m that they turn on a straight way
+WHEEL_MISMATCH = _add(PARAMETERS, "wheel_mismatch", 1, 0.02)  # rad/m that they turn on a straight way
 PARAMETER_COUNT = sum(part.size for part in PARAMETERS)
 
 
