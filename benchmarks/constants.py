@@ -5,6 +5,7 @@ The sets are the scoreboard's, with each vehicle's `platform` and aids as furthe
 
 from __future__ import annotations
 
+import ast
 import contextlib
 import functools
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from fpf_attitude import Result
 from fpf_attitude.evaluation.metrics import attitude_errors
 from fpf_attitude.evaluation.parallel import map_on_cores
 from fpf_attitude.jit.structs import Struct
-from fpf_attitude.models.imu import configuration
+from fpf_attitude.models.imu import configuration, state
 from fpf_attitude.models.imu.model import ImuModel
 
 Constants = dict[tuple[str, ...], float]  # by their path from the model
@@ -43,6 +44,23 @@ def tunings(struct: Struct, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[
             yield from tunings(value, (*path, name))
         elif isinstance(value, float) and type(struct).__name__ == "Tuning":
             yield (*path, name), value
+
+
+def census() -> dict[str, int]:
+    """How many numbers the model has, of each kind. Those of its formulae, such as 2 or 0.5, are left out."""
+    named = unnamed = 0
+    for path in Path(state.__file__).parent.rglob("*.py"):
+        for statement in ast.parse(path.read_text()).body:
+            nodes = [node for node in ast.walk(statement) if isinstance(node, ast.Constant)]
+            numbers = [node.value for node in nodes if isinstance(node.value, float)]
+            if isinstance(statement, ast.Assign) and path.name != "state.py":
+                named += len(numbers)
+            elif isinstance(statement, ast.FunctionDef):
+                unnamed += sum(
+                    number not in (0.0, 0.5, 1.0, 2.0) and 1e-5 < number < 1e5 for number in numbers
+                )
+    priors = sum(part.stddev > 0.0 for part in (*state.STATES, *state.PARAMETERS))
+    return {"Fitted": len(dict(tunings(ImuModel()))), "Priors": priors, "Named": named, "Unnamed": unnamed}
 
 
 @contextlib.contextmanager
@@ -94,6 +112,7 @@ def mean_errors(data: Path, constants: Constants) -> dict[str, list[float]]:
 @data_option
 @click.option("--jobs", type=click.IntRange(1), help="Processes to run; default: one for each core.")
 def main(data: Path, jobs: int | None) -> None:
+    print_table("The model's numbers", ["Kind", "Count"], census().items())
     constants, shipped, rows = dict(tunings(ImuModel())), mean_errors(data, {}), []
     tasks = [{path: value * factor} for path, value in constants.items() for factor in (0.5, 2.0)]
     outcomes = map_on_cores(functools.partial(mean_errors, data), tasks, jobs)

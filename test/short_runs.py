@@ -36,6 +36,25 @@ def driving(seconds, speed=lambda t: 8 + 2 * np.sin(t), yaw=lambda t: 2 + 0.4 * 
     return run
 
 
+def travelling(seconds, attitude, velocity):
+    """A body with this velocity along its own axes, and the odometry and GNSS velocity that show it."""
+    run = moving(attitude, seconds)
+
+    def in_world(t):
+        return attitude(t).apply(np.column_stack(np.broadcast_arrays(*velocity(t), t)[:3]))
+
+    t, step = run.t, 1 / RATE
+    run.accel += attitude(t - step / 2).inv().apply(in_world(t) - in_world(t - step)) / step
+    rate = (attitude(t - 1e-3).inv() * attitude(t + 1e-3)).as_rotvec()[:, 2] / 2e-3
+    run.odometry = np.column_stack([attitude(t).inv().apply(in_world(t)), rate])
+    run.speed, run.gnss_velocity = run.odometry[:, 0].copy(), in_world(t)
+    return run
+
+
+def after(start, t):
+    return np.clip((t - start) / 2, 0, 1) ** 2 * (3 - 2 * np.clip((t - start) / 2, 0, 1))
+
+
 def aid_of(name):
     return Aid["SPEED" if name == "odometry" else name.upper()]
 

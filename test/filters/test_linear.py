@@ -43,7 +43,8 @@ def joint_covariance(belief):
 
 
 @pytest.mark.parametrize("name", FILTERS)
-def test_parameters_beside_the_filter_equal_parameters_in_its_state(name):
+@pytest.mark.parametrize("drifts", [False, True])
+def test_parameters_beside_the_filter_equal_parameters_in_its_state(name, drifts):
     rng, (belief, room), size = np.random.default_rng(0), started(name), STATES + PARAMETERS
     covariance = joint_covariance(belief)
     for _ in range(4):
@@ -55,6 +56,10 @@ def test_parameters_beside_the_filter_equal_parameters_in_its_state(name):
         step.clear(belief)
         belief.motion.transition[:], belief.motion.per_parameter[:] = np.hsplit(transition[:STATES], [STATES])
         belief.motion.noise[:] = noise[:STATES, :STATES]
+        if drifts:
+            belief.motion.parameters_drift = True
+            belief.motion.drift[RING + 2 :] = rng.uniform(0.1, 1, PARAMETERS - 2) * STDDEV**2
+            noise[STATES:, STATES:] = np.diag(belief.motion.drift)
         for row in range(3):
             observe(belief, slopes[row], innovations[row], STDDEV**2)
         before = mean_of(belief)
@@ -110,6 +115,22 @@ def test_a_guarded_update_is_joseph_s_for_the_projected_gain(name, moves, streng
     step.clear(belief)
     step.run(belief, *room)  # what was withheld goes back into the filter's own covariance
     np.testing.assert_allclose(belief.covariance, posterior[:STATES, :STATES], atol=1e-3 * STDDEV**2)
+
+
+@pytest.mark.parametrize("name", ["iekf", "fpf"])
+def test_a_held_parameter_stays_and_still_counts_as_unknown(name):
+    (belief, room), size, held = started(name), STATES + PARAMETERS, 4
+    belief.parameters.least_offer[held] = np.inf
+    slopes = np.random.default_rng(1).normal(size=size) * (np.arange(size) >= STATES)
+    prior = joint_covariance(belief)
+    observe(belief, slopes, STDDEV, STDDEV**2)
+    step.run(belief, *room)
+
+    gain = prior @ slopes / (slopes @ prior @ slopes + STDDEV**2) * (np.arange(size) != STATES + held)
+    kept = np.eye(size) - np.outer(gain, slopes)
+    posterior = kept @ prior @ kept.T + np.outer(gain, gain) * STDDEV**2
+    np.testing.assert_allclose(mean_of(belief), gain * STDDEV, atol=1e-3 * STDDEV)
+    np.testing.assert_allclose(joint_covariance(belief), posterior, atol=1e-3 * STDDEV**2)
 
 
 def test_shrinkage_applies_the_estimate_that_a_narrow_prior_would_give():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from outcomes import Outcome
 from scipy.spatial.transform import Rotation
-from short_runs import RATE, driving, fed, moving
+from short_runs import RATE, after, driving, fed, travelling
 from synthetic import euler
 
 from fpf_attitude import Estimator, InputError, Status, estimate, smooth
@@ -16,25 +16,6 @@ from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
 from fpf_attitude.simulation.sensors import simulate
 
 NAN = np.nan
-
-
-def travelling(seconds, attitude, velocity):
-    """A body with this velocity along its own axes, and the odometry and GNSS velocity that show it."""
-    run = moving(attitude, seconds)
-
-    def in_world(t):
-        return attitude(t).apply(np.column_stack(np.broadcast_arrays(*velocity(t), t)[:3]))
-
-    t, step = run.t, 1 / RATE
-    run.accel += attitude(t - step / 2).inv().apply(in_world(t) - in_world(t - step)) / step
-    rate = (attitude(t - 1e-3).inv() * attitude(t + 1e-3)).as_rotvec()[:, 2] / 2e-3
-    run.odometry = np.column_stack([attitude(t).inv().apply(in_world(t)), rate])
-    run.speed, run.gnss_velocity = run.odometry[:, 0].copy(), in_world(t)
-    return run
-
-
-def after(start, t):
-    return np.clip((t - start) / 2, 0, 1) ** 2 * (3 - 2 * np.clip((t - start) / 2, 0, 1))
 
 
 def weaving(seconds=30):

@@ -12,6 +12,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import vec3
 from fpf_attitude.maths.vec3 import Vec
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 TURN = 0.15  # rad: more than the steps of any compass
 VELOCITY = 0.3  # m/s: more than those of any speedometer
@@ -73,10 +74,17 @@ def follow_direction(repeats: Repeats, turn: Vec, elapsed: float, rests: bool) -
 
 
 @kernel
+def feigned_velocity(tilt_variance: float, noise_density: float) -> float:
+    """What a wrong tilt and the accelerometer's noise, as from a running motor, can add up to."""
+    by_tilt = 2.0 * STANDARD_GRAVITY * math.sqrt(abs(tilt_variance)) * MEMORY
+    return by_tilt + max(VELOCITY, 6.0 * noise_density * math.sqrt(0.5 * MEMORY))
+
+
+@kernel
 def follow_velocity(
     repeats: Repeats, gained: Vec, turn: Vec, elapsed: float, unsure: float, rests: bool
 ) -> None:
-    """In every cycle, for the wheels or GNSS. `unsure` is the acceleration that a wrong tilt may feign."""
+    """In every cycle, for the wheels or GNSS. `unsure` is `feigned_velocity`."""
     repeats.unchanged_for += elapsed
     repeats.quiet_for += elapsed
     if repeats.count == 0:
@@ -84,7 +92,7 @@ def follow_velocity(
     for total, change in ((repeats.gained, gained), (repeats.turned, turn)):
         vec3.follow(total, vec3.ZERO, min(elapsed / MEMORY, 1.0))
         vec3.accumulate(total, change, 1.0)
-    allowed = VELOCITY + unsure * MEMORY + PER_TURN * vec3.norm(vec3.load(repeats.turned))
+    allowed = unsure + PER_TURN * vec3.norm(vec3.load(repeats.turned))
     stands = math.hypot(repeats.value[0], repeats.value[1]) < STANDING
     if vec3.norm(vec3.load(repeats.gained)) > allowed or (_noise_has_stopped(repeats) and not stands):
         stick(repeats)

@@ -19,7 +19,6 @@ from fpf_attitude.models.imu.magnetometer import readings
 from fpf_attitude.models.imu.model import ANY, ImuModel
 from fpf_attitude.models.imu.sources import heading, yaw_rate
 from fpf_attitude.models.imu.sources.report import Report
-from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 PATIENCE = 3.0  # s of outliers, of a disturbance or of a stuck reading, before an input is rejected
 
@@ -40,7 +39,9 @@ def drop_repeats(model: ImuModel) -> None:
 
     repeats.follow_direction(model.heading.inbox.repeats, (0.0, 0.0, turn[2]), window.duration, rests)
     gained, forward = strapdown.velocity_gained(window), vec3.load(model.vehicle.axes[vehicle.FORWARD])
-    unsure = 2.0 * STANDARD_GRAVITY * math.sqrt(abs(model.conditions.tilt_variance))
+    # Each difference between two samples holds the noise of both, on three axes.
+    noise_density = math.sqrt(window.accel_roughness / window.duration * model.strapdown.period / 6.0)
+    unsure = repeats.feigned_velocity(model.conditions.tilt_variance, noise_density)
     along = (vec3.dot(gained, forward), 0.0, 0.0)
     repeats.follow_velocity(model.wheels.inbox.repeats, along, turn, window.duration, unsure, rests)
     for box in (model.gnss.velocities, model.gnss.fixes.velocities):
