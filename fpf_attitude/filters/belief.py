@@ -155,6 +155,7 @@ class Workspace(Struct):
     parameter_gain: Array = _room("parameters")
     parameters_withheld: Array = _room("parameters")
     sensitivity: Array = _room("states", "parameters")
+    transposed: Array = _room("parameters", "states")
     factor: Array = _room("parameters", "parameters")
     gradients: Array = zeros(3, MAX_BASIS)
 

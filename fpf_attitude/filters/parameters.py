@@ -30,18 +30,18 @@ def _add_drift(belief: Belief) -> None:
     P ← P + Q        A′ = A − A Q P⁻¹        and the state gains the noise A′ Q Aᵀ
     """
     motion, parameters, work = belief.motion, belief.parameters, belief.work
-    drift, before, count = motion.drift, work.sensitivity, len(motion.drift)
+    drift, gained, lost, count = motion.drift, work.sensitivity, work.transposed, len(motion.drift)
     for index in range(count):
         parameters.covariance[index, index] += drift[index]
+        for row in range(belief.dimension):
+            lost[index, row] = gained[row, index] = parameters.sensitivity[row, index] * drift[index]
     linalg.cholesky(parameters.covariance, work.factor, count)
+    linalg.solve_lower(work.factor, lost, count)
+    linalg.solve_upper(work.factor, lost, count)
     for row in range(belief.dimension):
         for index in lanes.each(count):
-            before[row, index] *= drift[index]
-        linalg.set_scaled(work.regressor, before[row], 1.0)
-        linalg.solve(work.factor, work.regressor, count)
-        linalg.add_scaled(parameters.sensitivity[row], work.regressor, -1.0)
-    for row in range(belief.dimension):
-        linalg.add_inners(motion.noise[row], before, parameters.sensitivity[row], 1.0, belief.dimension)
+            parameters.sensitivity[row, index] -= lost[index, row]
+        linalg.add_inners(motion.noise[row], gained, parameters.sensitivity[row], 1.0, belief.dimension)
     motion.parameters_drift = False
 
 
