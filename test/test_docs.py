@@ -51,6 +51,12 @@ def test_the_model_page_lists_the_declared_state():
     assert f"and {PARAMETER_COUNT} [parameters]" in " ".join(page.split())
 
 
+def test_the_benchmarks_page_counts_the_model_s_numbers():
+    constants = pytest.importorskip("constants", reason="the benchmarks need their peers")
+    page = read(ROOT / "docs" / "benchmarks.md")
+    assert [row for row in constants.census().items() if "| {} | {} |".format(*row) not in page] == []
+
+
 def test_the_version_is_the_manifest_s():
     assert f"<version>{fpf_attitude.__version__}</version>" in read(ROOT / "package.xml")
 
