@@ -82,9 +82,9 @@ def feigned_velocity(tilt_variance: float, noise_density: float) -> float:
 
 @kernel
 def follow_velocity(
-    repeats: Repeats, gained: Vec, turn: Vec, elapsed: float, unsure: float, rests: bool
+    repeats: Repeats, gained: Vec, turn: Vec, elapsed: float, feigned: float, rests: bool
 ) -> None:
-    """In every cycle, for the wheels or GNSS. `unsure` is `feigned_velocity`."""
+    """In every cycle, for the wheels or GNSS. `feigned` is from `feigned_velocity`."""
     repeats.unchanged_for += elapsed
     repeats.quiet_for += elapsed
     if repeats.count == 0:
@@ -92,7 +92,7 @@ def follow_velocity(
     for total, change in ((repeats.gained, gained), (repeats.turned, turn)):
         vec3.follow(total, vec3.ZERO, min(elapsed / MEMORY, 1.0))
         vec3.accumulate(total, change, 1.0)
-    allowed = unsure + PER_TURN * vec3.norm(vec3.load(repeats.turned))
+    allowed = feigned + PER_TURN * vec3.norm(vec3.load(repeats.turned))
     stands = math.hypot(repeats.value[0], repeats.value[1]) < STANDING
     if vec3.norm(vec3.load(repeats.gained)) > allowed or (_noise_has_stopped(repeats) and not stands):
         stick(repeats)

@@ -41,12 +41,12 @@ def drop_repeats(model: ImuModel) -> None:
     gained, forward = strapdown.velocity_gained(window), vec3.load(model.vehicle.axes[vehicle.FORWARD])
     # Each difference between two samples holds the noise of both, on three axes.
     noise_density = math.sqrt(window.accel_roughness / window.duration * model.strapdown.period / 6.0)
-    unsure = repeats.feigned_velocity(model.conditions.tilt_variance, noise_density)
+    feigned = repeats.feigned_velocity(model.conditions.tilt_variance, noise_density)
     along = (vec3.dot(gained, forward), 0.0, 0.0)
-    repeats.follow_velocity(model.wheels.inbox.repeats, along, turn, window.duration, unsure, rests)
+    repeats.follow_velocity(model.wheels.inbox.repeats, along, turn, window.duration, feigned, rests)
     for box in (model.gnss.velocities, model.gnss.fixes.velocities):
         repeats.follow_velocity(
-            box.repeats, (gained[0], gained[1], 0.0), turn, window.duration, unsure, rests
+            box.repeats, (gained[0], gained[1], 0.0), turn, window.duration, feigned, rests
         )
     for input in (life.WHEELS, life.YAW_RATE, life.VELOCITY, life.FIXES, life.HEADING):
         if _is_dropped(model, input, _repeats_of(model, input)):

@@ -144,7 +144,8 @@ def predict(
     if not owner.is_aided(north):
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
         belief.states[FIELD_OFFSET] *= kept
-    else:  # iron that is not yet known moves the field as the body turns, which must not bend a true north
+    elif north.has_field:
+        # Iron that is not yet known moves the field as the body turns, which must not bend a true north.
         turn = abs(strapdown.turned(window)[2])
         add_noise(belief, FIELD_OFFSET, 1, source.calibrator.heading_variance * turn)
     bias, tilted = vec3.load(belief.states[BIAS:]), math.hypot(belief.correction[0], belief.correction[1])
