@@ -137,7 +137,7 @@ def _track(model: ImuModel, belief: Belief, up: Vec) -> None:
     warming.predict(model.warming, belief, up, bias_is_seen)
     travel = 0.0 if conditions.velocity_measured or conditions.platform != ANY else model.velocity.travel
     ageing.advance(model.ageing, belief, window.duration, conditions.tumbling > 0.0, model.vertical.usual)
-    inertial.pace_learning(model.inertial, belief, window.duration, travel, conditions)
+    inertial.pace_learning(model.inertial, belief, travel, conditions)
     if belief.ring.is_open and (conditions.by_wheels or model.wheels.restarted):
         # The ring's mean shortens the GNSS velocity. What the wheels' scale may not take up, the tilt would.
         belief.parameters.inflation = 1.0

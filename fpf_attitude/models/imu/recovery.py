@@ -68,7 +68,8 @@ def seek_tilt(model: ImuModel, belief: Belief) -> None:
             model.wheels.inbox.latest.time, model.gnss.velocities.latest.time, model.gnss.fixes.place.time
         )
         has_speed = model.strapdown.time - heard_at < SILENCE  # which finds the tilt better
-        briefly, speed = model.conditions.steady or has_speed, _measured_speed(model, belief) * has_speed
+        briefly = model.conditions.steady or has_speed
+        speed = _measured_speed(model, belief) if has_speed else 0.0
         turn = alignment.align(model.alignment, belief, window, briefly, heading.axis(model.vehicle), speed)
         field.align(model.field, belief, turn, model.north)
         velocity.relate_to_alignment(model.velocity, belief)

@@ -115,6 +115,12 @@ def mean_force(window: Window) -> Vec:
 
 
 @kernel
+def squared_accel_noise(strapdown: Strapdown) -> float:
+    """In (m/s²)²/Hz. Each difference between two samples holds the noise of both, on three axes."""
+    return strapdown.window.accel_roughness / strapdown.window.duration * strapdown.period / 6.0
+
+
+@kernel
 def velocity_gained(window: Window) -> Vec:
     return vec3.add(vec3.load(window.force), vec3.UP, -STANDARD_GRAVITY * window.accel_duration)
 

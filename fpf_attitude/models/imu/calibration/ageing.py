@@ -29,16 +29,17 @@ class Ageing(Struct):
 @kernel
 def advance(ageing: Ageing, belief: Belief, elapsed: float, tumbles: bool, up: Array) -> None:
     """`up` is the usual vertical, in the sensor's axes."""
-    constants, motion = belief.parameters, belief.motion
-    ageing.waited += elapsed
+    constants = belief.parameters
     for index in range(GYRO_MATRIX, PARAMETER_COUNT):
-        variance = constants.covariance[index, index]
-        motion.drift[index] = AGEING**2 * ageing.waited * max(ageing.new_sensor[index] - variance, 0.0)
         slowest = SLOWEST if tumbles else _slowest_when_level(index, up)
-        constants.least_offer[index] = variance * LATELY / slowest
+        constants.least_offer[index] = constants.covariance[index, index] * LATELY / slowest
         constants.offered[index] *= 1.0 - min(elapsed / LATELY, 1.0)
+    ageing.waited += elapsed
     if ageing.waited > PERIOD:
-        motion.parameters_drift, ageing.waited = True, 0.0
+        for index in range(GYRO_MATRIX, PARAMETER_COUNT):
+            room = max(ageing.new_sensor[index] - constants.covariance[index, index], 0.0)
+            belief.motion.drift[index] = AGEING**2 * ageing.waited * room
+        belief.motion.parameters_drift, ageing.waited = True, 0.0
 
 
 @kernel

@@ -43,7 +43,7 @@ class InertialCalibration(Struct):
 
 @kernel
 def pace_learning(
-    calibration: InertialCalibration, belief: Belief, elapsed: float, travel: float, conditions: Conditions
+    calibration: InertialCalibration, belief: Belief, travel: float, conditions: Conditions
 ) -> None:
     """Judge whether the sensor is raw, and set how much this cycle may teach."""
     tuning, constants = calibration.tuning, belief.parameters

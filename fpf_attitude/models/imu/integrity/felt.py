@@ -64,9 +64,9 @@ def close_step(felt: Felt, sensor: Strapdown, belief: Belief, up: Vec, never_res
     felt.vertical_bias = max(vertical, felt.vertical_bias * math.exp(-2.0 * STEP / turns.MEMORY))
 
     # The accelerometer's bias shows as it turns with the body.
-    direction, spread, window = phasor(felt.turn), belief.parameters.covariance, sensor.window
+    direction, spread = phasor(felt.turn), belief.parameters.covariance
     felt.lasting_direction += STEP / motions.MEMORY * (direction - felt.lasting_direction)
     bias = RAW**2 * max(spread[ACCEL_BIAS, ACCEL_BIAS], spread[ACCEL_BIAS + 1, ACCEL_BIAS + 1])
     tilting = 2.0 * felt.level_bias * (STANDARD_GRAVITY * motions.MEMORY) ** 2
-    shaking = window.accel_roughness / window.duration * sensor.period / (3.0 * STEP)
+    shaking = 2.0 * strapdown.squared_accel_noise(sensor) / STEP
     felt.acceleration = tilting + shaking + bias * power(direction - felt.lasting_direction)

@@ -39,8 +39,7 @@ def drop_repeats(model: ImuModel) -> None:
 
     repeats.follow_direction(model.heading.inbox.repeats, (0.0, 0.0, turn[2]), window.duration, rests)
     gained, forward = strapdown.velocity_gained(window), vec3.load(model.vehicle.axes[vehicle.FORWARD])
-    # Each difference between two samples holds the noise of both, on three axes.
-    noise_density = math.sqrt(window.accel_roughness / window.duration * model.strapdown.period / 6.0)
+    noise_density = math.sqrt(strapdown.squared_accel_noise(model.strapdown))
     feigned = repeats.feigned_velocity(model.conditions.tilt_variance, noise_density)
     along = (vec3.dot(gained, forward), 0.0, 0.0)
     repeats.follow_velocity(model.wheels.inbox.repeats, along, turn, window.duration, feigned, rests)

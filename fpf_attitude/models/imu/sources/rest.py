@@ -126,7 +126,8 @@ def watch(rest: RestSource, sensor: Strapdown, mag: Vec, up: Vec, field_usable: 
         _extend_trend(rest, mag, up)
     rest.resting = False
     rest.since_rest += window.duration
-    rest.believed_for += window.duration * has_rested(rest)
+    if has_rested(rest):
+        rest.believed_for += window.duration
     rest.ambiguous_turn += rest.ambiguous_rate * window.duration
 
 
