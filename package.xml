@@ -2,7 +2,7 @@
 <package format="3">
   <name>fpf_attitude</name>
   <version>0.3.0</version>
-  <description>Attitude from an IMU and a magnetometer, with a feedback particle filter or a Kalman filter.</description>
+  <description>Attitude and position from an IMU, a magnetometer, wheels and GNSS, with a feedback particle filter or a Kalman filter.</description>
   <maintainer email="maintainers@users.noreply.fpfattitude.example">Fpfattitude maintainers</maintainer>
   <license>Apache-2.0</license>
 

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
-from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
+from fpf_attitude.simulation.aids import Gnss, Heading, Wheels, in_map
 from fpf_attitude.simulation.imperfections import CONSUMER, UNCALIBRATED, Flaws, draw_flaws
 from fpf_attitude.simulation.paths import about, product
 from fpf_attitude.simulation.sensors import EARTH_FIELD
@@ -55,6 +55,7 @@ class Mission:
     t: np.ndarray
     readings: dict[str, np.ndarray]  # as `estimate` takes them
     quat_wxyz: np.ndarray
+    position: np.ndarray  # from the simulator's ORIGIN
     flaws: Flaws
     wheels: Wheels
 
@@ -69,7 +70,8 @@ class Mission:
     def until(self, seconds: float) -> Mission:
         rows = self.t < seconds
         readings = {name: values[rows] for name, values in self.readings.items()}
-        return dataclasses.replace(self, t=self.t[rows], readings=readings, quat_wxyz=self.quat_wxyz[rows])
+        truth = {"quat_wxyz": self.quat_wxyz[rows], "position": self.position[rows]}
+        return dataclasses.replace(self, t=self.t[rows], readings=readings, **truth)
 
     def __str__(self) -> str:
         return f"{self.vehicle} ({', '.join([*self.aids, f'platform {self.platform}'])})"
@@ -134,7 +136,8 @@ def draw_mission(seed: int, seconds: float, name: str = "", inputs: Sequence[str
         "heading": Heading().read(t, attitude, rng),
     }
     chosen = {each: readings[each] for each in (*IMU, *(fitted if inputs is None else inputs))}
-    return Mission(name, platform, t, chosen, np.roll(attitude.as_quat(), 1, axis=1), flaws, wheels)
+    truth = np.roll(attitude.as_quat(), 1, axis=1), in_map(position)
+    return Mission(name, platform, t, chosen, *truth, flaws, wheels)
 
 
 def _legs(vehicle: Vehicle, t: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 import click
-from node_driver import MAG_RATE, Driver, Traffic, cpu_seconds
+from node_driver import MAG_RATE, WHEEL_RATE, Driver, Traffic, cpu_seconds
 
 from fpf_attitude.ros.demo.processes import NODE, keep_ros_private, node_without
 from fpf_attitude.ros.session import ros_session
@@ -42,13 +42,13 @@ def build_c_relay(folder: Path) -> Sequence[str]:
     return "env", f"LD_LIBRARY_PATH={search}", f"AMENT_PREFIX_PATH={prefix}", str(folder / "relay")
 
 
-def compare(commands: dict[str, Sequence[str]], rate: int, seconds: int) -> None:
+def compare(commands: dict[str, Sequence[str]], rate: int, seconds: int, with_wheels: bool = False) -> None:
     """All run at once and are fed in turns, so that a change in the machine's speed falls on each alike."""
     cpu, traffic = dict.fromkeys(commands, 0.0), dict.fromkeys(commands, Traffic())
     with contextlib.ExitStack() as stack:
         contestants = []
         for place, (name, command) in enumerate(commands.items()):
-            driver = Driver(f"/lane{place}")
+            driver = Driver(f"/lane{place}", with_wheels)
             stack.callback(driver.destroy_node)
             contestants.append((name, driver, stack.enter_context(driver.serving(command))))
             driver.drive(rate, 2 * TURN)
@@ -59,6 +59,8 @@ def compare(commands: dict[str, Sequence[str]], rate: int, seconds: int) -> None
                 cpu[name] += cpu_seconds(process) - before
 
     print(f"IMU at {rate} Hz, field at {MAG_RATE} Hz; imu/data, both poses and TF have a subscriber")
+    if with_wheels:
+        print(f"  with wheels at {WHEEL_RATE} Hz, and a subscriber to imu/odometry")
     costs = {name: cpu[name] / traffic[name].sent for name in commands}
     for name, cost in costs.items():
         ratio = cost / costs["relay"]
@@ -100,6 +102,8 @@ def main(seconds: int, starts: int) -> None:
         compare(
             common | {"output_rate 100": (*NODE, "--ros-args", "-p", "output_rate:=100.0")}, 1000, seconds
         )
+        on_wheels = (*NODE, "--ros-args", "-p", "use_wheel_speed:=true")
+        compare({"relay": common["relay"], "fpf_node": on_wheels}, 200, seconds, with_wheels=True)
         driver = Driver("/start")
         times = [start_up(driver) for _ in range(starts)]
         print(

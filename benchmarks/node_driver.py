@@ -13,16 +13,20 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
 from fpf_attitude.ros import topics
+from fpf_attitude.ros.demo.aid_publisher import AidPublisher, Vehicle
 from fpf_attitude.ros.demo.player import SensorPublisher
 from fpf_attitude.ros.demo.processes import ros_arguments, running
+from fpf_attitude.simulation.aids import Wheels
 from fpf_attitude.simulation.sensors import simulate
+from fpf_attitude.stream.samples import Aid
 
-MAG_RATE = 100  # Hz
+MAG_RATE, WHEEL_RATE = 100, 50  # Hz
 
 
 @dataclasses.dataclass
@@ -48,9 +52,17 @@ class Traffic:
 class Driver(Node):
     """Never spun: it takes messages itself, unparsed, to leave the processor to the node."""
 
-    def __init__(self, namespace: str) -> None:
+    def __init__(self, namespace: str, with_wheels: bool = False) -> None:
         super().__init__("driver", namespace=namespace, start_parameter_services=False)
-        self._lap = simulate("handheld", rate=1000, magnets=False)
+        self._lap = simulate(
+            "wheeled" if with_wheels else "handheld",
+            rate=1000,
+            magnets=False,
+            wheels=Wheels(rate=1000) if with_wheels else None,
+        )
+        self._wheels = (
+            AidPublisher(self, Vehicle("imu_link", [Aid.SPEED], None), "imu_link") if with_wheels else None
+        )
         self._sensors = SensorPublisher(self, "imu_link")
         self._answers = self.create_subscription(Imu, topics.IMU_OUTPUT, print, topics.QUEUE_DEPTH, raw=True)
         self._reports = self.create_subscription(DiagnosticArray, "diagnostics", print, 100)
@@ -58,6 +70,8 @@ class Driver(Node):
         self.create_subscription(PoseStamped, topics.POSE, print, 1)
         self.create_subscription(PoseWithCovarianceStamped, topics.POSE_COVARIANCE, print, 1)
         self.create_subscription(TFMessage, "tf", print, 1)
+        if with_wheels:
+            self.create_subscription(Odometry, topics.ODOMETRY, print, 1)
         self._stamp_ns = 0
         self._mag_due_ns = 0
 
@@ -110,6 +124,8 @@ class Driver(Node):
         if self._stamp_ns >= self._mag_due_ns:
             self._mag_due_ns = self._stamp_ns + 10**9 // MAG_RATE
             self._sensors.publish_mag(self._stamp_ns, lap.mag[row].tolist())
+        if self._wheels and self._stamp_ns % (10**9 // WHEEL_RATE) == 0:
+            self._wheels.publish(Aid.SPEED, self._stamp_ns, lap.odometry[row].tolist(), np.zeros(3))
         self._sensors.publish_imu(self._stamp_ns, lap.gyro[row].tolist(), lap.accel[row].tolist())
         return self._stamp_ns
 

@@ -11,12 +11,14 @@ from collections.abc import Callable, Iterator, Sequence
 import click
 import numpy as np
 from missions import LONGEST_FAULT, Fault, Mission, draw_fault, draw_mission, with_fault
+from positions import LEVEL_3_SIGMA, level, yaw_of
 from tqdm import tqdm
 from trials import print_table, tilt_coverage
 
 from fpf_attitude import Status, estimate
-from fpf_attitude.evaluation.metrics import attitude_errors
+from fpf_attitude.evaluation.metrics import attitude_errors, nees
 from fpf_attitude.evaluation.parallel import map_on_cores
+from fpf_attitude.simulation.aids import ORIGIN
 
 FORGETTING = 120.0  # s after a fault's end
 RETURNING = 60.0
@@ -48,7 +50,8 @@ class Run:
     def __init__(self, mission: Mission, filter: str = "fpf") -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            result = estimate(mission.t, filter=filter, platform=mission.platform, **mission.readings)
+            settings = {"filter": filter, "platform": mission.platform, "datum": ORIGIN}
+            result = estimate(mission.t, **mission.readings, **settings)
         self.mission, self.result, self.t = mission, result, mission.t
         errors = attitude_errors(result.quat_wxyz, mission.quat_wxyz)
         self.tilt = np.degrees(errors.inclination)
@@ -56,6 +59,8 @@ class Run:
         stddev = np.degrees(np.sqrt(np.einsum("nii->ni", result.covariance)))
         self.tilt_stddev, self.heading_stddev = stddev[:, :2].max(axis=1), stddev[:, 2]
         self.seeks_north = not set(mission.aids) <= {"odometry"}
+        self.miss = (result.position - mission.position)[:, :2]
+        self.position_stddev = np.sqrt(np.einsum("nii->n", result.position_covariance[:, :2, :2]))
 
     def between(self, start: float, end: float = np.inf) -> np.ndarray:
         return (self.t >= start) & (self.t < end)
@@ -63,6 +68,20 @@ class Run:
     def drift(self, rows: np.ndarray) -> np.ndarray:
         turned = np.unwrap(self.heading[rows], period=360)
         return turned - turned[0]
+
+    def odom_misses(self, rows: np.ndarray) -> np.ndarray:
+        """In m, over stretches of 10 s that each begin from the true pose."""
+        ends = np.flatnonzero(rows)[:: round(10 / self.t[1])]
+        ours, truth = (
+            np.diff(level(each[ends])) for each in (self.result.odom_position, self.mission.position)
+        )
+        turn = yaw_of(self.mission.quat_wxyz[ends[:-1]]) - yaw_of(self.result.odom_quat_wxyz[ends[:-1]])
+        return np.abs(ours * np.exp(1j * turn) - truth)
+
+    def has_odom(self, rows: np.ndarray) -> bool:
+        """Without wheels, its direction of travel is known only as well as north."""
+        by_gnss = any("gnss" in name for name in self.mission.aids) and self.knows_north(rows)
+        return "odometry" in self.mission.aids or by_gnss
 
     def knows_north(self, rows: np.ndarray) -> bool:
         return self.seeks_north and bool(np.median(self.heading_stddev[rows]) < 15)
@@ -85,10 +104,19 @@ def _rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def worse(name: str, ours: np.ndarray, theirs: np.ndarray, margin: float) -> Iterator[str]:
+def worse(name: str, ours: np.ndarray, theirs: np.ndarray, margin: float, unit: str = "°") -> Iterator[str]:
     """Clearly worse: by half, and by a margin on top."""
     if not _rms(ours) < 1.5 * _rms(theirs) + margin:
-        yield f"{name} {_rms(ours):.1f}° for {_rms(theirs):.1f}°"
+        yield f"{name} {_rms(ours):.1f}{unit} for {_rms(theirs):.1f}{unit}"
+
+
+def worse_position(run: Run, other: Run, rows: np.ndarray) -> Iterator[str]:
+    if "gnss_fix" in other.mission.aids:
+        ours, theirs = (np.linalg.norm(each.miss[rows], axis=1) for each in (run, other))
+        yield from worse("position", ours, theirs, 1.0, " m")
+    if other.has_odom(rows):
+        way = np.abs(np.diff(level(run.mission.position[rows]))).mean() * 10 / run.t[1]
+        yield from worse("odom", run.odom_misses(rows), other.odom_misses(rows), 0.2 + 0.03 * way, " m")
 
 
 def worse_calibration(run: Run, other: Run) -> Iterator[str]:
@@ -114,6 +142,9 @@ def forgets(run: Run, clean: Run, fault: Fault) -> Iterator[str]:
         yield from worse("σ of heading", run.heading_stddev[rows], clean.heading_stddev[rows], 2.0)
     elif not run.seeks_north:
         yield from worse("drift", run.drift(rows), clean.drift(rows), 2.0)
+    yield from worse_position(run, clean, rows)
+    if "gnss_fix" in run.mission.aids:
+        yield from worse("σ of position", run.position_stddev[rows], clean.position_stddev[rows], 1.0, " m")
     yield from worse_calibration(run, clean)
     yield from _unused(run, clean, rows)
 
@@ -127,7 +158,11 @@ def is_honest(run: Run, start: float) -> Iterator[str]:
     tilt = tilt_coverage(result.quat_wxyz[rows], result.covariance[rows], run.mission.quat_wxyz[rows])
     error = run.heading[rows] if run.seeks_north else run.drift(rows)
     heading = np.mean(np.abs(error) < 3 * run.heading_stddev[rows])
-    for name, share in ("tilt", tilt), ("heading", heading):
+    shares = {"tilt": tilt, "heading": heading}
+    if "gnss_fix" in run.mission.aids:
+        squared = nees(run.miss[rows], result.position_covariance[rows, :2, :2])
+        shares["position"] = np.mean(squared < LEVEL_3_SIGMA)
+    for name, share in shares.items():
         if not share >= 0.95:
             yield f"{name} inside 3σ {share:.0%}"
     if "heading" in run.mission.aids and np.median(run.heading_stddev[rows]) > 15:
@@ -141,6 +176,7 @@ def does_no_harm(run: Run, without: Run) -> Iterator[str]:
         yield from worse("heading", run.heading[rows], without.heading[rows], 2.0)
     elif not run.seeks_north:
         yield from worse("drift", run.drift(rows), without.drift(rows), 10.0)
+    yield from worse_position(run, without, rows)
 
 
 Outcome = tuple[str, dict[str, list[str]]]  # the case in words, and what it broke of each promise

@@ -30,6 +30,7 @@ from fpf_attitude.models.imu.calibration.settings import WHERE, as_settings, hel
 from fpf_attitude.models.imu.integrity import log
 from fpf_attitude.models.imu.integrity.state import lives
 from fpf_attitude.models.imu.state import Source
+from fpf_attitude.pose import stage
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.options import describe_unknown, options_of
 from fpf_attitude.smoothing.records import Filtered
@@ -84,12 +85,13 @@ def estimate(
     gnss = {"gnss_velocity": gnss_velocity, "gnss_fix": gnss_fix}
     arrays = Arrays(t, gyro, accel, mag, speed=speed, odometry=odometry, heading=heading, **gnss)
     estimator = Estimator(filter, **arrays.settings(settings))
-    outputs = np.empty((len(arrays), rows.OUTPUT_WIDTH))
+    width = rows.POSE_WIDTH if arrays.has_aids else rows.OUTPUT_WIDTH
+    outputs = np.empty((len(arrays), width))
     for chosen, inputs, imu_rows in arrays.blocks():
         if imu_rows is None:
             estimator._run(inputs, outputs[chosen])
         else:
-            outputs[chosen] = estimator._feed(inputs, imu_rows)
+            outputs[chosen] = estimator._feed(inputs, imu_rows, True)[:, :width]
     return with_warnings(as_result(outputs, estimator))
 
 
@@ -124,7 +126,7 @@ class Estimator:
         self._use(entry.current())
         self._records = structs.records(Filtered, self._RECORDS)
         self._inputs, self._mag_inputs = rows.blank(1), rows.blank(1, rows.FIELD)
-        self._outputs = np.empty((1, self._OUTPUT_WIDTH))
+        self._outputs = np.empty((1, rows.FULL_WIDTH))
         # Views made once, because `update` is judged in microseconds.
         self._row, self._quat = self._inputs[0].data, self._outputs[0, _QUAT]
         self._gyro, self._accel, self._mag = (self._inputs[0, part] for part in (_GYRO, _ACCEL, _MAG))
@@ -258,15 +260,19 @@ class Estimator:
 
     def process(self, samples: Samples) -> Result:
         """`update` and `update_mag` for a stretch of both streams, in their order of arrival."""
-        return as_result(self._feed(*rows.pack(samples)), self)
+        return as_result(self._feed(*rows.pack(samples), self._has_pose(samples)), self)
 
-    def _feed(self, inputs: np.ndarray, imu_rows: np.ndarray | None) -> np.ndarray:
+    def _has_pose(self, samples: Samples) -> bool:
+        return bool(self._state.pose.is_on) or samples.aids is not None
+
+    def _feed(self, inputs: np.ndarray, imu_rows: np.ndarray | None, with_pose: bool = False) -> np.ndarray:
         """The outputs of the IMU's rows, which are all of them if none are named."""
-        outputs = np.empty((len(inputs), self._OUTPUT_WIDTH))
+        outputs = np.empty((len(inputs), rows.FULL_WIDTH if with_pose else self._OUTPUT_WIDTH))
+        outputs[:, rows.VELOCITY :] = math.nan
         self._run(inputs, outputs)
         outputs = outputs if imu_rows is None else outputs[imu_rows]
         if len(outputs):
-            self._outputs[0] = outputs[-1]
+            self._outputs[0, : outputs.shape[1]] = outputs[-1]
         return outputs
 
     @property
@@ -293,7 +299,7 @@ class Estimator:
 
     @property
     def true_north(self) -> bool:
-        """Whether an aid has given the heading, so that the declination does not apply."""
+        """Whether an aid has given the heading, so that it does not rest on the magnetometer."""
         return bool(int(self._outputs[0, rows.STATUS]) & _TRUE_NORTH)
 
     @property
@@ -305,6 +311,34 @@ class Estimator:
     def acceleration(self) -> np.ndarray:
         """The latest acceleration, calibrated, in m/s² and the frame's axes; NaN if it was refused."""
         return self._outputs[0, _ACCELERATION].copy()
+
+    @property
+    def velocity(self) -> np.ndarray:
+        """Of the vehicle's frame, in the world of `quat_wxyz`. Like the next five, it is NaN until known."""
+        return rows.pose(self._outputs)["velocity"][0].copy()
+
+    @property
+    def odom_position(self) -> np.ndarray:
+        """Of the vehicle's frame, by dead reckoning."""
+        return rows.pose(self._outputs)["odom_position"][0].copy()
+
+    @property
+    def odom_quat_wxyz(self) -> np.ndarray:
+        return rows.pose(self._outputs)["odom_quat_wxyz"][0].copy()
+
+    @property
+    def position(self) -> np.ndarray:
+        """East, north and up from `origin`, in m. It follows the fixes."""
+        return rows.pose(self._outputs)["position"][0].copy()
+
+    @property
+    def position_covariance(self) -> np.ndarray:
+        return rows.pose(self._outputs)["position_covariance"][0].copy()
+
+    @property
+    def origin(self) -> np.ndarray:
+        """Latitude, longitude and height: the `datum`, or else the first good fix."""
+        return np.array(self._state.pose.map.origin)
 
     @property
     def field(self) -> np.ndarray:
@@ -346,6 +380,8 @@ class Estimator:
         run, found = self._state.run, describe(self._state.health)
         if run.started and not self._state.is_ideal:
             found += aid_findings.describe(run.imu, run.belief, self._run_settings())
+        found += aid_findings.of_declination(self._settings.declination, run.imu.north.local_declination)
+        found += aid_findings.of_datum(self._settings.datum, run.imu)
         return with_causes_first(found)
 
     def calibration(self) -> dict[str, Any]:
@@ -381,6 +417,7 @@ class Estimator:
             state.run = allocate(Run, self._code.is_compiled)[0]
         state.run.prepared = True
         state.clock.running = False
+        stage.restart(state.pose)
         last_offset = state.screen.mag_offset.copy()
         screening.configure(state.screen, settings)
         if np.any(state.screen.mag_offset != last_offset):
@@ -401,6 +438,7 @@ class Estimator:
     def _configure_models(self) -> None:
         ideal.configure(self._state.run.ideal, self._settings)
         configuration.configure(self._state.run.imu, self._settings)
+        stage.configure(self._state.pose, self._settings)
 
 
 def take_row(estimator: Estimator, *row: float) -> list[float]:
@@ -476,6 +514,9 @@ def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:
         estimator.findings(),
         outputs[:, _RATE],
         outputs[:, _ACCELERATION],
+        **rows.pose(outputs),
+        origin=estimator.origin,
+        _rows=outputs,
     )
 
 

@@ -34,7 +34,6 @@ from fpf_attitude.stream.samples import Result, Samples
 
 LEAST_BIAS = 0.001  # rad/s: by which even a calibrated gyro differs from run to run
 START_STDDEV = 0.05  # rad: wide beside what the first run found, so that its evidence is not counted twice
-_SPLITS = (rows.COVARIANCE, rows.BIAS, rows.STATUS, rows.RATE, rows.ACCELERATION)
 
 
 def smooth(
@@ -57,10 +56,11 @@ def smooth(
     first, clean = _first_runs(
         lambda: (block[1:] for block in arrays.blocks()), {"filter": filter, **arrays.settings(settings)}
     )
-    second, outputs = _SecondRun(clean), np.empty((len(arrays), rows.SMOOTHER_WIDTH))
+    width = rows.POSE_WIDTH if arrays.has_aids else rows.SMOOTHER_WIDTH
+    second, outputs = _SecondRun(clean), np.empty((len(arrays), width))
     for chosen, inputs, imu_rows in arrays.blocks():
-        outputs[chosen] = second._feed(inputs, imu_rows)
-    return with_warnings(as_result(_smoothed(outputs, second.look_back()), first))
+        outputs[chosen] = second._feed(inputs, imu_rows, arrays.has_aids)[:, :width]
+    return with_warnings(_smoothed(outputs, second.look_back(), first, second))
 
 
 class Smoother:
@@ -81,8 +81,8 @@ class Smoother:
         self._cycles, self._again = second.look_back(), _SecondRun(clean, repeats=second)
 
     def process(self, samples: Samples) -> Result:
-        outputs = self._again._feed(*rows.pack(samples))
-        return as_result(_smoothed(outputs, self._cycles), self.estimator)
+        outputs = self._again._feed(*rows.pack(samples), self._again._has_pose(samples))
+        return _smoothed(outputs, self._cycles, self.estimator, self._again)
 
 
 def _first_runs(
@@ -264,8 +264,8 @@ class _SecondRun(_RecordedRun):
         forget(belief, BIAS, 3, start.bias_stddev**2)
         north = model.north
         # The field, now calibrated from the first sample, knows north better than the first run did.
-        if start.true_north or not self._state.starts_blind:
-            owner.drop_field(north)
+        if start.true_north or north.state == owner.TRUE or not self._state.starts_blind:
+            owner.give_up(north, belief, False)
         if start.true_north:
             owner.reset(north, belief, owner.TRUE, owner.BY_GNSS, 0.0, 0.0)
             north.by_gnss.variance = min(start.variance[HEADING], UNIFORM_VARIANCE)
@@ -282,8 +282,7 @@ class _SecondRun(_RecordedRun):
             forget(belief, HEADING, 1, 1e-6)
 
 
-def _smoothed(outputs: np.ndarray, cycles: Any) -> np.ndarray:
-    quat, covariance, bias, _, rate, _ = np.split(outputs, _SPLITS, axis=1)
-    latest, elapsed = outputs[:, rows.LATEST_CYCLE], outputs[:, rows.SINCE_CYCLE]
-    entry.current().apply(cycles, latest, elapsed, quat, covariance, bias, rate)
-    return outputs
+def _smoothed(outputs: np.ndarray, cycles: Any, first: Estimator, second: Estimator) -> Result:
+    """The findings and the calibration are the first run's, which is like the filter's own."""
+    entry.current().apply(cycles, outputs)
+    return dataclasses.replace(as_result(outputs, first), origin=second.origin)

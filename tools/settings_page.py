@@ -23,7 +23,7 @@ SECTIONS = [
         "The robot",
         "Most robots need only these. See [frames](node.md#frames) and [vehicles](vehicles.md).",
         """use_mag platform use_wheel_speed use_gnss use_heading calibration_file base_frame mounting_wxyz
-        antenna_position heading_offset fixed_frame publish_tf declination""",
+        imu_position antenna_position heading_offset fixed_frame map_frame publish_tf datum declination""",
     ),
     (
         "The outputs",
@@ -42,7 +42,7 @@ SECTIONS = [
         """self_calibration initial_gyro_bias gyro_matrix accel_bias accel_scale gyro_matrix_stddev
         accel_bias_stddev accel_scale_stddev mag_bias_x mag_bias_y mag_bias_z mag_soft_iron field_strength
         mag_delay wheel_scale lever_arm mounting_error calibrated_mounting_wxyz
-        wheel_yaw_scale wheel_mismatch""",
+        wheel_yaw_scale wheel_mismatch local_declination""",
     ),
     (
         "The estimator",
@@ -63,7 +63,9 @@ HEADER = "| Setting and default | Allowed | Meaning |\n|---|---|---|"
 def rows_of(owner: type) -> dict[str, str]:
     rows = {}
     for field, option in zip(dataclasses.fields(owner), options_of(owner).values(), strict=True):
-        if field.default is None:
+        if option.may_be_unset:
+            default = "unset,"
+        elif field.default is None:
             default = ", ".join(f"`{each[field.name]}` ({model})" for model, each in MODEL_DEFAULTS.items())
         else:
             default = f"`{json.dumps(field.default, separators=(',', ':'))}`"

@@ -23,6 +23,7 @@ _MEASURED = {
     "wheel_yaw_scale": "the wheels' yaw rate is {:.3f} times the true one",
     "wheel_mismatch": "driving straight, the wheels report a turn of {:.4f} rad/m",
     "heading_offset": "{:.3f} rad is added to the outside heading",
+    "local_declination": "magnetic north lies {:.3f} rad east of true north here",
 }
 
 

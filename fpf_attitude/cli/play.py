@@ -45,7 +45,13 @@ def command(
     drives = recording.aid_sources or parameters.estimator.get("platform", "any") != "any"
     mounting = recording.mounting_wxyz if drives or parameters.node.base_frame else None
     vehicle, sent = (
-        Vehicle(recording.vehicle_frame, list(recording.aid_sources), mounting, recording.antenna),
+        Vehicle(
+            recording.vehicle_frame,
+            list(recording.aid_sources),
+            mounting,
+            recording.antenna,
+            recording.imu_position,
+        ),
         0,
     )
     with tqdm(desc=path.name, unit=" messages", disable=None, leave=False) as bar:

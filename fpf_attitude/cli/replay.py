@@ -27,11 +27,10 @@ from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.models.imu.calibration.report import summary
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording, open_recording
-from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.recordings.writers.bag import BAG_SUFFIXES, bag_writer
-from fpf_attitude.recordings.writers.estimate_bag import as_published, node_topics, write_estimates
-from fpf_attitude.recordings.writers.estimate_text import CSV_HEADER, csv_rows, tum_rows
+from fpf_attitude.recordings.writers.estimate_bag import node_topics, write_estimates
+from fpf_attitude.recordings.writers.estimate_files import table_writer, trajectory_writer
 from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
@@ -86,7 +85,12 @@ def command(
         runner = _smoother(recording, settings) if smooth else Estimator(**settings)
         estimator = runner.estimator if isinstance(runner, Smoother) else runner
         frames = OutputFrames(
-            node, estimator.settings, recording.static_frames, recording.frame_id, "mounting_wxyz" in settings
+            node,
+            estimator.settings,
+            recording.static_frames,
+            recording.frame_id,
+            "mounting_wxyz" in settings,
+            recording.vehicle_frame,
         )
         for notice in frames.notices:
             recording.warn(notice)
@@ -119,17 +123,9 @@ def _writer(
 ) -> Iterator[Callable[[Chunk, Result], object]]:
     suffix = draft.suffix.lower()
     if suffix in BAG_SUFFIXES:
-        with bag_writer(draft, node_topics(node)) as write_rows:
+        with bag_writer(draft, node_topics(node, frames)) as write_rows:
             yield functools.partial(write_estimates, write_rows, node, frames)
         return
 
-    def as_text(chunk: Chunk, result: Result) -> bytes:
-        xyzw, covariance = as_published(frames, result)
-        stamps = clock(chunk.stamps_ns, chunk.arrival_ns)
-        if suffix != ".csv":
-            return tum_rows(stamps, xyzw)
-        return csv_rows(stamps, xyzw, covariance, result.gyro_bias, result.status)
-
     with draft.open("wb") as file:
-        file.write(CSV_HEADER if suffix == ".csv" else b"")
-        yield lambda chunk, result: file.write(as_text(chunk, result))
+        yield table_writer(file, frames) if suffix == ".csv" else trajectory_writer(file, frames)

@@ -16,7 +16,13 @@ from fpf_attitude.stream.samples import Aid
 
 SWITCHES = tuple(dict.fromkeys(names.setting for names in AIDS.values()))
 # What the drive was fitted with, and so holds with.
-PLACEMENT = ("platform", "mounting_wxyz", "antenna_position", "heading_offset")
+PLACEMENT = ("platform", "mounting_wxyz", "imu_position", "antenna_position", "heading_offset")
+HAND_OVER = """\
+Another node broadcasts odom -> {frame}, and keeps it. To hand it over to this one:
+  1. Turn the other's transform off: enable_odom_tf: false for a ros2_control drive controller, or
+     publish_tf: false for robot_localization.
+  2. Set publish_tf: true in this file, or launch with publish_tf:=true.
+  3. Give Nav2 imu/odometry as its odom_topic."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,6 +61,10 @@ def robot_settings(
         lines.append(
             "Kept use_mag: false, although this recording has a magnetometer; -p use_mag:=true uses it"
         )
+    chosen = dict(in_file) | choices
+    reckons = chosen.get("use_wheel_speed") or chosen.get("use_gnss")
+    if reckons and not chosen.get("publish_tf") and recording.has_parent(recording.vehicle_frame):
+        lines.append(HAND_OVER.format(frame=recording.vehicle_frame))
     return RobotSettings(choices | reset | vehicle.measured, lines)
 
 

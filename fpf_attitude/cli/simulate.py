@@ -112,7 +112,7 @@ def command(
     fault_time: tuple[float, float] | None,
     **aid_flags: Any,
 ) -> None:
-    """Write a simulated recording, with its true attitude.
+    """Write a simulated recording, with its true attitude, and with aids its true position.
 
     SCENARIO is a lap from rest to rest (handheld, wheeled, car, multirotor, mecanum), or rests once and then
     keeps turning left (laps_smooth, laps_rough, arc, spin, orbit). Any flag of an aid adds that aid.
@@ -153,7 +153,18 @@ def command(
     # In the robot's own frame it needs no TF. Any other mounting is left for `calibrate` to find.
     is_aligned = not any(mounting) and fault != "imu_turned"
     imu_frame = "base_link" if aids and is_aligned else "imu_link"
-    write_recording(output, run.t, gyro, accel, arrays.get("mag"), truth, aids, force, imu_frame)
+    write_recording(
+        output,
+        run.t,
+        gyro,
+        accel,
+        arrays.get("mag"),
+        truth,
+        aids,
+        force,
+        imu_frame,
+        run.position if aids else None,
+    )
     click.echo(f"{output}: {scenario}, {len(run.t):,} samples, {len(run.t) / rate:g} s at {rate:g} Hz")
     if aids:
         settings = dict.fromkeys(f"-p {AIDS[aid].setting}:=true" for aid in aids)

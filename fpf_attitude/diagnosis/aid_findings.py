@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from fpf_attitude.diagnosis import conflicts
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.filters.belief import Belief
+from fpf_attitude.maths import earth, vec3
 from fpf_attitude.models.imu import vehicle
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox
 from fpf_attitude.models.imu.calibration.settings import refuted
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.options import degrees_hint
 from fpf_attitude.settings.plausibility import is_remounted
 
 PATIENCE = 2.0 * SILENCE
+LARGEST_USUAL_DECLINATION = 0.55  # rad
+FAR_FROM_DATUM = 200e3  # m
+OTHER_DECLINATION = math.radians(3.0)
 
 TEXTS = {
     "silent": "No {aid} has come for {figure:.0f} s, so it is left out. Check its topic, "
@@ -69,6 +75,31 @@ def describe(model: ImuModel, belief: Belief, settings: Settings) -> list[Findin
         findings.append(Finding("calibration_remounted", "info", _REMOUNTED))
     said = {finding.code for finding in findings}
     return [each for each in conflicts.describe(model, belief, settings) if each.code not in said] + findings
+
+
+def of_declination(given: float | None, local: float) -> Iterator[Finding]:
+    """`local` is the World Magnetic Model's, or NaN."""
+    if given is None or abs(given - local) < OTHER_DECLINATION:
+        return
+    turns = f"declination {given:g} turns the heading by {math.degrees(given):.0f}°"
+    if abs(given) > LARGEST_USUAL_DECLINATION:
+        message = f"{turns}, which is rare outside the polar regions; {degrees_hint(given)}"
+        yield Finding("declination", "warning", message)
+    elif not math.isnan(local):
+        message = f"{turns}, but the World Magnetic Model has {math.degrees(local):.0f}° here. "
+        message += "To use the model's value, leave declination out."
+        yield Finding("declination", "info", message)
+
+
+def of_datum(datum: Sequence[float], model: ImuModel) -> Iterator[Finding]:
+    latitude, longitude, _ = model.gnss.fixes.latest
+    distance = vec3.norm(earth.offset((datum[0], datum[1], 0.0), (latitude, longitude, 0.0)))
+    if any(datum) and distance > FAR_FROM_DATUM:
+        message = (
+            f"The fixes are {distance / 1000:.0f} km from the datum, so the map is not level here. "
+            "Give its latitude first, and then its longitude, in degrees."
+        )
+        yield Finding("datum", "warning", message)
 
 
 def _faults(model: ImuModel, settings: Settings) -> Iterator[tuple[str, str, float | str, bool]]:

@@ -16,6 +16,7 @@ from fpf_attitude.estimator import Estimator, calibration_report
 from fpf_attitude.evaluation import alignment, metrics
 from fpf_attitude.evaluation.final_findings import final_findings
 from fpf_attitude.evaluation.report.traces import Traces, make_traces
+from fpf_attitude.evaluation.track import Track, track_of
 from fpf_attitude.evaluation.trial import Trial
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.frames.static import StaticFrames
@@ -60,6 +61,7 @@ class Run:
     traces: Traces | None = None
     quat_wxyz: np.ndarray | None = None
     result: Result | None = None
+    track: Track | None = None
 
 
 def with_smoothed_reference(task: Task, filter_name: str) -> Task:
@@ -125,6 +127,9 @@ def _run_filter(task: Task) -> Run:
     frames = OutputFrames(
         dataclasses.replace(task.node, base_frame=""), estimator.settings, StaticFrames(), ""
     )
+    track = track_of(result, frames.world_axes, trial.reference_position)
+    if track and track.reference is not None:
+        figures["track_rmse_m"] = track.rmse
     xyzw, covariance = as_published(frames, result)
     quat_wxyz = np.roll(xyzw, 1, axis=1)
     result = dataclasses.replace(result, quat_wxyz=quat_wxyz, covariance=covariance)
@@ -135,6 +140,7 @@ def _run_filter(task: Task) -> Run:
         calibration=calibration_report(estimator),
         quat_wxyz=quat_wxyz,
         result=result,
+        track=track,
     )
 
 

@@ -13,7 +13,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.evaluation.alignment import time_offset
 from fpf_attitude.recordings import Recording, Reference
 from fpf_attitude.recordings.choosing import named_as_truth
-from fpf_attitude.recordings.interpolation import clock, interpolate, is_attitude
+from fpf_attitude.recordings.interpolation import clock, interpolate, interpolate_position, is_attitude
 from fpf_attitude.recordings.reference_file import read_reference
 from fpf_attitude.stream.samples import Samples
 
@@ -34,6 +34,7 @@ class Trial:
     time_offset: float | None = None  # s added to the reference's times
     recorded: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # others' estimates, likewise
     reference_is_ours: bool = False
+    reference_position: np.ndarray | None = None  # (n, 3), NaN where it is not scored
 
 
 def load_trial(
@@ -110,6 +111,9 @@ def _with_reference(
             f"{recording.path}: the reference {reference.name} covers none of the samples to be scored; "
             "add --align time if it has a clock of its own, or name another --reference"
         )
+    if reference.position is not None:
+        position = interpolate_position(reference_t, reference.position, t)
+        trial = dataclasses.replace(trial, reference_position=np.where(scored[:, None], position, np.nan))
     return dataclasses.replace(
         trial, reference_name=reference.name, reference_wxyz=quat_wxyz, scored=scored, time_offset=offset
     )

@@ -15,9 +15,6 @@ from fpf_attitude.maths import so3
 from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, STANDARD_GRAVITY, Settings, axes_matrix
 from fpf_attitude.settings.node import NodeSettings
 
-# A pose holds no position. Zero would claim a perfect one, so its variance says "unknown" instead.
-UNKNOWN_POSITION_VARIANCE = 1e6
-
 _TO_XYZW = [1, 2, 3, 0]
 
 
@@ -31,6 +28,7 @@ class OutputFrames:
         tree: StaticFrames,
         imu_frame_id: str,
         has_mounting: bool = False,
+        vehicle_frame: str = "",
     ) -> None:
         """`has_mounting` says that `mounting_wxyz` was set, which its value cannot: it may be the default."""
         self._node, self._settings = node, settings
@@ -50,7 +48,16 @@ class OutputFrames:
                 "attitude is the IMU's own; publish the mounting, set mounting_wxyz, or clear base_frame"
             )
             self.body_frame, body_to_imu = self.imu_frame, so3.IDENTITY
+        self.has_odom, self.reverses_tf = settings.reckons, node.reverse_tf
+        self.orientation_variance = node.orientation_stddev**2
+        is_joined = has_mounting or tree.rotation(self.imu_frame, vehicle_frame) is not None
+        # Whose pose is published. Without a mounting, the IMU stands in for the vehicle.
+        self.posed_frame = vehicle_frame if self.has_odom and vehicle_frame and is_joined else self.body_frame
         self.tf_parent, self.tf_child = self._name_transform(mounting_is_missing)
+        self.map_frame = node.map_frame
+        self.has_map = self.has_odom and settings.use_gnss and node.map_frame != node.fixed_frame
+        self.map_transform = self._name_map_transform() if self.has_odom and settings.use_gnss else None
+        self.odom_axes = so3.exp((math.pi, 0.0, 0.0)) if node.world_frame == "ned" else so3.IDENTITY
 
         self._body_to_imu = body_to_imu
         self.start_wxyz: np.ndarray | None = None
@@ -73,26 +80,13 @@ class OutputFrames:
         if self._turns_body and not _knows_north(self._settings):
             self._lay_out_world(so3.yaw(so3.multiply(so3.load(quat_wxyz), self._body_to_imu)))
 
-    def orientation_xyzw(self, quat_wxyz: np.ndarray, true_north: bool | np.ndarray = False) -> np.ndarray:
-        """`true_north`, for all samples or for each, says that the yaw needs no `declination`."""
-        if isinstance(true_north, np.ndarray):
-            return np.where(true_north[:, None], *(quat_wxyz.dot(each) for each in self._attitudes[::-1]))
-        return quat_wxyz.dot(self._attitudes[bool(true_north)])
+    def orientation_xyzw(self, quat_wxyz: np.ndarray) -> np.ndarray:
+        return quat_wxyz.dot(self._attitude)
 
-    def transform_xyzw(self, orientation_xyzw: np.ndarray) -> np.ndarray:
-        """The rotation from `tf_child` to `tf_parent`."""
-        return orientation_xyzw * (-1.0, -1.0, -1.0, 1.0) if self._node.reverse_tf else orientation_xyzw
-
-    def covariance(self, covariance: np.ndarray, true_north: bool | np.ndarray = False) -> np.ndarray:
+    def covariance(self, covariance: np.ndarray) -> np.ndarray:
         if self._node.orientation_stddev:
-            return np.broadcast_to(self._node.orientation_stddev**2 * np.eye(3), covariance.shape)
-        if not self._turns_world:
-            return covariance
-        if isinstance(true_north, np.ndarray):
-            world = np.where(true_north[:, None, None], *self._worlds[::-1])
-        else:
-            world = self._worlds[bool(true_north)]
-        return world @ covariance @ world.swapaxes(-1, -2)
+            return np.broadcast_to(self.orientation_variance * np.eye(3), covariance.shape)
+        return self._world @ covariance @ self._world.T if self._turns_world else covariance
 
     def body_vector(self, vector: np.ndarray) -> np.ndarray:
         """A vector in the IMU's axes, in `body_frame`'s."""
@@ -117,20 +111,17 @@ class OutputFrames:
         return None if rotation is None else so3.matrix(rotation)
 
     def _lay_out_world(self, first_yaw: float) -> None:
-        """Each pair is for a yaw from magnetic north, and for one from true north."""
-        worlds = [
-            so3.multiply(_enu_to_world(self._node, self._settings, declination), so3.about_z(-first_yaw))
-            for declination in (self._node.declination, 0.0)
-        ]
-        self._worlds = [so3.matrix(world) for world in worlds]
-        self._attitudes = [_attitude_map(world, self._body_to_imu) for world in worlds]
-        self._turns_world = any(any(world[1:]) for world in worlds)
+        self.world_axes = world = so3.multiply(
+            _enu_to_world(self._node, self._settings), so3.about_z(-first_yaw)
+        )
+        self._world, self._turns_world = so3.matrix(world), any(world[1:])
+        self._attitude = _attitude_map(world, self._body_to_imu)
         overrides = self._node.orientation_stddev or self._node.remove_gravity_vector
         # Then every conversion but that of a reading's covariance gives back what it got.
-        self.changes_nothing = not overrides and {*worlds, self._body_to_imu} == {so3.IDENTITY}
+        self.changes_nothing = not overrides and {world, self._body_to_imu} == {so3.IDENTITY}
 
     def _name_transform(self, mounting_is_missing: bool) -> tuple[str, str]:
-        parent, child = self.fixed_frame, self.body_frame
+        parent, child = self.fixed_frame, self.posed_frame
         if self._node.reverse_tf:
             parent, child = child, parent
         elif mounting_is_missing:  # the mounting may yet come, and give the IMU's frame its parent
@@ -147,6 +138,18 @@ class OutputFrames:
             )
         return parent, free
 
+    def _name_map_transform(self) -> tuple[str, str] | None:
+        """Its parent and child, unless it would break the tree."""
+        parent, child = (self.map_frame, self.fixed_frame)[:: -1 if self.reverses_tf else 1]
+        if self._tree.free_child(parent, child) == child:
+            return parent, child
+        if self._node.publish_tf:
+            self.notices.append(
+                f"'{child}' already has its place in the tree and cannot take '{parent}' as a parent, so the "
+                "fixes do not reach TF; remove that transform, or change map_frame or fixed_frame"
+            )
+        return None
+
 
 def _attitude_map(enu_to_world: so3.Quat, body_to_imu: so3.Quat) -> np.ndarray:
     """q -> world * q * mounting is linear in q; the rows are the images of 1, i, j and k."""
@@ -159,10 +162,9 @@ def _knows_north(settings: Settings) -> bool:
     return has_source or any(settings.initial_orientation_wxyz)
 
 
-def _enu_to_world(node: NodeSettings, settings: Settings, declination: float) -> so3.Quat:
+def _enu_to_world(node: NodeSettings, settings: Settings) -> so3.Quat:
     # With nothing to say where north is, yaw starts at 0 whichever axes are chosen.
     yaw = -math.pi / 2 if _knows_north(settings) and node.world_frame != "enu" else 0.0
     roll = math.pi if node.world_frame == "ned" else 0.0
     to_axes = so3.multiply(so3.exp((roll, 0.0, 0.0)), so3.about_z(yaw))
-    # The declination turns about up, whichever way the world's z points.
-    return so3.multiply(so3.about_z(node.yaw_offset), so3.multiply(to_axes, so3.about_z(-declination)))
+    return so3.multiply(so3.about_z(node.yaw_offset), to_axes)

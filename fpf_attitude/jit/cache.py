@@ -14,13 +14,25 @@ import numpy as np
 _log = logging.getLogger("fpf_attitude")
 
 # Constants are compiled in too, so every file of these counts, whether or not it holds a kernel.
-_COMPILED_FOLDERS = ("jit", "maths", "filters", "models", "smoothing", "diagnosis", "stream", "settings")
+_COMPILED_FOLDERS = (
+    "jit",
+    "maths",
+    "filters",
+    "models",
+    "pose",
+    "smoothing",
+    "diagnosis",
+    "stream",
+    "settings",
+)
 
 
 def source_digest(package: Path) -> str:
     digest = hashlib.sha256()
     for folder in _COMPILED_FOLDERS:
-        for path in sorted((package / folder).rglob("[!.]*.py")):  # an editor's lock files begin with a dot
+        for path in sorted((package / folder).rglob("[!.]*")):  # an editor's lock files begin with a dot
+            if path.suffix not in (".py", ".txt"):
+                continue
             digest.update(f"{path.relative_to(package)}\0".encode() + path.read_bytes())
     return digest.hexdigest()[:12]
 

@@ -178,6 +178,7 @@ def about_z(angle: float) -> Quat:
     return exp((0.0, 0.0, angle))
 
 
+@kernel
 def yaw(q: Quat) -> float:
     """The azimuth of the x axis."""
     w, x, y, z = q

@@ -66,9 +66,19 @@ def antenna_place(
     return None
 
 
-def placement(mounting: Quat | None, antenna: Vec | None, given_mounting: Sequence[float]) -> dict[str, Any]:
-    """The settings that these two replace."""
+def imu_place(tree: StaticFrames, imu_frame_id: str, vehicle: str) -> Vec | None:
+    """In the vehicle's frame; None likewise."""
+    place = tree.origin(vehicle, clean_frame(imu_frame_id))
+    return place if place and 0.0 < vec3.norm(place) < FURTHEST_ANTENNA else None
+
+
+def placement(
+    mounting: Quat | None, antenna: Vec | None, given_mounting: Sequence[float], imu: Vec | None = None
+) -> dict[str, Any]:
+    """The settings that these replace."""
     found: dict[str, Any] = {"mounting_wxyz": mounting} if mounting else {}
+    if imu:
+        found["imu_position"] = tuple(map(float, imu))
     if antenna:
         to_vehicle = so3.normalise(so3.load(np.array(mounting or given_mounting)))
         found["antenna_position"] = tuple(map(float, so3.rotate(to_vehicle, antenna)))

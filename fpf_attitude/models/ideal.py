@@ -25,7 +25,8 @@ def configure(model: IdealModel, settings: Settings) -> None:
     model.gyro_noise_density = settings.gyro_noise_density
     model.direction_noise_density = settings.direction_noise_density
     model.gravity_reference[:] = settings.gravity_reference
-    model.magnetic_reference[:] = settings.magnetic_reference
+    to_true_north = so3.about_z(-(settings.declination or 0.0))
+    model.magnetic_reference[:] = so3.rotate(to_true_north, vec3.load(np.array(settings.magnetic_reference)))
 
 
 def prior(belief: Belief, settings: Settings) -> Array:

@@ -53,7 +53,9 @@ class ArrayRecording(Recording):
         if name is None:
             return None
         scored = self._array("movement", 1)[:, 0] > 0 if "movement" in self._arrays else None
-        return Reference(name, self._t, self._array(name, 4), scored)
+        has_position = np.shape(self._arrays.get("position", 0)) == (self._rows, 3)
+        position = self._array("position", 3) if has_position else None
+        return Reference(name, self._t, self._array(name, 4), scored, position)
 
     def orientations(self) -> list[str]:
         shape = (self._rows, 4)

@@ -76,3 +76,9 @@ def interpolate(track_t: np.ndarray, track_wxyz: np.ndarray, t: np.ndarray) -> n
         coincide = ~inside & valid[neighbour] & (np.abs(times[neighbour] - t) < _SAME_TIME)
         result[coincide] = quats[neighbour[coincide]]
     return result
+
+
+def interpolate_position(track_t: np.ndarray, track: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Along straight lines; NaN outside the track."""
+    times, rows = np.unique(track_t, return_index=True)
+    return np.column_stack([np.interp(t, times, axis, np.nan, np.nan) for axis in track[rows].T])

@@ -16,7 +16,7 @@ from fpf_attitude.frames.static import StaticFrames, clean_frame
 from fpf_attitude.maths import so3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.messages.aids import mounting_wxyz, placement, vehicle_frame
+from fpf_attitude.messages.aids import imu_place, mounting_wxyz, placement, vehicle_frame
 from fpf_attitude.recordings.aids import AIDS, merge_aids
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.units import factor_of
@@ -97,6 +97,7 @@ class Reference:
     t: np.ndarray  # (k,) s
     quat_wxyz: np.ndarray  # (k, 4) NaN in gaps
     scored: np.ndarray | None = None  # for each IMU sample, whether the data set means it to be scored
+    position: np.ndarray | None = None  # (k, 3) m
 
 
 class Recording(abc.ABC):
@@ -121,6 +122,10 @@ class Recording(abc.ABC):
     def mounting_wxyz(self) -> Quat | None:
         """By /tf_static."""
         return mounting_wxyz(self.static_frames, self.frame_id, self.vehicle_frame)
+
+    @property
+    def imu_position(self) -> Vec | None:
+        return imu_place(self.static_frames, self.frame_id, self.vehicle_frame)
 
     def topics(self) -> dict[str, str]:
         """Those that are read, by the launch argument for each. Only a bag has any."""
@@ -158,7 +163,9 @@ class Recording(abc.ABC):
             )
         kept = {name: value for name, value in given.items() if name not in repeated}
         kept |= {names.setting: True for names in AIDS.values() if self.options.uses(names.setting)}
-        kept |= placement(self.mounting_wxyz, self.antenna, kept.get("mounting_wxyz", so3.IDENTITY))
+        kept |= placement(
+            self.mounting_wxyz, self.antenna, kept.get("mounting_wxyz", so3.IDENTITY), self.imu_position
+        )
         if self.options.skips_mag:
             kept["use_mag"] = False
         elif not self.has_field and "use_mag" not in kept:

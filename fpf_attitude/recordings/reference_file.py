@@ -14,7 +14,7 @@ from fpf_attitude.recordings.tables.quaternions import only_reference
 from fpf_attitude.recordings.tables.source import open_source
 from fpf_attitude.recordings.tables.table import Table
 
-_TUM_WXYZ = (7, 4, 5, 6)  # of t x y z qx qy qz qw
+_TUM_XYZ, _TUM_WXYZ = (1, 2, 3), (7, 4, 5, 6)  # of t x y z qx qy qz qw
 _LATEST_SECONDS = 4e9
 
 
@@ -27,7 +27,7 @@ def read_reference(path: Path, recording: Recording) -> Reference:
     channels = best_quaternions(find_channels(table, ""))
     if not channels and _is_tum(table):
         recording.note(f"{path.name} is read as a TUM trajectory: t x y z qx qy qz qw")
-        channels = [Channel(table, "", "quaternion", _TUM_WXYZ)]
+        channels = [Channel(table, "", "quaternion", _TUM_WXYZ, _TUM_XYZ)]
         in_seconds = not (next(table.blocks()).numbers([0]) > _LATEST_SECONDS).any()
         options = ReadOptions(time_column="1", time_unit="s" if in_seconds else None)
     try:

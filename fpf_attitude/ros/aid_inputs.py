@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import importlib
+import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,14 +12,16 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from fpf_attitude.diagnosis.findings import Finding
-from fpf_attitude.estimator import Estimator
+from fpf_attitude.estimator import Estimator, take_row
 from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.messages.aids import AidMessages, Reading, vehicle_frame
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.diagnostics import other_topics
 from fpf_attitude.ros.messages import seconds_of, xyz_of, xyzw_of
 from fpf_attitude.ros.spinning import LATCHED, SpinningNode
-from fpf_attitude.stream.samples import Aid
+from fpf_attitude.ros.wire import read_odometry
+from fpf_attitude.stream import rows
+from fpf_attitude.stream.samples import Aid, stamp_seconds
 
 _SEARCH_PERIOD = 0.1  # s, at first
 _LATER_SEARCH_PERIOD_NS = 500_000_000
@@ -129,18 +132,22 @@ class AidInputs:
         except ImportError:
             aid.missing_package = package
         else:
+            is_raw = aid.topic == topics.WHEEL_INPUT and type_name == _ODOMETRY  # as it comes so often
             policies = LATCHED if aid.is_latched else {}
-            aid.subscription = self._node.listen(kind, aid.topic, aid.callback, **policies)
+            aid.subscription = self._node.listen(kind, aid.topic, aid.callback, is_raw, **policies)
 
     def _on_wheels(self, message: Any) -> None:
-        frame_id = getattr(message, "child_frame_id", message.header.frame_id)
-        if hasattr(message, "child_frame_id"):
-            vehicle = vehicle_frame(self._base_frame, frame_id)
-            if vehicle != self._rules.vehicle:
-                self._rules.vehicle = vehicle
-                self._on_new_frame()
-        twist = _twist_of(message)
-        self._take(message, self._rules.wheels(frame_id, xyz_of(twist.linear), xyz_of(twist.angular)))
+        if not isinstance(message, bytes):
+            twist, t = _twist_of(message), seconds_of(message.header.stamp)
+            self._take(
+                t, self._rules.wheels(message.header.frame_id, xyz_of(twist.linear), xyz_of(twist.angular))
+            )
+            return
+        stamp_ns, child, linear, angular = read_odometry(message)
+        if (vehicle := vehicle_frame(self._base_frame, child)) != self._rules.vehicle:
+            self._rules.vehicle = vehicle
+            self._on_new_frame()
+        self._take(stamp_seconds(stamp_ns), self._rules.wheels(child, linear, angular))
 
     def _note_receiver(self, aid: Aid, frame_id: str) -> None:
         if frame_id != self.receiver_frames[aid]:
@@ -149,20 +156,21 @@ class AidInputs:
 
     def _on_fix(self, message: Any) -> None:
         self._note_receiver(Aid.GNSS_FIX, message.header.frame_id)
+        t = seconds_of(message.header.stamp)
         reading = self._rules.fix(
-            seconds_of(message.header.stamp),
+            t,
             message.status.status,
             (message.latitude, message.longitude, message.altitude),
             message.position_covariance,
             message.position_covariance_type,
         )
-        self._take(message, reading)
+        self._take(t, reading)
 
     def _on_velocity(self, message: Any) -> None:
         self._note_receiver(Aid.GNSS_VELOCITY, message.header.frame_id)
         t, covariance = seconds_of(message.header.stamp), getattr(message.twist, "covariance", None)
         linear = xyz_of(_twist_of(message).linear)
-        self._take(message, self._rules.velocity(t, message.header.frame_id, linear, covariance))
+        self._take(t, self._rules.velocity(t, message.header.frame_id, linear, covariance))
 
     def _on_heading(self, message: Any) -> None:
         pose = getattr(message, "pose", message)
@@ -170,21 +178,12 @@ class AidInputs:
         pose = getattr(pose, "pose", pose)
         xyzw = xyzw_of(pose.quaternion if hasattr(pose, "quaternion") else pose.orientation)
         frame_id = getattr(message, "child_frame_id", message.header.frame_id)
-        self._take(message, self._rules.heading(frame_id, xyzw, covariance))
+        self._take(seconds_of(message.header.stamp), self._rules.heading(frame_id, xyzw, covariance))
 
-    def _take(self, message: Any, reading: Reading | None) -> None:
-        if reading is None:
-            return
-        estimator, t = self._estimator, seconds_of(message.header.stamp)
-        kind, value, stddev = reading
-        if kind == Aid.SPEED:
-            estimator.update_odometry(t, value[:3], value[3])
-        elif kind == Aid.GNSS_FIX:
-            estimator.update_gnss_fix(t, value[:3], stddev)
-        elif kind == Aid.GNSS_VELOCITY:
-            estimator.update_gnss_velocity(t, value[:3], stddev)
-        else:
-            estimator.update_heading(t, value[0], stddev[0])
+    def _take(self, t: float, reading: Reading | None) -> None:
+        if reading and not all(map(math.isnan, reading.value)):
+            kind = rows.FIRST_AID + reading.kind
+            take_row(self._estimator, kind, t, math.nan, *reading.value, *reading.stddev, math.nan, math.nan)
 
 
 def _latches(publisher: Any) -> bool:

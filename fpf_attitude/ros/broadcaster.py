@@ -27,9 +27,10 @@ _GONE_AFTER = 3.0  # of silence. A new publisher is listened to for as long.
 
 
 class Broadcaster:
-    def __init__(self, node: SpinningNode) -> None:
+    def __init__(self, node: SpinningNode, publisher: Any) -> None:
+        """The node has one `publisher` for all its transforms, so any other is another node's."""
         self._node, self._topic = node, node.resolve_topic_name(topics.TF)
-        self._publisher = node.advertise(TFMessage, topics.TF).handle
+        self._publisher = publisher
         # From the start, so that a broadcaster that is running already is heard before our first transform.
         self._subscription: Any = node.listen_when_asked(TFMessage, topics.TF)
         self._sent: list[bytes] = []  # and not yet heard. rclpy does not say whose a message is.
@@ -44,18 +45,18 @@ class Broadcaster:
             self._parent = parent
             self._look(child)
 
-    def send(self, message: bytes) -> None:
-        if self._time >= self._silent_until:
-            self._sent.append(message)
-            self._publisher.publish_raw(message)
+    def send(self, message: bytes) -> bool:
+        """False if it has given way."""
+        if self._time < self._silent_until:
+            return False
+        self._sent.append(message)
+        self._publisher.publish_raw(message)
+        return True
 
-    def findings(self) -> Iterator[Finding]:
+    def findings(self, code: str, level: str, remedy: str) -> Iterator[Finding]:
         if self._time < self._yield_until:
-            text = (
-                f"Another node broadcasts '{self._child}' on {self._topic}, so this one does not until that "
-                "stops. If the other is meant to, as a drive controller is, set publish_tf to false"
-            )
-            yield Finding("tf_conflict", "warning", text)
+            text = f"Another node broadcasts '{self._child}' on {self._topic}, so this one does not"
+            yield Finding(code, level, f"{text} until that stops. {remedy}")
 
     def _look(self, child: str) -> None:
         now, publishers = time.monotonic(), self._node.count_publishers(self._topic)

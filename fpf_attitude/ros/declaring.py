@@ -19,6 +19,8 @@ def declare_settings(node: Any, settings: Any) -> None:
     """Declare the checked values, so that `declination:=0` is taken although it is written as an integer."""
     for name, described in options_of(settings).items():
         value = getattr(settings, name)
+        if value is None:  # a parameter without a value could not be dumped and loaded again
+            value = described.kind()
         value = list(value) if described.kind is tuple else value
         node.declare_parameter(name, value, _descriptor(described), ignore_override=True)
 

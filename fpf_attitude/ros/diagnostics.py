@@ -107,13 +107,13 @@ def log_line(node: Any, level: str, text: str) -> None:
 
 def other_topics(node: Any, kinds: Collection[str], apart_from: str) -> list[str]:
     """Those that another node publishes with one of these types."""
-    ours = node.resolve_topic_name(topics.IMU_OUTPUT)
+    ours = {publisher.topic_name for publisher in node.publishers}
     return [
         topic
         for topic, types in node.get_topic_names_and_types()
         if any(kind in types for kind in kinds)
         and topic != apart_from
-        and node.count_publishers(topic) > (topic == ours)
+        and node.count_publishers(topic) > (topic in ours)
     ]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.maths import so3
+from fpf_attitude.messages import poses
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
+from fpf_attitude.stream import rows
 from fpf_attitude.stream.samples import Status
 
 _PERIOD = 0.1  # s
@@ -32,7 +35,9 @@ class Markers:
         self._markers = node.advertise(MarkerArray, topics.MARKERS, 5)
         self._due = 0.0
 
-    def publish_if_due(self, stamp_ns: int, estimator: Estimator, frames: OutputFrames) -> None:
+    def publish_if_due(
+        self, stamp_ns: int, estimator: Estimator, row: list[float], frames: OutputFrames
+    ) -> None:
         now = time.monotonic()
         if now < self._due:
             return
@@ -41,18 +46,22 @@ class Markers:
             return
         header = Header(frame_id=frames.fixed_frame)
         set_stamp(header.stamp, stamp_ns)
-        cloud = frames.orientation_xyzw(estimator.particles_wxyz[:_MOST_PARTICLES], estimator.true_north)
+        place = poses.in_odom(row, frames).position if frames.has_odom else (0.0, 0.0, 0.0)
+        cloud = _in_fixed_frame(estimator.particles_wxyz[:_MOST_PARTICLES], row, frames)
         if self._particles.get_subscription_count():
-            self._particles.publish(PoseArray(header=header, poses=[_pose(each) for each in cloud]))
+            self._particles.publish(PoseArray(header=header, poses=[_pose(each, place) for each in cloud]))
         if self._markers.get_subscription_count():
-            self._markers.publish(
-                MarkerArray(markers=[*self._draw(header, estimator, frames), _ring(header, cloud)])
-            )
+            orientation = _in_fixed_frame(estimator.quat_wxyz[None], row, frames)[0]
+            markers = [*self._draw(header, estimator, orientation, frames), _ring(header, cloud)]
+            for marker in markers:
+                set_xyz(marker.pose.position, place)
+            self._markers.publish(MarkerArray(markers=markers))
 
-    def _draw(self, header: Header, estimator: Estimator, frames: OutputFrames) -> list[Marker]:
-        orientation = frames.orientation_xyzw(estimator.quat_wxyz, estimator.true_north)
+    def _draw(
+        self, header: Header, estimator: Estimator, orientation: np.ndarray, frames: OutputFrames
+    ) -> list[Marker]:
         body = _marker(header, "body", Marker.CUBE, (0.4, 0.25, 0.06), _GREY)
-        body.pose = _pose(orientation)
+        set_xyzw(body.pose.orientation, orientation.tolist())
 
         def arrow(name: str, reading: np.ndarray, colour: tuple[float, ...]) -> Marker:
             marker = _marker(header, name, Marker.ARROW, (0.02, 0.05, 0.1), colour)
@@ -74,6 +83,15 @@ class Markers:
         ]
 
 
+def _in_fixed_frame(quat_wxyz: np.ndarray, row: list[float], frames: OutputFrames) -> np.ndarray:
+    """As xyzw. By dead reckoning, that frame is turned from the one of imu/data."""
+    if frames.has_odom:
+        to_odom = so3.multiply(frames.odom_axes, so3.about_z(row[rows.TO_ODOM]))
+        turn = so3.multiply(so3.inverse(frames.world_axes), to_odom)
+        quat_wxyz = np.transpose(so3.multiply(turn, so3.of_rows(quat_wxyz.T)))
+    return frames.orientation_xyzw(quat_wxyz)
+
+
 def _ring(header: Header, cloud_xyzw: np.ndarray) -> Marker:
     """A dot at each particle's yaw. They lie all round while the heading is unknown, and then close up."""
     marker = _marker(header, "headings", Marker.SPHERE_LIST, (0.04, 0.04, 0.04), _YELLOW)
@@ -84,8 +102,9 @@ def _ring(header: Header, cloud_xyzw: np.ndarray) -> Marker:
     return marker
 
 
-def _pose(orientation_xyzw: np.ndarray) -> Pose:
+def _pose(orientation_xyzw: np.ndarray, place: Sequence[float]) -> Pose:
     pose = Pose()
+    set_xyz(pose.position, place)
     set_xyzw(pose.orientation, orientation_xyzw.tolist())
     return pose
 

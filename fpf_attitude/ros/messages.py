@@ -7,6 +7,11 @@ from typing import Any
 
 from fpf_attitude.stream.samples import stamp_seconds
 
+try:
+    from nav_msgs.msg import Odometry
+except ImportError:
+    Odometry = None
+
 
 def nanoseconds_of(stamp: Any) -> int:
     return stamp.sec * 1_000_000_000 + stamp.nanosec

@@ -20,7 +20,7 @@ from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator, elapsed, start_over, take_row
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.messages.aids import antenna_place, mounting_wxyz, placement
+from fpf_attitude.messages.aids import antenna_place, imu_place, mounting_wxyz, placement
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.aid_inputs import AidInputs
 from fpf_attitude.ros.calibration_file import CalibrationFile
@@ -64,6 +64,11 @@ class AttitudeNode(SpinningNode):
                 f"{self._input_topic} is both the input and the output; remap imu/data, or use a namespace"
             )
 
+        if self.resolve_topic_name(topics.WHEEL_INPUT) == self.resolve_topic_name(topics.ODOMETRY):
+            raise InputError(
+                "the wheels' topic is also this node's output; remap imu/odometry to another name"
+            )
+
         self._calibration_file = self._open_calibration_file()
         chosen = self._calibration_file.settings
         settings = Settings.from_mapping(chosen)
@@ -79,7 +84,7 @@ class AttitudeNode(SpinningNode):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._uses_sim_time = self.get_parameter("use_sim_time").value
         logging.getLogger("fpf_attitude").addHandler(_ToRosLog(self))
-        self._outputs = Outputs(self, self._node_settings)
+        self._outputs = Outputs(self, self._node_settings, settings)
         self.estimator = Estimator(**chosen)
         self._has_mounting = "mounting_wxyz" in chosen
         self._decimator = Decimator()
@@ -118,7 +123,7 @@ class AttitudeNode(SpinningNode):
         before, after = (dataclasses.asdict(Settings.from_mapping(each.settings)) for each in (last, file))
         changes = {name: value for name, value in after.items() if value != before[name]}
         if last.frame:  # /tf_static may have placed the last one
-            changes |= {name: after[name] for name in ("mounting_wxyz", "antenna_position")}
+            changes |= {name: after[name] for name in ("mounting_wxyz", "imu_position", "antenna_position")}
             self._has_mounting = "mounting_wxyz" in file.settings
         if changes:
             show_settings(self, changes)
@@ -141,11 +146,16 @@ class AttitudeNode(SpinningNode):
         tree, settings = self._static.tree, self.estimator.settings
         joined = tree, imu_frame, self._aids.vehicle_frame
         antenna = antenna_place(*joined, list(self._aids.receiver_frames.values()))
-        by_tf = placement(mounting_wxyz(*joined), antenna, settings.mounting_wxyz)
+        by_tf = placement(mounting_wxyz(*joined), antenna, settings.mounting_wxyz, imu_place(*joined))
         if changes := {name: value for name, value in by_tf.items() if value != getattr(settings, name)}:
             self.estimator.retune(**changes)
         self._frames = OutputFrames(
-            self._node_settings, self.estimator.settings, tree, imu_frame, self._has_mounting
+            self._node_settings,
+            self.estimator.settings,
+            tree,
+            imu_frame,
+            self._has_mounting,
+            self._aids.vehicle_frame,
         )
         self._sensors.use_frames(self._frames)
 
@@ -191,14 +201,14 @@ class AttitudeNode(SpinningNode):
         if self._frames.start_wxyz is not self._start_wxyz:
             self._frames.start_at(self._start_wxyz)
         with_tf = self._static.is_settled()
-        if with_tf and self._outputs.broadcaster:
-            self._outputs.broadcaster.watch(self._frames.tf_parent, self._frames.tf_child)
+        if with_tf:
+            self._outputs.watch_tf(self._frames)
         values: Published | None = as_published(row, self._frames)
         if values and self._node_settings.output_rate:
             values = self._decimator.take(values, elapsed(estimator), self._node_settings.output_rate)
         if values:
-            self._outputs.publish(sample, values, self._frames, with_tf)
-            self._markers.publish_if_due(sample.stamp_ns, estimator, self._frames)
+            self._outputs.publish(sample, values, row, self._frames, with_tf)
+            self._markers.publish_if_due(sample.stamp_ns, estimator, row, self._frames)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         changes = {parameter.name: parameter.value for parameter in parameters}
@@ -269,16 +279,13 @@ class AttitudeNode(SpinningNode):
         if unused := self.qos_overrides.unused:
             text = f"{', '.join(unused)}: not for a topic of this node, by its full name after remapping"
             yield Finding("qos_unused", "info", text)
-        if self._outputs.broadcaster:
-            yield from self._outputs.broadcaster.findings()
+        yield from self._outputs.findings()
         if self._frames and self._frames.notices:
             yield Finding("frames", "warning", "; ".join(self._frames.notices))
         if self._frames:
             yield from self._sensors.findings(self._frames.imu_frame, self._input_topic)
         yield from self._aids.findings()
         yield from self._calibration_file.findings()
-        for setting, text in self._node_settings.warnings().items():
-            yield Finding(setting, "warning", text)
         if self._compiling:
             text = "Compiling the filters in another process; until then they run uncompiled"
             yield Finding("compiling", "info", text)

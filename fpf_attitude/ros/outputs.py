@@ -3,29 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Vector3Stamped
 from sensor_msgs.msg import Imu
 
-from fpf_attitude.frames.output import UNKNOWN_POSITION_VARIANCE, OutputFrames
+from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.maths import vec3
+from fpf_attitude.messages import poses
+from fpf_attitude.messages.poses import Pose
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.broadcaster import Broadcaster
 from fpf_attitude.ros.decimation import Published
-from fpf_attitude.ros.transforms import HAS_TF
+from fpf_attitude.ros.messages import Odometry
+from fpf_attitude.ros.transforms import TFMessage
 from fpf_attitude.ros.wire import ImuSample, Template, stamp_bytes
+from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.stream import rows
-from fpf_attitude.stream.samples import Status
 
-_AT_ORIGIN = "24x4d"  # a pose: three zeros, and the orientation
+_ODOMETRY = "7d 36d 6d 36d"
 _ABSENT = (0.0, 0.0, 0.0, -1.0, *[0.0] * 8)  # a reading that an Imu message does not hold, and its covariance
-_POSITION_ROWS = (UNKNOWN_POSITION_VARIANCE * np.eye(3, 6)).astype("<f8").tobytes()  # of a pose's covariance
+_POSITION_ROWS = (
+    (rows.UNKNOWN_POSITION_VARIANCE * np.eye(3, 6)).astype("<f8").tobytes()
+)  # of a pose's covariance
 # tf2 drops whatever is this much older than its newest transform, so one wild stamp would blind it for good.
 _TF_CACHE_NS = 10 * 10**9
-_TRUE_NORTH = int(Status.TRUE_NORTH)
+_GIVE_WAY = "If the other is meant to, as a drive controller is, set publish_tf to false"
+_HAND_OVER = (
+    "To hand it over, turn the other's transform off, as with enable_odom_tf: false for a drive controller. "
+    "To leave it, set publish_tf to false"
+)
+_LOCALISED = "That is right beside AMCL or SLAM"
 
 
 def as_published(row: list[float], frames: OutputFrames) -> Published:
@@ -35,37 +47,56 @@ def as_published(row: list[float], frames: OutputFrames) -> Published:
     rate, acceleration = row[rows.RATE : rows.ACCELERATION], row[rows.ACCELERATION : rows.OUTPUT_WIDTH]
     if frames.changes_nothing:
         return (x, y, z, w), covariance, rate, acceleration
-    quat_wxyz, true_north = np.array((w, x, y, z)), bool(int(row[rows.STATUS]) & _TRUE_NORTH)
+    quat_wxyz = np.array((w, x, y, z))
     return (
-        frames.orientation_xyzw(quat_wxyz, true_north).tolist(),
-        frames.covariance(np.array(covariance).reshape(3, 3), true_north).ravel().tolist(),
+        frames.orientation_xyzw(quat_wxyz).tolist(),
+        frames.covariance(np.array(covariance).reshape(3, 3)).ravel().tolist(),
         frames.body_vector(np.array(rate)).tolist(),
         frames.acceleration(np.array(acceleration), quat_wxyz).tolist(),
     )
 
 
 class Outputs:
-    def __init__(self, node: Any, node_settings: NodeSettings) -> None:
+    def __init__(self, node: Any, node_settings: NodeSettings, settings: Settings) -> None:
         self._frames: OutputFrames | None = None
         self._last_stamp_ns = math.inf
         self._heard: set[Any] = set()  # publishers that had a subscriber when last asked
-        self._reverses_tf = node_settings.reverse_tf
+        self._reckons, has_map = settings.reckons, settings.reckons and settings.use_gnss
 
-        def advertise(kind: type, topic: str) -> Any:
-            return node.advertise(kind, topic).handle
+        def advertise(kind: type | None, topic: str, is_wanted: bool = True) -> Any:
+            return node.advertise(kind, topic).handle if kind and is_wanted else None
 
         self._imu_publisher = advertise(Imu, topics.IMU_OUTPUT)
         self._pose_publisher = advertise(PoseStamped, topics.POSE)
         self._uncertain_pose_publisher = advertise(PoseWithCovarianceStamped, topics.POSE_COVARIANCE)
-        debugging = node_settings.publish_debug_topics
-        self._angles_publisher = advertise(Vector3Stamped, topics.ANGLES) if debugging else None
-        self.broadcaster = Broadcaster(node) if node_settings.publish_tf and HAS_TF else None
+        self._odometry_publisher = advertise(Odometry, topics.ODOMETRY, settings.reckons)
+        self._global_publisher = advertise(Odometry, topics.GLOBAL_ODOMETRY, has_map)
+        self._angles_publisher = advertise(Vector3Stamped, topics.ANGLES, node_settings.publish_debug_topics)
+        tf = advertise(TFMessage, topics.TF, node_settings.publish_tf)
+        self._broadcaster = Broadcaster(node, tf) if tf else None
+        self._map_broadcaster = Broadcaster(node, tf) if tf and has_map else None
 
     def restart(self) -> None:
         """The next stamp is no leap, whatever came before."""
         self._last_stamp_ns = math.inf
 
-    def publish(self, raw: ImuSample, values: Published, frames: OutputFrames, with_tf: bool) -> None:
+    def watch_tf(self, frames: OutputFrames) -> None:
+        if self._broadcaster:
+            self._broadcaster.watch(frames.tf_parent, frames.tf_child)
+        if self._map_broadcaster and frames.map_transform:
+            self._map_broadcaster.watch(*frames.map_transform)
+
+    def findings(self) -> Iterator[Finding]:
+        if self._broadcaster:
+            yield from self._broadcaster.findings(
+                "tf_conflict", "warning", _HAND_OVER if self._reckons else _GIVE_WAY
+            )
+        if self._map_broadcaster:
+            yield from self._map_broadcaster.findings("map_conflict", "info", _LOCALISED)
+
+    def publish(
+        self, raw: ImuSample, values: Published, row: list[float], frames: OutputFrames, with_tf: bool
+    ) -> None:
         if frames is not self._frames:
             self._name_frames(frames)
         stamp, (xyzw, covariance, rate, acceleration) = stamp_bytes(raw.stamp_ns), values
@@ -73,25 +104,44 @@ class Outputs:
         acceleration = _reading(acceleration, frames.reading_covariance("accel", raw.accel_covariance))
         self._imu_publisher.publish_raw(self._imu.fill(stamp, (*xyzw, *covariance, *rate, *acceleration)))
 
-        if self.broadcaster and with_tf and raw.stamp_ns - self._last_stamp_ns < _TF_CACHE_NS:
-            rotation = frames.transform_xyzw(np.array(xyzw)).tolist() if self._reverses_tf else xyzw
-            self.broadcaster.send(self._transform.fill(stamp, rotation))
+        pose, is_on_tf = poses.in_odom(row, frames) if frames.has_odom else Pose(vec3.ZERO, xyzw), False
+        if self._broadcaster and with_tf and raw.stamp_ns - self._last_stamp_ns < _TF_CACHE_NS:
+            position, rotation = poses.as_transform(pose, frames)
+            is_on_tf = self._broadcaster.send(self._transform.fill(stamp, (*position, *rotation)))
         self._last_stamp_ns = raw.stamp_ns
 
-        if self._pose_publisher in self._heard or self._is_heard(self._pose_publisher):
-            self._pose_publisher.publish_raw(self._pose.fill(stamp, xyzw))
-        if self._uncertain_pose_publisher in self._heard or self._is_heard(self._uncertain_pose_publisher):
-            self._uncertain_pose_publisher.publish_raw(
-                self._uncertain_pose.fill(stamp, (*xyzw, _POSITION_ROWS, *covariance))
+        numbers = (*pose.position, *pose.xyzw)
+        if self._is_heard(self._pose_publisher):
+            self._pose_publisher.publish_raw(self._pose.fill(stamp, numbers))
+        spread = poses.odom_covariance(row, frames) if frames.has_odom else (_POSITION_ROWS, *covariance)
+        if self._is_heard(self._uncertain_pose_publisher):
+            self._uncertain_pose_publisher.publish_raw(self._uncertain_pose.fill(stamp, (*numbers, *spread)))
+        if not math.isnan(row[rows.VELOCITY]) and self._is_heard(self._odometry_publisher):
+            self._odometry_publisher.publish_raw(
+                self._odometry.fill(stamp, (*numbers, *spread, *poses.twist(row)))
             )
+        if frames.has_map and not math.isnan(row[rows.TO_MAP]):
+            self._publish_in_map(stamp, row, pose, frames, is_on_tf)
         if self._angles_publisher:
             self._angles_publisher.publish_raw(self._angles.fill(stamp, _roll_pitch_yaw(*xyzw)))
+
+    def _publish_in_map(
+        self, stamp: bytes, row: list[float], odom: Pose, frames: OutputFrames, is_on_tf: bool
+    ) -> None:
+        """`map` → `odom` holds only for our own `odom`."""
+        pose = poses.in_map(row, frames)
+        if is_on_tf and self._map_broadcaster and frames.map_transform:
+            position, rotation = poses.as_transform(poses.odom_in_map(odom, pose), frames)
+            self._map_broadcaster.send(self._map_transform.fill(stamp, (*position, *rotation)))
+        if self._is_heard(self._global_publisher):
+            numbers = (*pose.position, *pose.xyzw, *poses.map_covariance(row, frames), *poses.twist(row))
+            self._global_publisher.publish_raw(self._global_odometry.fill(stamp, numbers))
 
     def recount_subscribers(self) -> None:
         self._heard.clear()
 
     def _is_heard(self, publisher: Any) -> bool:
-        if publisher.get_subscription_count():
+        if publisher not in self._heard and publisher and publisher.get_subscription_count():
             self._heard.add(publisher)
         return publisher in self._heard
 
@@ -99,11 +149,13 @@ class Outputs:
         self._frames = frames
         self._imu = Template("4d 9d 12d 12d", frames.body_frame)
         self._angles = Template("3d", frames.body_frame)
-        self._pose = Template(_AT_ORIGIN, frames.fixed_frame)
-        self._uncertain_pose = Template(
-            f"{_AT_ORIGIN} {len(_POSITION_ROWS)}s" + 3 * " 24x3d", frames.fixed_frame
-        )
-        self._transform = Template(_AT_ORIGIN, frames.tf_parent, frames.tf_child, alone_in_list=True)
+        self._pose = Template("7d", frames.fixed_frame)
+        covariance = "36d" if frames.has_odom else f"{len(_POSITION_ROWS)}s" + 3 * " 24x3d"
+        self._uncertain_pose = Template(f"7d {covariance}", frames.fixed_frame)
+        self._odometry = Template(_ODOMETRY, frames.fixed_frame, frames.posed_frame)
+        self._global_odometry = Template(_ODOMETRY, frames.map_frame, frames.posed_frame)
+        self._transform = Template("7d", frames.tf_parent, frames.tf_child, alone_in_list=True)
+        self._map_transform = Template("7d", *frames.map_transform or (), alone_in_list=True)
 
 
 def _reading(xyz: Sequence[float], covariance: Any) -> Sequence[float]:

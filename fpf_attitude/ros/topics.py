@@ -10,6 +10,8 @@ HEADING_INPUT = "imu/heading"
 IMU_OUTPUT = "imu/data"
 POSE = "imu/pose"
 POSE_COVARIANCE = "imu/pose_covariance"
+ODOMETRY = "imu/odometry"
+GLOBAL_ODOMETRY = "imu/odometry_global"
 ANGLES = "imu/rpy/filtered"
 PARTICLES = "imu/particles"
 MARKERS = "imu/markers"
@@ -22,7 +24,18 @@ INPUTS = (
     *(IMU_INPUT, MAG_INPUT, ACCEL_INPUT, TF, STATIC_TF),
     *(WHEEL_INPUT, GNSS_FIX_INPUT, GNSS_VELOCITY_INPUT, HEADING_INPUT),
 )
-OUTPUTS = (IMU_OUTPUT, POSE, POSE_COVARIANCE, ANGLES, PARTICLES, MARKERS, DIAGNOSTICS, TF)
+OUTPUTS = (
+    IMU_OUTPUT,
+    POSE,
+    POSE_COVARIANCE,
+    ODOMETRY,
+    GLOBAL_ODOMETRY,
+    ANGLES,
+    PARTICLES,
+    MARKERS,
+    DIAGNOSTICS,
+    TF,
+)
 
 # Rides out a stall of 0.4 s at 1 kHz. Under overload the oldest messages go, so the output stays current.
 QUEUE_DEPTH = 400

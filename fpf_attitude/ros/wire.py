@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, MagneticField
 
 from fpf_attitude.frames.static import clean_frame
-from fpf_attitude.ros.messages import nanoseconds_of, split_stamp, xyz_of
+from fpf_attitude.ros.messages import Odometry, nanoseconds_of, split_stamp, xyz_of
 
 _LITTLE_ENDIAN_CDR = b"\0\1"
 _PREAMBLE = _LITTLE_ENDIAN_CDR + b"\0\0"  # alignment counts from its end
@@ -21,6 +21,8 @@ _HEADER = struct.Struct("<4xiII")  # seconds, nanoseconds, and the length of the
 _STAMP = struct.Struct("<iI")
 _IMU_READINGS = struct.Struct("<104x24d")  # after the orientation and its covariance
 _VECTOR = struct.Struct("<3d")
+_LENGTH = struct.Struct("<I")
+_TWIST = struct.Struct("<344x6d")  # after the pose and its covariance
 _TRANSFORM_SIZE = 7 * 8
 _new: Any = tuple.__new__  # a named tuple's own is written in Python
 
@@ -40,6 +42,13 @@ class FieldSample(NamedTuple):
     stamp_ns: int
     frame_id: str
     field: Numbers
+
+
+class OdometrySample(NamedTuple):
+    stamp_ns: int
+    child_frame_id: str
+    linear: Numbers
+    angular: Numbers
 
 
 def read_imu(data: bytes) -> ImuSample:
@@ -65,6 +74,19 @@ def read_field(data: bytes) -> FieldSample:
     message = deserialize_message(data, MagneticField)
     header = message.header
     return FieldSample(nanoseconds_of(header.stamp), header.frame_id, xyz_of(message.magnetic_field))
+
+
+def read_odometry(data: bytes) -> OdometrySample:
+    if data.startswith(_LITTLE_ENDIAN_CDR):
+        seconds, nanoseconds, length = _HEADER.unpack_from(data)
+        start = _HEADER.size + length + -length % 4 + _LENGTH.size
+        end = start + _LENGTH.unpack_from(data, start - _LENGTH.size)[0]
+        twist = _TWIST.unpack_from(data, end + (len(_PREAMBLE) - end) % 8)
+        child = data[start : end - 1].decode(errors="replace")
+        return OdometrySample(seconds * 1_000_000_000 + nanoseconds, child, twist[:3], twist[3:])
+    message = deserialize_message(data, Odometry)
+    stamp_ns, moves = nanoseconds_of(message.header.stamp), message.twist.twist
+    return OdometrySample(stamp_ns, message.child_frame_id, xyz_of(moves.linear), xyz_of(moves.angular))
 
 
 def _read_header(data: bytes) -> tuple[int, str, int]:

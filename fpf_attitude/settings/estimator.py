@@ -31,6 +31,7 @@ CALIBRATION_PARTS = {
     "wheel scale": ("wheel_scale",),
     "wheel yaw scale": ("wheel_yaw_scale",),
     "wheel mismatch": ("wheel_mismatch",),
+    "declination": ("local_declination",),
 }
 # A calibration holds only with these, so they go into its file.
 READING_SETTINGS = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_axes")
@@ -214,12 +215,40 @@ class Settings:
         limits=(-FURTHEST_ANTENNA, FURTHEST_ANTENNA),
         live=True,
     )
+    imu_position: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0),
+        "The IMU in the vehicle's frame. `/tf_static` replaces it, and zeros take `lever_arm`.",
+        unit="m",
+        limits=(-FURTHEST_ANTENNA, FURTHEST_ANTENNA),
+        live=True,
+    )
     wheel_yaw_scale: float = option(1.0, "The wheels' yaw rate over the true one.", limits=(0.1, 10.0))
     wheel_mismatch: float = option(
         0.0,
         "The turn that the wheels report when driving straight; 0 is unknown.",
         unit="rad/m",
         limits=(-1.0, 1.0),
+    )
+    declination: float | None = option(
+        None,
+        "Magnetic declination, positive to the east. Unless it is set, it comes from the World Magnetic "
+        "Model, at the fixes or the `datum`.",
+        kind=float,
+        unit="rad",
+        limits=(-7.0, 7.0),
+        live=True,
+        may_be_unset=True,
+    )
+    local_declination: float = option(
+        0.0,
+        "That model's declination at the last fix, for a start with none; 0 is unknown.",
+        unit="rad",
+        limits=(-3.2, 3.2),
+    )
+    datum: tuple[float, ...] = option(
+        (0.0, 0.0, 0.0),
+        "The map's origin: latitude and longitude in degrees, and height in m. Zeros take the first fix.",
+        limits=(-1e5, 1e5),
     )
 
     def __post_init__(self) -> None:
@@ -237,6 +266,8 @@ class Settings:
         for name in ("gravity_reference", "magnetic_reference", "mounting_wxyz"):
             if math.hypot(*getattr(self, name)) < 1e-9:
                 raise InputError(f"{name} must not be a zero vector")
+        if abs(self.datum[0]) > 90.0 or abs(self.datum[1]) > 360.0:
+            raise InputError(f"datum must begin with a latitude and a longitude in degrees, not {self.datum}")
         if np.linalg.det(np.reshape(self.mag_soft_iron, (3, 3))) < 1e-6:
             raise InputError("mag_soft_iron must have a positive determinant; use mag_axes to mirror an axis")
 
@@ -245,6 +276,11 @@ class Settings:
         """Whether the sensor seems to be on a vehicle, which nobody can turn over."""
         is_aided = self.use_wheel_speed or self.use_gnss
         return self.platform == "wheeled" or (is_aided and self.platform != "multirotor")
+
+    @property
+    def reckons(self) -> bool:
+        """Whether an input is turned on that gives a position by dead reckoning."""
+        return self.model == "imu" and (self.use_wheel_speed or self.use_gnss)
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Settings:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings.estimator import Settings
-from fpf_attitude.settings.options import check_options, degrees_hint, describe_unknown, option, options_of
+from fpf_attitude.settings.options import check_options, describe_unknown, option, options_of
 
 # The tuning of imu_filter_madgwick and imu_complementary_filter, which users' files still carry.
 FOREIGN_TUNING = (
@@ -24,12 +23,12 @@ FOREIGN_TUNING = (
 )
 # Parameters that ROS 2 itself gives every node.
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_LARGEST_USUAL_DECLINATION = 0.55  # rad
 
 
 @dataclasses.dataclass(frozen=True)
 class NodeSettings:
     fixed_frame: str = option("odom", "Frame of the poses, and parent of the broadcast frame.")
+    map_frame: str = option("map", "Frame of the pose from GNSS fixes, and parent of `fixed_frame`.")
     base_frame: str = option(
         "", "Give the attitude of this frame, through the mounting on `/tf_static`; empty gives the IMU's."
     )
@@ -38,13 +37,6 @@ class NodeSettings:
     reverse_tf: bool = option(False, "Swap the transform's parent and child, and invert its rotation.")
     yaw_offset: float = option(
         0.0, "Turns the output about the world's z.", unit="rad", limits=(-7.0, 7.0), live=True
-    )
-    declination: float = option(
-        0.0,
-        "Magnetic declination, positive to the east. It is not applied once true north is known.",
-        unit="rad",
-        limits=(-7.0, 7.0),
-        live=True,
     )
     remove_gravity_vector: bool = option(False, "Take gravity out of the acceleration in `imu/data`.")
     orientation_stddev: float = option(
@@ -68,20 +60,12 @@ class NodeSettings:
 
     def __post_init__(self) -> None:
         check_options(self)
-        for name in ("fixed_frame", "base_frame"):
+        for name in ("fixed_frame", "map_frame", "base_frame"):
             object.__setattr__(self, name, getattr(self, name).strip().lstrip("/"))
         if not self.fixed_frame:
             raise InputError("fixed_frame must name a frame, such as 'odom'")
-
-    def warnings(self) -> dict[str, str]:
-        """A warning for each value that is allowed but unlikely, by its setting."""
-        if abs(self.declination) <= _LARGEST_USUAL_DECLINATION:
-            return {}
-        return {
-            "declination": f"declination {self.declination:g} turns the heading by "
-            f"{math.degrees(self.declination):.0f}°, which is rare outside the polar regions; "
-            f"{degrees_hint(self.declination)}"
-        }
+        if not self.map_frame:
+            raise InputError("map_frame must name a frame, such as 'map'")
 
 
 @dataclasses.dataclass(frozen=True)

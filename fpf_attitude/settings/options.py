@@ -26,6 +26,7 @@ class Option:
     choices: tuple[str, ...] = ()
     length: int = 0
     live: bool = False  # may change while the estimator runs
+    may_be_unset: bool = False  # as None, where every number means something
 
     def allowed(self) -> str:
         """What a valid value is, in words."""
@@ -45,6 +46,8 @@ class Option:
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` as this option's type, or raise InputError."""
+        if value is None and self.may_be_unset:
+            return None
         if self.kind is bool and isinstance(value, bool | np.bool_):
             return bool(value)
         if self.kind is str and isinstance(value, str) and (not self.choices or value in self.choices):

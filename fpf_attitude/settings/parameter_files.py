@@ -65,8 +65,6 @@ def load_parameters(files: Sequence[Path] = (), assignments: Sequence[str] = ())
     Settings.from_mapping(parameters.estimator)
     for notice in parameters.notices:
         _log.info(notice)
-    for warning in parameters.node.warnings().values():
-        _log.warning("%s", warning)
     return Parameters(parameters.estimator, parameters.node, tuple(files))
 
 

@@ -14,7 +14,8 @@ from scipy.spatial.transform import Rotation
 
 from fpf_attitude.settings.options import check_options, option
 
-ORIGIN = (48.0, 11.0, 500.0)  # latitude and longitude in degrees, and height in m
+# Latitude and longitude in degrees, and height in m. Its declination is 0, as the simulated field's is.
+ORIGIN = (52.0, -3.8, 500.0)
 
 _EQUATOR_RADIUS = 6_378_137.0  # m, WGS 84
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -87,7 +88,7 @@ class Gnss:
         for row, kept in enumerate(np.exp(-np.diff(t[rows]) / _WANDER_TIME), 1):
             wander[row] = kept * wander[row - 1] + math.sqrt(1 - kept**2) * wander[row]
         error = (self.fix_noise * white + self.fix_wander * wander) * _WORSE_VERTICALLY
-        return _in_rows(len(t), rows, _geodetic(position_at(np.maximum(t[rows] - self.delay, 0)) + error))
+        return _in_rows(len(t), rows, geodetic(position_at(np.maximum(t[rows] - self.delay, 0)) + error))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,7 +119,20 @@ def _in_rows(count: int, rows: np.ndarray, readings: np.ndarray) -> np.ndarray:
     return column
 
 
-def _geodetic(position: np.ndarray) -> np.ndarray:
+def in_map(position: np.ndarray) -> np.ndarray:
+    """A track over the ground, along the straight axes that point east, north and up at ORIGIN."""
+    places = np.vstack([ORIGIN, geodetic(position)])
+    (latitude, longitude), height = np.radians(places[:, :2].T), places[:, 2]
+    across = _EQUATOR_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    east, outward = (
+        (across + height) * np.cos(latitude) * f(longitude - longitude[0]) for f in (np.sin, np.cos)
+    )
+    polar = (across * (1 - _ECCENTRICITY_SQUARED) + height) * np.sin(latitude)
+    up_north = (outward - outward[0] + 1j * (polar - polar[0])) * np.exp(-1j * latitude[0])
+    return np.column_stack([east, up_north.imag, up_north.real])[1:]
+
+
+def geodetic(position: np.ndarray) -> np.ndarray:
     """The track that goes as far east, north and up from ORIGIN in each step as `position` does."""
     east, north, _ = np.diff(position, axis=0, prepend=0.0).T
     height = ORIGIN[2] + position[:, 2]

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
 from fpf_attitude.settings.options import Option, options_of
-from fpf_attitude.simulation.aids import Gnss, Heading, Wheels
+from fpf_attitude.simulation.aids import Gnss, Heading, Wheels, in_map
 from fpf_attitude.simulation.imperfections import (
     CONSUMER,
     PERFECT,
@@ -49,6 +49,7 @@ class Simulation:
     quat_wxyz: np.ndarray  # (n, 4) true attitude, sensor to ENU
     gyro_bias: np.ndarray  # (n, 3) true bias, rad/s
     velocity: np.ndarray  # (n, 3) true velocity in ENU, m/s
+    position: np.ndarray  # (n, 3) true position from `aids.ORIGIN`, m
     flaws: Flaws  # the sensor's true errors
     # The aids that were asked for, with NaN in rows that have no reading.
     speed: np.ndarray | None = None  # (n,) m/s
@@ -135,9 +136,8 @@ def simulate(
         aids["gnss_fix"] = gnss.read_fix(t, lambda at: track(at) + offset(at), for_fix)
     if heading:
         aids["heading"] = heading.read(t, vehicle, for_heading)
-    return Simulation(
-        t, gyro, accel, mag, np.roll(quat_xyzw, 1, axis=1), flaws.gyro_bias, velocity, flaws, **aids
-    )
+    truth = np.roll(quat_xyzw, 1, axis=1), flaws.gyro_bias, velocity, in_map(np.cumsum(travel, axis=0))
+    return Simulation(t, gyro, accel, mag, *truth, flaws, **aids)
 
 
 def _track(t: np.ndarray, travel: np.ndarray, velocity: np.ndarray) -> CubicHermiteSpline:

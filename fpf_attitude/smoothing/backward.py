@@ -32,6 +32,7 @@ class Recursion(Struct):
     covariance: Array = zeros(DIMENSION, DIMENSION)  # S
     added_to_heading: float  # the least `added` of the cycles whose heading reaches back here, or infinity
     from_prediction: Array = zeros(DIMENSION)  # x + c
+    shift: Array = zeros(3)  # x of the position
     spare: Array = zeros(DIMENSION, DIMENSION)
 
 
@@ -45,6 +46,7 @@ def run(records: Sequence[Filtered], results: Sequence[Smoothed], carried: Seque
         _add_correction(recursion, record)
         _write_mean(result, recursion, record)
         _write_covariance(result, recursion, record)
+        _shift_position(result, recursion, record)
         recursion.running = not record.is_first
         if recursion.running:
             _step_back(recursion, record)
@@ -56,6 +58,7 @@ def _begin(recursion: Recursion, last: Filtered) -> None:
     """At the end the filter is the smoother. Of its covariance, only the attitude's was kept."""
     recursion.added_to_heading = math.inf
     linalg.fill(recursion.deviation, 0.0)
+    linalg.fill(recursion.shift, 0.0)
     linalg.clear(recursion.covariance)
     for axis in range(3):
         vec3.store(recursion.covariance[axis], vec3.load(last.covariance[axis]))
@@ -86,6 +89,15 @@ def _step_back(recursion: Recursion, record: Filtered) -> None:
     linalg.transform(gain, covariance, recursion.spare, size)
     for row in range(size):
         linalg.add_scaled(covariance[row], record.conditional[row], 1.0)
+
+
+@kernel
+def _shift_position(result: Smoothed, recursion: Recursion, record: Filtered) -> None:
+    """A position that was reset to the fixes has G = 0, and keeps its jump."""
+    for axis in range(3):
+        carried = record.shift_gain[axis] * (recursion.shift[axis] + record.shift[axis])
+        result.shift_after[axis], result.shift_before[axis] = recursion.shift[axis], carried
+        recursion.shift[axis] = carried
 
 
 @kernel

@@ -14,12 +14,13 @@ from collections.abc import Sequence
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
-from fpf_attitude.maths import linalg, so3
+from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.models.imu.calibration.magnetometer import STDDEV_TO_CONFIRM
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north.owner import TRUE, claims_true
 from fpf_attitude.models.imu.output.covariance import yaw
 from fpf_attitude.models.imu.state import BIAS, DIMENSION
+from fpf_attitude.pose.map import Map
 from fpf_attitude.smoothing.records import Filtered
 
 SETTLING = 150  # cycles that the first run goes on recording once its heading is sure
@@ -63,7 +64,12 @@ def before_cycle(recorder: Recorder, belief: Belief, model: ImuModel) -> None:
 
 @kernel
 def after_cycle(
-    recorder: Recorder, belief: Belief, model: ImuModel, published: Array, records: Sequence[Filtered]
+    recorder: Recorder,
+    belief: Belief,
+    model: ImuModel,
+    place: Map,
+    published: Array,
+    records: Sequence[Filtered],
 ) -> None:
     """Fill the next of `records`. `published` is the covariance that the estimator gives out."""
     if recorder.start_only and _start_is_known(recorder, model):
@@ -80,6 +86,9 @@ def after_cycle(
     record.correction[HEADING] = record.yaw - previous.yaw
     for index in range(ATTITUDE, belief.dimension):
         record.correction[index] = belief.correction[index]
+    level, height = place.level, place.height
+    vec3.store(record.shift, (level.correction.real, level.correction.imag, height.correction.real))
+    vec3.store(record.shift_gain, (level.carried, level.carried, height.carried))
 
     linalg.clear(record.gain)
     linalg.clear(record.conditional)

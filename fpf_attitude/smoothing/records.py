@@ -27,6 +27,9 @@ class Filtered(Struct):
     # What the published covariance has beyond that, about the world's axes: mostly a variance that covers
     # the circle, while north is unknown. See `output/covariance.py`.
     added: Array = zeros(3, 3)
+    # The position has a recursion of its own, with a c and a G for each axis.
+    shift: Array = zeros(3)
+    shift_gain: Array = zeros(3)
 
 
 class Smoothed(Struct):
@@ -36,5 +39,7 @@ class Smoothed(Struct):
     before: Array = zeros(4)  # from the predicted attitude to the smoothed one
     after: Array = zeros(4)  # from the updated attitude to the smoothed one
     attitude: Array = zeros(4)
+    shift_before: Array = zeros(3)  # the same two for the position
+    shift_after: Array = zeros(3)
     bias_change: Array = zeros(3)
     covariance: Array = zeros(3, 3)

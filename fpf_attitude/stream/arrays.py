@@ -44,6 +44,10 @@ class Arrays:
     def __len__(self) -> int:
         return len(self._t)
 
+    @property
+    def has_aids(self) -> bool:
+        return bool(self._aids)
+
     def settings(self, given: dict[str, Any]) -> dict[str, Any]:
         """Giving an array turns its sensor on, and leaving out the field turns that off."""
         implied = {

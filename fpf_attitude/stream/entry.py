@@ -12,9 +12,9 @@ import numpy as np
 from fpf_attitude.jit import compiler, obstacles
 from fpf_attitude.jit.cache import CodeCache
 from fpf_attitude.jit.structs import allocate, records
-from fpf_attitude.smoothing import apply, backward
+from fpf_attitude.smoothing import backward
 from fpf_attitude.smoothing.records import Filtered, Smoothed
-from fpf_attitude.stream import loop
+from fpf_attitude.stream import loop, smoothed_rows
 from fpf_attitude.stream.state import State
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _PROGRESS_STEP = 0.1
 
 
 class Code(NamedTuple):
-    apply: Callable[..., int] = apply.run
+    apply: Callable[..., int] = smoothed_rows.run
     backward: Callable[..., int] = backward.run
     process: Callable[..., int] = loop.process
     is_compiled: bool = False  # and so takes its state as records
@@ -158,9 +158,8 @@ def _make_code(on_progress: Callable[[float], None]) -> bytes:
 
 def _entry_points() -> list[compiler.EntryPoint]:
     matrix, filtered, smoothed = np.empty((3, 3)), records(Filtered, 2), records(Smoothed, 2)
-    column, columns = matrix[:, 0], matrix[:, :2]
     return [
-        (apply.run, (smoothed, column, column, columns, columns, columns, columns)),
+        (smoothed_rows.run, (smoothed, matrix)),
         (backward.run, (filtered, smoothed, records(backward.Recursion, 1))),
         (loop.process, (allocate(State, as_record=True), matrix, matrix, matrix, matrix, filtered)),
     ]

@@ -15,15 +15,18 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import cycle, recovery
 from fpf_attitude.models.imu.aids import arrival
+from fpf_attitude.models.imu.north import declination
 from fpf_attitude.models.imu.sources import field as field_source
+from fpf_attitude.pose import stage
 from fpf_attitude.smoothing import forward
 from fpf_attitude.smoothing.records import Filtered
-from fpf_attitude.stream import clock, field_queue, reporting, screening
+from fpf_attitude.stream import clock, field_queue, pose_row, reporting, screening
 from fpf_attitude.stream.rows import (
     ACCEL,
     ARRIVAL,
     FIELD,
     FIRST_AID,
+    FULL_WIDTH,
     GYRO,
     IMU,
     INPUT_WIDTH,
@@ -74,6 +77,8 @@ def process(
             return row
         state.health.imu_samples += 1
         reporting.write(state, dt, outputs[row])
+        if state.pose.is_on and state.status > 0 and len(outputs[row]) == FULL_WIDTH:
+            pose_row.write(state.pose, state.run.imu, outputs[row])
         if len(records) > 0:
             outputs[row, LATEST_CYCLE] = state.recorder.cycles - 1 if state.run.started else -1
             outputs[row, SINCE_CYCLE] = state.run.imu.strapdown.window.duration
@@ -86,13 +91,17 @@ def _run_cycle(state: State, storage: Array, markov: Array, records: Sequence[Fi
     model, belief = state.run.imu, state.run.belief
     if len(records) > 0:
         forward.before_cycle(state.recorder, belief, model)
+    if state.pose.is_on:
+        stage.before_cycle(state.pose, model, belief)
     if not (
         step.run(belief, storage, markov) if state.is_ideal else cycle.run(model, belief, storage, markov)
     ):
         return False
     reporting.after_cycle(state)
+    if state.pose.is_on:
+        stage.after_cycle(state.pose, model, belief, state.covariance[2, 2])
     if len(records) > 0:
-        forward.after_cycle(state.recorder, belief, model, state.covariance, records)
+        forward.after_cycle(state.recorder, belief, model, state.pose.map, state.covariance, records)
     return True
 
 
@@ -111,10 +120,15 @@ def _offer_field(state: State, sample: Array) -> None:
 def _offer_aid(state: State, sample: Array) -> None:
     kind, model = int(sample[KIND]) - FIRST_AID, state.run.imu
     state.aid_samples[kind] += 1
-    # A heading may be sent only once, so it does not have to wait for the IMU.
-    if state.is_ideal or not (state.run.started or kind == Aid.HEADING.value):
-        return
     value, stddev = vec3.load(sample[VALUE:]), vec3.load(sample[STDDEV:])
+    if state.is_ideal:
+        return
+    state.pose.is_on |= kind != Aid.HEADING.value
+    if kind == Aid.GNSS_FIX.value and arrival.is_place(value) and not state.pose.map.is_known:
+        declination.locate(model, state.run.belief, value)
+    # A heading may be sent only once, so it does not have to wait for the IMU.
+    if not (state.run.started or kind == Aid.HEADING.value):
+        return
     # A stamp of 0, or an IMU that runs on arrival times, leaves only the order of arrival.
     age = _stamp(state) - sample[STAMP]
     age = 0.0 if math.isnan(age) or (sample[STAMP] == 0.0 and abs(age) > 1.0) else age
@@ -163,7 +177,7 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         return False
     dt, run.waiting = run.waiting, 0.0
 
-    unseen, gap = 0.0, dt > clock.longest_step(state.clock)
+    unseen, gap, whole = 0.0, dt > clock.longest_step(state.clock), dt
     if gap:
         note(health, Event.GAP.value, dt)
         moving = max(vec3.norm(gyro), vec3.norm(previous_gyro)) + vec3.angle(accel, previous_accel) / min(
@@ -190,7 +204,10 @@ def _take(state: State, sample: Array, dt: float) -> bool:
     units.see_imu(state.units, health, dt, gyro, accel)
     if state.units.liveness.accel_is_frozen:
         accel = vec3.ZERO
-    return cycle.add_sample(run.imu, dt, gyro, accel, unseen) or gap
+    is_due = cycle.add_sample(run.imu, dt, gyro, accel, unseen)
+    if state.pose.is_on:
+        stage.add_sample(state.pose, run.imu, run.belief, dt, whole - dt)
+    return is_due or gap
 
 
 @kernel

@@ -11,10 +11,32 @@ from fpf_attitude.stream.samples import AID_WIDTH, Aids, Samples
 KIND, STAMP, ARRIVAL, GYRO, ACCEL, MAG, INPUT_WIDTH = 0, 1, 2, 3, 6, 9, 12
 QUAT, COVARIANCE, BIAS, STATUS, RATE, ACCELERATION, OUTPUT_WIDTH = 0, 4, 13, 16, 17, 20, 23
 LATEST_CYCLE, SINCE_CYCLE, SMOOTHER_WIDTH = 23, 24, 25  # the smoother's outputs have two more
+# With wheels or GNSS, the position stage adds these. TO_ODOM is the angle from the world to the odom frame.
+VELOCITY, ODOM_POSITION, ODOM_QUAT, POSITION, POSITION_COVARIANCE, TO_ODOM = 25, 28, 31, 35, 38, 47
+POSE_WIDTH = 48
+# Only messages need the rest. TO_MAP is a quaternion from the odom frame. The twist has a linear and an
+# angular variance, and `messages/poses.py` names those of the odom pose.
+TO_MAP, TWIST, TWIST_VARIANCE, ODOM_VARIANCE, FULL_WIDTH = 48, 52, 58, 60, 70
+UNKNOWN_POSITION_VARIANCE = 1e6  # for a pose that holds no position. Zero would claim a perfect one.
 
 # An IMU row holds a field sample too, unless that is all NaN. An aid's kind is FIRST_AID plus its `Aid`.
 IMU, FIELD, FIRST_AID = 0, 1, 2
 VALUE, STDDEV = GYRO, GYRO + AID_WIDTH  # an aid's numbers
+
+
+def pose(outputs: np.ndarray) -> dict[str, np.ndarray]:
+    """The position stage's outputs by their public names, with NaN for what is not known."""
+    if outputs.shape[1] > VELOCITY:
+        odom = np.where(np.isnan(outputs[:, VELOCITY, None]), math.nan, outputs[:, ODOM_POSITION:POSITION])
+    else:
+        outputs = odom = np.broadcast_to(math.nan, (len(outputs), POSE_WIDTH))
+    return {
+        "velocity": outputs[:, VELOCITY:ODOM_POSITION],
+        "odom_position": odom[:, :3],
+        "odom_quat_wxyz": odom[:, 3:7],
+        "position": outputs[:, POSITION:POSITION_COVARIANCE],
+        "position_covariance": outputs[:, POSITION_COVARIANCE:TO_ODOM].reshape(-1, 3, 3),
+    }
 
 
 def blank(count: int, kind: int = IMU) -> np.ndarray:

@@ -25,7 +25,7 @@ class Status(enum.IntFlag):
     SPEED_USED = 128
     GNSS_USED = 256
     HEADING_USED = 512
-    TRUE_NORTH = 1024  # an aid has given the heading, so the declination does not apply
+    TRUE_NORTH = 1024  # an aid has given the heading, so it does not rest on the magnetometer
 
 
 AID_WIDTH = 4
@@ -93,6 +93,10 @@ class Samples:
         return dataclasses.replace(self, aids=Aids(*(column[kept] for column in vars(self.aids).values())))
 
 
+def _none() -> np.ndarray:
+    return np.empty(0)
+
+
 @dataclasses.dataclass(frozen=True)
 class Result:
     """One row for each IMU sample. Rows before the first usable sample are NaN."""
@@ -105,6 +109,14 @@ class Result:
     findings: list[Finding] = dataclasses.field(default_factory=list)
     rate: np.ndarray | None = None  # (n, 3) the corrected readings; NaN where one was refused
     acceleration: np.ndarray | None = None
+    # With wheels or GNSS. They are of the vehicle's frame, and NaN until an input makes them known.
+    velocity: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3) in the attitude's world, m/s
+    odom_position: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3) by dead reckoning, m
+    odom_quat_wxyz: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 4)
+    position: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3) east, north and up from `origin`
+    position_covariance: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3, 3) m²
+    origin: np.ndarray = dataclasses.field(default_factory=_none)  # (3,) latitude, longitude and height
+    _rows: np.ndarray = dataclasses.field(default_factory=_none, repr=False)  # all of them, for messages
 
 
 def stamp_seconds(nanoseconds: int | np.ndarray) -> Any:

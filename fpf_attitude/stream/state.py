@@ -12,6 +12,7 @@ from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.models.ideal import IdealModel
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.state import DIMENSION, MOST_ROWS, PARAMETER_COUNT
+from fpf_attitude.pose.stage import Stage
 from fpf_attitude.smoothing.forward import Recorder
 from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
@@ -53,6 +54,7 @@ class State(Struct):
     units: UnitMonitor
     aid_samples: Array = zeros(len(Aid))
     run: Run
+    pose: Stage
     recorder: Recorder
     gyro_usable: bool
     accel_usable: bool

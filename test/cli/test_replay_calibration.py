@@ -70,7 +70,8 @@ def test_declination_applies_only_until_an_aid_gives_true_north(cli, tmp_path):
     true_north = (turned["status"].astype(int) & Status.TRUE_NORTH.value) > 0
     assert (true_north[LONG.t <= 10].any(), true_north[LONG.t > 12].all()) == (False, True)
     difference = np.radians((plain["yaw_deg"] - turned["yaw_deg"] + 180) % 360 - 180)
-    np.testing.assert_allclose(difference, np.where(true_north, 0, 0.2), atol=1e-6)
+    np.testing.assert_allclose(difference[~true_north], 0.2, atol=1e-6)
+    np.testing.assert_allclose(difference[LONG.t > 14], 0.0, atol=1e-3)  # a correction takes 4° a second
 
 
 def test_a_recording_with_no_field_is_warned_of_once_unless_that_is_meant(cli):

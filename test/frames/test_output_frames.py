@@ -29,9 +29,8 @@ def frames(links=(), imu_frame="imu", use_mag=True, **node):
 
 @pytest.mark.parametrize("world", FROM_ENU)
 def test_attitude_and_covariance_follow_world_yaw_and_mounting(world):
-    output = frames([("base", "imu")], world_frame=world, yaw_offset=0.5, declination=0.2, base_frame="base")
-    offset, to_true_north = (Rotation.from_euler("z", angle).as_matrix() for angle in (0.5, -0.2))
-    turn = offset @ FROM_ENU[world] @ to_true_north
+    output = frames([("base", "imu")], world_frame=world, yaw_offset=0.5, base_frame="base")
+    turn = Rotation.from_euler("z", 0.5).as_matrix() @ FROM_ENU[world]
     published = output.orientation_xyzw(QUAT_WXYZ)
     expected = turn @ ATTITUDES.as_matrix() @ MOUNTING.inv().as_matrix()
     np.testing.assert_allclose(Rotation.from_quat(published).as_matrix(), expected, atol=1e-12)

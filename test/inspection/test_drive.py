@@ -147,6 +147,7 @@ def test_a_tf_that_agrees_gives_a_file_that_needs_no_more(cli, odom_tf):
     outcome, values = calibrated(cli, name="bag")
     assert "/tf_static agrees" in outcome.out
     assert (values["base_frame"], values.get("publish_tf", True)) == ("base_link", not odom_tf)
+    assert ("enable_odom_tf: false" in outcome.out) == odom_tf
     assert {"imu_topic:=/imu/data", "namespace:=fpf"} <= set(shlex.split(outcome.out.splitlines()[-1]))
     assert "warning" not in cli("replay", "bag", "-o", "out.mcap", "--params-file", "robot.yaml").err
     assert re.search("ok .*mounting", cli("check", "bag").out)

@@ -116,3 +116,24 @@ def test_its_defaults_stay_out_of_the_launch_file_that_includes_it(launch, tmp_p
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.1)
     assert "then: own_params_file own_use_sim_time" in log.read_text()
+
+
+def test_the_recipe_for_robot_localization_starts_both_of_its_filters(launch, tmp_path):
+    from ament_index_python.packages import get_packages_with_prefixes
+
+    if "robot_localization" not in get_packages_with_prefixes():
+        pytest.skip("needs robot_localization")
+    words = [
+        *launch[:-1],
+        "robot_localization.launch.py",
+        "namespace:=kept",
+        "wheel_topic:=odom",
+        "gnss_fix_topic:=fix",
+    ]
+    listener, deadline = rclpy.create_node("listener"), time.monotonic() + LONGEST_START
+    ours = ("/kept/imu/odometry", "/kept/imu/odometry_global")
+    with running(words):
+        while not all(listener.count_publishers(each) and listener.count_subscribers(each) for each in ours):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+    listener.destroy_node()

@@ -82,7 +82,9 @@ def test_a_simulated_robot_is_played_in_its_own_frame_with_no_warning(start, cli
     cli("simulate", "wheeled", "-o", "robot.mcap", "--wheels", "--rate", 50, "--duration", 20)
     rig = start(use_mag=False, use_wheel_speed=True, **frames)
     play(rig, tmp_path / "robot.mcap", 1000, speed=8)
-    rig.assert_outputs_agree("odom", "base_link")
+    assert {(link.header.frame_id, link.child_frame_id) for link in rig.transforms(1000)} == {
+        ("odom", "base_link")
+    }
     statuses = [array.status[0] for array in rig.heard["diagnostics"]]
     counts = [
         next(int(each.value) for each in status.values if each.key == "imu_samples") for status in statuses

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from node_rig import Imu, MagneticField, TFMessage, TransformStamped
 
 from fpf_attitude.ros import wire
-from fpf_attitude.ros.messages import nanoseconds_of, set_stamp, set_xyz, xyz_of, xyzw_of
+from fpf_attitude.ros.messages import Odometry, nanoseconds_of, set_stamp, set_xyz, xyz_of, xyzw_of
 
 serialization = pytest.importorskip("rclpy.serialization")
 FRAMES = st.text("abc_/é", max_size=17)
@@ -61,3 +61,13 @@ def test_a_big_endian_sender_is_understood():
     header = bytes(4) + struct.pack(">iII", 7, 5, 4) + b"imu\0"
     assert wire.read_field(header + struct.pack(">12d", *range(12))) == (7_000_000_005, "imu", (0, 1, 2))
     assert wire.read_imu(header + struct.pack(">37d", *range(37))).accel == (25, 26, 27)
+
+
+@pytest.mark.parametrize("child", ["", "b", "base", "base_link", "é" * 7])
+@pytest.mark.parametrize("parent", ["", "map", "odom", "world_1"])
+def test_it_reads_the_twist_of_an_odometry(parent, child):
+    message = Odometry(child_frame_id=child)
+    message.header.frame_id, message.header.stamp.sec, message.header.stamp.nanosec = parent, 12, 34
+    message.twist.twist.linear.y, message.twist.twist.angular.z = 1.5, -0.25
+    expected = (12_000_000_034, child, (0.0, 1.5, 0.0), (0.0, 0.0, -0.25))
+    assert wire.read_odometry(serialization.serialize_message(message)) == expected

@@ -68,7 +68,7 @@ BANDS = (
         Status.TRUE_NORTH,
         "true north",
         "#bcbd22",
-        "An aid has given the heading, so yaw refers to true north and no declination is applied.",
+        "An aid has given the heading, so yaw refers to true north and does not rest on the magnetometer.",
     ),
 )
 HOW_TO_READ = (

@@ -11,7 +11,7 @@ import numpy as np
 from fpf_attitude.evaluation.report.traces import COLUMNS, Trace
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 92, 14, 22, 20  # margins; the left has room for the name of a lane
-_HEIGHT = 110
+_HEIGHT, _PLAN_HEIGHT = 110, 450
 _STRIP = 7
 _LANE = 16  # height of a row of `lanes`
 
@@ -53,6 +53,32 @@ def lanes(title: str, duration: float, rows: Mapping[str, tuple[str, Trace]]) ->
         plot.append(_span(name, trace, row * _LANE + 1, (row + 1) * _LANE - 1))
         labels.append(f'<text class="y" x="-6" y="{(row + 1) * _LANE - 4}">{html.escape(label)}</text>')
     return _framed(title, duration, len(rows) * _LANE, plot, labels)
+
+
+def plan(title: str, lines: Mapping[str, np.ndarray]) -> str:
+    """Tracks of x + iy in m, seen from above, at one scale on both axes. A ring marks where each begins."""
+    places = np.concatenate(list(lines.values()))
+    low, high = (complex(bound(places.real), bound(places.imag)) for bound in (np.nanmin, np.nanmax))
+    per_metre = 0.9 / max((high - low).real / COLUMNS, (high - low).imag / _PLAN_HEIGHT, 0.1 / COLUMNS)
+    corner = (low + high) / 2 + complex(-COLUMNS, _PLAN_HEIGHT) / (2 * per_metre)  # the top left one
+    plot, labels = [], []
+    for tick in _ticks(corner.real, corner.real + COLUMNS / per_metre, 10):
+        x = (tick - corner.real) * per_metre
+        plot.append(f'<path class="grid" d="M{x:.1f} 0V{_PLAN_HEIGHT}"/>')
+        labels.append(f'<text class="t" x="{x:.1f}" y="{_PLAN_HEIGHT + 14}">{tick:g} m</text>')
+    for tick in _ticks(corner.imag - _PLAN_HEIGHT / per_metre, corner.imag, 5):
+        y = (corner.imag - tick) * per_metre
+        plot.append(f'<path class="grid" d="M0 {y:.1f}H{COLUMNS}"/>')
+        labels.append(f'<text class="y" x="-6" y="{y + 4:.1f}">{tick:g} m</text>')
+    for name, line in lines.items():
+        drawn = np.round((line - corner).conjugate() * per_metre)
+        parts = [drawn[part] for part in _stretches(np.isfinite(drawn))]
+        plot += [f'<path class="line {name}" d="{_path(part.real, part.imag)}"/>' for part in parts]
+        plot += [
+            f'<circle class="line {name}" cx="{part[0].real:g}" cy="{part[0].imag:g}" r="5"/>'
+            for part in parts[:1]
+        ]
+    return _framed(title, 0.0, _PLAN_HEIGHT, plot, labels)
 
 
 def _framed(title: str, duration: float, height: int, plot: list[str], labels: list[str]) -> str:

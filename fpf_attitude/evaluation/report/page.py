@@ -11,7 +11,7 @@ from typing import Any
 
 from fpf_attitude.evaluation import metrics
 from fpf_attitude.evaluation.report.bands import BANDS, HOW_TO_READ, backgrounds, seen_bands
-from fpf_attitude.evaluation.report.charts import chart, lanes, usual_size
+from fpf_attitude.evaluation.report.charts import chart, lanes, plan, usual_size
 from fpf_attitude.evaluation.report.tables import Evaluation, Table, mean_scores, score_table
 from fpf_attitude.evaluation.report.traces import Traces
 from fpf_attitude.stream.heading import KNOWN_VARIANCE
@@ -55,6 +55,8 @@ path.band { stroke: #0072b2; stroke-opacity: .55; stroke-width: .7 }
 _DEFINITIONS = {
     "Total, heading, inclination": "RMSE of the rotation from the reference to the estimate: whole, about "
     "the vertical, and the rest. Gaps in the reference are left out.",
+    "Track": "RMS horizontal distance from the reference's track, once that is moved and turned to fit. "
+    "Ours follows the fixes if there are any, and is dead reckoning otherwise.",
     "Converged": f"Time until the total error first stays under {metrics.CONVERGED_DEGREES:g}° for "
     f"{metrics.CONVERGED_HOLD:g} s; a dash means never.",
     "Inside 3σ": "Share of samples whose reference lies inside the filter's 3σ ellipsoid. An exact "
@@ -114,6 +116,18 @@ def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
         rows = [[part.name, part.value, part.stddev, part.advice or "complete"] for part in parts]
         yield _table([["part", "value", "σ", "what would complete it"], *rows], "words")
 
+    if track := evaluation.runs[0].track:
+        lines = (
+            {"c0": track.places}
+            if track.reference is None
+            else {"reference": track.reference, "c0": track.places}
+        )
+        yield "<h3>The track</h3>"
+        yield _key(
+            (style, "reference" if style == "reference" else evaluation.runs[0].name) for style in lines
+        )
+        yield plan("East and north, by the fixes" if track.follows_fixes else "By dead reckoning", lines)
+
     against = {
         name: "reference" if trial.reference_name else None if name == first else first for name in traces
     }
@@ -129,8 +143,8 @@ def _section(anchor: str, evaluation: Evaluation) -> Iterator[str]:
             0.01, *(usual_size(trace, 0.98, traces[name].known_from) for name, trace in totals.values())
         )
         title = "Total error (°)" if trial.reference_name else f"Difference from {first} (°)"
-        lines = {style: trace for style, (_, trace) in reversed(totals.items())}
-        yield chart(title, duration, lines, limits=(0.0, top), height=170)
+        errors = {style: trace for style, (_, trace) in reversed(totals.items())}
+        yield chart(title, duration, errors, limits=(0.0, top), height=170)
     yield '<h3>Each estimate</h3><div class="tabs">'
     for number, (name, each) in enumerate(traces.items()):
         checked = " checked" if name == first else ""

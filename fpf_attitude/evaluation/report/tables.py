@@ -20,6 +20,7 @@ _SCORES = (
     ("total_rmse_deg", "total °", "{:.2f}"),
     ("heading_rmse_deg", "heading °", "{:.2f}"),
     ("inclination_rmse_deg", "inclination °", "{:.2f}"),
+    ("track_rmse_m", "track m", "{:.2f}"),
     ("convergence_time_s", "converged s", "{:.2f}"),
     ("coverage_3_sigma", "inside 3σ", "{:.1%}"),
     ("microseconds_per_sample", "µs/sample", "{:.2f}"),
@@ -122,8 +123,8 @@ def _agree(one: Run, other: Run) -> bool:
         return False
     if "difference_from" in one.figures:
         return one.figures["difference_from"][other.name]["total_rmse_deg"] < _ALIKE
-    keys = [key for key in one.figures if key.endswith("rmse_deg") or key == "coverage_3_sigma"]
-    ours, theirs = ([run.figures[key] for key in keys] for run in (one, other))
+    keys = [key for key in one.figures if key.endswith(("rmse_deg", "rmse_m")) or key == "coverage_3_sigma"]
+    ours, theirs = ([run.figures.get(key, math.nan) for key in keys] for run in (one, other))
     return bool(np.isclose(ours, theirs, rtol=_ALIKE, atol=_ALIKE, equal_nan=True).all())
 
 
@@ -147,9 +148,9 @@ def mean_scores(evaluations: Sequence[Evaluation]) -> tuple[int, dict[str, dict[
         name: {
             key: sum(rows[name][key] for rows in scored) / len(scored)
             for key, _, _ in _SCORES + _SINCE_KNOWN
-            if key in first
+            if all(key in rows[name] for rows in scored)
         }
-        for name, first in (scored[0].items() if scored else ())
+        for name in (scored[0] if scored else ())
         if all(name in rows for rows in scored)
     }
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fpf_attitude.inspection.readings import Readings
+from fpf_attitude.maths.earth import EQUATOR
 from fpf_attitude.messages.aids import NOWHERE
-from fpf_attitude.models.imu.aids.fixes import EQUATOR
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.stream.samples import Aid
 

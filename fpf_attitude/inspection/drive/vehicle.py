@@ -114,6 +114,8 @@ def set_up_vehicle(samples: Samples, settings: Settings, is_given: bool, by_tf: 
     used = [aid for aid in setup.aids if AIDS[aid].setting not in unfit]
     setup.choices |= {AIDS[aid].setting: True for aid in used}
     setup.findings = _findings(trial, readings, setup)
+    if Aid.GNSS_FIX in used and "local_declination" in trial.result.calibration:
+        setup.measured["local_declination"] = trial.result.calibration["local_declination"]
     if Aid.SPEED in used:
         _take_wheels(setup, trial if used == aids else _Trial(samples, settings, used), settings)
     return setup

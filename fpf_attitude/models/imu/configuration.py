@@ -14,7 +14,7 @@ from fpf_attitude.models.imu import state
 from fpf_attitude.models.imu.calibration import iron_fit
 from fpf_attitude.models.imu.calibration.inertial import CALIBRATED_ACCEL_BIAS, RAW_ACCEL_BIAS
 from fpf_attitude.models.imu.model import ImuModel
-from fpf_attitude.models.imu.north import owner
+from fpf_attitude.models.imu.north import declination, owner
 from fpf_attitude.models.imu.sources.gnss import USUAL_DELAY
 from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import PLATFORMS, Settings
@@ -31,6 +31,7 @@ def configure(model: ImuModel, settings: Settings) -> None:
     model.process.gyro_bias_walk = settings.gyro_bias_walk
     model.process.accel_noise_density = settings.accel_noise_density
     model.field.noise_density = settings.field_noise_density
+    model.north.given_declination = math.nan if settings.declination is None else settings.declination
     model.heading.offset = settings.heading_offset
     model.vehicle.mounting[:] = np.divide(settings.mounting_wxyz, math.hypot(*settings.mounting_wxyz))
     model.vehicle.antenna[:] = so3.unrotate(
@@ -56,6 +57,7 @@ def plausible_changes(settings: Settings) -> Array:
 
 def reconfigure(model: ImuModel, belief: Belief, before: Settings, settings: Settings) -> None:
     """A new setting may cure a conflict. A new mounting also voids the vehicle's calibration."""
+    declination.apply(model, belief)
     integrity = model.integrity
     remounted = plausibility.is_remounted(
         dataclasses.replace(settings, calibrated_mounting_wxyz=before.mounting_wxyz)
@@ -85,7 +87,6 @@ def reconfigure(model: ImuModel, belief: Belief, before: Settings, settings: Set
 def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     """Set the means and the parameters, and return the standard deviation of every state."""
     model.platform = PLATFORMS.index(settings.platform)
-    model.north.is_awaited = settings.use_mag or settings.use_gnss or settings.use_heading
     belief.dimension, belief.split_heading = state.POSITION, True
     belief.guard.offset = state.FIELD_OFFSET
     belief.states[state.BIAS : state.BIAS + 3] = model.field.last_bias[:] = settings.initial_gyro_bias
@@ -108,11 +109,27 @@ def prior(model: ImuModel, belief: Belief, settings: Settings) -> Array:
     if calibrator.given or not calibrator.learns:
         calibrator.heading_variance = 0.0
 
+    _set_north(model, belief, settings)
     stddev = stddevs(state.STATES)
     if any(settings.initial_orientation_wxyz):
         stddev[:ATTITUDE] = settings.initial_stddev
-        model.north.state, model.north.has_field, model.north.is_awaited = owner.MAGNETIC, True, False
     return stddev
+
+
+def _set_north(model: ImuModel, belief: Belief, settings: Settings) -> None:
+    north = model.north
+    north.is_awaited = settings.use_mag or settings.use_gnss or settings.use_heading
+    if any(settings.datum):
+        north.local_declination = declination.look_up(*settings.datum[:2])
+    elif settings.local_declination:
+        north.local_declination = settings.local_declination
+    declination.apply(model, belief)
+    if not any(settings.initial_orientation_wxyz):
+        return
+    if settings.use_gnss and settings.initial_stddev < owner.CLOSING_STDDEV:  # as sure as a search would end
+        owner.reset(north, belief, owner.TRUE, owner.BY_HEADING, 0.0, 0.0)
+    else:
+        north.state, north.has_field, north.is_awaited = owner.MAGNETIC, True, False
 
 
 def _set_parameters(model: ImuModel, belief: Belief, settings: Settings) -> None:

@@ -207,7 +207,7 @@ def _observe_rest(model: ImuModel, belief: Belief, up: Vec) -> None:
         yaw_rate.watch(model.yaw_rate, belief, model.strapdown, up, model.rest.steady_for)
     has_yaw_rate = conditions.has_aids and life.is_allowed(model.integrity.yaw_rate)
     moves = has_yaw_rate and model.yaw_rate.turns
-    moves |= conditions.by_wheels and wheels.shows_travel(model.wheels)
+    moves |= conditions.by_wheels and wheels.shows_travel(model.wheels, model.wheels.speed)
     moves |= conditions.by_gnss and model.gnss.speed > MOVING
     conditions.wheels_stand = conditions.by_wheels and model.wheels.speed < wheels.STANDING
     conditions.wheels_deny_turn = (

@@ -11,11 +11,18 @@ from rosbags.serde import SerdeError
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import clean_frame
+from fpf_attitude.maths import so3
 from fpf_attitude.recordings.bags.bag import Bag
 from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, QUATERNION, TF, decode, typestore
 from fpf_attitude.recordings.bags.storage import DAMAGE
 from fpf_attitude.recordings.choosing import likely_headings, listed, named_as_truth, same_topic
-from fpf_attitude.recordings.interpolation import clock, compose, interpolate, is_attitude
+from fpf_attitude.recordings.interpolation import (
+    clock,
+    compose,
+    interpolate,
+    interpolate_position,
+    is_attitude,
+)
 from fpf_attitude.recordings.recording import Recording, Reference
 from fpf_attitude.stream.samples import stamp_seconds
 
@@ -97,7 +104,7 @@ class BagReferences:
     def _read_topic(self, topic: str) -> tuple[Reference, str] | None:
         """The topic's attitudes, with the frame that they are of, if its messages say."""
         kind, frame = self._bag.types[topic], ""
-        stamps, arrivals, quats = [], [], []
+        stamps, arrivals, quats, places = [], [], [], []
         for messages, _ in self._bag.batches([topic]):
             decoded = decode(kind, [payload for _, _, payload in messages], self._bag.ros1)
             quat = np.roll(decoded.values["xyzw"], 1, axis=1)
@@ -108,11 +115,14 @@ class BagReferences:
             stamps.append(stamp_seconds(decoded.stamps_ns))
             arrivals.append(np.array([stamp_seconds(time) for time, _, _ in messages])[decoded.whole])
             quats.append(quat)
+            if kind not in (IMU, QUATERNION):
+                places.append(decoded.values["position"])
         quat = np.concatenate(quats) if quats else np.zeros((0, 4))
         # A raw Imu that is left as constructed holds the identity.
         if not is_attitude(quat).any() or (kind == IMU and (quat == (1, 0, 0, 0)).all()):
             return None
-        return Reference(topic, clock(np.concatenate(stamps), np.concatenate(arrivals)), quat), frame
+        t = clock(np.concatenate(stamps), np.concatenate(arrivals))
+        return Reference(topic, t, quat, position=np.concatenate(places) if places else None), frame
 
     def _from_tf(self, choice: str | None, topics: list[str]) -> Reference | None:
         moving: dict[str, list[Transform]] = collections.defaultdict(list)
@@ -135,11 +145,17 @@ class BagReferences:
             )
         tracks = [_track(link) for link in chain]
         t = max((times for times, _ in tracks), key=len)
-        quat = np.array([1.0, 0.0, 0.0, 0.0])
-        for times, quats in tracks:
+        quat, position = np.array([1.0, 0.0, 0.0, 0.0]), np.zeros((len(t), 3))
+        for (times, quats), link in zip(tracks, chain, strict=True):
             constant = (quats == quats[0]).all() and times is not t
-            quat = compose(quats[0] if constant else interpolate(times, quats, t), quat)
-        return self._mounted(Reference(f"tf:{chain[-1][0].parent}:{frame}", t, quat), frame)
+            turn = quats[:1] if constant else interpolate(times, quats, t)
+            shifts = np.array([each.xyz for each in link])
+            shift = shifts[0] if (shifts == shifts[0]).all() else interpolate_position(times, shifts, t)
+            position = (so3.matrix(so3.of_rows(turn.T)) @ position[..., None])[..., 0] + shift
+            quat = compose(turn, quat)
+        return self._mounted(
+            Reference(f"tf:{chain[-1][0].parent}:{frame}", t, quat, position=position), frame
+        )
 
     def _chain(self, frame: str, root: str, moving: dict[str, list[Transform]]) -> list[list[Transform]]:
         """The links from `frame` up to `root`, or to the top of its tree; none unless one of them moves."""

@@ -14,6 +14,7 @@ from fpf_attitude.recordings.tables.table import Table
 from fpf_attitude.recordings.units import COUNT_EXAMPLES, SENSOR_UNITS
 
 _QUATERNION_WORDS = {"q", "quat", "quaternion", "orientation", "attitude"}
+_POSITION_WORDS = {"p", "pos", "position", "translation"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Channel:
     file: str  # its name within the folder; empty if the table is the whole recording
     quantity: str  # gyro, accel, mag, gravity or quaternion
     indexes: tuple[int, ...]  # of x, y, z; or of w, x, y, z
+    position: tuple[int, ...] = ()  # the x, y and z that go with a quaternion
 
     @property
     def names(self) -> list[ColumnName]:
@@ -77,8 +79,20 @@ def find_channels(table: Table, file: str) -> list[Channel]:
             # The same names twice over are two channels.
             for columns in zip(*(by_axis[axis] for axis in axes), strict=False):
                 if quantity := "quaternion" if is_quaternion else table.names[columns[0]].sensor(context):
-                    channels.append(Channel(table, file, quantity, columns))
+                    position = _position_columns(table, first.topic) if is_quaternion else ()
+                    channels.append(Channel(table, file, quantity, columns, position))
     return channels
+
+
+def _position_columns(table: Table, topic: str) -> tuple[int, ...]:
+    """None unless just one set is called that, and is in metres."""
+    found = {
+        index: name.axis
+        for index, name in enumerate(table.names)
+        if name.topic == topic and name.bracketed in ("", "m") and _POSITION_WORDS.intersection(name.words)
+        if name.axis and "odom" not in name.words and NOT_MEASURED.isdisjoint(name.words)
+    }
+    return tuple(found) if list(found.values()) == ["x", "y", "z"] else ()
 
 
 def channels_named(

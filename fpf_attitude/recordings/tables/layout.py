@@ -158,6 +158,7 @@ class TableLayout:
 
 def best_quaternions(channels: Sequence[Channel]) -> list[Channel]:
     found = [channel for channel in channels if channel.quantity == "quaternion"]
+    found = [channel for channel in found if channel.label != "odom_qw"] or found  # `replay`'s second one
     truths = named_as_truth([channel.label for channel in found])
     return [channel for channel in found if channel.label in truths] or found
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +18,9 @@ from fpf_attitude.recordings.writers.replacing import OWN_BAG_MARK
 # A name with no suffix is a bag folder, as `ros2 bag record` makes.
 BAG_SUFFIXES = {".mcap": "MCAP", ".db3": "SQLITE3", "": "MCAP"}
 
-# Takes the record times, and for each topic one message (or None) at each of them.
-WriteRows = Callable[[np.ndarray, Mapping[str, Sequence[bytes | None]]], None]
+# Takes the record times, and topics with one message (or None) at each of them.
+Messages = Iterable[tuple[str, Sequence[bytes | None]]]
+WriteRows = Callable[[np.ndarray, Messages], None]
 
 
 @contextlib.contextmanager
@@ -42,8 +43,8 @@ def bag_writer(draft: Path, types: Mapping[str, str]) -> Iterator[WriteRows]:
             for topic, msgtype in types.items()
         }
 
-        def write_rows(record_ns: np.ndarray, messages: Mapping[str, Sequence[bytes | None]]) -> None:
-            columns = [(connections[topic], payloads) for topic, payloads in messages.items()]
+        def write_rows(record_ns: np.ndarray, messages: Messages) -> None:
+            columns = [(connections[topic], payloads) for topic, payloads in messages]
             for row, time in enumerate(np.maximum(record_ns, 0).tolist()):  # record times are unsigned
                 for connection, payloads in columns:
                     if payload := payloads[row]:

@@ -2,19 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
-from fpf_attitude.frames.output import UNKNOWN_POSITION_VARIANCE, OutputFrames
-from fpf_attitude.recordings.bags.messages import ABSENT, IMU, POSE, POSE_WITH_COVARIANCE, TF, VECTOR, encode
+from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.messages import poses
+from fpf_attitude.messages.poses import Pose, Row
+from fpf_attitude.recordings.bags.messages import (
+    ABSENT,
+    IMU,
+    ODOMETRY,
+    POSE,
+    POSE_WITH_COVARIANCE,
+    TF,
+    VECTOR,
+    encode,
+)
 from fpf_attitude.recordings.recording import Chunk
 from fpf_attitude.recordings.writers.bag import WriteRows
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.stream.rows import UNKNOWN_POSITION_VARIANCE, VELOCITY
 from fpf_attitude.stream.samples import Result, Status
 
 
-def node_topics(node: NodeSettings) -> dict[str, str]:
+def node_topics(node: NodeSettings, frames: OutputFrames) -> dict[str, str]:
     topics = {"/imu/data": IMU, "/imu/pose": POSE, "/imu/pose_covariance": POSE_WITH_COVARIANCE}
+    if frames.has_odom:
+        topics["/imu/odometry"] = ODOMETRY
+    if frames.has_map:
+        topics["/imu/odometry_global"] = ODOMETRY
     if node.publish_tf:
         topics["/tf"] = TF
     if node.publish_debug_topics:
@@ -27,10 +45,7 @@ def as_published(frames: OutputFrames, result: Result) -> tuple[np.ndarray, np.n
     started = np.flatnonzero(result.status & Status.STARTED.value)
     if frames.start_wxyz is None and len(started):
         frames.start_at(result.quat_wxyz[started[0]])
-    true_north = (result.status & Status.TRUE_NORTH.value) != 0
-    return frames.orientation_xyzw(result.quat_wxyz, true_north), frames.covariance(
-        result.covariance, true_north
-    )
+    return frames.orientation_xyzw(result.quat_wxyz), frames.covariance(result.covariance)
 
 
 def write_estimates(
@@ -43,28 +58,56 @@ def write_estimates(
     rows = np.flatnonzero(result.status & Status.STARTED.value)
     stamps = chunk.stamps_ns[rows]
     xyzw, covariance = (array[rows] for array in as_published(frames, result))
-    pose_covariance = np.zeros((len(rows), 6, 6))
-    pose_covariance[:, :3, :3], pose_covariance[:, 3:, 3:] = UNKNOWN_POSITION_VARIANCE * np.eye(3), covariance
     readings = _readings(frames, chunk, result, rows)
-    fixed = [frames.fixed_frame]
-    messages = {
-        "/imu/data": encode(
-            IMU, stamps, [frames.body_frame], xyzw=xyzw, covariance=covariance.reshape(-1, 9), **readings
-        ),
-        "/imu/pose": encode(POSE, stamps, fixed, xyzw=xyzw),
-        "/imu/pose_covariance": encode(
-            POSE_WITH_COVARIANCE, stamps, fixed, xyzw=xyzw, covariance=pose_covariance.reshape(-1, 36)
-        ),
-    }
-    if node.publish_tf:
-        messages["/tf"] = encode(
-            TF, stamps, [frames.tf_parent, frames.tf_child], xyzw=frames.transform_xyzw(xyzw)
-        )
+    data = encode(
+        IMU, stamps, [frames.body_frame], xyzw=xyzw, covariance=covariance.reshape(-1, 9), **readings
+    )
+    messages = [("/imu/data", data), *_poses(node, frames, stamps, result._rows[rows].T, xyzw, covariance)]
     if node.publish_debug_topics:
-        messages["/imu/rpy/filtered"] = encode(
-            VECTOR, stamps, [frames.body_frame], vector=roll_pitch_yaw(xyzw)
-        )
+        angles = encode(VECTOR, stamps, [frames.body_frame], vector=roll_pitch_yaw(xyzw))
+        messages.append(("/imu/rpy/filtered", angles))
     write_rows(stamps if chunk.arrival_ns is None else chunk.arrival_ns[rows], messages)
+
+
+def _poses(
+    node: NodeSettings,
+    frames: OutputFrames,
+    stamps: np.ndarray,
+    row: Row,
+    xyzw: np.ndarray,
+    covariance: np.ndarray,
+) -> Iterator[tuple[str, Sequence[bytes | None]]]:
+    def encoded(kind: str, names: Sequence[str], pose: Pose, **fields: np.ndarray) -> list[bytes | None]:
+        """None where the pose or the twist is not known yet."""
+        fields |= {name: poses.as_columns(numbers) for name, numbers in pose._asdict().items()}
+        is_known = ~np.isnan(fields["xyzw"][:, 0] + (row[VELOCITY] if kind == ODOMETRY else 0.0))
+        return [
+            each if known else None
+            for each, known in zip(encode(kind, stamps, names, **fields), is_known, strict=True)
+        ]
+
+    if frames.has_odom:
+        pose, spread = poses.in_odom(row, frames), poses.as_columns(poses.odom_covariance(row, frames))
+    else:
+        pose, spread = Pose(np.zeros((3, len(stamps))), xyzw.T), np.zeros((len(stamps), 6, 6))
+        spread[:, :3, :3], spread[:, 3:, 3:] = UNKNOWN_POSITION_VARIANCE * np.eye(3), covariance
+    fixed, spread = frames.fixed_frame, spread.reshape(-1, 36)
+    yield "/imu/pose", encoded(POSE, [fixed], pose)
+    yield "/imu/pose_covariance", encoded(POSE_WITH_COVARIANCE, [fixed], pose, covariance=spread)
+    if node.publish_tf:
+        yield "/tf", encoded(TF, [frames.tf_parent, frames.tf_child], poses.as_transform(pose, frames))
+    if not frames.has_odom:
+        return
+    parts = np.split(poses.as_columns(poses.twist(row)), (3, 6), axis=1)
+    twist = dict(zip(("linear", "angular", "twist_covariance"), parts, strict=True))
+    yield "/imu/odometry", encoded(ODOMETRY, [fixed, frames.posed_frame], pose, covariance=spread, **twist)
+    if frames.has_map:
+        mapped, spread = poses.in_map(row, frames), poses.as_columns(poses.map_covariance(row, frames))
+        names = [frames.map_frame, frames.posed_frame]
+        yield "/imu/odometry_global", encoded(ODOMETRY, names, mapped, covariance=spread, **twist)
+        if node.publish_tf and frames.map_transform:
+            link = poses.as_transform(poses.odom_in_map(pose, mapped), frames)
+            yield "/tf", encoded(TF, frames.map_transform, link)
 
 
 def _readings(frames: OutputFrames, chunk: Chunk, result: Result, rows: np.ndarray) -> dict[str, np.ndarray]:

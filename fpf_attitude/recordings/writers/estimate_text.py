@@ -14,12 +14,30 @@ CSV_COLUMNS = (
     *("bias_x_rad_s", "bias_y_rad_s", "bias_z_rad_s"),
     "status",
 )
-CSV_HEADER = (",".join(CSV_COLUMNS) + "\n").encode()
+# With wheels or GNSS these follow, each with its number of decimals.
+POSE_COLUMNS = {
+    **{f"velocity_{axis}_m_s": 4 for axis in "xyz"},
+    **{f"odom_position_{axis}_m": 4 for axis in "xyz"},
+    **{f"odom_q{axis}": 12 for axis in "wxyz"},
+    **{f"position_{axis}_m": 4 for axis in "xyz"},
+    **{f"position_covariance_{axes}_m2": 6 for axes in ("xx", "xy", "yy", "zz")},
+    **{"origin_latitude_deg": 9, "origin_longitude_deg": 9, "origin_height_m": 4},
+}
+
+
+def csv_header(with_pose: bool) -> bytes:
+    return (",".join([*CSV_COLUMNS, *(POSE_COLUMNS if with_pose else ())]) + "\n").encode()
 
 
 def csv_rows(
-    stamps_ns: np.ndarray, quat_xyzw: np.ndarray, covariance: np.ndarray, bias: np.ndarray, status: np.ndarray
+    stamps_ns: np.ndarray,
+    quat_xyzw: np.ndarray,
+    covariance: np.ndarray,
+    bias: np.ndarray,
+    status: np.ndarray,
+    pose: Sequence[np.ndarray] = (),
 ) -> bytes:
+    """`pose` is empty, or has the POSE_COLUMNS."""
     deviations = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
     columns = [
         _stamps(stamps_ns),
@@ -28,17 +46,20 @@ def csv_rows(
         *(_fixed(column, 6) for column in np.degrees(deviations).T),
         *(_fixed(column, 9) for column in bias.T),
         _digits(status.astype(np.int64)),
+        *map(_fixed, pose, POSE_COLUMNS.values()),
     ]
     return _join(columns, b",")
 
 
-def tum_rows(stamps_ns: np.ndarray, quat_xyzw: np.ndarray) -> bytes:
-    """`t x y z qx qy qz qw` with the position at zero, for the rows that have an estimate."""
+def tum_rows(stamps_ns: np.ndarray, quat_xyzw: np.ndarray, position: np.ndarray | None = None) -> bytes:
+    """`t x y z qx qy qz qw`, for the rows that have an estimate. With no `position` it is zero."""
     known = np.isfinite(quat_xyzw).all(axis=1)
-    zero = _digits(np.zeros(known.sum(), np.int64))
-    return _join(
-        [_stamps(stamps_ns[known]), zero, zero, zero, *(_fixed(q, 12) for q in quat_xyzw[known].T)], b" "
-    )
+    if position is None:
+        place = [_digits(np.zeros(known.sum(), np.int64))] * 3
+    else:
+        known &= np.isfinite(position).all(axis=1)
+        place = [_fixed(axis, 4) for axis in position[known].T]
+    return _join([_stamps(stamps_ns[known]), *place, *(_fixed(q, 12) for q in quat_xyzw[known].T)], b" ")
 
 
 def roll_pitch_yaw(quat_xyzw: np.ndarray) -> np.ndarray:

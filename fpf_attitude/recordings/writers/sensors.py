@@ -37,6 +37,7 @@ _COLUMNS = {
     "accel": "ax (m/s^2),ay (m/s^2),az (m/s^2)",
     "mag": "mx (T),my (T),mz (T)",
     "quat_wxyz": "qw,qx,qy,qz",
+    "position": "position_x (m),position_y (m),position_z (m)",
 }
 _AID_COLUMNS = {
     Aid.SPEED: ["speed (m/s)"],
@@ -72,14 +73,14 @@ def write_recording(
     aids: AidReadings | None = None,
     force: bool = False,
     imu_frame: str = "imu_link",
+    position: np.ndarray | None = None,
 ) -> None:
     """Write `.csv`, `.npz`, `.mcap`, `.db3` or a bag folder. A NaN row is no sample, except of the IMU."""
     check_recording_name(path)
     writers = {".csv": _write_table, ".npz": _write_arrays}
     write = writers.get(path.suffix.lower(), functools.partial(_write_bag, imu_frame))
-    arrays = {"t": t, "gyro": gyro, "accel": accel, "quat_wxyz": quat_wxyz} | (
-        {} if mag is None else {"mag": mag}
-    )
+    given = {"t": t, "gyro": gyro, "accel": accel, "quat_wxyz": quat_wxyz, "mag": mag, "position": position}
+    arrays = {name: values for name, values in given.items() if values is not None}
     with atomic_output(path, force=force) as draft:
         write(draft, arrays, aids or {})
 
@@ -122,7 +123,8 @@ def _write_bag(imu_frame: str, draft: Path, arrays: Mapping[str, np.ndarray], ai
         streams["/imu/mag"] = MAGNETIC_FIELD, arrays["mag"], functools.partial(_encode_field, imu_frame)
     readings = np.hstack([arrays["gyro"], arrays["accel"]])
     streams["/imu/data_raw"] = IMU, readings, functools.partial(_encode_imu, imu_frame)
-    streams["/ground_truth"] = POSE, arrays["quat_wxyz"], _encode_truth
+    truth = np.hstack([arrays["quat_wxyz"], arrays.get("position", 0.0 * arrays["quat_wxyz"][:, :3])])
+    streams["/ground_truth"] = POSE, truth, _encode_truth
 
     with bag_writer(draft, {topic: kind for topic, (kind, _, _) in streams.items()}) as write_rows:
         for start in range(0, len(arrays["t"]), CHUNK_ROWS):
@@ -132,7 +134,7 @@ def _write_bag(imu_frame: str, draft: Path, arrays: Mapping[str, np.ndarray], ai
                 given = _is_sample(values[rows]) | (values is readings)
                 encoded = iter(encoder(stamps[given], values[rows][given]))
                 messages[topic] = [next(encoded) if each else None for each in given]
-            write_rows(stamps, messages)
+            write_rows(stamps, messages.items())
 
 
 def _encode_imu(frame: str, stamps: np.ndarray, values: np.ndarray) -> list[bytes]:
@@ -143,8 +145,8 @@ def _encode_field(frame: str, stamps: np.ndarray, mag: np.ndarray) -> list[bytes
     return encode(MAGNETIC_FIELD, stamps, [frame], vector=mag)
 
 
-def _encode_truth(stamps: np.ndarray, quat_wxyz: np.ndarray) -> list[bytes]:
-    return encode(POSE, stamps, ["world"], xyzw=np.roll(quat_wxyz, -1, axis=1))
+def _encode_truth(stamps: np.ndarray, pose: np.ndarray) -> list[bytes]:
+    return encode(POSE, stamps, ["world"], xyzw=np.roll(pose[:, :4], -1, axis=1), position=pose[:, 4:])
 
 
 def _encode_aid(aid: Aid, variances: np.ndarray, stamps: np.ndarray, values: np.ndarray) -> list[bytes]:

@@ -14,15 +14,10 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 
 from fpf_attitude.ros import topics
-from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
+from fpf_attitude.ros.messages import Odometry, set_stamp, set_xyz, set_xyzw
 from fpf_attitude.ros.spinning import LATCHED
 from fpf_attitude.ros.transforms import HAS_TF, TFMessage
 from fpf_attitude.stream.samples import Aid
-
-try:
-    from nav_msgs.msg import Odometry
-except ImportError:
-    Odometry = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +26,7 @@ class Vehicle:
     aids: Collection[Aid]
     mounting_wxyz: Sequence[float] | None
     antenna: Sequence[float] | None = None  # in the IMU's frame
+    imu_position: Sequence[float] | None = None
 
 
 class AidPublisher:
@@ -48,7 +44,11 @@ class AidPublisher:
         }
         links = []
         if vehicle.mounting_wxyz:
-            links.append(_link(vehicle.frame, imu_frame, vehicle.mounting_wxyz, (0.0, 0.0, 0.0)))
+            links.append(
+                _link(
+                    vehicle.frame, imu_frame, vehicle.mounting_wxyz, vehicle.imu_position or (0.0, 0.0, 0.0)
+                )
+            )
         if vehicle.antenna:
             links.append(_link(imu_frame, self._antenna_frame, (1.0, 0.0, 0.0, 0.0), vehicle.antenna))
         if links and HAS_TF:

@@ -43,11 +43,15 @@ def add_velocity(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
 
 
 @kernel
+def is_place(fix: Vec) -> bool:
+    return abs(fix[0]) <= 90.0 and abs(fix[1]) <= 360.0 and (fix[0] != 0.0 or fix[1] != 0.0)
+
+
+@kernel
 def add_fix(model: ImuModel, age: float, value: Vec, stddev: Vec) -> None:
-    possible = abs(value[0]) <= 90.0 and abs(value[1]) <= 360.0
     if value[0] == 0.0 and value[1] == 0.0:  # as receivers say that they have no fix
         model.gnss.fixes.without_fix_at = strapdown.now(model.strapdown)
-    elif _admits(model, model.gnss.fixes.inbox, age, possible):
+    elif _admits(model, model.gnss.fixes.inbox, age, is_place(value)):
         fixes.add(model.gnss.fixes, strapdown.now(model.strapdown) - age, value, stddev)
 
 

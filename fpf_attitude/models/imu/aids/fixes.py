@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.jit.compiler import kernel
-from fpf_attitude.jit.structs import Struct
-from fpf_attitude.maths import so3, vec3
+from fpf_attitude.jit.structs import Array, Struct, zeros
+from fpf_attitude.maths import earth, vec3
+from fpf_attitude.maths.plane import horizontal
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.aids import epochs, inbox
 from fpf_attitude.models.imu.aids.inbox import SILENCE, Inbox, Reading
 
-EQUATOR, FLATTENING = 6378137.0, 1 / 298.257223563  # WGS 84
 HARDEST = 8.0  # m/s²
 JUMP = 3.0  # m: less may be only an uneven stamp
 
@@ -22,30 +22,27 @@ class Fixes(Struct):
     has_jumped: bool  # since the filter last took a fix
     epochs: epochs.Epochs
     without_fix_at: float = -math.inf  # when the receiver last said that it had none
-    latitude: float = math.nan  # rad, of the latest fix
-    longitude: float
+    latest: Array = zeros(3) + math.nan  # as it was given
     place: Reading  # that fix, in m east and north, without any jumps
     trail: Reading  # the places and their times, smoothed
-    speed: float  # from how far the fixes run ahead of their trail
+    velocity: complex  # from how far the fixes run ahead of their trail
+    speed: float  # the part of it that is beyond their noise
 
 
 @kernel
 def add(fixes: Fixes, stamp: float, fix: Vec, stddev: Vec) -> None:
-    latitude, longitude, place, trail = math.radians(fix[0]), math.radians(fix[1]), fixes.place, fixes.trail
-    time, first = epochs.even(fixes.epochs, stamp), math.isnan(fixes.latitude)
+    place, trail = fixes.place, fixes.trail
+    time, first = epochs.even(fixes.epochs, stamp), math.isnan(fixes.latest[0])
     if not first:
-        eccentricity = FLATTENING * (2.0 - FLATTENING)  # squared
-        squeeze = 1.0 - eccentricity * math.sin(latitude) ** 2
-        across = EQUATOR / math.sqrt(squeeze)  # the prime vertical's radius
-        east = so3.wrap(longitude - fixes.longitude) * across * math.cos(latitude)
-        north = (latitude - fixes.latitude) * across * (1.0 - eccentricity) / squeeze
+        east, north, _ = earth.offset((fixes.latest[0], fixes.latest[1], 0.0), (fix[0], fix[1], 0.0))
         vec3.accumulate(place.value, _without_jump(fixes, time, (east, north, 0.0)), 1.0)
     step, place.time = time - place.time, time
-    fixes.latitude, fixes.longitude = latitude, longitude
+    vec3.store(fixes.latest, fix)
     inbox.add(fixes.inbox, time, vec3.load(place.value), stddev, math.inf)
 
     ahead, span = vec3.subtract(vec3.load(place.value), vec3.load(trail.value)), time - trail.time
     if not first and span > 0.0:
+        fixes.velocity = horizontal(ahead) / span
         fixes.speed = max(math.hypot(ahead[0], ahead[1]) - 3.0 * fixes.inbox.noise, 0.0) / span
     fraction = min(max(step, 0.0) / SILENCE, 1.0)
     vec3.accumulate(trail.value, ahead, fraction)

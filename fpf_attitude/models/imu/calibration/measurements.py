@@ -33,6 +33,7 @@ def measure(model: ImuModel, belief: Belief, given: Settings) -> dict[str, Measu
     settings, found = as_settings(learnt, given), {}
     estimates = [*_of_gyro_bias(learnt), *_of_parameters(model, learnt)]
     estimates += _of_magnetometer(model, learnt, settings, given)
+    estimates.append(("declination", np.array([learnt.local_declination]), np.zeros(1)))
     for part, values, stddev in estimates:
         names = CALIBRATION_PARTS[part]
         # `as_settings` leaves out, or puts back, what is implausible or too unsure to keep.

@@ -49,6 +49,7 @@ class Learnt:
     has_driven: bool
     iron: Iron | None  # unless it is untested
     mag_delay: float
+    local_declination: float  # NaN if it has never known its place
 
 
 def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
@@ -64,6 +65,7 @@ def latest(model: ImuModel, belief: Belief, at_start: bool = False) -> Learnt:
         has_driven(model),
         Iron(fit, readings.unit, model.field.monitor.norm) if tested else None,
         readings.delay,
+        model.north.local_declination,
     )
 
 
@@ -98,6 +100,8 @@ def as_settings(learnt: Learnt, settings: Settings) -> dict[str, Any]:
     offset, matrix, strength = total_iron(learnt.iron, settings)
     saved |= dict(zip(_MAG_BIAS, offset, strict=True))
     saved |= {"mag_soft_iron": matrix, "field_strength": strength, "mag_delay": learnt.mag_delay}
+    if not np.isnan(learnt.local_declination):
+        saved["local_declination"] = learnt.local_declination
     if learnt.has_driven:
         saved |= {name: values[name] for name in plausibility.OF_VEHICLE}
         saved["calibrated_mounting_wxyz"] = settings.mounting_wxyz

@@ -1,12 +1,14 @@
 """The one owner of the heading ψ. Sources move it by their observations; anything more goes through `reset`.
 
 none        ψ counts from wherever it was
-magnetic    the field has given ψ, and its offset d from north is small
+magnetic    the field has given ψ, and its offset d from north is near the declination
 searching   GNSS is seeking true north on the ring. Meanwhile magnetic north serves, if there is one
-true        GNSS or an outside heading has given ψ, and d is free to hold the declination
+true        GNSS or an outside heading has given ψ, and d is free
 """
 
 from __future__ import annotations
+
+import math
 
 from fpf_attitude.filters import ring
 from fpf_attitude.filters.belief import Belief, add_noise, forget
@@ -34,6 +36,9 @@ class North(Struct):
     is_shown: bool  # by a heading or by the motion. A filter finds a north even in noise.
     field_step: float  # rad by which the field has left a north that may still be the right one
     by_gnss: GnssNorth
+    declination: float  # in force: the given one, or else the local one, or else 0
+    given_declination: float = math.nan
+    local_declination: float = math.nan  # by the World Magnetic Model
 
 
 @kernel
@@ -104,7 +109,7 @@ def give_up(north: North, belief: Belief, is_wrong: bool) -> None:
     is_unknown = is_wrong or north.state == SEARCHING
     reset(north, belief, NONE, LOST, 0.0, 0.0)
     north.has_field, north.is_awaited = False, is_unknown
-    belief.states[FIELD_OFFSET] = 0.0
+    belief.states[FIELD_OFFSET] = north.declination
     forget(belief, FIELD_OFFSET, 1, OFFSET_STDDEV**2)
 
 

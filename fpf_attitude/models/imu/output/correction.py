@@ -28,10 +28,11 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
     """Before the strapdown takes the updated belief."""
     output, sensor, level = model.output, model.strapdown, so3.load(belief.quat)
     shown = attitude.current(output, sensor)
-    bias.update(output.bias, belief, model.rest.resting)
+    has_source = _has_heading_source(model)
+    bias.update(output.bias, belief, model.rest.resting, model.conditions.by_wheels and not has_source)
     x, y, z = vec3.load(output.bias.turn) if model.tracking and not output.immediate else vec3.ZERO
     holding = 0.0
-    if _has_heading_source(model) or output.immediate or sensor.window.duration == 0.0:
+    if has_source or output.immediate or sensor.window.duration == 0.0:
         output.yaw = covariance.yaw(model, belief) + z * (model.north.state != owner.TRUE)
     else:
         output.yaw += vec3.combine(sensor.window.axes, vec3.load(output.rate_offset))[2]

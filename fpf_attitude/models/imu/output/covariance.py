@@ -18,6 +18,7 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FLOOR = math.radians(0.2)  # for what averaging cannot remove, such as a skew between the sensors
 RAW_FLOOR = math.radians(0.7)  # a sensor that nobody has calibrated is not aligned with its housing either
+LOCAL_ANOMALY = math.radians(1.0)  # by which rock, and the years, move the field from the magnetic model's
 MISTAKEN = 0.17  # of a lasting acceleration or a bend's pull: taken for tilt unless the velocity is measured
 
 
@@ -25,7 +26,7 @@ MISTAKEN = 0.17  # of a lasting acceleration or a bend's pull: taken for tilt un
 def yaw(model: ImuModel, belief: Belief) -> float:
     """While GNSS seeks true north, magnetic north serves."""
     magnetic = belief.ring.is_open and model.north.has_field
-    return belief.states[HEADING] + belief.states[FIELD_OFFSET] * magnetic
+    return belief.states[HEADING] + (belief.states[FIELD_OFFSET] - model.north.declination) * magnetic
 
 
 @kernel
@@ -46,6 +47,7 @@ def _added_variance(model: ImuModel, belief: Belief) -> tuple[float, float]:
     heading_variance += model.field.mean_innovation**2 + 2.0 * model.field.unevenness
     if model.north.has_field and model.field.readings.unit > 0.0:
         heading_variance += model.field.calibrator.heading_variance
+        heading_variance += LOCAL_ANOMALY**2 * (not math.isnan(model.north.local_declination))
     elif model.north.is_awaited or belief.ring.is_open:
         heading_variance += ring.UNIFORM_VARIANCE
     return tilt_variance, heading_variance

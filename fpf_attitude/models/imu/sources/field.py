@@ -1,10 +1,10 @@
 """The magnetic field, which gives the heading:
 
-    azimuth(L m) = ψ + d + noise        ḋ = −d / τ + noise
+    azimuth(L m) = ψ + d + noise        ḋ = (declination − d) / τ + noise
 
 The offset d wanders, so that a lasting error of the field is not averaged away like noise. The observation
 depends on the tilt too, but may not move it, so a disturbance cannot bend the tilt. It applies while the
-field is undisturbed. Once an aid has given true north, d is free and holds the declination.
+field is undisturbed. Once an aid has given true north, d is free.
 """
 
 from __future__ import annotations
@@ -143,7 +143,7 @@ def predict(
     add_noise(belief, FIELD_OFFSET, 1, OFFSET_STDDEV**2 * (1.0 - kept**2))
     if not owner.is_aided(north):
         belief.motion.transition[FIELD_OFFSET, FIELD_OFFSET] = kept
-        belief.states[FIELD_OFFSET] *= kept
+        belief.states[FIELD_OFFSET] += (1.0 - kept) * (north.declination - belief.states[FIELD_OFFSET])
     elif north.has_field:
         # Iron that is not yet known moves the field as the body turns, which must not bend a true north.
         turn = abs(strapdown.turned(window)[2])

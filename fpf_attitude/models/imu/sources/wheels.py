@@ -74,9 +74,9 @@ def is_holonomic(source: WheelSource) -> bool:
 
 
 @kernel
-def shows_travel(source: WheelSource) -> bool:
+def shows_travel(source: WheelSource, speed: float) -> bool:
     """Legs and a DVL, unlike wheels, read noise at rest."""
-    return source.speed >= STANDING + 3.0 * source.inbox.noise * is_holonomic(source)
+    return speed >= STANDING + 3.0 * source.inbox.noise * is_holonomic(source)
 
 
 @kernel
