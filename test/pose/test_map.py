@@ -102,6 +102,15 @@ def test_a_brief_jump_is_held_off_and_a_lasting_one_is_followed():
     robot.assert_odom_never_jumps(result)
 
 
+@pytest.mark.parametrize("start", [(0.5, 20.0), (0.73, -61.4), (-0.21, 103.7)])
+def test_a_frozen_receiver_is_blamed_and_not_followed(start):
+    robot = Robot(130, start=start)
+    robot.gnss_fix[robot.between(60, 120)] = robot.gnss_fix[60 * RATE] + robot.gnss_at[: 60 * RATE, None]
+    result = robot.run(*BOTH, fix_stddev=0.02)
+    assert [each.code for each in result.findings if each.level != "info"] == ["gnss_stuck"]
+    assert robot.misses(result)[RATE:].max() < 5 and robot.inside_3_sigma(result)[70 * RATE :].all()
+
+
 def test_fixes_with_no_height_give_a_level_position_and_say_so():
     robot = Robot(30)
     robot.gnss_fix[:, 2] = np.nan

@@ -92,7 +92,7 @@ def _position_columns(table: Table, topic: str) -> tuple[int, ...]:
         if name.topic == topic and name.bracketed in ("", "m") and _POSITION_WORDS.intersection(name.words)
         if name.axis and "odom" not in name.words and NOT_MEASURED.isdisjoint(name.words)
     }
-    return tuple(found) if list(found.values()) == ["x", "y", "z"] else ()
+    return tuple(sorted(found, key=found.__getitem__)) if sorted(found.values()) == ["x", "y", "z"] else ()
 
 
 def channels_named(

@@ -34,7 +34,9 @@ def add(fixes: Fixes, stamp: float, fix: Vec, stddev: Vec) -> None:
     place, trail = fixes.place, fixes.trail
     time, first = epochs.even(fixes.epochs, stamp), math.isnan(fixes.latest[0])
     if not first:
-        east, north, _ = earth.offset((fixes.latest[0], fixes.latest[1], 0.0), (fix[0], fix[1], 0.0))
+        before, now = (fixes.latest[0], fixes.latest[1], 0.0), (fix[0], fix[1], 0.0)
+        # A frozen receiver is known by exact repeats, which rounding would hide.
+        east, north, _ = vec3.ZERO if now == before else earth.offset(before, now)
         vec3.accumulate(place.value, _without_jump(fixes, time, (east, north, 0.0)), 1.0)
     step, place.time = time - place.time, time
     vec3.store(fixes.latest, fix)

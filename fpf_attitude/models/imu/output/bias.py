@@ -26,7 +26,7 @@ class PublishedBias(Struct):
 
 
 @kernel
-def update(published: PublishedBias, belief: Belief, resting: bool, by_wheels_alone: bool) -> None:
+def update(published: PublishedBias, belief: Belief, resting: bool, by_bends: bool) -> None:
     bias, up = vec3.load(belief.states[BIAS:]), so3.unrotate(so3.load(belief.quat), vec3.UP)
     if resting:
         vec3.store(published.measured, bias)
@@ -36,8 +36,8 @@ def update(published: PublishedBias, belief: Belief, resting: bool, by_wheels_al
         unsure += published.factor[row, row]
     # Twice the mean square of an axis, to be safe. It includes the level axes' variance: until gravity has
     # narrowed that, a small change does not show a good gyro.
-    # Wheels show the vertical axis by the pull in a bend, which a road's camber feigns. It is not well seen.
-    noise = min(vec3.dot(change, up) ** 2, 9.0 * variance_along(belief, BIAS, up)) * by_wheels_alone
+    # A speed alone shows the vertical axis only by the pull in a bend, which a road's camber feigns.
+    noise = min(vec3.dot(change, up) ** 2, 9.0 * variance_along(belief, BIAS, up)) * by_bends
     variance = 2.0 / 3.0 * (abs(vec3.dot(change, change) - noise) + abs(unsure))
     for row in range(3):
         published.factor[row, row] += variance

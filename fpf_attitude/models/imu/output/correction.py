@@ -29,7 +29,8 @@ def apply(model: ImuModel, belief: Belief, period: float) -> None:
     output, sensor, level = model.output, model.strapdown, so3.load(belief.quat)
     shown = attitude.current(output, sensor)
     has_source = _has_heading_source(model)
-    bias.update(output.bias, belief, model.rest.resting, model.conditions.by_wheels and not has_source)
+    by_bends = model.conditions.by_wheels and not (has_source or in_use(model.yaw_rate.report, SILENCE))
+    bias.update(output.bias, belief, model.rest.resting, by_bends)
     x, y, z = vec3.load(output.bias.turn) if model.tracking and not output.immediate else vec3.ZERO
     holding = 0.0
     if has_source or output.immediate or sensor.window.duration == 0.0:
