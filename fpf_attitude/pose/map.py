@@ -25,6 +25,7 @@ WORSE_VERTICALLY = 2.0
 NO_HEIGHT = 100.0  # m: the σ of a height that no fix has given
 HIGHEST = 1e5  # m
 ELSEWHERE = 100.0  # m: an origin that is so far from the later fixes was no good fix
+CLIMB_TIME = 2.0  # s in which a climb is taken from the fixes, and in which it fades without them
 KNOWN_HEADING = math.radians(15.0) ** 2
 
 
@@ -38,21 +39,29 @@ class Map(Struct):
     height: Track
     to_map: Array = identity_quat()  # from east, north and up where the vehicle is
     fix_time: float = -math.inf  # of the latest that was offered
+    climb: float  # m/s that the fixes have shown
     altitude: float  # the latest fix's that had one
     is_stated: bool  # the latest fix gave a σ, and another input could check it
 
 
 @kernel
 def take_fix(
-    own: Map, model: ImuModel, belief: Belief, antenna: Vec, velocity: Vec, heading_variance: float
+    own: Map,
+    model: ImuModel,
+    belief: Belief,
+    antenna: Vec,
+    velocity: Vec,
+    heading_variance: float,
+    knows_climb: bool,
 ) -> None:
     """`antenna` is from the vehicle's frame, which moves at `velocity`. Both are in the world's axes."""
     fixes = model.gnss.fixes
     waited, own.fix_time = fixes.place.time - own.fix_time, fixes.place.time
     is_allowed = life.is_allowed(model.integrity.gnss_fixes)
     is_checked = model.conditions.by_wheels or (model.conditions.by_gnss and not model.gnss.by_fixes)
-    # Rejected fixes are still better than the IMU alone, as long as they pass the gate.
-    if fixes.velocities.repeats.is_stuck or (is_checked and not is_allowed):
+    is_steered = heading_variance < KNOWN_HEADING and not model.integrity.is_imu_outvoted
+    # Rejected fixes that pass the gate are still better than dead reckoning with no speed or no north.
+    if fixes.velocities.repeats.is_stuck or (is_checked and is_steered and not is_allowed):
         own.level.was_used = own.height.was_used = False
         return
     has_height = abs(fixes.latest[2]) < HIGHEST
@@ -60,11 +69,11 @@ def take_fix(
     if math.isnan(own.origin[0]):
         vec3.store(own.origin, place)
 
-    ahead = _ahead_of_fix(model, belief, antenna, velocity)
-    mistimed = abs(belief.parameters.covariance[GNSS_DELAY, GNSS_DELAY]) * vec3.dot(velocity, velocity)
+    delay, delay_variance = _delay(belief)
+    ahead = _ahead_of_fix(model, delay, antenna, velocity)
+    mistimed = delay_variance * vec3.dot(velocity, velocity)
     misturned = min(heading_variance, 1.0) * power(horizontal(ahead))
     stated = max(inbox.stated(fixes.inbox, 0), inbox.stated(fixes.inbox, 1))
-    is_steered = heading_variance < KNOWN_HEADING and not model.integrity.is_imu_outvoted
     fix = Fix(
         miss=horizontal(_in_map(own, place, ahead)) - own.level.position,
         waited=min(waited, SILENCE),
@@ -77,7 +86,7 @@ def take_fix(
         return
     if own.level.followed_for == 0.0:  # it has been reset to this fix
         own.height.has_fix = False
-        if abs(fix.miss) > ELSEWHERE and own.borne_out_for < life.PROBATION_TIME:
+        if _is_elsewhere(own, fix):
             vec3.store(own.origin, place)
             own.level.position, own.borne_out_for = horizontal(ahead), 0.0
     own.is_known, own.is_stated = True, stated > 0.0 and is_checked
@@ -85,15 +94,26 @@ def take_fix(
     so3.store(own.to_map, earth.turn(vec3.load(own.origin), place))
     declination.locate(model, belief, place)
     if has_height:
-        _take_height(own, fix, place, ahead, inbox.stated(fixes.inbox, 2) or WORSE_VERTICALLY * stated)
+        _take_height(
+            own, fix, place, ahead, inbox.stated(fixes.inbox, 2) or WORSE_VERTICALLY * stated, knows_climb
+        )
     elif not own.height.has_fix:
         own.height.position = complex(_in_map(own, place, ahead)[2])
 
 
 @kernel
-def _ahead_of_fix(model: ImuModel, belief: Belief, antenna: Vec, velocity: Vec) -> Vec:
+def _delay(belief: Belief) -> tuple[float, float]:
+    """And its variance. It hardly shows at a steady speed, so stamps are believed until they prove late."""
+    learnt = belief.parameters.values[GNSS_DELAY]
+    variance = abs(belief.parameters.covariance[GNSS_DELAY, GNSS_DELAY])
+    applied = learnt * max(1.0 - (9.0 * variance / (learnt**2 + 1e-12)) ** 2, 0.0)
+    return applied, variance + (0.5 * (learnt - applied)) ** 2
+
+
+@kernel
+def _ahead_of_fix(model: ImuModel, delay: float, antenna: Vec, velocity: Vec) -> Vec:
     """From the antenna at the fix's time to the vehicle's frame now."""
-    lag = strapdown.now(model.strapdown) - model.gnss.fixes.place.time + belief.parameters.values[GNSS_DELAY]
+    lag = strapdown.now(model.strapdown) - model.gnss.fixes.place.time + delay
     since = history.since(model.history, max(lag, 0.0))
     shortfall = so3.rotate(so3.load(model.output.to_world), since.shortfall)
     travelled = vec3.subtract(vec3.scale(velocity, lag), shortfall)
@@ -101,7 +121,7 @@ def _ahead_of_fix(model: ImuModel, belief: Belief, antenna: Vec, velocity: Vec) 
 
 
 @kernel
-def _take_height(own: Map, level: Fix, place: Vec, ahead: Vec, stated: float) -> None:
+def _take_height(own: Map, level: Fix, place: Vec, ahead: Vec, stated: float, knows_climb: bool) -> None:
     """Fixes that wander on the level do so in height too."""
     if not own.has_height and own.borne_out_for < math.inf:
         own.origin[2] = place[2]
@@ -111,11 +131,22 @@ def _take_height(own: Map, level: Fix, place: Vec, ahead: Vec, stated: float) ->
         waited=level.waited,
         stddev=max(stated, math.sqrt(own.level.wander)),
         scatter=WORSE_VERTICALLY * level.scatter,
-        shows_wander=level.shows_wander,
+        shows_wander=level.shows_wander and knows_climb,
         may_reset=level.may_reset,
     )
-    if track.update(own.height, fix):
-        own.altitude = place[2]
+    if not track.update(own.height, fix):
+        return
+    own.altitude = place[2]
+    if own.height.followed_for > 0.0:
+        own.climb += own.height.correction.real / max(CLIMB_TIME, fix.waited) * (not knows_climb)
+    elif _is_elsewhere(own, fix):
+        own.origin[2], own.height.position = place[2], complex(ahead[2])
+
+
+@kernel
+def _is_elsewhere(own: Map, fix: Fix) -> bool:
+    """Whether a reset to this fix shows that the origin came from a bad one."""
+    return abs(fix.miss) > ELSEWHERE and own.borne_out_for < life.PROBATION_TIME
 
 
 @kernel

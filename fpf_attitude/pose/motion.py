@@ -12,7 +12,7 @@ from fpf_attitude.filters.belief import Belief
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, identity_quat, zeros
 from fpf_attitude.maths import so3, vec3
-from fpf_attitude.maths.plane import horizontal
+from fpf_attitude.maths.plane import horizontal, unit
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu import strapdown, vehicle
@@ -58,8 +58,6 @@ def after_cycle(motion: Motion, model: ImuModel, belief: Belief) -> None:
     motion.filter_variance = 0.5 * abs(
         belief.covariance[VELOCITY, VELOCITY] + belief.covariance[VELOCITY + 1, VELOCITY + 1]
     )
-    if belief.ring.is_open and not model.conditions.by_wheels:
-        motion.filter_variance += 0.5 * min(belief.ring.variance, 1.0) * model.gnss.speed**2
     motion.is_known |= in_use(model.gnss.report, SILENCE)
     if motion.by_wheels or model.conditions.by_gnss:
         motion.top_speed *= math.exp(-model.history.duration[0] / TOP_SPEED_MEMORY)
@@ -93,11 +91,8 @@ def update(motion: Motion, model: ImuModel, belief: Belief, attitude: Quat) -> N
 def _follow_wheels(motion: Motion, model: ImuModel, belief: Belief, felt: Vec) -> None:
     source, readings = model.wheels, model.wheels.inbox
     reading = vec3.load(readings.accepted)
-    motion.is_known, motion.stands, motion.variance = (
-        True,
-        not wheels.shows_travel(source, vec3.norm(reading)),
-        0.0,
-    )
+    motion.is_known, motion.variance = True, 0.0
+    motion.stands = not wheels.shows_travel(source, vec3.norm(reading))
     vec3.store(motion.twist, vec3.ZERO if motion.stands else vec3.scale(reading, motion.scale))
     if _are_doubted(model):
         motion.variance = motion.top_speed**2
@@ -109,9 +104,8 @@ def _follow_wheels(motion: Motion, model: ImuModel, belief: Belief, felt: Vec) -
     staleness = max(inbox.interval(readings), strapdown.now(model.strapdown) - readings.latest.time)
     if staleness > SLOWEST_WHEELS:
         gained = gap if wheels.is_holonomic(source) else (gap[0], 0.0, 0.0)
-        vec3.accumulate(
-            motion.twist, gained, min(wheels.HARDEST * staleness / (vec3.norm(gained) + 1e-9), 1.0)
-        )
+        share = min(wheels.HARDEST * staleness / (vec3.norm(gained) + 1e-9), 1.0)
+        vec3.accumulate(motion.twist, gained, share)
 
 
 @kernel
@@ -137,10 +131,11 @@ def is_on_wheels(model: ImuModel) -> bool:
 
 
 @kernel
-def measures_climb(model: ImuModel) -> bool:
+def knows_climb(motion: Motion, model: ImuModel) -> bool:
+    """Fixes do not correct the filter's vertical velocity, and some receivers give none."""
     by_gnss = model.conditions.by_gnss and not model.gnss.by_fixes
     by_gnss &= not math.isnan(model.gnss.velocities.latest.value[2])
-    return model.conditions.by_wheels or by_gnss
+    return motion.is_known and (motion.by_wheels or is_on_wheels(model) or by_gnss)
 
 
 @kernel
@@ -178,11 +173,17 @@ def _filter_twist(motion: Motion, model: ImuModel, belief: Belief, attitude: Qua
 
 
 @kernel
-def gnss_course(model: ImuModel) -> complex:
-    """The receiver's own velocity, east + i north; 0 while it has none."""
+def has_course(model: ImuModel) -> bool:
     source = model.gnss
-    if source.report.since_offered > SILENCE:
-        return 0.0j
+    heard_at = max(source.velocities.latest.time, source.fixes.inbox.latest.time)
+    return strapdown.now(model.strapdown) - heard_at < SILENCE
+
+
+@kernel
+def gnss_course(model: ImuModel) -> complex:
+    """The receiver's own velocity, east + i north; 0 while it has none, or only noise."""
+    source = model.gnss
     if gnss.uses_fixes(source, strapdown.now(model.strapdown), model.integrity):
-        return source.fixes.velocity
-    return horizontal(vec3.load(source.velocities.accepted))
+        return source.fixes.speed * unit(source.fixes.velocity) * life.is_allowed(model.integrity.gnss_fixes)
+    is_sound = life.is_allowed(model.integrity.gnss_velocity) and not _is_garbage(source.velocities)
+    return horizontal(vec3.load(source.velocities.accepted)) * (is_sound and has_course(model))

@@ -18,6 +18,9 @@ from fpf_attitude.pose import map, motion, odom, spread, track
 from fpf_attitude.pose.spread import Stretch
 from fpf_attitude.settings.estimator import Settings
 
+LONGEST_BRIDGED = 2.5  # s: a longer gap may be only a step of the clock
+LONGEST_GAP = 600.0  # s that count for the variance
+CLIMBING = 2.0  # m/s, where only the fixes show it
 SLOPE = 0.02  # rad by which the direction of travel may lie above or below the one assumed
 
 
@@ -28,6 +31,7 @@ class Stage(Struct):
     map: map.Map
     velocity: Array = zeros(3)  # in the world
     heading_variance: float = math.inf  # of the direction of travel, from true north
+    unsteered_variance: float  # that this adds to a velocity from GNSS, along the vehicle's axes
     # Sums over this cycle.
     elapsed: float
     turn: float
@@ -53,36 +57,46 @@ def restart(stage: Stage) -> None:
 def add_sample(stage: Stage, model: ImuModel, belief: Belief, dt: float, gap: float) -> None:
     """After the strapdown has taken it. A `gap` is time that the gyro has not seen."""
     own, published = stage.motion, attitude.current(model.output, model.strapdown)
-    before = vec3.load(stage.velocity)
+    if gap > 0.0:
+        _allow_for_gap(stage, model, gap)
     motion.update(own, model, belief, published)
     turn = _follow_attitude(stage, model, dt)
-    if not own.is_known:
-        return
-    velocity = so3.rotate(published, so3.rotate(so3.load(own.to_sensor), vec3.load(own.twist)))
-    if not (own.by_wheels or motion.is_on_wheels(model) or motion.measures_climb(model)):
-        velocity = (velocity[0], velocity[1], 0.0)
-    vec3.store(stage.velocity, velocity)
-    # It has moved at its mean heading. A longer gap may be only a step of the clock.
-    step = vec3.scale(so3.rotate(so3.about_z(-0.5 * turn), velocity), dt + gap * (gap < SILENCE))
+    twist = vec3.scale(vec3.load(own.twist), 1.0 * own.is_known)
+    east, north, up = so3.rotate(published, so3.rotate(so3.load(own.to_sensor), twist))
+    vec3.store(stage.velocity, (east, north, up if motion.knows_climb(own, model) else stage.map.climb))
+    # It has moved at its mean heading.
+    duration = dt + gap * (gap < LONGEST_BRIDGED)
+    step = vec3.scale(so3.rotate(so3.about_z(-0.5 * turn), vec3.load(stage.velocity)), duration)
     # The odom frame's yaw is the vehicle's own, however the IMU is turned on it.
     way = horizontal(step) * phasor(stage.odom.turn - belief.parameters.values[MOUNTING + 2])
-    vec3.accumulate(
-        stage.odom.position, (way.real, way.imag, step[2] * (not motion.is_on_wheels(model))), 1.0
-    )
+    rise = 0.0 if motion.is_on_wheels(model) else step[2]
+    vec3.accumulate(stage.odom.position, (way.real, way.imag, rise), 1.0 * own.is_known)
     stage.elapsed, stage.turn, stage.odom_way = stage.elapsed + dt, stage.turn + turn, stage.odom_way + way
-    stage.velocity_variance += own.variance * dt
-    if gap > 0.0:
-        missed = (0.5 * min(gap, 4.0 * SILENCE) * vec3.norm(before)) ** 2
-        stage.odom.spread.even += missed
-        stage.map.level.spread.even += missed
+    stage.velocity_variance += own.variance * dt * own.is_known
 
-    if stage.heading_variance > map.KNOWN_HEADING and model.gnss.report.since_offered < SILENCE:
-        course = motion.gnss_course(model) * (dt * (not own.stands))
+    if _goes_by_course(stage, model):
+        course = motion.gnss_course(model) * (duration * (not (own.stands and own.by_wheels)))
         step = (course.real, course.imag, step[2])
     step = so3.rotate(so3.load(stage.map.to_map), step)
     stage.map.level.position += horizontal(step)
     stage.map.height.position += step[2]
     stage.map_way += horizontal(step)
+
+
+@kernel
+def _goes_by_course(stage: Stage, model: ImuModel) -> bool:
+    """With no north or no velocity, only the receiver can say which way the vehicle goes in the map."""
+    is_blind = stage.heading_variance > map.KNOWN_HEADING or not stage.motion.is_known
+    return is_blind and motion.has_course(model)
+
+
+@kernel
+def _allow_for_gap(stage: Stage, model: ImuModel, gap: float) -> None:
+    missed = (0.5 * min(gap, LONGEST_GAP) * stage.motion.top_speed) ** 2
+    stage.odom.spread.even += missed
+    stage.map.level.spread.even += missed
+    if gap >= LONGEST_BRIDGED:  # the position begins again from the first fix after it
+        stage.map.level.has_fix, stage.map.fix_time = False, model.gnss.fixes.place.time
 
 
 @kernel
@@ -105,31 +119,14 @@ def before_cycle(stage: Stage, model: ImuModel, belief: Belief) -> None:
 @kernel
 def after_cycle(stage: Stage, model: ImuModel, belief: Belief, heading_variance: float) -> None:
     """`heading_variance` is the published one."""
-    own, elapsed = stage.motion, stage.elapsed
-    motion.after_cycle(own, model, belief)
+    motion.after_cycle(stage.motion, model, belief)
     has_north = model.north.state == owner.TRUE or model.north.has_field or stage.map.has_north
     stage.map.has_north |= has_north and heading_variance < map.KNOWN_HEADING
     stage.heading_variance = _course_variance(belief, heading_variance) if has_north else math.inf
     if not (has_north or model.north.is_awaited or belief.ring.is_open):
         stage.odom.least_variance = max(stage.odom.least_variance, heading_variance)
 
-    is_measured = own.by_wheels or model.conditions.velocity_measured
-    scale, velocity = own.scale_variance * own.by_wheels, stage.velocity_variance / max(elapsed, 1e-9)
-    turn = stage.turn * (not own.stands or model.yaw_rate.turns)
-    yaw_variance = odom.yaw_variance(stage.odom)
-    spread.grow(
-        stage.odom.spread, Stretch(stage.odom_way, turn, elapsed, yaw_variance, scale, velocity, is_measured)
-    )
-    if not motion.is_on_wheels(model):  # by the velocity's error alone, which is larger vertically
-        stage.odom.height_variance += 4.0 * stage.odom.spread.with_velocity * elapsed
-    # With no north it has gone by the receiver's course, which lags, or not at all.
-    astray = power(stage.odom_way / max(elapsed, 1e-9)) * (stage.heading_variance > map.KNOWN_HEADING)
-    in_map = Stretch(
-        stage.map_way, turn, elapsed, stage.heading_variance, scale, velocity + 0.5 * astray, is_measured
-    )
-    track.advance(stage.map.level, in_map)
-    distance = complex(abs(stage.map_way))
-    track.advance(stage.map.height, Stretch(distance, 0.0, elapsed, 0.0, SLOPE**2, velocity, is_measured))
+    _grow_covariances(stage, model)
     stage.elapsed = stage.turn = stage.velocity_variance = 0.0
     stage.odom_way = stage.map_way = 0.0j
 
@@ -139,16 +136,60 @@ def after_cycle(stage: Stage, model: ImuModel, belief: Belief, heading_variance:
 
 
 @kernel
+def _grow_covariances(stage: Stage, model: ImuModel) -> None:
+    own, elapsed = stage.motion, max(stage.elapsed, 1e-9)
+    is_measured = own.by_wheels or model.conditions.velocity_measured
+    scale, velocity = own.scale_variance * own.by_wheels, stage.velocity_variance / elapsed
+    turn = stage.turn * (not own.stands or model.yaw_rate.turns)
+    # In any direction, the way could be off by the whole speed.
+    astray = 0.5 * max(power(stage.odom_way / elapsed), power(motion.gnss_course(model)))
+
+    # A velocity from GNSS alone is turned into odom by the heading, and so has that error too.
+    needs_north = own.is_known and not own.by_wheels
+    is_lost = needs_north and stage.heading_variance > map.KNOWN_HEADING
+    stage.unsteered_variance = astray * min(stage.heading_variance, 2.0) * needs_north
+    yaw = odom.yaw_variance(stage.odom) + (stage.heading_variance if needs_north and not is_lost else 0.0)
+    in_odom = Stretch(
+        stage.odom_way, turn, elapsed, yaw, scale, velocity + astray * is_lost, is_measured and not is_lost
+    )
+    spread.grow(stage.odom.spread, in_odom)
+
+    lagging = velocity + astray * _goes_by_course(stage, model)
+    is_measured |= not own.is_known
+    track.advance(
+        stage.map.level,
+        Stretch(stage.map_way, turn, elapsed, stage.heading_variance, scale, lagging, is_measured),
+    )
+
+    climbing = velocity if motion.knows_climb(own, model) else CLIMBING**2
+    distance = complex(abs(stage.map_way))
+    track.advance(stage.map.height, Stretch(distance, 0.0, elapsed, 0.0, SLOPE**2, climbing, is_measured))
+    if model.strapdown.time - stage.map.fix_time > SILENCE or not stage.map.height.was_used:
+        stage.map.climb *= math.exp(-elapsed / map.CLIMB_TIME)
+    if own.is_known and not motion.is_on_wheels(model):
+        lasting = climbing * spread.MEASURED_FOR if is_measured else stage.odom.spread.with_velocity
+        stage.odom.height_variance += 2.0 * lasting * elapsed
+
+
+@kernel
 def _take_fix(stage: Stage, model: ImuModel, belief: Belief) -> None:
     antenna, velocity = vec3.load(model.vehicle.antenna), vec3.load(stage.velocity)
     # With neither place given, a fix is taken for the vehicle's own.
     if vec3.norm(antenna) + vec3.norm(vec3.load(stage.motion.imu_position)) > 0.0:
         offset = so3.rotate(so3.load(stage.motion.to_sensor), vec3.load(stage.motion.imu_offset))
         antenna = so3.rotate(attitude.current(model.output, model.strapdown), vec3.add(antenna, offset, 1.0))
-    if stage.heading_variance > map.KNOWN_HEADING:
+    if _goes_by_course(stage, model):
         course = motion.gnss_course(model)
         velocity = (course.real, course.imag, velocity[2])
-    map.take_fix(stage.map, model, belief, antenna, velocity, stage.heading_variance)
+    map.take_fix(
+        stage.map,
+        model,
+        belief,
+        antenna,
+        velocity,
+        stage.heading_variance,
+        motion.knows_climb(stage.motion, model),
+    )
 
 
 @kernel

@@ -92,7 +92,9 @@ def after_cycle(
 
     linalg.clear(record.gain)
     linalg.clear(record.conditional)
-    if previous.exists and (belief.ring.is_open or previous.ring_open):
+    # Until north comes, the heading's small variance counts from an arbitrary start, and must not hold it.
+    awaits_north = recorder.start_only and model.north.is_awaited and model.tracking and not previous.aligning
+    if previous.exists and (belief.ring.is_open or previous.ring_open or awaits_north):
         _carry_by_gyro(record, previous, belief)
     elif previous.exists:
         _write_gain(record, recorder, belief)
@@ -202,7 +204,7 @@ def _guarded_part(belief: Belief, covariance: Array) -> tuple[float, float, floa
 
 @kernel
 def _carry_by_gyro(record: Filtered, previous: Previous, belief: Belief) -> None:
-    """No covariance describes an open ring. So G = Φ⁻¹, for the attitude and the bias alone."""
+    """No covariance describes an unknown heading. So G = Φ⁻¹, for the attitude and the bias alone."""
     for row in range(BIAS + 3):
         if record.is_lost and row < ATTITUDE:
             record.conditional[row, row] = previous.covariance[row, row]

@@ -42,7 +42,7 @@ def _write_twist(stage: Stage, model: ImuModel, output: Array) -> None:
     vec3.store(output[rows.TWIST :], twist)
     vec3.store(output[rows.TWIST + 3 :], so3.rotate(so3.load(model.vehicle.mounting), rate))
     of_wheels = (own.scale_variance * vec3.dot(twist, twist) + model.wheels.inbox.noise**2) * own.by_wheels
-    output[rows.TWIST_VARIANCE] = own.variance + of_wheels + LEAST_VARIANCE
+    output[rows.TWIST_VARIANCE] = own.variance + of_wheels + stage.unsteered_variance + LEAST_VARIANCE
     output[rows.TWIST_VARIANCE + 1] = own.rate_variance + LEAST_VARIANCE
 
 
@@ -54,9 +54,12 @@ def _write_odom_variances(stage: Stage, output: Array) -> None:
     if not stage.motion.is_known:
         even = height = rows.UNKNOWN_POSITION_VARIANCE
     vec3.store(target, (even + oval.real, oval.imag, even - oval.real))
-    vec3.store(target[3:], (height, reckoned.spread.with_heading.real, reckoned.spread.with_heading.imag))
+    yaw = odom.yaw_variance(reckoned) + LEAST_VARIANCE
+    # Without wheels the way was turned by north too, whose error is no part of this yaw.
+    with_yaw = reckoned.spread.with_heading * (yaw / max(reckoned.spread.heading_variance, yaw))
+    vec3.store(target[3:], (height, with_yaw.real, with_yaw.imag))
     # The tilt's covariance in the form of a `Spread`, whose oval turns twice as fast as its axes.
     even = 0.5 * (attitude[0] + attitude[4])
     oval = complex(attitude[0] - even, attitude[1]) * phasor(2.0 * reckoned.turn)
     vec3.store(target[6:], (even + oval.real, oval.imag, even - oval.real))
-    target[9] = odom.yaw_variance(reckoned) + LEAST_VARIANCE
+    target[9] = yaw

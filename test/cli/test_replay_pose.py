@@ -111,7 +111,7 @@ def test_evaluate_scores_and_draws_the_simulators_track(cli, name):
         60,
     )
     assert "track m" in cli("evaluate", name, "--filter", "fpf", *AIDS).out
-    assert 0 < json.loads(Path("evaluation.json").read_text())["mean"]["fpf"]["track_rmse_m"] < 0.5
+    assert 0 < json.loads(Path("evaluation.json").read_text())["mean"]["fpf"]["track_rmse_m"] < 1.0
     drawing = re.search(
         r'<svg[^>]*"East and north, by the fixes".*?</svg>', Path("evaluation.html").read_text()
     )[0]

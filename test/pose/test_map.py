@@ -55,6 +55,23 @@ def test_it_coasts_through_an_outage_and_takes_the_fixes_back():
     assert variances[1] > 9 * result.position_covariance[59 * RATE, 0, 0]
 
 
+def test_it_goes_on_through_an_outage_so_long_that_north_is_in_doubt():
+    robot = Robot(900)
+    robot.gnss_fix[robot.between(60)] = np.nan
+    robot.odometry[:, 3] = np.nan
+    result = robot.run(*BOTH)
+    assert result.covariance[-1, 2, 2] > np.radians(15) ** 2 and robot.inside_3_sigma(result)[RATE:].all()
+    assert robot.misses(result)[-1] < 0.1 * abs(robot.place[-1])
+
+
+@pytest.mark.parametrize("source", ["gnss_fix", "heading"])
+def test_smoothing_carries_a_late_north_back_to_the_start(source):
+    robot = Robot(150)
+    getattr(robot, source)[robot.between(0, 80)] = np.nan
+    result = smooth(**robot.arrays("odometry", source))
+    assert degrees_apart(yaw_of(result.quat_wxyz), robot.yaw).max() < 5
+
+
 def test_smoothing_leaves_no_jump_at_the_end_of_an_outage():
     robot = Robot(130)
     robot.gnss_fix[robot.between(60, 120)] = np.nan
@@ -109,6 +126,41 @@ def test_a_frozen_receiver_is_blamed_and_not_followed(start):
     result = robot.run(*BOTH, fix_stddev=0.02)
     assert [each.code for each in result.findings if each.level != "info"] == ["gnss_stuck"]
     assert robot.misses(result)[RATE:].max() < 5 and robot.inside_3_sigma(result)[70 * RATE :].all()
+
+
+def test_a_climb_that_only_the_fixes_show_is_followed():
+    robot = Robot(70, lambda t: 0.0, lambda t: 0.0)
+    climb = 3.0 * (ramp(robot.t, 10) - ramp(robot.t, 40))
+    height = np.cumsum(climb) / RATE
+    robot.accel[:, 2] += np.gradient(climb, robot.t)
+    robot.gnss_fix[:, 2] += height
+    result = robot.run("gnss_fix", platform="multirotor")
+    assert np.abs(result.position[RATE:, 2] - height[RATE:]).max() < 1.0
+    assert result.odom_position[-1, 2] == pytest.approx(90, abs=3)
+    assert result.velocity[30 * RATE, 2] == pytest.approx(3, abs=0.2)
+
+
+@pytest.mark.parametrize("inputs", [BOTH, ("gnss_fix", "gnss_velocity")])
+def test_fixes_that_are_on_time_are_not_run_ahead_of_at_a_steady_speed(inputs):
+    robot = Robot(60, lambda t: 20.0, lambda t: 0.02 * np.sin(0.1 * t))
+    result = robot.run(*inputs, fix_stddev=0.02, datum=robot.datum)
+    assert np.median(robot.misses(result)[RATE:]) < 0.3 and robot.inside_3_sigma(result)[RATE:].mean() > 0.95
+
+
+@pytest.mark.parametrize("method", [estimate, smooth])
+def test_a_long_gap_in_all_the_data_spoils_neither_side_of_it(method):
+    robot = Robot(110)
+    kept = ~robot.between(50, 80)
+    result = method(**{name: each[kept] for name, each in robot.arrays(*BOTH).items()}, datum=robot.datum)
+    misses, t = np.abs(level(result.position) - robot.place[kept]), robot.t[kept]
+    assert misses[(t > 20) & ((t < 50) | (t > 95))].max() < 0.5
+
+
+def test_a_wrong_first_height_is_not_the_origins():
+    robot = Robot(20)
+    robot.gnss_fix[:RATE, 2] += 3000
+    result = robot.run(*BOTH)
+    assert result.origin[2] == 30 and abs(result.position[-1, 2]) < 0.5
 
 
 def test_fixes_with_no_height_give_a_level_position_and_say_so():

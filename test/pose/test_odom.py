@@ -5,12 +5,17 @@ import copy
 import numpy as np
 import positions
 import pytest
-from robots import RATE, Robot, degrees_apart, level, ramp, yaw_of
+from robots import RATE, Robot, cruising, degrees_apart, level, ramp, yaw_of
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import Estimator, estimate, smooth
+from fpf_attitude.frames.output import OutputFrames
+from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.maths.plane import power
+from fpf_attitude.messages import poses
 from fpf_attitude.pose import spread
+from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.stream import rows
 
 POSE = ("velocity", "odom_position", "odom_quat_wxyz", "position", "position_covariance", "origin")
@@ -172,6 +177,17 @@ def test_its_variances_cover_the_error_and_are_not_idle():
             (miss(robot, result)[-1] ** 2 / (variances[0] + variances[2]), turned**2 / variances[9])
         )
     assert np.max(ratios) < 9 and np.mean(ratios, axis=0).min() > 0.01
+
+
+@pytest.mark.parametrize("speed", [lambda t: 20.0, cruising], ids=["steady", "from rest"])
+def test_without_wheels_its_covariance_covers_an_unknown_north(speed):
+    robot = Robot(100, speed, lambda t: 0.02 * np.sin(0.1 * t))
+    result, frames = robot.run("gnss_velocity"), OutputFrames(NodeSettings(), Settings(), StaticFrames(), "")
+    covariances = poses.as_columns(poses.odom_covariance(result._rows[5 * RATE :].T, frames)).reshape(
+        -1, 6, 6
+    )
+    assert np.linalg.eigvalsh(covariances).min() > 0
+    assert miss(robot, result)[-1] ** 2 < 9 * np.trace(covariances[-1, :2, :2])
 
 
 @pytest.mark.parametrize(("name", "limit"), [("kitti", 4.1), ("car_town", 1.5), ("warthog", 5.4)])

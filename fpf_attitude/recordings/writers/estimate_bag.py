@@ -78,13 +78,10 @@ def _poses(
     covariance: np.ndarray,
 ) -> Iterator[tuple[str, Sequence[bytes | None]]]:
     def encoded(kind: str, names: Sequence[str], pose: Pose, **fields: np.ndarray) -> list[bytes | None]:
-        """None where the pose or the twist is not known yet."""
+        """None where the orientation is NaN."""
         fields |= {name: poses.as_columns(numbers) for name, numbers in pose._asdict().items()}
-        is_known = ~np.isnan(fields["xyzw"][:, 0] + (row[VELOCITY] if kind == ODOMETRY else 0.0))
-        return [
-            each if known else None
-            for each, known in zip(encode(kind, stamps, names, **fields), is_known, strict=True)
-        ]
+        messages = zip(encode(kind, stamps, names, **fields), np.isnan(fields["xyzw"][:, 0]), strict=True)
+        return [None if is_unknown else each for each, is_unknown in messages]
 
     if frames.has_odom:
         pose, spread = poses.in_odom(row, frames), poses.as_columns(poses.odom_covariance(row, frames))
@@ -100,7 +97,8 @@ def _poses(
         return
     parts = np.split(poses.as_columns(poses.twist(row)), (3, 6), axis=1)
     twist = dict(zip(("linear", "angular", "twist_covariance"), parts, strict=True))
-    yield "/imu/odometry", encoded(ODOMETRY, [fixed, frames.posed_frame], pose, covariance=spread, **twist)
+    known = Pose(pose.position, np.where(np.isnan(row[VELOCITY]), np.nan, pose.xyzw))
+    yield "/imu/odometry", encoded(ODOMETRY, [fixed, frames.posed_frame], known, covariance=spread, **twist)
     if frames.has_map:
         mapped, spread = poses.in_map(row, frames), poses.as_columns(poses.map_covariance(row, frames))
         names = [frames.map_frame, frames.posed_frame]
