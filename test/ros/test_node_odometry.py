@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from node_rig import TFMessage, TransformStamped, rotation_of, stamps_of
+from node_rig import TFMessage, TransformStamped, Trigger, rotation_of, stamps_of
 from robots import RATE, Robot, degrees_apart, level
 from scipy.spatial.transform import Rotation
 
@@ -147,3 +147,13 @@ def test_it_gives_way_to_a_controller_or_to_amcl(start, parent, child):
         "finding.map_conflict" if child == "odom" else "finding.tf_conflict"
     ]
     assert len(rig.heard["imu/odometry_global"]) > 700
+
+
+def test_the_declination_is_kept_for_a_start_with_no_fix(start, tmp_path):
+    file, robot = str(tmp_path / "calibration.yaml"), Robot(2, start=(37.4, -122.1))
+    rig = start_robot(start, calibration_file=file)
+    drive(rig, robot, range(100))
+    assert rig.call(Trigger, "save_calibration", Trigger.Request()).success
+    rig.close()
+    facing_magnetic_east = start(calibration_file=file).feed(50).orientation
+    assert np.degrees(yaw(rotation_of(facing_magnetic_east).as_matrix())) == pytest.approx(-12.7, abs=0.5)
