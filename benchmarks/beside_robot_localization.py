@@ -18,11 +18,11 @@ import numpy as np
 import positions
 from ament_index_python.packages import get_package_prefix
 from nav_msgs.msg import Odometry
-from positions import LEVEL_3_SIGMA, OUTAGE, RECEIVER, Drive, level, yaw_of
+from positions import OUTAGE, RECEIVER, Drive, level, yaw_of
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
-from trials import data_option, print_table, result_of
+from trials import LEVEL_3_SIGMA, data_option, print_table, result_of
 
 from fpf_attitude.evaluation.metrics import nees
 from fpf_attitude.maths import earth

@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 import numpy as np
 from scipy.spatial.transform import Rotation
-from trials import Trial, data_option, print_table, recorded, result_of
+from trials import LEVEL_3_SIGMA, Trial, data_option, print_table, recorded, result_of
 
 from fpf_attitude import Result
 from fpf_attitude.evaluation.metrics import nees
@@ -21,7 +21,6 @@ from fpf_attitude.simulation.aids import ORIGIN, Gnss, in_map
 SETS = {"kitti": ("vehicles", 200.0), "car_town": ("vehicles", 200.0), "warthog": ("robots", 20.0)}
 RECEIVER = Gnss(fix_noise=0.1, fix_wander=0.5)
 OUTAGE = 30.0  # s
-LEVEL_3_SIGMA = 11.83  # chi-square with two degrees of freedom
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 import click
 import numpy as np
 from missions import LONGEST_FAULT, Fault, Mission, draw_fault, draw_mission, with_fault
-from positions import LEVEL_3_SIGMA, level, yaw_of
+from positions import level, yaw_of
 from tqdm import tqdm
-from trials import print_table, tilt_coverage
+from trials import LEVEL_3_SIGMA, print_table, tilt_coverage
 
 from fpf_attitude import Status, estimate
 from fpf_attitude.evaluation.metrics import attitude_errors, nees

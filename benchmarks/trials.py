@@ -24,7 +24,7 @@ entry.wait_until_compiled()  # so that no figure depends on when compiled code t
 
 AIDS = ("speed", "gnss_velocity", "gnss_fix", "odometry")
 UNSCORED = 5.0  # s at the start of a run, unless its file says what to score
-TILT_3_SIGMA = 11.83  # chi-square with two degrees of freedom, at 99.73%
+LEVEL_3_SIGMA = 11.83  # chi-square with two degrees of freedom, at 99.73%
 
 data_option = click.option(
     "--data",
@@ -132,7 +132,7 @@ def tilt_coverage(quat_wxyz: np.ndarray, covariance: np.ndarray, truth: np.ndarr
     w, x, y, z = error_of(quat_wxyz, truth).T
     tilt = 2 * np.column_stack([w * x - z * y, w * y + z * x]) / np.hypot(w, z)[:, None]
     squares = nees(tilt, covariance[:, :2, :2])
-    return float(np.mean(squares[np.isfinite(squares)] < TILT_3_SIGMA))
+    return float(np.mean(squares[np.isfinite(squares)] < LEVEL_3_SIGMA))
 
 
 def _vqf(trial: Trial) -> np.ndarray:

@@ -21,12 +21,12 @@ from fpf_attitude.evaluation.trial import Trial
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.frames.static import StaticFrames
 from fpf_attitude.models.imu.calibration.report import Part
+from fpf_attitude.pose.map import KNOWN_HEADING
 from fpf_attitude.recordings.interpolation import compose, is_attitude, to_wxyz
 from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.smoother import Smoother
-from fpf_attitude.stream.heading import KNOWN_VARIANCE
 from fpf_attitude.stream.samples import Result
 
 _WORTH_A_HINT = math.radians(10.0)
@@ -175,7 +175,7 @@ def _since_heading_known(run: Run, count: int) -> np.ndarray:
     """By the filter's own covariance. If it loses the heading later, that counts."""
     if run.result is None:
         return np.ones(count, bool)
-    return np.logical_or.accumulate(run.result.covariance[:, 2, 2] < KNOWN_VARIANCE)
+    return np.logical_or.accumulate(run.result.covariance[:, 2, 2] < KNOWN_HEADING)
 
 
 def _align(

@@ -26,7 +26,7 @@ NO_HEIGHT = 100.0  # m: the σ of a height that no fix has given
 HIGHEST = 1e5  # m
 ELSEWHERE = 100.0  # m: an origin that is so far from the later fixes was no good fix
 CLIMB_TIME = 2.0  # s in which a climb is taken from the fixes, and in which it fades without them
-KNOWN_HEADING = math.radians(15.0) ** 2
+KNOWN_HEADING = math.radians(15.0) ** 2  # the variance below which a heading counts as known
 
 
 class Map(Struct):

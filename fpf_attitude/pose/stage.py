@@ -9,6 +9,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
 from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.plane import horizontal, phasor, power
+from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.model import ImuModel
 from fpf_attitude.models.imu.north import owner
@@ -60,7 +61,7 @@ def add_sample(stage: Stage, model: ImuModel, belief: Belief, dt: float, gap: fl
     if gap > 0.0:
         _allow_for_gap(stage, model, gap)
     motion.update(own, model, belief, published)
-    turn = _follow_attitude(stage, model, dt)
+    turn = _follow_attitude(stage, model, published, dt)
     twist = vec3.scale(vec3.load(own.twist), 1.0 * own.is_known)
     east, north, up = so3.rotate(published, so3.rotate(so3.load(own.to_sensor), twist))
     vec3.store(stage.velocity, (east, north, up if motion.knows_climb(own, model) else stage.map.climb))
@@ -100,8 +101,7 @@ def _allow_for_gap(stage: Stage, model: ImuModel, gap: float) -> None:
 
 
 @kernel
-def _follow_attitude(stage: Stage, model: ImuModel, dt: float) -> float:
-    published = attitude.current(model.output, model.strapdown)
+def _follow_attitude(stage: Stage, model: ImuModel, published: Quat, dt: float) -> float:
     vehicle = so3.multiply(published, so3.inverse(so3.load(model.vehicle.mounting)))
     return odom.follow(stage.odom, model, vehicle, dt, stage.motion.stands and stage.motion.is_known)
 
@@ -132,7 +132,7 @@ def after_cycle(stage: Stage, model: ImuModel, belief: Belief, heading_variance:
 
     if model.gnss.fixes.place.time > stage.map.fix_time:
         _take_fix(stage, model, belief)
-    _follow_attitude(stage, model, 0.0)
+    _follow_attitude(stage, model, attitude.current(model.output, model.strapdown), 0.0)
 
 
 @kernel

@@ -27,9 +27,8 @@ from fpf_attitude.stream import rows
 
 _ODOMETRY = "7d 36d 6d 36d"
 _ABSENT = (0.0, 0.0, 0.0, -1.0, *[0.0] * 8)  # a reading that an Imu message does not hold, and its covariance
-_POSITION_ROWS = (
-    (rows.UNKNOWN_POSITION_VARIANCE * np.eye(3, 6)).astype("<f8").tobytes()
-)  # of a pose's covariance
+# The position's three rows of a pose's covariance.
+_POSITION_ROWS = (rows.UNKNOWN_POSITION_VARIANCE * np.eye(3, 6)).astype("<f8").tobytes()
 # tf2 drops whatever is this much older than its newest transform, so one wild stamp would blind it for good.
 _TF_CACHE_NS = 10 * 10**9
 _GIVE_WAY = "If the other is meant to, as a drive controller is, set publish_tf to false"

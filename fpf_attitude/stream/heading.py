@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.pose.map import KNOWN_HEADING
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.stream.samples import Status
-
-KNOWN_VARIANCE = math.radians(15.0) ** 2
 
 
 def describe_unknown_heading(variance: float, status: Status, settings: Settings) -> Finding | None:
@@ -26,7 +23,7 @@ def describe_unknown_heading(variance: float, status: Status, settings: Settings
         ways.append("wait for the outside heading")
     # AMCL's first pose states just that variance, and nothing narrows it while the robot stands.
     is_given = settings.use_heading and Status.TRUE_NORTH in status
-    if not ways or variance <= KNOWN_VARIANCE or is_given:
+    if not ways or variance <= KNOWN_HEADING or is_given:
         return None
     if Status.STARTED not in status:
         ways = ["there is no estimate yet"]

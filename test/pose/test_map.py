@@ -3,6 +3,7 @@
 import numpy as np
 import positions
 import pytest
+import trials
 from robots import RATE, Robot, degrees_apart, level, ramp, yaw_of
 from scipy.signal import lfilter
 
@@ -174,7 +175,7 @@ def test_fixes_with_no_height_give_a_level_position_and_say_so():
 def test_outages_on_real_drives(shared_data):
     drive = positions.drives_of(shared_data, "kitti")[2]
     miss, way, squared = positions.outages(drive, ["gnss_fix"]).T
-    assert np.median(miss) < 0.015 * np.median(way) + 1 and np.mean(squared < positions.LEVEL_3_SIGMA) >= 0.9
+    assert np.median(miss) < 0.015 * np.median(way) + 1 and np.mean(squared < trials.LEVEL_3_SIGMA) >= 0.9
 
 
 CALIFORNIA, DECLINATION = (37.4, -122.1), np.radians(12.7)

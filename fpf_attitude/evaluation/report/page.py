@@ -14,7 +14,7 @@ from fpf_attitude.evaluation.report.bands import BANDS, HOW_TO_READ, backgrounds
 from fpf_attitude.evaluation.report.charts import chart, lanes, plan, usual_size
 from fpf_attitude.evaluation.report.tables import Evaluation, Table, mean_scores, score_table
 from fpf_attitude.evaluation.report.traces import Traces
-from fpf_attitude.stream.heading import KNOWN_VARIANCE
+from fpf_attitude.pose.map import KNOWN_HEADING
 
 _THREE_SIGMA = "the filter's ±3σ"
 _COLOURS = 9  # c0 to c8
@@ -62,7 +62,7 @@ _DEFINITIONS = {
     "Inside 3σ": "Share of samples whose reference lies inside the filter's 3σ ellipsoid. An exact "
     "covariance and a perfect reference would give 99.7%.",
     "Heading known, since": "When the filter's own σ of the heading first falls below "
-    f"{math.degrees(math.sqrt(KNOWN_VARIANCE)):.0f}°, and the RMSE from then on. "
+    f"{math.degrees(math.sqrt(KNOWN_HEADING)):.0f}°, and the RMSE from then on. "
     "The charts are scaled to that part.",
     "µs/sample": "CPU time of the filter alone, on the machine that made this page.",
 }
