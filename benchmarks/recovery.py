@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from pathlib import Path
 
 import click
@@ -41,16 +42,24 @@ def print_total(trials: list[Trial], rng: np.random.Generator) -> None:
     print_table(title, ["Filter", "Median", "90th percentile", "Worst"], rows)
 
 
-def inclinations(name: str, part: Trial) -> list[float]:
-    errors, elapsed = part.errors(name).inclination, part.elapsed
+def by_the_gain(part: Trial) -> np.ndarray:
+    """From a wide cloud about the first sample's attitude, in place of the alignment."""
+    first = attitudes("iekf", part.part(slice(1)))[0]
+    return result_of("fpf", part, initial_orientation_wxyz=first, initial_stddev=0.6).quat_wxyz
+
+
+def inclinations(quat_wxyz: np.ndarray, part: Trial) -> list[float]:
+    errors, elapsed = attitude_errors(quat_wxyz, part.truth).inclination, part.elapsed
     return [rms_degrees(errors[(elapsed > start) & (elapsed <= end)]) for start, end in PERIODS]
 
 
 def print_inclination(trials: list[Trial], rng: np.random.Generator) -> None:
     parts = [part for trial in trials for part in excerpts(trial.without_mag(), PERIODS[-1][1], rng)]
+    ways = {label(name): functools.partial(attitudes, name) for name in ("fpf", "iekf", "VQF")}
+    ways["`fpf`, started by its gain"] = by_the_gain
     rows = [
-        [label(name), *np.nanmean([inclinations(name, part) for part in parts], axis=0)]
-        for name in ("fpf", "iekf", "VQF")
+        [name, *np.nanmean([inclinations(run(part), part) for part in parts], axis=0)]
+        for name, run in ways.items()
     ]
     title = f"Inclination RMSE with no magnetometer, mean of {len(parts)} starts in all trials"
     print_table(title, ["Filter", *(f"{start} to {end} s" for start, end in PERIODS)], rows)

@@ -28,6 +28,7 @@ from trials import (
     tilt_coverage,
 )
 
+from fpf_attitude import Result
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees
 
 MEASURES = ("Inclination", "Total", "Drift")
@@ -37,15 +38,19 @@ DRIFT_FROM = 3.0  # s
 STARTS = (0.0, 0.15, 0.3, 0.45)  # shares of a recording that are cut off, to test self-calibration
 
 
+def share_inside(result: Result, trial: Trial) -> float:
+    if trial.mag is None:
+        return tilt_coverage(result.quat_wxyz, result.covariance, trial.truth)
+    return coverage(nees(attitude_errors(result.quat_wxyz, trial.truth).vector, result.covariance))
+
+
 def score(name: str, trial: Trial) -> list[float]:
     """The RMS of each of MEASURES, and the share inside 3σ."""
     if name in PEERS:
         quats, inside = attitudes(name, trial), math.nan
     else:
         result = result_of(name, trial)
-        quats, inside = result.quat_wxyz, tilt_coverage(result.quat_wxyz, result.covariance, trial.truth)
-        if trial.mag is not None:
-            inside = coverage(nees(attitude_errors(quats, trial.truth).vector, result.covariance))
+        quats, inside = result.quat_wxyz, share_inside(result, trial)
     errors, total = attitude_errors(quats, trial.truth), math.nan
     if trial.mag is not None:
         total, quats = rms_degrees(errors.total), attitudes(name, trial.without_mag())
@@ -131,6 +136,24 @@ def print_self_calibration(data: Path) -> None:
     )
 
 
+def papers_model_scores(trial: Trial) -> list[float]:
+    """Inclination, total, the share inside 3σ, and whether it said that the readings do not fit it."""
+    result = result_of("fpf", trial, model="ideal")
+    errors = attitude_errors(result.quat_wxyz, trial.truth)
+    total = math.nan if trial.mag is None else rms_degrees(errors.total)
+    is_warned = any(finding.code == "reference_misfit" for finding in result.findings)
+    return [rms_degrees(errors.inclination), total, share_inside(result, trial), is_warned]
+
+
+def print_papers_model(data: Path) -> None:
+    rows = []
+    for each in (each for each in SETS if not each.added):
+        tilt, total, inside, is_warned = np.array([*map(papers_model_scores, each.trials(data))]).T
+        cells = _cell(tilt, tilt.max()), _cell(total, total.max()), _cell(inside, inside.min(), ".0%")
+        rows.append([each.title, *cells, f"{is_warned.sum():.0f} of {len(tilt)}"])
+    print_table("The paper's model, `model:=ideal`", ["Data", *MEASURES[:2], "Inside 3σ", "Warned"], rows)
+
+
 def print_sets(title: str, sets: Sequence[DataSet], data: Path, every_recording: bool) -> None:
     rows: list[list[str]] = []
     for each in sets:
@@ -148,6 +171,7 @@ def main(data: Path, every_recording: bool) -> None:
     print_sets("The mean recording (and the worst)", SETS, data, every_recording)
     print_sets("Simulated platforms", SIMULATED, data, every_recording)
     print_self_calibration(data)
+    print_papers_model(data)
 
 
 if __name__ == "__main__":

@@ -121,13 +121,14 @@ def print_smoothing() -> None:
 def our_gain(beliefs: Sequence[Belief], storage: np.ndarray, markov: np.ndarray) -> None:
     belief = beliefs[0]
     cloud = points.cloud_in(belief, storage)
-    kernel.control(belief, cloud, markov, belief.directions.count, belief.method.kernel_epsilon)
+    kernel.control(belief, cloud, markov, belief.readings.count, belief.method.kernel_epsilon)
 
 
 def kernel_costs(settings: dict[str, float]) -> list[float]:
     """Our gain, NumPy's, their ratio, and a whole step of the paper's model: N = 200, six observations."""
     repeats, references = 100, np.array([[0, 0, -1], [0.5**0.5, 0, 0.5**0.5]])
     settings = {"model": "ideal", "initial_stddev": 0.05, "filter": "fpf_kernel", **settings}
+    settings |= {"gravity_reference": references[0], "magnetic_reference": references[1]}
     chosen, beliefs = Settings(**settings), allocate(ModelBelief, as_record=True)
     storage, markov = start(beliefs[0], chosen, ideal.prior(beliefs[0], chosen))
     cloud = points.cloud_in(beliefs[0], storage)
@@ -135,7 +136,7 @@ def kernel_costs(settings: dict[str, float]) -> list[float]:
     turns = Rotation.from_rotvec(spread)
     cloud.quat[:], rotations = np.roll(turns.as_quat(), 1, axis=1).T, turns.as_matrix()
     h = (references @ rotations).reshape(-1, 6)
-    beliefs[0].directions.count = 6
+    beliefs[0].readings.count = 6
     cloud.predicted[:] = cloud.innovation[:] = (h - h.mean(axis=0)).T
     (compiled,) = load_code(compile_code([(our_gain, (beliefs, storage, markov))], lambda _: None))
 

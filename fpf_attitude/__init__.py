@@ -6,6 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fpf_attitude.attitude_filter import AttitudeFilter
     from fpf_attitude.diagnosis.findings import Finding
     from fpf_attitude.errors import InputError
     from fpf_attitude.estimator import Estimator, estimate
@@ -13,9 +14,10 @@ if TYPE_CHECKING:
     from fpf_attitude.stream.samples import Result, Status
 
 __version__ = "0.3.0"
-__all__ = ["Estimator", "Finding", "InputError", "Result", "Status", "estimate", "smooth"]
+__all__ = ["AttitudeFilter", "Estimator", "Finding", "InputError", "Result", "Status", "estimate", "smooth"]
 
 _HOMES = {
+    "AttitudeFilter": "attitude_filter",
     "Estimator": "estimator",
     "Finding": "diagnosis.findings",
     "InputError": "errors",

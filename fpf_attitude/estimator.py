@@ -350,12 +350,12 @@ class Estimator:
 
     @property
     def particles_wxyz(self) -> np.ndarray:
-        """The cloud, (N, 4). It has no rows for a Kalman filter, or before the start."""
+        """The belief as a cloud, (N, 4). It has no rows for a Kalman filter, or before the start."""
         run = self._state.run
         if not (run.started and run.belief.method.has_particles):
             return np.empty((0, 4))
         # The cloud moves at each correction; since then it has turned as the estimate has.
-        return particles.about(run.belief, self._storage, so3.load(self._quat))
+        return particles.about(run.belief, self._storage, so3.load(self._quat), self.covariance)
 
     def statistics(self) -> dict[str, float]:
         """Counts since the start, the streams' rates in Hz, and how well each source in use fits."""

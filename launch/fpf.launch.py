@@ -1,9 +1,12 @@
 """Start fpf_node, with RViz and a simulated IMU on request."""
 
+import atexit
 import os
 import sys
+import tempfile
 from pathlib import Path
 
+import yaml
 from ament_index_python.packages import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch.conditions import IfCondition
@@ -15,11 +18,12 @@ from launch_ros.substitutions import FindPackageShare
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.ros import topics
+from fpf_attitude.ros.demo import ANY_START
 from fpf_attitude.ros.parameter_files import launched_node_name
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.options import options_of
-from fpf_attitude.settings.parameter_files import load_parameters
+from fpf_attitude.settings.parameter_files import Parameters, load_parameters
 from launch import LaunchContext, LaunchDescription
 
 PACKAGE = "fpf_attitude"
@@ -33,7 +37,7 @@ ARGUMENTS = {
     "mag_topic": ("imu/mag", "The sensor_msgs/MagneticField input"),
     "use_sim_time": ("", "true takes the time from /clock; overrides params_file"),
     "rviz": ("false", "Open RViz"),
-    "demo": ("false", "Publish a simulated IMU on imu_topic and mag_topic"),
+    "demo": ("false", "Publish a simulated IMU on imu_topic and mag_topic, and start from any attitude"),
     "accel_topic": ("", "The accelerometer's sensor_msgs/Imu, where imu_topic has only the gyro"),
     "wheel_topic": ("", "Use the velocity and yaw rate in this Odometry or stamped twist"),
     "gnss_fix_topic": ("", "Use the fixes in this NavSatFix"),
@@ -67,12 +71,25 @@ def parameter_files(listed: str) -> list[Path]:
     return files
 
 
-def fixed_frame_flag(files: list[Path]) -> list[str]:
-    """RViz shows nothing unless its fixed frame is the node's."""
+def stored_in(files: list[Path]) -> Parameters:
     try:
-        return ["-f", load_parameters(files).node.fixed_frame]
+        return load_parameters(files)
     except InputError:  # a bad file is the node's to report
-        return []
+        return load_parameters([])
+
+
+def rviz_arguments(
+    layout: Path, stored: Parameters, overrides: dict[str, object], base_frame: str
+) -> list[str]:
+    """RViz shows nothing unless its fixed frame is the node's, and only its layout names what it follows."""
+    moves = any((stored.estimator | overrides).get(name) for name in ("use_wheel_speed", "use_gnss"))
+    followed = (base_frame or stored.node.base_frame or "base_link") if moves else "<Fixed Frame>"
+    config = yaml.safe_load(layout.read_text(encoding="utf-8"))
+    config["Visualization Manager"]["Views"]["Current"]["Target Frame"] = followed
+    with tempfile.NamedTemporaryFile("w", prefix="fpf_", suffix=".rviz", delete=False) as copy:
+        yaml.safe_dump(config, copy)
+    atexit.register(os.remove, copy.name)
+    return ["-d", copy.name, "-f", stored.node.fixed_frame]
 
 
 def warn_of_ignored_settings() -> None:
@@ -102,6 +119,9 @@ def start_nodes(context: LaunchContext) -> list[Node]:
     for name in ("filter", "base_frame", "calibration_file"):
         if given[name]:  # as text, or launch_ros would read a frame called `on` as true
             overrides[name] = ParameterValue(given[name], value_type=str)
+    if is_true("demo"):
+        stored = stored_in(files).estimator
+        overrides |= {name: value for name, value in ANY_START.items() if name not in stored}
     parameters = [*map(str, files), *([overrides] if overrides else [])]
 
     # With no namespace, launch_ros would head the overrides `/**`, and a file's other heading could win.
@@ -113,13 +133,17 @@ def start_nodes(context: LaunchContext) -> list[Node]:
     respawn = {"respawn": is_true("respawn"), "respawn_delay": RESPAWN_DELAY}
     nodes = [Node(executable="fpf_node", **estimator, **respawn, **ours)]
     if is_true("demo"):
-        nodes.append(Node(executable="fpf_simulated_imu", parameters=clock, **ours))
+        # The node subscribes to the truth once RViz watches, which then misses nothing of the start.
+        waiting = {"wait_for_truth_subscriber": is_true("rviz")}
+        nodes.append(Node(executable="fpf_simulated_imu", parameters=[waiting, *clock], **ours))
+        service = f"{namespace.rstrip('/')}/{estimator['name']}/reset"
+        get_logger(PACKAGE).info(f"To start the demo again: ros2 service call {service} std_srvs/srv/Trigger")
     if is_true("rviz"):
         if "rviz2" not in get_packages_with_prefixes():  # no dependency, as a robot with no screen needs none
             package = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-rviz2"
             raise FileNotFoundError(f"rviz:=true needs RViz. To install it, run: sudo apt install {package}")
         layout = Path(FindPackageShare(PACKAGE).perform(context), "config", "fpf.rviz")
-        arguments = ["-d", str(layout), *fixed_frame_flag(files)]
+        arguments = rviz_arguments(layout, stored_in(files), overrides, given["base_frame"])
         nodes.append(
             Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=clock, **shared)
         )

@@ -61,6 +61,20 @@ def test_the_version_is_the_manifest_s():
     assert f"<version>{fpf_attitude.__version__}</version>" in read(ROOT / "package.xml")
 
 
+def test_the_sun_sensor_example_finds_the_attitude(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "examples" / "sun_sensor.py"), run_name="__main__")
+    *shares, error = map(float, re.findall(r"([\d.]+)(?:%|° off)", capsys.readouterr().out))
+    assert shares[0] < 2 < shares[1] < 30 < shares[2] < 70 and shares[3] > 90 and error < 10
+    assert (tmp_path / "sun_sensor.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_of_a_problem_of_one_s_own_runs():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", read(ROOT / "docs" / "attitude_filter.md"), re.DOTALL)[1], names)
+    assert abs(names["belief"].quat_wxyz[0]) > 0.95
+
+
 def test_the_python_example_runs():
     names = {}
     exec(re.search(r"```python\n(.*?)```", read(ROOT / "docs" / "python.md"), re.DOTALL)[1], names)

@@ -97,7 +97,7 @@ def test_noise_can_be_changed_while_it_runs():
         for step in range(401):
             if step == 201:
                 estimator.retune(**change)
-            estimator.update(step / 50, (0, 0, 0), (0, 0, -1))
+            estimator.update(step / 50, (0, 0, 0), (0, 0, 9.81))
         return estimator.covariance[2, 2]
 
     added = yaw_variance(gyro_noise_density=0.02) - yaw_variance(gyro_noise_density=0)
@@ -131,7 +131,7 @@ def test_axes_and_units_are_undone():
         ({"initial_orientation_wxyz": (1, 0, 0)}, "4 numbers"),
         ({"mag_axes": "x,x,z"}, "once each"),
         ({"mag_soft_iron": np.zeros((3, 3))}, "determinant"),
-        ({"gravity_reference": (0, 0, 0)}, "zero vector"),
+        ({"mounting_wxyz": (0, 0, 0, 0)}, "zero vector"),
     ],
 )
 def test_a_bad_setting_is_refused_by_name(settings, cause):

@@ -52,7 +52,8 @@ SECTIONS = [
     ),
     (
         "The paper's settings",
-        "For [the study](study.md) and for experiments with the gains. A robot needs none of them.",
+        "For [the paper's model](filters.md#the-papers-model), [the study](study.md) "
+        "and experiments with the gains. A robot needs none of them.",
         """model direction_noise_density gravity_reference magnetic_reference diffusion galerkin_basis
         kernel_epsilon kernel_sweeps kernel_warm_start fixed_substeps""",
     ),
@@ -66,7 +67,9 @@ def rows_of(owner: type) -> dict[str, str]:
         if option.may_be_unset:
             default = "unset,"
         elif field.default is None:
-            default = ", ".join(f"`{each[field.name]}` ({model})" for model, each in MODEL_DEFAULTS.items())
+            values = {model: each[field.name] for model, each in MODEL_DEFAULTS.items()}
+            default = ", ".join(f"`{value}` ({model})" for model, value in values.items())
+            default = default if len(set(values.values())) > 1 else f"`{values['imu']}`"
         else:
             default = f"`{json.dumps(field.default, separators=(',', ':'))}`"
         allowed = (

@@ -4,24 +4,19 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from fpf_attitude.cli.common import PATH, filter_option, parameter_options
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, convergence_time, coverage, nees, rmse
-from fpf_attitude.recordings.interpolation import to_rotation, to_wxyz
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.ros import require_ros
+from fpf_attitude.ros.demo import ANY_START
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import Parameters
-from fpf_attitude.stream import entry
 from fpf_attitude.study.convergence import Convergence, draw_convergence
-
-_WRONG_BY = Rotation.from_rotvec(np.radians([80.0, 0.0, 90.0]))
 
 
 @click.command("demo")
@@ -40,13 +35,13 @@ _WRONG_BY = Rotation.from_rotvec(np.radians([80.0, 0.0, 90.0]))
 @parameter_options
 @filter_option
 def command(output: Path, duration: int, parameters: Parameters) -> None:
-    """Run the real node on an uncalibrated simulated IMU, from a wrong start, and show it learn."""
+    """Run the real node on an uncalibrated simulated IMU, from any attitude, and show it learn."""
     require_ros()
     from fpf_attitude.ros.demo.run import run_demo
     from fpf_attitude.ros.demo.simulated_imu import simulate_lap
 
     lap = simulate_lap()
-    settings = _wrong_start(lap.quat_wxyz[0]) | parameters.estimator
+    settings = ANY_START | parameters.estimator
     filter_name = Settings.from_mapping(settings).filter
     with atomic_output(output, inputs=parameters.files) as draft:
         click.echo("Starting fpf_node and a simulated hand-held IMU, on this machine only.")
@@ -58,13 +53,6 @@ def command(output: Path, duration: int, parameters: Parameters) -> None:
         click.echo("It has learnt:\n" + "\n".join(f"  {name}: {text}" for name, text in calibration.items()))
     _summarise(run)
     click.echo(f"Picture: {output}")
-
-
-def _wrong_start(truth_wxyz: np.ndarray) -> dict[str, Any]:
-    start_wxyz = to_wxyz(_WRONG_BY * to_rotation(truth_wxyz)).tolist()
-    settings = {"initial_orientation_wxyz": start_wxyz, "initial_stddev": 1.0}
-    # A large cloud makes a better picture, but uncompiled the node would not keep up with it.
-    return settings | {"particles": 200} if entry.current().is_compiled else settings
 
 
 def _show_latest(run: Convergence, calibration: dict[str, str]) -> None:

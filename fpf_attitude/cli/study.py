@@ -11,8 +11,7 @@ from tqdm import tqdm
 from fpf_attitude.cli.common import PATH
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
-from fpf_attitude.settings.estimator import FILTERS
-from fpf_attitude.study.monte_carlo import PAPER_FILTERS, Curve, Study, run_study, to_json
+from fpf_attitude.study.monte_carlo import ALL_FILTERS, PAPER_FILTERS, Curve, Study, run_study, to_json
 from fpf_attitude.study.problem import SCENARIOS
 
 
@@ -44,7 +43,11 @@ def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> lis
     help="Fig. 1(a), Fig. 1(b), or starts drawn uniformly; may be repeated.",
 )
 @click.option(
-    "--filter", "filters", multiple=True, type=click.Choice(FILTERS), help="May be repeated; by default all."
+    "--filter",
+    "filters",
+    multiple=True,
+    type=click.Choice(ALL_FILTERS),
+    help="May be repeated; by default all.",
 )
 @click.option("--paper", is_flag=True, help="The paper's five filters, exactly as it configures them.")
 @click.option(
@@ -53,7 +56,7 @@ def _sizes(context: click.Context, parameter: click.Parameter, text: str) -> lis
     show_default=True,
     metavar="N[,N...]",
     callback=_sizes,
-    help="Size of the cloud. Several sizes make a sweep of error and cost.",
+    help="Size of the cloud. Several sizes plot the error against size and against CPU time.",
 )
 @click.option(
     "--runs",
@@ -81,7 +84,7 @@ def command(
     json_path = json_path or output.with_suffix(".json")
     if real_path(json_path) == real_path(output):
         raise click.UsageError("--json and --output name the same file.")
-    filters = filters or (PAPER_FILTERS if paper else FILTERS)
+    filters = filters or (PAPER_FILTERS if paper else ALL_FILTERS)
     study = Study(list(dict.fromkeys(scenarios)), list(dict.fromkeys(filters)), particles, runs, seed, paper)
     with atomic_output(output) as figure_draft, atomic_output(json_path) as json_draft:
         with tqdm(total=runs * len(study.scenarios), unit="run", disable=None, leave=False) as bar:
@@ -95,7 +98,7 @@ def command(
 
 
 def _print_table(curves: list[Curve], runs: int) -> None:
-    layout = "{:<14}{:>6}{:>15}{:>9}{:>15}{:>10}".format
+    layout = "{:<22}{:>6}{:>15}{:>9}{:>15}{:>10}".format
     click.echo(layout("filter", "N", "mean RMSE (°)", "ratio", "converged", "µs/step"))
     for curve in curves:
         figures = f"{curve.mean_rmse_deg:.2f}", f"{curve.ratio:.2f}", f"{curve.converged_runs}/{runs}"

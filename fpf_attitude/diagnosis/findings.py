@@ -187,6 +187,12 @@ _TEXTS: dict[Event, tuple[str, str]] = {
         "Gravity contradicted the gyro by {detail:.0f} deg or more, so the gyro is trusted less for a while. "
         "If that recurs, check its scale, and whether the driver or the logger fills in lost samples.",
     ),
+    Event.REFERENCE_MISFIT: (
+        "warning",
+        "The readings stay far from what the `ideal` model expects, so its attitude is wrong by more than "
+        "its covariance says. Check any gravity_reference and magnetic_reference. The model learns no "
+        "calibration, so give one, or set model:=imu.",
+    ),
     Event.DIVERGED: (
         "error",
         "The filter overflowed and started again {count} time(s). "

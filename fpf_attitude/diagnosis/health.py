@@ -40,6 +40,7 @@ class Event(enum.IntEnum):
     GYRO_BIAS = enum.auto()
     GYRO_UNRELIABLE = enum.auto()
     STAMPS_ROUNDED = enum.auto()
+    REFERENCE_MISFIT = enum.auto()
 
 
 class Health(Struct):

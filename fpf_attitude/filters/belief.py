@@ -22,7 +22,7 @@ from fpf_attitude.maths.vec3 import Vec
 
 TILT, HEADING, ATTITUDE = 0, 2, 3
 RING = 0  # the first two parameters are the cosine and sine of the ring's angle
-MAX_COMPONENTS = 6  # of directions in one cycle
+MAX_COMPONENTS = 6  # of the readings in one update
 MAX_BASIS = 9
 FORGOTTEN = 1e-3  # not zero: the particles' deviations would vanish, and could not be spread again
 
@@ -63,13 +63,14 @@ class Motion(Struct):
     drift: Array = _room("parameters")  # by these variances
 
 
-class Directions(Struct):
-    """Components of Rᵀ world, for directions that the body has seen."""
+class Readings(Struct):
+    """Observations of the attitude that need not be linear. Those of a cycle are components of Rᵀ world."""
 
     count: int
     value: Array = zeros(MAX_COMPONENTS)
     variance: Array = zeros(MAX_COMPONENTS)
     world: Array = zeros(MAX_COMPONENTS, 3)  # row k is seen along the body's axis k mod 3
+    residual: Array = zeros(MAX_COMPONENTS)  # filled in by the filter: y − ĥ
 
 
 class Observations(Struct):
@@ -177,7 +178,7 @@ class Belief(Struct):
     attitude_covariance: Array = zeros(3, 3)  # with the parameters' uncertainty
     correction: Array = _room("states")  # how the latest observations moved the mean
     motion: Motion
-    directions: Directions
+    readings: Readings
     observations: Observations
     guard: Guard
     parameters: Parameters
@@ -230,12 +231,12 @@ def variance_along(belief: Belief, first: int, along: Vec) -> float:
 @kernel
 def add_direction(belief: Belief, seen: Vec, world: Vec, variance: float) -> None:
     """The body saw `world` as `seen`."""
-    directions = belief.directions
+    readings = belief.readings
     for component in range(3):
-        directions.value[directions.count] = seen[component]
-        directions.variance[directions.count] = variance
-        vec3.store(directions.world[directions.count], world)
-        directions.count += 1
+        readings.value[readings.count] = seen[component]
+        readings.variance[readings.count] = variance
+        vec3.store(readings.world[readings.count], world)
+        readings.count += 1
 
 
 @kernel

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.filters import linear, parameters, particles, points, ring, substeps
-from fpf_attitude.filters.belief import ATTITUDE, Belief
-from fpf_attitude.filters.gains import constant, galerkin
+from fpf_attitude.filters.belief import Belief
+from fpf_attitude.filters.gains import constant, crossing, galerkin
 from fpf_attitude.filters.gains import kernel as kernel_gain
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
@@ -15,41 +15,70 @@ from fpf_attitude.maths import lanes, linalg, so3, vec3
 from fpf_attitude.settings.estimator import FILTERS
 
 NAMES = ("fpf", "fpf_kernel", "fpf_galerkin")
-TIGHT = 0.15  # rad, RMS: within this spread every gain is the constant gain
-MAX_KERNEL_PARTICLES = 500  # beyond it `fpf` takes the Galerkin gain, whose cost is linear in N
+TIGHT = 0.35  # rad: with every particle this near the mean, every gain is the constant gain
 RING_SUBSTEPS = 12  # in one cycle; what is left waits for the next
 RING_EPSILON = 0.7  # wide, or a lone particle across the circle would feel no pull from the rest
 _ADAPTIVE = FILTERS.index("fpf")
 
 
-def needs_kernel(name: str, count: int) -> bool:
-    return name == "fpf_kernel" or (name == "fpf" and count <= MAX_KERNEL_PARTICLES)
-
-
 @kernel
-def run(belief: Belief, cloud: Cloud, markov: Array) -> None:
+def predict(belief: Belief, cloud: Cloud) -> None:
     points.propagate(belief, cloud)
     if belief.split_heading:
         points.centre(belief, cloud, 0)
     if belief.method.random_diffusion:
         particles.scatter(belief, cloud)
-    else:
+    elif belief.split_heading:
         particles.spread(belief, cloud)
-    if belief.directions.count > 0 or not belief.split_heading:
-        _update_directions(belief, cloud, markov)
-    if belief.split_heading:
-        points.centre(belief, cloud, 0)
-        linear.update(belief, cloud, True)
-        _update_ring(belief, cloud, markov)
-        parameters.apply_step(belief)
-        points.move_mean(belief, so3.from_mrp(points.turning_part(belief)))
-    points.take_covariance(belief, cloud)
+    else:
+        particles.diffuse(belief, cloud)
 
 
 @kernel
-def _is_tight(belief: Belief, cloud: Cloud) -> bool:
-    # Two particles that are each θ from the mean are |Rⁱ − Rʲ|² = 4 θ² apart.
-    return belief.method.filter == _ADAPTIVE and particles.mean_squared_distance(cloud.quat) < 4.0 * TIGHT**2
+def correct(belief: Belief, cloud: Cloud, markov: Array, remaining: float, taken: int) -> float:
+    """One step of the flow over pseudo-time, with a fresh gain. Returns its length."""
+    if taken >= substeps.limit(belief) or (belief.method.filter == _ADAPTIVE and _is_tight(cloud)):
+        constant.update(belief, cloud, remaining)
+        settle(belief, cloud)
+        return remaining
+    readings = belief.readings
+    for row in range(readings.count):  # (y − (h + ĥ)/2) / R
+        linalg.fill(cloud.innovation[row], readings.residual[row] / readings.variance[row])
+        linalg.add_scaled(cloud.innovation[row], cloud.predicted[row], -0.5 / readings.variance[row])
+    fastest = _control(belief, cloud, markov, readings.count, belief.method.kernel_epsilon)
+    step = substeps.length(belief, remaining, points.stiffness(belief, cloud), fastest)
+    for i in range(cloud.quat.shape[1]):
+        turn = so3.exp(vec3.scale(vec3.column(cloud.control, i), step))
+        so3.set_column(cloud.quat, i, so3.multiply(so3.column(cloud.quat, i), turn))
+    if len(markov) > 0 and belief.method.kernel_sweeps == 0:
+        crossing.run(belief, cloud, markov, step)
+    particles.take_mean(belief, cloud)
+    return step
+
+
+@kernel
+def settle(belief: Belief, cloud: Cloud) -> None:
+    """Once the deviations have moved, take the attitudes and their mean from them."""
+    particles.place(belief, cloud)
+    particles.take_mean(belief, cloud)
+
+
+@kernel
+def update_linear(belief: Belief, cloud: Cloud, markov: Array) -> None:
+    """The linear observations, for which the constant gain is exact, and the ring."""
+    points.centre(belief, cloud, 0)
+    linear.update(belief, cloud, True)
+    _update_ring(belief, cloud, markov)
+    parameters.apply_step(belief)
+    points.move_mean(belief, so3.from_mrp(points.turning_part(belief)))
+
+
+@kernel
+def _is_tight(cloud: Cloud) -> bool:
+    furthest = 0.0
+    for i in range(cloud.quat.shape[1]):
+        furthest = max(furthest, vec3.norm(vec3.column(cloud.deviation, i)))
+    return furthest <= TIGHT
 
 
 @kernel
@@ -63,43 +92,6 @@ def _control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: fl
     for i in range(cloud.quat.shape[1]):
         fastest = max(fastest, vec3.norm(vec3.column(cloud.control, i)))
     return fastest
-
-
-@kernel
-def _update_directions(belief: Belief, cloud: Cloud, markov: Array) -> None:
-    """Flow over pseudo-time, recomputing the gain at each sub-step. The constant gain takes what is left."""
-    particles.place(belief, cloud)
-    remaining = 1.0
-    for _ in range(substeps.limit(belief) * (belief.directions.count > 0)):
-        if remaining < substeps.DONE or _is_tight(belief, cloud):
-            break
-        stiffness = _innovate(belief, cloud)
-        fastest = _control(belief, cloud, markov, belief.directions.count, belief.method.kernel_epsilon)
-        step = substeps.length(belief, remaining, stiffness, fastest)
-        for i in range(cloud.quat.shape[1]):
-            turn = so3.exp(vec3.scale(vec3.column(cloud.control, i), step))
-            so3.set_column(cloud.quat, i, so3.multiply(so3.column(cloud.quat, i), turn))
-        remaining -= step
-    if remaining >= substeps.DONE:
-        particles.chart(belief, cloud)
-        constant.update(belief, cloud, remaining)
-        particles.place(belief, cloud)
-    particles.take_mean(belief, cloud)
-    points.centre(belief, cloud, ATTITUDE)
-
-
-@kernel
-def _innovate(belief: Belief, cloud: Cloud) -> float:
-    """Fill in (y − (h + ĥ)/2) / R, and return Σ var(h) / R."""
-    directions, residual, count = belief.directions, belief.work.vector, cloud.quat.shape[1]
-    points.measure(belief, cloud, residual)
-    stiffness = 0.0
-    for row in range(directions.count):
-        predicted, precision = cloud.predicted[row], 1.0 / directions.variance[row]
-        linalg.fill(cloud.innovation[row], precision * residual[row])
-        linalg.add_scaled(cloud.innovation[row], predicted, -0.5 * precision)
-        stiffness += precision * linalg.inner(predicted, predicted) / count
-    return stiffness
 
 
 @kernel

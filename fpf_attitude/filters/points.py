@@ -79,14 +79,22 @@ def propagate(belief: Belief, cloud: Cloud) -> None:
 
 
 @kernel
-def measure(belief: Belief, cloud: Cloud, residual: Array) -> None:
-    """For the directions, fill `cloud.predicted` with h − ĥ, and `residual` with y − ĥ."""
-    directions = belief.directions
-    for row in range(directions.count):
-        predicted, world, axis = cloud.predicted[row], vec3.load(directions.world[row]), vec3.axis(row % 3)
+def see_directions(belief: Belief, cloud: Cloud) -> None:
+    """Fill `cloud.predicted` with each attitude's h."""
+    for row in range(belief.readings.count):
+        predicted, axis = cloud.predicted[row], vec3.axis(row % 3)
+        world = vec3.load(belief.readings.world[row])
         for i in lanes.each(len(predicted)):
             predicted[i] = vec3.dot(axis, so3.unrotate(so3.column(cloud.quat, i), world))
-        residual[row] = directions.value[row] - linalg.remove_mean(predicted)
+
+
+@kernel
+def stiffness(belief: Belief, cloud: Cloud) -> float:
+    """Σ var(h) / R: the rate at which the readings narrow the points."""
+    total = 0.0
+    for row in range(belief.readings.count):
+        total += linalg.inner(cloud.predicted[row], cloud.predicted[row]) / belief.readings.variance[row]
+    return total / cloud.predicted.shape[1]
 
 
 @kernel

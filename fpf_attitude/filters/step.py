@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from fpf_attitude.filters import ekf, fpf, parameters, particles, points, ukf
+from fpf_attitude.filters import fpf, kalman, parameters, particles, points, substeps
 from fpf_attitude.filters.belief import ATTITUDE, Belief
+from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, aligned_zeros
 from fpf_attitude.maths import linalg
 from fpf_attitude.settings.estimator import FILTERS, Settings
 
-_IEKF, _UKF = map(FILTERS.index, ("iekf", "ukf"))
+MAX_KERNEL_PARTICLES = 500  # beyond it, on a stream, `fpf` takes the Galerkin gain, whose cost is linear in N
 _UNIFORM_STDDEV = math.sqrt((math.pi**2 / 3 + 2) / 3)  # of each axis of a uniformly drawn rotation vector
 
 
-def start(belief: Belief, settings: Settings, stddev: Array) -> tuple[Array, Array]:
+def start(belief: Belief, settings: Settings, stddev: Array, is_stream: bool = True) -> tuple[Array, Array]:
     """Spread the belief about its mean by `stddev`. Returns room for its points and for the kernel gain."""
     method = belief.method
     method.filter = FILTERS.index(settings.filter)
@@ -42,13 +44,15 @@ def start(belief: Belief, settings: Settings, stddev: Array) -> tuple[Array, Arr
     storage = aligned_zeros(points.storage_rows(belief), count)
     if method.has_particles:
         particles.draw(belief, points.cloud_in(belief, storage), stddev, uniform, settings.seed)
-    return storage, aligned_zeros(count * fpf.needs_kernel(settings.filter, count), count)
+    is_too_slow = settings.filter == "fpf" and is_stream and count > MAX_KERNEL_PARTICLES
+    has_kernel = settings.filter in ("fpf", "fpf_kernel") and not is_too_slow
+    return storage, aligned_zeros(count * has_kernel, count)
 
 
 @kernel
 def run(belief: Belief, storage: Array, markov: Array) -> bool:
     """Predict with the model's motion, and update with its observations. False if the belief overflows."""
-    cloud, chosen = points.cloud_in(belief, storage), belief.method.filter
+    cloud = points.cloud_in(belief, storage)
     linalg.fill(belief.correction, 0.0)
     if belief.split_heading:
         parameters.predict(belief)
@@ -58,20 +62,73 @@ def run(belief: Belief, storage: Array, markov: Array) -> bool:
         linalg.transform(belief.motion.transition, belief.deferred, belief.work.first, belief.dimension)
         linalg.add_rows(belief.motion.noise, belief.deferred, belief.dimension)
         linalg.clear(belief.deferred)
+    _predict(belief, cloud)
+    remaining, taken = 1.0, 0
+    while belief.readings.count > 0 and remaining >= substeps.DONE:
+        _place(belief, cloud)
+        points.see_directions(belief, cloud)
+        remaining, taken = remaining - _correct(belief, cloud, markov, remaining, taken), taken + 1
     if belief.method.has_particles:
-        fpf.run(belief, cloud, markov)
-    elif chosen == _UKF:
-        ukf.run(belief, cloud)
+        if belief.split_heading:
+            fpf.update_linear(belief, cloud, markov)
+        points.take_covariance(belief, cloud)
     else:
-        ekf.run(belief, cloud, chosen == _IEKF)
+        kalman.update_linear(belief, cloud)
     parameters.take_attitude_covariance(belief)
 
-    belief.updates += belief.directions.count > 0
-    belief.directions.count = 0
+    belief.updates += belief.readings.count > 0
+    belief.readings.count = 0
     magnitude = linalg.inner(belief.states, belief.states)
     for index in range(belief.dimension):
         magnitude += abs(belief.covariance[index, index])
     return magnitude < 1e20 and abs(linalg.inner(belief.quat, belief.quat) - 1.0) < 1e-9
+
+
+def advance(beliefs: Sequence[Belief], storage: Array, markov: Array, remaining: float, taken: int) -> float:
+    """The entry point for a caller with an h of its own, which it puts in `cloud.predicted`.
+
+    It predicts if there are no readings, and else takes one sub-step. Returns the share still to be taken in,
+    and leaves in `cloud.quat` the attitudes at which h is needed next.
+    """
+    belief = beliefs[0]
+    cloud = points.cloud_in(belief, storage)
+    if belief.readings.count == 0:
+        _predict(belief, cloud)
+    else:
+        remaining -= _correct(belief, cloud, markov, remaining, taken)
+    if belief.method.has_particles:
+        points.take_covariance(belief, cloud)
+    else:
+        kalman.place(belief, cloud)
+    return remaining
+
+
+@kernel
+def _predict(belief: Belief, cloud: Cloud) -> None:
+    if not belief.method.has_particles:
+        kalman.predict(belief, cloud)
+        return
+    fpf.predict(belief, cloud)
+    if belief.readings.count == 0 and not belief.split_heading:
+        fpf.settle(belief, cloud)
+
+
+@kernel
+def _place(belief: Belief, cloud: Cloud) -> None:
+    if belief.method.has_particles:
+        particles.place(belief, cloud)
+    else:
+        kalman.place(belief, cloud)
+
+
+@kernel
+def _correct(belief: Belief, cloud: Cloud, markov: Array, remaining: float, taken: int) -> float:
+    readings = belief.readings
+    for row in range(readings.count):
+        readings.residual[row] = readings.value[row] - linalg.remove_mean(cloud.predicted[row])
+    if belief.method.has_particles:
+        return fpf.correct(belief, cloud, markov, remaining, taken)
+    return kalman.correct(belief, cloud, remaining, taken)
 
 
 @kernel

@@ -54,12 +54,14 @@ class OutputFrames:
         # Whose pose is published. Without a mounting, the IMU stands in for the vehicle.
         self.posed_frame = vehicle_frame if self.has_odom and vehicle_frame and is_joined else self.body_frame
         self.tf_parent, self.tf_child = self._name_transform(mounting_is_missing)
+        # The frame on TF that has that pose, whoever broadcasts it.
+        self.moving_frame = self.tf_child if node.publish_tf and not node.reverse_tf else self.posed_frame
         self.map_frame = node.map_frame
         self.has_map = self.has_odom and settings.use_gnss and node.map_frame != node.fixed_frame
         self.map_transform = self._name_map_transform() if self.has_odom and settings.use_gnss else None
         self.odom_axes = so3.exp((math.pi, 0.0, 0.0)) if node.world_frame == "ned" else so3.IDENTITY
 
-        self._body_to_imu = body_to_imu
+        self.body_to_imu, self.knows_north = body_to_imu, _knows_north(settings)
         self.start_wxyz: np.ndarray | None = None
         self._lay_out_world(0.0)
         self._body = so3.matrix(body_to_imu)
@@ -77,8 +79,8 @@ class OutputFrames:
     def start_at(self, quat_wxyz: np.ndarray) -> None:
         """Take the estimator's first attitude. With no source of heading, the body's yaw is 0 there."""
         self.start_wxyz = quat_wxyz
-        if self._turns_body and not _knows_north(self._settings):
-            self._lay_out_world(so3.yaw(so3.multiply(so3.load(quat_wxyz), self._body_to_imu)))
+        if self._turns_body and not self.knows_north:
+            self._lay_out_world(so3.yaw(so3.multiply(so3.load(quat_wxyz), self.body_to_imu)))
 
     def orientation_xyzw(self, quat_wxyz: np.ndarray) -> np.ndarray:
         return quat_wxyz.dot(self._attitude)
@@ -115,10 +117,10 @@ class OutputFrames:
             _enu_to_world(self._node, self._settings), so3.about_z(-first_yaw)
         )
         self._world, self._turns_world = so3.matrix(world), any(world[1:])
-        self._attitude = _attitude_map(world, self._body_to_imu)
+        self._attitude = _attitude_map(world, self.body_to_imu)
         overrides = self._node.orientation_stddev or self._node.remove_gravity_vector
         # Then every conversion but that of a reading's covariance gives back what it got.
-        self.changes_nothing = not overrides and {world, self._body_to_imu} == {so3.IDENTITY}
+        self.changes_nothing = not overrides and {world, self.body_to_imu} == {so3.IDENTITY}
 
     def _name_transform(self, mounting_is_missing: bool) -> tuple[str, str]:
         parent, child = self.fixed_frame, self.posed_frame

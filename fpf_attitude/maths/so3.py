@@ -185,6 +185,12 @@ def yaw(q: Quat) -> float:
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
+def roll_pitch_yaw(q: Quat) -> Vec:
+    w, x, y, z = q
+    pitch = math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z))))
+    return math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)), pitch, yaw(q)
+
+
 @kernel
 def twist(q: Quat) -> float:
     """The part of q that turns about z, as an angle."""
@@ -209,3 +215,17 @@ def rotate_covariance(q: Quat, source: Array, target: Array) -> None:
     for row in range(3):
         for col in range(row + 1):
             target[row, col] = target[col, row] = vec3.dot(rows[row], mapped[col])
+
+
+@kernel
+def principal_axes(covariance: Array, diagonal: Array) -> Quat:
+    """The R for which Rᵀ P R is diagonal, by Jacobi's rotations. That product goes into `diagonal`."""
+    axes = IDENTITY
+    rotate_covariance(axes, covariance, diagonal)
+    for step in range(15):
+        first, second = (step + 1) % 3, (step + 2) % 3
+        gap = diagonal[first, first] - diagonal[second, second]
+        angle = 0.5 * math.atan2(math.copysign(2.0, gap) * diagonal[first, second], abs(gap))
+        axes = multiply(axes, exp(vec3.scale(vec3.axis(step % 3), angle)))
+        rotate_covariance(inverse(axes), covariance, diagonal)
+    return axes

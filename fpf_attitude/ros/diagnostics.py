@@ -42,7 +42,8 @@ class Diagnostics:
 
     def report(
         self, estimator: Estimator, of_node: Iterable[Finding], counts: dict[str, int], hardware_id: str
-    ) -> None:
+    ) -> list[Finding]:
+        """Returns what it has told, worst first."""
         for change in take_changes(estimator):
             log_line(self._node, "info", change)
         of_estimator = []
@@ -72,6 +73,7 @@ class Diagnostics:
         array = DiagnosticArray(status=[status])
         array.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(array)
+        return findings
 
     def _measurements(self, estimator: Estimator) -> dict[str, str]:
         values = {"filter": estimator.settings.filter}

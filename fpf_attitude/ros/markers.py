@@ -1,39 +1,67 @@
-"""What RViz shows beside the pose: the particles and their headings, the body, gravity and the field."""
+"""Publishing for RViz: the particles, and the scene. Both cost nothing while nobody subscribes."""
 
 from __future__ import annotations
 
+import collections
 import math
 import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, PoseArray
-from std_msgs.msg import ColorRGBA, Header
-from visualization_msgs.msg import Marker, MarkerArray
+from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
 
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.maths import so3
 from fpf_attitude.messages import poses
 from fpf_attitude.ros import topics
-from fpf_attitude.ros.messages import set_stamp, set_xyz, set_xyzw
+from fpf_attitude.ros.messages import nanoseconds_of, set_stamp, set_xyz, set_xyzw, wxyz_of
+from fpf_attitude.ros.scene import Anchor, Scene, View
 from fpf_attitude.stream import rows
 from fpf_attitude.stream.samples import Status
 
 _PERIOD = 0.1  # s
+_SILENCE = 2.0  # s without an estimate, after which only the findings are shown
 _MOST_PARTICLES = 500  # more would hold up the IMU's messages, and show nothing new
-_ARROW_LENGTH = 0.8  # m
-_RING_RADIUS = 1.0  # m
-_YELLOW = (1.0, 0.75, 0.0)
-_GREY, _GREEN, _BLUE, _RED = (0.7, 0.7, 0.7), (0.1, 0.7, 0.2), (0.2, 0.4, 1.0), (1.0, 0.1, 0.1)
+_TRACK_POINTS, _TRACK_STEP = 500, 0.1  # the latest, and m between them
+_STALE_TRUTH_NS = 10**9
 
 
 class Markers:
-    def __init__(self, node: Any) -> None:
+    def __init__(self, node: Any, fixed_frame: str) -> None:
+        self._node, self._anchor = node, Anchor(Header(frame_id=fixed_frame))
         self._particles = node.advertise(PoseArray, topics.PARTICLES, 5)
         self._markers = node.advertise(MarkerArray, topics.MARKERS, 5)
+        self._scene = Scene()
         self._due = 0.0
+        self._faults: Sequence[Finding] = ()
+        self._truth_subscription: Any = None
+        self._truth: PoseStamped | None = None
+        self.track: collections.deque[Point] = collections.deque(maxlen=_TRACK_POINTS)
+
+    def report(self, findings: Sequence[Finding]) -> None:
+        """Take the findings that hold now, worst first. It also listens for a truth while anyone watches."""
+        is_watched, is_silent = (
+            self._markers.get_subscription_count(),
+            time.monotonic() > self._due + _SILENCE,
+        )
+        faults = [each for each in findings if each.level != "info"]
+        self._faults = () if is_silent else faults  # which would be out of date once the messages come
+        if is_watched and is_silent:
+            drawn = self._scene.draw_faults(self._anchor, faults)
+            self._markers.publish(MarkerArray(markers=drawn))
+        if is_watched and not self._truth_subscription:
+            self._truth_subscription = self._node.listen(PoseStamped, topics.TRUTH, self._on_truth)
+        elif self._truth_subscription and not is_watched:
+            self._node.destroy_subscription(self._truth_subscription)
+            self._truth_subscription = None
+
+    def _on_truth(self, message: PoseStamped) -> None:
+        self._truth = message
 
     def publish_if_due(
         self, stamp_ns: int, estimator: Estimator, row: list[float], frames: OutputFrames
@@ -42,77 +70,64 @@ class Markers:
         if now < self._due:
             return
         self._due = now + _PERIOD
+        if frames.has_odom:
+            self._extend_track(*poses.in_odom(row, frames).position)
         if not (self._particles.get_subscription_count() or self._markers.get_subscription_count()):
             return
-        header = Header(frame_id=frames.fixed_frame)
-        set_stamp(header.stamp, stamp_ns)
-        place = poses.in_odom(row, frames).position if frames.has_odom else (0.0, 0.0, 0.0)
-        cloud = _in_fixed_frame(estimator.particles_wxyz[:_MOST_PARTICLES], row, frames)
+        self._anchor = anchor = _anchor(stamp_ns, row, frames)
+        cloud = _of_body(estimator.particles_wxyz[:_MOST_PARTICLES].T, frames)
         if self._particles.get_subscription_count():
-            self._particles.publish(PoseArray(header=header, poses=[_pose(each, place) for each in cloud]))
+            turned = np.transpose(so3.multiply(anchor.to_fixed, cloud)).tolist()
+            placed = [_pose(each, anchor.vehicle_place) for each in turned]
+            self._particles.publish(PoseArray(header=anchor.header, poses=placed))
         if self._markers.get_subscription_count():
-            orientation = _in_fixed_frame(estimator.quat_wxyz[None], row, frames)[0]
-            markers = [*self._draw(header, estimator, orientation, frames), _ring(header, cloud)]
-            for marker in markers:
-                set_xyz(marker.pose.position, place)
-            self._markers.publish(MarkerArray(markers=markers))
+            view = self._view(stamp_ns, estimator, frames, cloud)
+            self._markers.publish(MarkerArray(markers=self._scene.draw(anchor, view)))
 
-    def _draw(
-        self, header: Header, estimator: Estimator, orientation: np.ndarray, frames: OutputFrames
-    ) -> list[Marker]:
-        body = _marker(header, "body", Marker.CUBE, (0.4, 0.25, 0.06), _GREY)
-        set_xyzw(body.pose.orientation, orientation.tolist())
+    def _extend_track(self, x: float, y: float, z: float) -> None:
+        last = self.track[-1] if self.track else None
+        if not last or math.dist((x, y, z), (last.x, last.y, last.z)) > _TRACK_STEP:
+            self.track.append(Point(x=x, y=y, z=z))
 
-        def arrow(name: str, reading: np.ndarray, colour: tuple[float, ...]) -> Marker:
-            marker = _marker(header, name, Marker.ARROW, (0.02, 0.05, 0.1), colour)
-            length = math.hypot(*reading)
-            if 0 < length < math.inf:
-                tip = so3.matrix(so3.load(np.roll(orientation, 1))) @ frames.body_vector(reading / length)
-                marker.points = [Point(), Point()]
-                set_xyz(marker.points[1], (_ARROW_LENGTH * tip).tolist())
-            else:
-                marker.action = Marker.DELETE
-            return marker
-
-        status = estimator.status
-        trusts_field = Status.MAG_USED in status and Status.MAG_DISTURBED not in status
-        return [
-            body,
-            arrow("gravity", -estimator.acceleration, _RED if Status.ACCEL_DISTURBED in status else _GREEN),
-            arrow("field", estimator.field, _BLUE if trusts_field else _RED),
-        ]
+    def _view(self, stamp_ns: int, estimator: Estimator, frames: OutputFrames, cloud: so3.Quat) -> View:
+        quat, status, truth = so3.load(estimator.quat_wxyz), estimator.status, None
+        if self._truth and abs(stamp_ns - nanoseconds_of(self._truth.header.stamp)) < _STALE_TRUTH_NS:
+            given = np.array(wxyz_of(self._truth.pose.orientation))
+            truth = so3.normalise(_of_body(given, frames)) if 0.0 < given @ given < math.inf else None
+        return View(
+            name=frames.body_frame,
+            quat=_of_body(estimator.quat_wxyz, frames),
+            published_xyzw=frames.orientation_xyzw(estimator.quat_wxyz).tolist(),
+            covariance=estimator.covariance,
+            cloud=cloud,
+            truth=truth,
+            has_north=frames.knows_north,
+            gravity=so3.rotate(quat, tuple(-estimator.acceleration)),
+            accelerates=Status.ACCEL_DISTURBED in status,
+            field=so3.rotate(quat, tuple(estimator.field)),
+            trusts_field=Status.MAG_USED in status and Status.MAG_DISTURBED not in status,
+            faults=self._faults,
+            track=list(self.track),
+        )
 
 
-def _in_fixed_frame(quat_wxyz: np.ndarray, row: list[float], frames: OutputFrames) -> np.ndarray:
-    """As xyzw. By dead reckoning, that frame is turned from the one of imu/data."""
-    if frames.has_odom:
-        to_odom = so3.multiply(frames.odom_axes, so3.about_z(row[rows.TO_ODOM]))
-        turn = so3.multiply(so3.inverse(frames.world_axes), to_odom)
-        quat_wxyz = np.transpose(so3.multiply(turn, so3.of_rows(quat_wxyz.T)))
-    return frames.orientation_xyzw(quat_wxyz)
+def _anchor(stamp_ns: int, row: list[float], frames: OutputFrames) -> Anchor:
+    header = Header(frame_id=frames.fixed_frame)
+    set_stamp(header.stamp, stamp_ns)
+    if not frames.has_odom:
+        return Anchor(header, frames.world_axes)
+    # By dead reckoning, the fixed frame is turned from the world of imu/data.
+    to_fixed = so3.multiply(frames.odom_axes, so3.about_z(row[rows.TO_ODOM]))
+    place, (x, y, z, w) = poses.in_odom(row, frames)
+    return Anchor(header, to_fixed, frames.moving_frame, (w, x, y, z), place)
 
 
-def _ring(header: Header, cloud_xyzw: np.ndarray) -> Marker:
-    """A dot at each particle's yaw. They lie all round while the heading is unknown, and then close up."""
-    marker = _marker(header, "headings", Marker.SPHERE_LIST, (0.04, 0.04, 0.04), _YELLOW)
-    x, y, z, w = cloud_xyzw.T
-    yaws = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z).tolist()
-    marker.points = [Point(x=_RING_RADIUS * math.cos(yaw), y=_RING_RADIUS * math.sin(yaw)) for yaw in yaws]
-    marker.action = Marker.ADD if yaws else Marker.DELETE
-    return marker
+def _of_body(imu_wxyz: np.ndarray, frames: OutputFrames) -> so3.Quat:
+    return so3.multiply(so3.of_rows(imu_wxyz), frames.body_to_imu)
 
 
-def _pose(orientation_xyzw: np.ndarray, place: Sequence[float]) -> Pose:
+def _pose(wxyz: Sequence[float], place: Sequence[float]) -> Pose:
     pose = Pose()
     set_xyz(pose.position, place)
-    set_xyzw(pose.orientation, orientation_xyzw.tolist())
+    set_xyzw(pose.orientation, (*wxyz[1:], wxyz[0]))
     return pose
-
-
-def _marker(
-    header: Header, name: str, kind: int, size: tuple[float, ...], colour: tuple[float, ...]
-) -> Marker:
-    red, green, blue = colour
-    marker = Marker(header=header, ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
-    set_xyz(marker.scale, size)
-    return marker

@@ -88,7 +88,7 @@ class AttitudeNode(SpinningNode):
         self.estimator = Estimator(**chosen)
         self._has_mounting = "mounting_wxyz" in chosen
         self._decimator = Decimator()
-        self._markers = Markers(self)
+        self._markers = Markers(self, self._node_settings.fixed_frame)
         self._diagnostics = Diagnostics(self, lambda finding: self._losses.explains(finding))
         self._losses, self._restarts = Losses(), 0.0
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -134,6 +134,7 @@ class AttitudeNode(SpinningNode):
         start_over(self.estimator, **changes)
         self._aids.ask_again()
         self._outputs.restart()
+        self._markers.track.clear()
         self._losses, self._decimator, self._start_wxyz = Losses(), Decimator(), None
 
     def _close_calibration_file(self) -> None:
@@ -255,9 +256,8 @@ class AttitudeNode(SpinningNode):
             *self._losses.review(statistics, publishers, has_two_sensors),
         ]
         counts = {"imu_publishers": publishers, "lost_messages": self._losses.total}
-        self._diagnostics.report(
-            self.estimator, findings, counts, self._frames.imu_frame if self._frames else ""
-        )
+        imu_frame = self._frames.imu_frame if self._frames else ""
+        self._markers.report(self._diagnostics.report(self.estimator, findings, counts, imu_frame))
 
     def _findings(self, publishers: int) -> Iterator[Finding]:
         """What only the node can know."""

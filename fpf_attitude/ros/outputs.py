@@ -12,7 +12,7 @@ from sensor_msgs.msg import Imu
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.frames.output import OutputFrames
-from fpf_attitude.maths import vec3
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.messages import poses
 from fpf_attitude.messages.poses import Pose
 from fpf_attitude.ros import topics
@@ -122,7 +122,9 @@ class Outputs:
         if frames.has_map and not math.isnan(row[rows.TO_MAP]):
             self._publish_in_map(stamp, row, pose, frames, is_on_tf)
         if self._angles_publisher:
-            self._angles_publisher.publish_raw(self._angles.fill(stamp, _roll_pitch_yaw(*xyzw)))
+            self._angles_publisher.publish_raw(
+                self._angles.fill(stamp, so3.roll_pitch_yaw((xyzw[3], xyzw[0], xyzw[1], xyzw[2])))
+            )
 
     def _publish_in_map(
         self, stamp: bytes, row: list[float], odom: Pose, frames: OutputFrames, is_on_tf: bool
@@ -160,11 +162,3 @@ class Outputs:
 def _reading(xyz: Sequence[float], covariance: Any) -> Sequence[float]:
     """The vector and its covariance. A refused reading goes out as absent, as a NaN would spread."""
     return _ABSENT if math.isnan(sum(xyz)) else (*xyz, *covariance)
-
-
-def _roll_pitch_yaw(x: float, y: float, z: float, w: float) -> tuple[float, float, float]:
-    return (
-        math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
-        math.asin(max(-1.0, min(1.0, 2 * (w * y - x * z)))),
-        math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
-    )

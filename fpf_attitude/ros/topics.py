@@ -18,10 +18,10 @@ MARKERS = "imu/markers"
 DIAGNOSTICS = "/diagnostics"
 TF = "/tf"
 STATIC_TF = "/tf_static"
-TRUTH = "ground_truth"  # from the simulated IMU
+TRUTH = "ground_truth"  # the IMU's true attitude, as from the simulated one
 
 INPUTS = (
-    *(IMU_INPUT, MAG_INPUT, ACCEL_INPUT, TF, STATIC_TF),
+    *(IMU_INPUT, MAG_INPUT, ACCEL_INPUT, TF, STATIC_TF, TRUTH),
     *(WHEEL_INPUT, GNSS_FIX_INPUT, GNSS_VELOCITY_INPUT, HEADING_INPUT),
 )
 OUTPUTS = (

@@ -38,9 +38,11 @@ READING_SETTINGS = ("gyro_unit", "accel_unit", "gyro_axes", "accel_axes", "mag_a
 
 # Settings declared with a default of None take it from here.
 MODEL_DEFAULTS: dict[str, dict[str, float]] = {
-    "imu": {"particles": 32, "gyro_noise_density": 0.00015},
-    "ideal": {"particles": 200, "gyro_noise_density": 0.008727},
+    "imu": {"particles": 32, "gyro_noise_density": 0.00015, "direction_noise_density": 0.08},
+    "ideal": {"particles": 200, "gyro_noise_density": 0.035, "direction_noise_density": 0.08},
 }
+# The `ideal` model's noises where a reference is given, and so the readings' unit is not ours to know.
+PAPERS_NOISE = {"gyro_noise_density": 0.008727, "direction_noise_density": 0.01745}
 # A cloud needs more particles than the model has states, or its covariance is singular.
 _FEWEST_IMU_PARTICLES = 24
 _IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
@@ -53,7 +55,7 @@ class Settings:
     filter: str = option("fpf", "The filter to run.", choices=FILTERS)
     model: str = option(
         "imu",
-        "`imu` for real sensors; `ideal` is the paper's, whose accel and mag are noisy directions.",
+        "`imu` is the accurate one; `ideal` is the paper's, which takes accel and mag as noisy directions.",
         choices=tuple(MODEL_DEFAULTS),
     )
     particles: int = option(
@@ -114,14 +116,22 @@ class Settings:
     )
 
     direction_noise_density: float = option(
-        0.01745, "`ideal` model: noise of each direction.", unit="1/√Hz", limits=(1e-6, 10.0), live=True
+        None,
+        "`ideal` model: noise of each direction. With a reference given, the default is the paper's 0.01745, "
+        "and that of `gyro_noise_density` its 0.008727.",
+        kind=float,
+        unit="1/√Hz",
+        limits=(1e-6, 10.0),
+        live=True,
     )
     gravity_reference: tuple[float, ...] = option(
-        (0.0, 0.0, -1.0), "`ideal` model: the world vector that accel measures.", limits=(-1e3, 1e3)
+        (0.0, 0.0, 0.0),
+        "`ideal` model: the world vector that accel measures, in its unit. Zeros take 1 g, upwards.",
+        limits=(-1e3, 1e3),
     )
     magnetic_reference: tuple[float, ...] = option(
-        (math.sqrt(0.5), 0.0, math.sqrt(0.5)),
-        "`ideal` model: the world vector that mag measures.",
+        (0.0, 0.0, 0.0),
+        "`ideal` model: the same for mag. Zeros take north, and the dip from the readings.",
         limits=(-1e3, 1e3),
     )
 
@@ -252,8 +262,12 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
-        model = options_of(self)["model"].check("model", self.model)
-        for name, default in MODEL_DEFAULTS[model].items():
+        model, gravity, field = (
+            options_of(self)[name].check(name, getattr(self, name))
+            for name in ("model", "gravity_reference", "magnetic_reference")
+        )
+        noises = PAPERS_NOISE if model == "ideal" and any(gravity + field) else {}
+        for name, default in (MODEL_DEFAULTS[model] | noises).items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, default)
         check_options(self)
@@ -263,9 +277,8 @@ class Settings:
             )
         for name in ("gyro_axes", "accel_axes", "mag_axes"):
             axes_matrix(getattr(self, name), name)
-        for name in ("gravity_reference", "magnetic_reference", "mounting_wxyz"):
-            if math.hypot(*getattr(self, name)) < 1e-9:
-                raise InputError(f"{name} must not be a zero vector")
+        if math.hypot(*self.mounting_wxyz) < 1e-9:
+            raise InputError("mounting_wxyz must not be a zero vector")
         if abs(self.datum[0]) > 90.0 or abs(self.datum[1]) > 360.0:
             raise InputError(f"datum must begin with a latitude and a longitude in degrees, not {self.datum}")
         if np.linalg.det(np.reshape(self.mag_soft_iron, (3, 3))) < 1e-6:

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fpf_attitude.filters import step
 from fpf_attitude.jit import compiler, obstacles
 from fpf_attitude.jit.cache import CodeCache
 from fpf_attitude.jit.structs import allocate, records
 from fpf_attitude.smoothing import backward
 from fpf_attitude.smoothing.records import Filtered, Smoothed
 from fpf_attitude.stream import loop, smoothed_rows
-from fpf_attitude.stream.state import State
+from fpf_attitude.stream.state import ModelBelief, State
 
 if TYPE_CHECKING:
     from fpf_attitude.jit.background import BackgroundCompilation
@@ -27,6 +28,7 @@ _PROGRESS_STEP = 0.1
 
 
 class Code(NamedTuple):
+    advance: Callable[..., float] = step.advance
     apply: Callable[..., int] = smoothed_rows.run
     backward: Callable[..., int] = backward.run
     process: Callable[..., int] = loop.process
@@ -159,6 +161,7 @@ def _make_code(on_progress: Callable[[float], None]) -> bytes:
 def _entry_points() -> list[compiler.EntryPoint]:
     matrix, filtered, smoothed = np.empty((3, 3)), records(Filtered, 2), records(Smoothed, 2)
     return [
+        (step.advance, (allocate(ModelBelief, as_record=True), matrix, matrix, 1.0, 0)),
         (smoothed_rows.run, (smoothed, matrix)),
         (backward.run, (filtered, smoothed, records(backward.Recursion, 1))),
         (loop.process, (allocate(State, as_record=True), matrix, matrix, matrix, matrix, filtered)),

@@ -198,6 +198,8 @@ def _take(state: State, sample: Array, dt: float) -> bool:
         run.clipped_rotation = 0.0
 
     if state.is_ideal:
+        if run.ideal.reads_imu:
+            units.see_imu(state.units, health, dt, gyro, accel)
         ideal.prepare(run.ideal, run.belief, dt, gyro, accel, _latest_field(state), unseen)
         return True
     _add_fields(state, dt)
@@ -225,8 +227,8 @@ def _start(state: State, sample: Array, accel: Vec) -> bool:
         run.first_sample[column] = sample[column]
     if not state.is_ideal:
         recovery.begin(run.imu, run.belief, accel, mag, state.attitude_given)
-    elif not state.attitude_given:
-        ideal.align(run.ideal, run.belief, accel, mag)
+    else:
+        ideal.begin(run.ideal, run.belief, accel, mag, state.attitude_given)
     return True
 
 

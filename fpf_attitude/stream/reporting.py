@@ -9,6 +9,7 @@ from fpf_attitude.diagnosis.health import Event, measure_mag_rate, note
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import linalg, so3, vec3
+from fpf_attitude.models import ideal
 from fpf_attitude.models.imu import strapdown
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.north import owner
@@ -42,7 +43,10 @@ def after_cycle(state: State) -> None:
         for row in range(3):
             vec3.store(state.covariance[row], vec3.load(belief.attitude_covariance[row]))
         so3.store(state.quat, so3.load(belief.quat))
-        vec3.store(state.bias, vec3.ZERO)
+        vec3.store(state.bias, vec3.load(run.ideal.gyro_bias))
+        state.status += _MAG_USED * (run.ideal.since_field <= MAG_PATIENCE)
+        if ideal.is_misfit(run.ideal):
+            note(health, Event.REFERENCE_MISFIT.value, 0.0)
         return
     model.tilt_monitor.frozen = liveness.gyro_is_frozen(state.units.liveness)
     state.units.stillness.has_rested = rest.has_rested(model.rest)
@@ -91,6 +95,8 @@ def write(state: State, dt: float, output: Array) -> None:
             strapdown.corrected_rate(run.imu.strapdown, rate), vec3.load(run.imu.output.rate_offset), 1.0
         )
         force = strapdown.corrected_force(run.imu.strapdown, force)
+    elif run.started:
+        rate = vec3.subtract(rate, vec3.load(state.bias))
     vec3.store(output[RATE:], rate if state.gyro_usable else _ABSENT)
     vec3.store(output[ACCELERATION:], force if state.accel_usable else _ABSENT)
     if dt < 0.0 or not (state.gyro_usable and state.accel_usable):

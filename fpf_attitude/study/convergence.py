@@ -1,4 +1,4 @@
-"""A run from a wrong start, and its picture: the cloud closing in, beside the error."""
+"""A run from any attitude, and its picture: the cloud closing in, beside the error."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import StrMethodFormatter
 
-from fpf_attitude.evaluation.metrics import CONVERGED_DEGREES, Errors, attitude_errors
+from fpf_attitude.evaluation.metrics import Errors, attitude_errors
 
 _COLOURS = ("#d1495b", "#e09f3e", "#00798c", "#5a3e9b")
 _BOUND_COLOUR = "#8d99ae"
+_KNOWN_DEGREES = 30.0  # as 3σ
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,12 +53,12 @@ def draw_convergence(run: Convergence, filter_name: str) -> Figure:
 
 
 def _choose_snapshots(run: Convergence) -> list[int]:
-    """The clouds nearest to the start, to halfway, to the error settling, and to twice that time."""
+    """The clouds nearest to the start, to soon after, to halfway, and to the heading being known."""
     rows = np.array([row for row, cloud in run.clouds_wxyz.items() if len(cloud)], dtype=int)
     if not len(rows):
         return []
-    settled = next((row for row in rows if np.degrees(run.errors.total[row]) < CONVERGED_DEGREES), rows[-1])
-    times = max(run.t[settled], 0.5) * np.array([0.0, 0.5, 1.0, 2.0])
+    settled = next((row for row in rows if np.degrees(run.three_sigma[row]) < _KNOWN_DEGREES), rows[-1])
+    times = max(run.t[settled], 0.5) * np.array([0.0, 0.05, 0.5, 1.0])
     return sorted({int(rows[np.argmin(np.abs(run.t[rows] - time))]) for time in times})
 
 
@@ -68,7 +69,6 @@ def _draw_cloud(panel: Axes, run: Convergence, row: int, colour: str) -> None:
     for line in (panel.axhline, panel.axvline):
         line(0, color="#c4c9d1", linewidth=0.8, zorder=0)
     panel.scatter(offsets[:, 2], offsets[:, 0], s=6, color=colour)
-    # The covariance also holds what the calibration may be wrong by, which no particle carries.
     east, _, up = np.degrees(run.errors.vector[row])
     height, _, width = 6 * np.degrees(np.sqrt(np.diag(run.covariance[row])))
     panel.add_patch(Ellipse((up, east), width, height, fill=False, linestyle="--", color=_BOUND_COLOUR))
@@ -80,7 +80,7 @@ def _draw_cloud(panel: Axes, run: Convergence, row: int, colour: str) -> None:
 def _draw_error(panel: Axes, run: Convergence, filter_name: str) -> None:
     panel.semilogy(run.t, np.degrees(run.errors.total), color="#30323d", label="error against the truth")
     panel.semilogy(run.t, np.degrees(run.three_sigma), "--", color=_BOUND_COLOUR, label="3σ, by the filter")
-    panel.set(title=f"{filter_name} from a wrong start", xlabel="time (s)", ylabel="angle (°)")
+    panel.set(title=f"{filter_name} from any attitude", xlabel="time (s)", ylabel="angle (°)")
     panel.set(xlim=(0, run.t[-1]), ylim=(0.05, 400))
     panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     panel.grid(alpha=0.3)

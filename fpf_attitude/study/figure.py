@@ -1,4 +1,4 @@
-"""The study's picture: error against time, or error and cost against the number of particles."""
+"""The study's picture: the error against time, or against the number of particles and what they cost."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from fpf_attitude.settings.estimator import FILTERS
-from fpf_attitude.study.monte_carlo import REFERENCE, Curve, Study
+from fpf_attitude.study.monte_carlo import ALL_FILTERS, REFERENCE, Curve, Study
 from fpf_attitude.study.problem import SCENARIOS, STEP
 
 
@@ -25,8 +24,8 @@ def draw_study(study: Study, curves: Sequence[Curve]) -> Figure:
         for name in (*study.filters, REFERENCE):
             own = [curve for curve in curves if (curve.scenario, curve.filter) == (scenario, name)]
             if is_sweep:
-                _against_particles(panels[0], study.particles, own, "mean_rmse_deg", "mean RMSE (°)")
-                _against_particles(panels[1], study.particles, own, "us_per_step", "CPU time per step (µs)")
+                _against_particles(panels[0], study.particles, own)
+                _against_cost(panels[1], own)
             else:
                 _against_time(panels[0], own[0])
     for axes in grid.flat:
@@ -41,7 +40,8 @@ def draw_study(study: Study, curves: Sequence[Curve]) -> Figure:
 def _style(name: str) -> dict[str, Any]:
     if name == REFERENCE:
         return {"color": "black", "linestyle": ":", "label": "Wahba reference"}
-    return {"color": f"C{FILTERS.index(name)}", "linestyle": "-" if "fpf" in name else "--", "label": name}
+    line = "-" if "fpf" in name else "-." if "bootstrap" in name else "--"
+    return {"color": f"C{ALL_FILTERS.index(name)}", "linestyle": line, "label": name}
 
 
 def _against_time(axes: Axes, curve: Curve) -> None:
@@ -49,12 +49,21 @@ def _against_time(axes: Axes, curve: Curve) -> None:
     axes.set(xlabel="time (s)", ylabel="RMSE (°)")
 
 
-def _against_particles(axes: Axes, sizes: Sequence[int], own: list[Curve], figure: str, label: str) -> None:
+def _against_particles(axes: Axes, sizes: Sequence[int], own: list[Curve]) -> None:
     # A filter with no particles has one figure, drawn as a level line.
-    values = np.broadcast_to([getattr(curve, figure) for curve in own], len(sizes))
+    values = np.broadcast_to([curve.mean_rmse_deg for curve in own], len(sizes))
     axes.plot(sizes, values, marker="o" if own[0].particles else "", **_style(own[0].filter))
-    axes.set(xscale="log", xlabel="particles", ylabel=label, xticks=sizes, xticklabels=sizes)
+    axes.set(xscale="log", xlabel="particles", ylabel="mean RMSE (°)", xticks=sizes, xticklabels=sizes)
     axes.set_xticks([], minor=True)
+
+
+def _against_cost(axes: Axes, own: list[Curve]) -> None:
+    costs, errors = [curve.us_per_step for curve in own], [curve.mean_rmse_deg for curve in own]
+    if own[0].filter == REFERENCE:
+        axes.axhline(errors[0], **_style(REFERENCE))
+    else:
+        axes.plot(costs, errors, marker="o", **_style(own[0].filter))
+    axes.set(xscale="log", xlabel="CPU time per step (µs)", ylabel="mean RMSE (°)")
 
 
 def _use_log_scale(axes: Axes) -> None:

@@ -16,20 +16,22 @@ from fpf_attitude.evaluation.metrics import attitude_errors
 from fpf_attitude.evaluation.parallel import map_on_cores
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.stream import entry
-from fpf_attitude.study.problem import SCENARIOS, STEP, STEPS, draw_runs, wahba_reference
+from fpf_attitude.study.bootstrap import BASELINES, run_bootstrap
+from fpf_attitude.study.problem import SCENARIOS, STEP, STEPS, Runs, draw_runs, wahba_reference
 
 REFERENCE = "wahba"
+ALL_FILTERS = (*FILTERS, *BASELINES)
 PAPER_FILTERS = tuple(name for name in FILTERS if name != "fpf")
 # Final error that counts as converged: five standard deviations about the worst axis, at 30° of noise.
 CONVERGED_DEGREES = 20.0
 
-_RUNS_PER_TASK = 5
+_RUNS_PER_TASK = 20
 
 
 @dataclasses.dataclass(frozen=True)
 class Study:
     scenarios: Sequence[str] = ("a", "b")
-    filters: Sequence[str] = FILTERS
+    filters: Sequence[str] = ALL_FILTERS
     particles: Sequence[int] = (200,)
     runs: int = 200
     seed: int = 0
@@ -40,7 +42,7 @@ class Study:
         return [
             (name, size)
             for name in (REFERENCE, *self.filters)
-            for size in (self.particles if name.startswith("fpf") else [None])
+            for size in (self.particles if name.startswith("fpf") or name in BASELINES else [None])
         ]
 
     def settings(self, scenario: str, name: str, particles: int | None) -> dict[str, Any]:
@@ -116,7 +118,7 @@ def to_json(study: Study, curves: Sequence[Curve]) -> dict[str, Any]:
 def _prepare(study: Study, scenario: str) -> None:
     """Check the settings and load the compiled code, outside the timing."""
     for name, particles in study.entrants()[1:]:
-        Estimator(**study.settings(scenario, name, particles))
+        Estimator(**study.settings(scenario, "fpf_galerkin" if name in BASELINES else name, particles))
 
 
 def _run_batch(study: Study, task: tuple[str, range]) -> tuple[np.ndarray, np.ndarray]:
@@ -125,18 +127,26 @@ def _run_batch(study: Study, task: tuple[str, range]) -> tuple[np.ndarray, np.nd
     _prepare(study, scenario)
     runs, entrants = draw_runs(SCENARIOS[scenario], study.seed, numbers), study.entrants()
     errors, seconds = np.empty((len(entrants), len(numbers), STEPS + 1)), np.zeros(len(entrants))
+    # A filter's random numbers must not be those that made the run.
+    seeds = [int(np.random.SeedSequence([study.seed, number, 1]).generate_state(1)[0]) for number in numbers]
     for row, (name, particles) in enumerate(entrants):
-        for column, (number, directions) in enumerate(zip(numbers, runs.directions, strict=True)):
-            started = time.process_time()
-            if name == REFERENCE:
-                quat_wxyz = wahba_reference(SCENARIOS[scenario], runs.gyro, directions)
-            else:
-                # The filter's random numbers must not be those that made the run.
-                seed = np.random.SeedSequence([study.seed, number, 1]).generate_state(1)[0]
-                settings = study.settings(scenario, name, particles) | {"seed": seed}
-                quat_wxyz = estimate(
-                    runs.t, runs.gyro, directions[:, 0], directions[:, 1], **settings
-                ).quat_wxyz
-            seconds[row] += time.process_time() - started
-            errors[row, column] = np.degrees(attitude_errors(quat_wxyz, runs.quat_wxyz[column]).total)
+        started = time.process_time()
+        estimates = _estimate(study, scenario, name, particles, runs, seeds)
+        seconds[row] = time.process_time() - started
+        for column, (quat_wxyz, truth) in enumerate(zip(estimates, runs.quat_wxyz, strict=True)):
+            errors[row, column] = np.degrees(attitude_errors(quat_wxyz, truth).total)
     return errors, seconds
+
+
+def _estimate(
+    study: Study, scenario: str, name: str, particles: int | None, runs: Runs, seeds: Sequence[int]
+) -> list[np.ndarray]:
+    if name == REFERENCE:
+        return [wahba_reference(SCENARIOS[scenario], runs.gyro, seen) for seen in runs.directions]
+    if name in BASELINES and particles:
+        return list(run_bootstrap(name, particles, SCENARIOS[scenario], runs, seeds))
+    settings = study.settings(scenario, name, particles)
+    return [
+        estimate(runs.t, runs.gyro, seen[:, 0], seen[:, 1], seed=seed, **settings).quat_wxyz
+        for seen, seed in zip(runs.directions, seeds, strict=True)
+    ]

@@ -8,10 +8,12 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.estimator import PAPERS_NOISE
 
 STEP = 0.01  # s
 STEPS = 200
+REFERENCES = np.array([[0.0, 0.0, -1.0], [math.sqrt(0.5), 0.0, math.sqrt(0.5)]])  # gravity and the field
+GYRO_NOISE_DENSITY = PAPERS_NOISE["gyro_noise_density"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,9 +25,11 @@ class Scenario:
     start_axis: tuple[float, float, float] | None = None  # start half a turn about this, not from the prior
 
     def settings(self) -> dict[str, object]:
-        """The problem as the estimator is told it. The rest of it is the `ideal` model's defaults."""
+        """The problem as the estimator is told it."""
         return {
             "model": "ideal",
+            "gravity_reference": REFERENCES[0],
+            "magnetic_reference": REFERENCES[1],
             "initial_orientation_wxyz": (1.0, 0.0, 0.0, 0.0),
             "initial_stddev": self.prior_stddev,
             "direction_noise_density": self.noise_density,
@@ -49,11 +53,6 @@ class Runs:
     quat_wxyz: np.ndarray  # (runs, n, 4)
 
 
-def _references() -> np.ndarray:
-    model = Settings(model="ideal")
-    return np.array([model.gravity_reference, model.magnetic_reference])
-
-
 def draw_runs(scenario: Scenario, seed: int, runs: range) -> Runs:
     """Each run depends only on the seed and its own number."""
     t = np.arange(STEPS + 1) * STEP
@@ -62,12 +61,12 @@ def draw_runs(scenario: Scenario, seed: int, runs: range) -> Runs:
     generators = [np.random.default_rng([seed, run]) for run in runs]
     truth = [Rotation.concatenate([_draw_start(scenario, rng) for rng in generators])]
     noise = np.array([rng.normal(size=(len(t), 3, 3)) for rng in generators]) / math.sqrt(STEP)
-    rates = gyro + Settings(model="ideal").gyro_noise_density * noise[:, :, 0]
+    rates = gyro + GYRO_NOISE_DENSITY * noise[:, :, 0]
     for row in range(1, len(t)):
         truth.append(truth[-1] * Rotation.from_rotvec(rates[:, row] * STEP))
     matrices = np.stack([attitude.as_matrix() for attitude in truth], axis=1)
     quat_xyzw = np.stack([attitude.as_quat() for attitude in truth], axis=1)
-    directions = _references() @ matrices + scenario.noise_density * noise[:, :, 1:]
+    directions = REFERENCES @ matrices + scenario.noise_density * noise[:, :, 1:]
     return Runs(t, gyro, directions, np.roll(quat_xyzw, 1, axis=-1))
 
 
@@ -76,9 +75,13 @@ def _draw_start(scenario: Scenario, rng: np.random.Generator) -> Rotation:
         return Rotation.from_rotvec(
             np.multiply(scenario.start_axis, math.pi / math.hypot(*scenario.start_axis))
         )
+    return draw_prior(scenario, 1, rng)[0]
+
+
+def draw_prior(scenario: Scenario, count: int, rng: np.random.Generator) -> Rotation:
     if scenario.prior_stddev >= math.pi:
-        return Rotation.from_quat(rng.normal(size=4))
-    return Rotation.from_rotvec(rng.normal(0, scenario.prior_stddev, 3))
+        return Rotation.from_quat(rng.normal(size=(count, 4)))
+    return Rotation.from_rotvec(rng.normal(0, scenario.prior_stddev, (count, 3)))
 
 
 def wahba_reference(scenario: Scenario, gyro: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -86,7 +89,7 @@ def wahba_reference(scenario: Scenario, gyro: np.ndarray, directions: np.ndarray
 
     The posterior is then exp tr(MᵀR), with M ← M exp([ω Δt]×) + Σ r yᵀ Δt / σ².
     """
-    evidence = _references().T @ directions * STEP / scenario.noise_density**2
+    evidence = REFERENCES.T @ directions * STEP / scenario.noise_density**2
     # For a uniform prior any tiny M will do; it only makes row 0 the identity.
     evidence[0] = np.eye(3) * (1e-9 if scenario.prior_stddev >= math.pi else 0.5 / scenario.prior_stddev**2)
     turns = Rotation.from_rotvec(gyro * STEP).as_matrix()

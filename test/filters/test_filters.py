@@ -9,6 +9,7 @@ from fpf_attitude import Estimator, estimate
 from fpf_attitude.settings.estimator import FILTERS
 
 GRAVITY, FIELD = np.array([0, 0, -1.0]), np.array([1, 0, 1]) / np.sqrt(2)
+PAPERS = {"model": "ideal", "gravity_reference": GRAVITY, "magnetic_reference": FIELD}
 PARTICLE_FILTERS = [name for name in FILTERS if name.startswith("fpf")]
 DT = 0.01
 
@@ -18,7 +19,7 @@ def rotations(quat_wxyz):
 
 
 def ideal(stddev, start=(1, 0, 0, 0), **settings):
-    return {"model": "ideal", "initial_orientation_wxyz": start, "initial_stddev": stddev, **settings}
+    return {**PAPERS, "initial_orientation_wxyz": start, "initial_stddev": stddev, **settings}
 
 
 def noisy_run(rng, stddev, steps, gyro_density=0.008727, direction_density=0.01745):
@@ -154,7 +155,7 @@ def test_a_rotated_world_gives_the_same_estimate_rotated(name):
 
 @pytest.mark.parametrize("name", ["iekf", "fpf"])
 def test_with_no_given_attitude_the_first_sample_gives_it(name):
-    truth, estimator = Rotation.from_rotvec([2.0, -1.0, 0.5]), Estimator(name, model="ideal", particles=8)
+    truth, estimator = Rotation.from_rotvec([2.0, -1.0, 0.5]), Estimator(name, **PAPERS, particles=8)
     estimator.update(0, (0, 0, 0), *truth.inv().apply([GRAVITY, FIELD]))
     assert (rotations(estimator.quat_wxyz) * truth.inv()).magnitude() < 1e-6
     if name == "fpf":

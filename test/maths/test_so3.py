@@ -92,3 +92,13 @@ def test_cholesky_and_solve(size):
     expected = np.linalg.solve(square, vector)
     linalg.solve(lower, vector, size)
     np.testing.assert_allclose(vector, expected)
+
+
+@pytest.mark.parametrize("variances", [(1, 1, 1), (3, 1e-6, 2e-6), (0, 0, 5), (1, 2, 3)])
+def test_principal_axes(variances):
+    for quat in np.random.default_rng(0).normal(size=(20, 4)):
+        turn, diagonal = Rotation.from_quat(quat).as_matrix(), np.zeros((3, 3))
+        covariance = turn @ np.diag(variances) @ turn.T
+        axes = so3.matrix(so3.principal_axes(covariance, diagonal))
+        np.testing.assert_allclose(np.sort(np.diag(diagonal)), np.sort(variances), atol=1e-12)
+        np.testing.assert_allclose(axes @ np.diag(np.diag(diagonal)) @ axes.T, covariance, atol=1e-12)

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pytest
-from node_rig import TFMessage, TransformStamped, Trigger, rotation_of, stamps_of
+from node_rig import TFMessage, TransformStamped, Trigger, degrees_between, rotation_of, stamps_of
 from robots import RATE, Robot, degrees_apart, level
 from scipy.spatial.transform import Rotation
 
@@ -112,10 +112,12 @@ def test_it_gives_all_that_rep_105_asks_for(start):
     )
     for covariance in (twist.covariance, local[-1].pose.covariance, mapped[-1].pose.covariance):
         assert 0 < np.linalg.eigvalsh(covariance.reshape(6, 6)).min() < covariance.max() < 10
-    body = rig.heard["imu/markers"][-1].markers[0]
-    shown = matrix(body.pose.position, body.pose.orientation)
-    shown[:3, :3] = shown[:3, :3] @ MOUNTING.inv().as_matrix()
-    np.testing.assert_allclose(shown, odom[stamps_of([body])[0]], atol=1e-9)
+    drawn = {marker.ns: marker for marker in rig.heard["imu/markers"][-1].markers}
+    body, trail = drawn["body"], drawn["track"]
+    assert (body.header.frame_id, body.frame_locked, trail.header.frame_id) == ("base_link", True, "odom")
+    assert degrees_between(body.pose.orientation, MOUNTING) < 0.1
+    np.testing.assert_allclose(xyz_of(trail.points[-1]), odom[stamps_of([trail])[0]][:3, 3], atol=1e-9)
+    assert len(trail.points) > 3 and np.linalg.norm(xyz_of(trail.points[0])) < 0.1
 
 
 @pytest.mark.parametrize(("parent", "child"), [("odom", "base_link"), ("map", "odom")])

@@ -167,43 +167,6 @@ def test_qos_overrides_reach_inputs_and_outputs(start, tmp_path):
     assert "/qos/" not in rig.says("qos_overrides./elsewhere.publisher.depth")["finding.qos_unused"]
 
 
-def test_markers_and_particles_are_throttled_and_show_a_rejected_field(rig):
-    from geometry_msgs.msg import PoseArray
-    from visualization_msgs.msg import MarkerArray
-
-    def arrows_after(count, **details):
-        rig.feed(count, TILTED, **details)
-        sent_from = rig.next_stamp
-
-        def fresh():
-            rig.feed(1, TILTED, **details)
-            drawn = rig.heard["imu/markers"]
-            return drawn and stamps_of(drawn[-1].markers)[0] >= sent_from and rig.heard["imu/particles"]
-
-        rig.wait(fresh)
-        return {marker.ns: marker for marker in rig.heard["imu/markers"][-1].markers}
-
-    subscriptions = [rig.listen(PoseArray, "imu/particles"), rig.listen(MarkerArray, "imu/markers")]
-    markers = arrows_after(500)
-    assert len(rig.heard["imu/markers"]) < len(rig.heard["imu/data"]) / 2
-    assert degrees_between(markers["body"].pose.orientation, TILTED) < 1
-    for name, direction in (("gravity", (0, 0, -1)), ("field", FIELD / np.linalg.norm(FIELD))):
-        tip = np.array(xyz_of(markers[name].points[1]))
-        np.testing.assert_allclose(tip / np.linalg.norm(tip), direction, atol=0.02)
-        assert markers[name].color.r < 0.5
-    cloud = rig.heard["imu/particles"][-1].poses
-    assert len(cloud) >= 24 and 0 < max(degrees_between(pose.orientation, TILTED) for pose in cloud) < 30
-    ring = np.array([xyz_of(point) for point in markers["headings"].points])
-    yaws = [rotation_of(pose.orientation).as_euler("xyz")[2] for pose in cloud]
-    assert len(ring) == len(cloud) and np.allclose(np.linalg.norm(ring[:, :2], axis=1), 1)
-    assert np.arctan2(ring[:, 1], ring[:, 0]).mean() == pytest.approx(np.mean(yaws), abs=0.02)
-
-    assert arrows_after(100, field=(60e-6, 60e-6, 0))["field"].color.r > 0.9
-    rig.report(lambda values: values["mag_disturbed"] == "true")
-    for subscription in subscriptions:
-        rig.node.destroy_subscription(subscription)
-
-
 def test_output_rate_thins_every_topic_and_fuses_every_sample(start):
     rig = start(output_rate=100.0, use_mag=False)
     rig.send(field=None)

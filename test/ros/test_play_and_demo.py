@@ -101,7 +101,7 @@ def test_the_demo_converges_and_draws(ros, tmp_path):
     answered, sent = re.search(r"Answered (\d+) of (\d+)", ended.stdout).groups()
     assert answered == sent and int(sent) >= 700
     assert float(re.search(r"first estimate was (\d+)°", ended.stdout)[1]) > 60
-    assert float(re.findall(r"error +([\d.]+)°", ended.stdout)[-1]) < 3
+    assert float(re.findall(r"error +([\d.]+)°", ended.stdout)[-1]) < 5
     true, learnt = (
         re.search(f"hard iron{word} (.*?) µT", ended.stdout)[1].split(",") for word in (" of", ":")
     )

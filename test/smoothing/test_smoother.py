@@ -53,6 +53,7 @@ def test_it_equals_batch_least_squares(name):
     data, best, covariance = batch_problem()
     settings = {"model": "ideal", "initial_orientation_wxyz": (1, 0, 0, 0), "initial_stddev": PRIOR}
     settings |= {"gyro_noise_density": GYRO_DENSITY, "direction_noise_density": DENSITY}
+    settings |= {"gravity_reference": (0, 0, -1), "magnetic_reference": (0.5**0.5, 0, 0.5**0.5)}
 
     def distance(result):
         return (Rotation.from_quat(np.roll(result.quat_wxyz, -1, axis=1)) * best.inv()).magnitude().max()

@@ -53,14 +53,14 @@ def assert_survives(estimator, table):
     started = np.array(outputs)[np.logical_or.accumulate(~np.isnan(outputs).all(axis=1))]
     assert np.isfinite(started).all()
     np.testing.assert_allclose(np.linalg.norm(started[:, :4], axis=1), 1, atol=1e-9)
+    assert np.isfinite(estimator.particles_wxyz).all()
     assert all(finding.message for finding in estimator.findings())
     assert estimator.statistics()["imu_samples"] <= len(table)
     return len(started) > 0
 
 
-def sound_table(model):
-    scales = (1, 1) if model == "imu" else (-1 / 9.81, 1 / 45e-6)
-    return np.column_stack([*[SOUND.t] * 3, SOUND.gyro, SOUND.accel * scales[0], SOUND.mag * scales[1]])
+def sound_table():
+    return np.column_stack([*[SOUND.t] * 3, SOUND.gyro, SOUND.accel, SOUND.mag])
 
 
 @pytest.mark.parametrize("model", ["imu", "ideal"])
@@ -68,7 +68,7 @@ def sound_table(model):
 @settings(derandomize=True, deadline=None, max_examples=30, database=None)
 @given(faults=st.lists(damages, min_size=1, max_size=10))
 def test_a_damaged_stream(name, model, faults):
-    table = sound_table(model)
+    table = sound_table()
     with np.errstate(all="ignore"):
         for columns, start, length, operation, value in faults:
             rows = slice(start, start + length)
@@ -83,14 +83,12 @@ def test_pure_noise_after_a_sound_start(name, model, decades):
     rng = np.random.default_rng(decades)
     noise = rng.normal(size=(400, 12)) * 10.0 ** rng.uniform(-decades, decades, (400, 12))
     noise[:, :3] = 1 + np.cumsum(0.1 * np.abs(noise[:, :1]), axis=0)
-    assert assert_survives(
-        Estimator(name, model=model, particles=24), np.vstack([sound_table(model)[:20], noise])
-    )
+    assert assert_survives(Estimator(name, model=model, particles=24), np.vstack([sound_table()[:20], noise]))
 
 
 @pytest.mark.parametrize("tesla", [231.0, 445.0, 3e8])
 def test_a_field_millions_of_times_too_strong(tesla, uncompiled):
-    table = sound_table("imu")
+    table = sound_table()
     table[17:57, 9] = tesla
     with uncompiled():
         plain = Estimator("iekf")

@@ -6,6 +6,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.recordings.interpolation import to_rotation
+from fpf_attitude.settings.estimator import FILTERS
+from fpf_attitude.study.bootstrap import BASELINES, run_bootstrap
 from fpf_attitude.study.monte_carlo import Study, run_study
 from fpf_attitude.study.problem import SCENARIOS, draw_runs, wahba_reference
 
@@ -52,14 +54,29 @@ def test_the_reference_solves_wahbas_problem():
 
 
 def test_with_a_fair_prior_every_filter_is_near_the_reference():
-    measured = ratios(scenarios=["a"], runs=10)
+    measured = ratios(scenarios=["a"], filters=FILTERS, runs=10)
     assert len(measured) == 7 and all(0.9 < ratio <= 1.15 for ratio in measured.values()), measured
 
 
 def test_from_half_a_turn_off_the_particle_filters_are_near_it_and_a_kalman_filter_is_not():
-    measured = ratios(scenarios=["b"], runs=15)
-    assert max(measured["fpf"], measured["fpf_kernel"]) <= 1.25 and measured["fpf_galerkin"] <= 1.5, measured
+    measured = ratios(scenarios=["b"], filters=FILTERS, runs=15)
+    assert max(measured["fpf"], measured["fpf_kernel"]) <= 1.15 and measured["fpf_galerkin"] <= 1.5, measured
     assert measured["iekf"] > 2
+
+
+@pytest.mark.parametrize(("name", "steps"), [("bootstrap", 6), ("bootstrap_regularised", 201)])
+def test_a_large_bootstrap_filter_finds_the_reference(name, steps):
+    """With so little process noise, the plain one does only until its particles are all copies of a few."""
+    scenario, runs = SCENARIOS["a"], draw_runs(SCENARIOS["a"], 0, range(2))
+    for means, seen in zip(run_bootstrap(name, 4000, scenario, runs, [1, 2]), runs.directions, strict=True):
+        apart = rotation(means) * rotation(wahba_reference(scenario, runs.gyro, seen)).inv()
+        assert np.degrees(apart.magnitude()[1:steps].mean()) < 1.5  # half of their error
+
+
+def test_twenty_particles_beat_a_bootstrap_filter_s_fifty():
+    curves = run_study(Study(["b"], ["fpf", *BASELINES], [20, 50], runs=10), jobs=1)
+    error = {(curve.filter, curve.particles): curve.mean_rmse_deg for curve in curves}
+    assert error["fpf", 20] < error["bootstrap_regularised", 50] < error["bootstrap", 50]
 
 
 def test_the_galerkin_filter_does_not_stall_short_of_the_truth():
@@ -74,7 +91,7 @@ def test_fpf_converges_from_uniform_starts():
 
 
 def test_the_number_of_processes_does_not_change_the_figures():
-    study = Study(["a"], ["fpf_galerkin"], [20], runs=6)
+    study = Study(["a"], ["fpf_galerkin", "bootstrap_regularised"], [20], runs=22)
     alone, shared = ([curve.rmse_deg for curve in run_study(study, jobs)] for jobs in (1, 2))
     assert alone == shared
 

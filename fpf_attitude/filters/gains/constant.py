@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from fpf_attitude.filters.belief import Belief
-from fpf_attitude.filters.points import Cloud, measure
+from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import lanes, linalg
@@ -17,16 +17,15 @@ from fpf_attitude.maths import lanes, linalg
 
 @kernel
 def update(belief: Belief, cloud: Cloud, share: float) -> None:
-    """Take in this share of the directions, one component at a time."""
-    directions, residual, feedback = belief.directions, belief.work.vector, cloud.scratch[0]
+    """Take in this share of the readings, one at a time."""
+    readings, feedback = belief.readings, cloud.scratch[0]
     count = len(feedback)
-    measure(belief, cloud, residual)
-    for row in range(directions.count):
-        predicted, variance = cloud.predicted[row], directions.variance[row] / share
-        residual[row] -= linalg.remove_mean(predicted)
+    for row in range(readings.count):
+        predicted, variance = cloud.predicted[row], readings.variance[row] / share
+        error = readings.residual[row] - linalg.remove_mean(predicted)
         total_variance = linalg.inner(predicted, predicted) / count + variance
         contraction = 1.0 / (1.0 + math.sqrt(variance / total_variance))
-        error, weight = residual[row], 1.0 / (count * total_variance)
+        weight = 1.0 / (count * total_variance)
         for i in lanes.each(count):
             feedback[i] = weight * (error - contraction * predicted[i])
         for index in range(belief.dimension):
@@ -34,7 +33,7 @@ def update(belief: Belief, cloud: Cloud, share: float) -> None:
                 cloud.deviation[index], feedback, linalg.inner(cloud.deviation[index], predicted)
             )
         # The predictions of the observations still to come move along with the points.
-        for later in range(row + 1, directions.count):
+        for later in range(row + 1, readings.count):
             linalg.add_scaled(
                 cloud.predicted[later], feedback, linalg.inner(cloud.predicted[later], predicted)
             )

@@ -11,22 +11,24 @@ from fpf_attitude.maths import by_numpy, lanes, linalg, so3, vec3
 
 SETTLED = 1e-3  # a sweep that changes Φ by less than this fraction is the last
 MAX_SWEEPS = 60
+NARROWEST = 1e-13  # below it distances are rounding
 WIDEST = 8.0  # times N^(-2/3), which is how the squared distance between neighbours on SO(3) shrinks
+WITHIN_PEAK = 0.8  # of the mean squared distance between neighbours: only separate peaks make that under ε
 
 
 @kernel
 def control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: float) -> None:
     """Set `cloud.control` to Σ K(Rⁱ) · innovation, with
 
-    Φ = T Φ + τ H,   r = Φ + τ H,   kₙ(Rⁱ) = [(Sₙ r)ᵢ − (Sₙ 1)ᵢ (T r)ᵢ] / 2ε,   τ = ε/2.
+    Φ = T Φ + H,   r = Φ + H,   kₙ(Rⁱ) = [(Sₙ r)ᵢ − (Sₙ 1)ᵢ (T r)ᵢ] / 4.
     """
     count = cloud.quat.shape[1]
     smoothed, mixed = cloud.scratch, cloud.scratch[MAX_COMPONENTS]
-    epsilon = _fill_markov(cloud.quat, epsilon, markov, mixed)
-    _solve_potential(belief, cloud, markov, rows, 0.5 * epsilon)
+    _fill_markov(cloud.quat, epsilon, markov, mixed)
+    _solve_potential(belief, cloud, markov, rows)
     for row in range(rows):
         linalg.set_scaled(smoothed[row], cloud.potential[row], 1.0)
-        linalg.add_scaled(smoothed[row], cloud.predicted[row], 0.5 * epsilon)
+        linalg.add_scaled(smoothed[row], cloud.predicted[row], 1.0)
 
     for i in range(count):
         # The gain is linear in r, so the observations are summed before the costly pass.
@@ -47,7 +49,17 @@ def control(belief: Belief, cloud: Cloud, markov: Array, rows: int, epsilon: flo
                 z + lanes.total(weight * other[3]),
             )
         _, x, y, z = so3.multiply(so3.inverse(own), (w, x, y, z))
-        vec3.set_column(cloud.control, i, vec3.scale((x, y, z), 2.0 / epsilon))
+        vec3.set_column(cloud.control, i, (x, y, z))
+
+
+@kernel
+def take_residual(cloud: Cloud, markov: Array) -> None:
+    """After `control`, fill the first rows of `scratch` with T Φ + H − Φ: what the sweeps left unsolved."""
+    _average(markov, cloud.potential, cloud.scratch)
+    for row in range(MAX_COMPONENTS):
+        linalg.add_scaled(cloud.scratch[row], cloud.predicted[row], 1.0)
+        linalg.add_scaled(cloud.scratch[row], cloud.potential[row], -1.0)
+        linalg.remove_mean(cloud.scratch[row])
 
 
 @kernel
@@ -61,17 +73,33 @@ def _decay(x: float) -> float:
 
 
 @kernel
-def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) -> float:
-    """Fill the paper's T, and return the ε used: unless one is given, a quarter of the mean |Rⁱ − Rʲ|²."""
-    count = quats.shape[1]
-    if epsilon == 0.0:
-        # Below 1e-13 distances are rounding. Above the cap a kernel would blur a ring into a ball.
-        epsilon = min(max(0.25 * mean_squared_distance(quats), 1e-13), WIDEST * count ** (-2.0 / 3.0))
-    steepness = 2.0 / epsilon  # |Rⁱ − Rʲ|² = 8 (1 − (qᵢ·qⱼ)²)
+def _fill_kernel(quats: Array, epsilon: float, markov: Array) -> float:
+    """Fill in exp(−|Rⁱ − Rʲ|² / 4ε). Returns the mean |Rⁱ − Rʲ|² between particles, weighted by that."""
+    count, total, weighted = quats.shape[1], 0.0, 0.0
+    steepness = 0.25 / epsilon
     for i in range(count):
         own, closeness = so3.column(quats, i), markov[i]
         for j in lanes.each(count):
-            closeness[j] = _decay(steepness * abs(1.0 - so3.dot(own, so3.column(quats, j)) ** 2))
+            squared = 8.0 * abs(1.0 - so3.dot(own, so3.column(quats, j)) ** 2)
+            closeness[j] = _decay(steepness * squared)
+            total += lanes.total(closeness[j])
+            weighted += lanes.total(closeness[j] * squared)
+    return weighted / max(total - count, 1.0)
+
+
+@kernel
+def _fill_markov(quats: Array, given_epsilon: float, markov: Array, weights: Array) -> None:
+    """Fill the paper's T. Unless ε is given, it is a quarter of the mean |Rⁱ − Rʲ|², or less."""
+    count = quats.shape[1]
+    # Above the cap a kernel would blur a ring into a ball.
+    epsilon = min(0.25 * mean_squared_distance(quats), WIDEST * count ** (-2.0 / 3.0))
+    epsilon = given_epsilon if given_epsilon > 0.0 else max(epsilon, NARROWEST)
+    while True:
+        # A kernel that reaches from one peak to another would drag both into the gap.
+        narrower = max(WITHIN_PEAK * _fill_kernel(quats, epsilon, markov), NARROWEST)
+        if given_epsilon > 0.0 or not narrower < 0.9 * epsilon:
+            break
+        epsilon = narrower
 
     linalg.fill(weights, 0.0)
     for i in range(count):
@@ -83,7 +111,6 @@ def _fill_markov(quats: Array, epsilon: float, markov: Array, weights: Array) ->
         normaliser = 1.0 / linalg.inner(transitions, weights)
         for j in lanes.each(count):
             transitions[j] *= weights[j] * normaliser
-    return epsilon
 
 
 @kernel_or(by_numpy.multiply_six)
@@ -99,7 +126,7 @@ def _average(markov: Array, values: Array, averages: Array) -> None:
 
 
 @kernel
-def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, rows: int, tau: float) -> None:
+def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, rows: int) -> None:
     method, swept = belief.method, cloud.scratch
     if not method.kernel_warm_start:
         linalg.clear(cloud.potential)
@@ -110,7 +137,7 @@ def _solve_potential(belief: Belief, cloud: Cloud, markov: Array, rows: int, tau
         change = magnitude = 0.0
         for row in range(rows):
             potential = cloud.potential[row]
-            linalg.add_scaled(swept[row], cloud.predicted[row], tau)
+            linalg.add_scaled(swept[row], cloud.predicted[row], 1.0)
             linalg.remove_mean(swept[row])
             linalg.add_scaled(potential, swept[row], -1.0)
             change += linalg.inner(potential, potential)

@@ -6,6 +6,7 @@ import dataclasses
 import time
 
 from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import Imu
 
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.demo.player import MATCHING_TIME, SensorPublisher
@@ -15,6 +16,8 @@ from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.simulation.sensors import UNCALIBRATED, Simulation, simulate
 
 _RATE = 100  # Hz
+# A cloud closes from any attitude within a second, which is too quick to watch.
+_SLOW_MOTION, _WIDE_TILT = 0.125, 0.25  # of real time, while the tilt's σ is over so many rad
 
 
 def simulate_lap() -> Simulation:
@@ -31,19 +34,26 @@ class SimulatedImu(SpinningNode):
         self._truth = PoseStamped()
         self._truth.header.frame_id = NodeSettings().fixed_frame
         self._awaits_observer = self.declare_parameter("wait_for_truth_subscriber", False).value
-        self._start: float | None = None  # on the steady clock; the motion waits for its first subscriber
+        self._played_at: float | None = None  # on the steady clock; the motion waits for its first subscriber
+        self._played, self._speed = 0.0, 1.0  # s of the motion, and how fast those pass
         self._start_stamp_ns = 0
         self._sent = 0
+        self.listen(Imu, topics.IMU_OUTPUT, self._on_estimate)
         self.create_steady_timer(1 / _RATE, self._publish_what_is_due)
 
+    def _on_estimate(self, message: Imu) -> None:
+        self._speed = _SLOW_MOTION if message.orientation_covariance[0] > _WIDE_TILT**2 else 1.0
+
     def _publish_what_is_due(self) -> None:
-        if self._start is None:
+        now = time.monotonic()
+        if self._played_at is None:
             observed = self._truth_publisher.get_subscription_count() or not self._awaits_observer
             if observed and self._sensors.has_subscriber():
-                self._start = time.monotonic() + MATCHING_TIME
+                self._played_at, self._played = now, -MATCHING_TIME
                 self._start_stamp_ns = self.get_clock().now().nanoseconds + int(MATCHING_TIME * 1e9)
             return
-        while self._start + self._sent / _RATE <= time.monotonic():
+        self._played, self._played_at = self._played + self._speed * (now - self._played_at), now
+        while self._sent / _RATE <= self._played:
             lap, row = self._lap, self._sent % len(self._lap.t)
             stamp_ns = self._start_stamp_ns + self._sent * 10**9 // _RATE
             w, x, y, z = lap.quat_wxyz[row].tolist()
