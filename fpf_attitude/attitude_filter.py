@@ -36,21 +36,16 @@ class AttitudeFilter:
     ) -> None:
         """`initial_stddev` is in rad about each axis. From π up, it means any attitude."""
         self._settings = Settings(filter, "ideal", particles, seed)
-        start = _unit(
-            "initial_orientation_wxyz", _numbers("initial_orientation_wxyz", initial_orientation_wxyz, (4,))
-        )
-        self._start(
-            start, min(_positive("initial_stddev", initial_stddev).item(), math.pi), self._settings.particles
-        )
+        start = _numbers("initial_orientation_wxyz", initial_orientation_wxyz, (4,))
+        stddev = _positive("initial_stddev", _numbers("initial_stddev", initial_stddev, ())).item()
+        self._start(_unit("initial_orientation_wxyz", start), min(stddev, math.pi))
         self._advance()
 
-    def _start(self, quat: np.ndarray, stddev: float, count: int) -> None:
+    def _start(self, quat: np.ndarray, stddev: float) -> None:
         self._allocate()
         self._belief.dimension, self._belief.quat = ATTITUDE, quat
-        settings = Settings(self._settings.filter, "ideal", count, self._settings.seed)
-        self._storage, self._markov = step.start(
-            self._belief, settings, np.full(ATTITUDE, stddev), is_stream=False
-        )
+        stddevs = np.full(ATTITUDE, stddev)
+        self._storage, self._markov = step.start(self._belief, self._settings, stddevs, is_stream=False)
         if self._belief.method.has_particles:
             particles.take_mean(self._belief, self._cloud())
 
@@ -170,7 +165,7 @@ class AttitudeFilter:
         quats = _unit("a row of particles_wxyz", quats)
         self._settings = Settings(self._settings.filter, "ideal", len(quats), self._settings.seed)
         random_state = self._belief.random_state.copy()
-        self._start(self.quat_wxyz, 1.0, len(quats))
+        self._start(self.quat_wxyz, 1.0)
         self._belief.random_state = random_state
         is_cloud = self._belief.method.has_particles
         storage = self._storage if is_cloud else np.zeros((len(self._storage), len(quats)))

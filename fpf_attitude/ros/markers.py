@@ -29,6 +29,11 @@ _SILENCE = 2.0  # s without an estimate, after which only the findings are shown
 _MOST_PARTICLES = 500  # more would hold up the IMU's messages, and show nothing new
 _TRACK_POINTS, _TRACK_STEP = 500, 0.1  # the latest, and m between them
 _STALE_TRUTH_NS = 10**9
+_SOURCES = {
+    Status.HEADING_USED: "an outside heading",
+    Status.TRUE_NORTH | Status.GNSS_USED: "GNSS",
+    Status.MAG_USED: "the magnetometer",
+}
 
 
 class Markers:
@@ -102,8 +107,11 @@ class Markers:
             cloud=cloud,
             truth=truth,
             has_north=frames.knows_north,
+            zero_yaw=so3.unrotate(frames.world_axes, (1.0, 0.0, 0.0)),
+            heading_source=next(
+                (name for flag, name in _SOURCES.items() if flag in status), "the gyro alone"
+            ),
             gravity=so3.rotate(quat, tuple(-estimator.acceleration)),
-            accelerates=Status.ACCEL_DISTURBED in status,
             field=so3.rotate(quat, tuple(estimator.field)),
             trusts_field=Status.MAG_USED in status and Status.MAG_DISTURBED not in status,
             faults=self._faults,

@@ -25,8 +25,8 @@ Colour = tuple[float, float, float, float]
 
 _WHITE, _GREY, _DARK = (1.0, 1.0, 1.0, 1.0), (0.65, 0.68, 0.72, 1.0), (0.3, 0.33, 0.38, 1.0)
 _YELLOW, _GREEN, _RED = (1.0, 0.85, 0.1, 1.0), (0.3, 1.0, 0.45, 1.0), (1.0, 0.3, 0.25, 1.0)
-_ORANGE, _BLUE, _VIOLET = (1.0, 0.5, 0.1, 1.0), (0.35, 0.75, 1.0, 1.0), (0.45, 0.45, 1.0, 1.0)
-_WEDGE = (1.0, 0.85, 0.1, 0.22)
+_ORANGE, _BLUE, _VIOLET = (1.0, 0.5, 0.1, 1.0), (0.35, 0.75, 1.0, 1.0), (0.62, 0.55, 1.0, 1.0)
+_OLIVE = (0.75, 0.72, 0.35, 1.0)
 _LETTER = 0.085  # high
 _LINE = 85  # letters
 
@@ -56,8 +56,9 @@ class View:
     cloud: Quat  # four arrays
     truth: Quat | None
     has_north: bool
+    zero_yaw: Vec
+    heading_source: str
     gravity: Vec  # NaN if there is no reading
-    accelerates: bool
     field: Vec
     trusts_field: bool
     faults: Sequence[Finding]
@@ -87,13 +88,11 @@ class Scene:
         self._draw_body(view)
         self._draw_compass(view)
         self._draw_truth(view)
-        self._draw_arrow(
-            "gravity", view.gravity, "measured gravity" + " + motion" * view.accelerates, _WHITE, 0.95
-        )
+        self._draw_arrow("gravity", view.gravity, "measured gravity + motion", _WHITE, 0.95)
         if view.trusts_field:
             self._draw_arrow("field", view.field, "magnetic field", _BLUE, 0.7)
         else:
-            self._draw_arrow("field", view.field, "magnetic field (not in use)", _RED, 0.7)
+            self._draw_arrow("field", view.field, "magnetic field (not in use)", _ORANGE, 0.7)
         self._draw_track(view.track)
         self._write_state(view)
         self._write_faults(view.faults)
@@ -128,6 +127,7 @@ class Scene:
             _WHITE,
             _LETTER,
         )
+        self._explain("body label", "paper plane: the estimated attitude", _WHITE)
         if len(fronts := np.transpose(so3.rotate(view.cloud, vec3.axis(0)))):
             self._shape("particles", Marker.SPHERE_LIST, 0.03, _YELLOW).points = _points(fronts)
             self._explain("particles label", "yellow dots: where each particle puts the front", _YELLOW)
@@ -140,6 +140,8 @@ class Scene:
             truth = so3.multiply(so3.about_z(so3.twist(error)), truth)
         away = math.degrees(vec3.norm(so3.log(so3.multiply(view.quat, so3.inverse(truth)))))
         self._shape("truth", Marker.LINE_STRIP, 0.012, _GREEN, truth).points = _points(_OUTLINE)
+        if away > 20.0:  # nearer, the two labels would overprint
+            self._text("true front", "true front", so3.rotate(truth, (1.15, 0.0, 0.0)), _GREEN, _LETTER)
         what = "the truth" if view.has_north else "the true tilt"
         self._explain("truth label", f"green outline: {what}, {away:.1f} deg away", _GREEN)
 
@@ -154,13 +156,16 @@ class Scene:
         for quarter, letter in enumerate("ENWS" * view.has_north):
             colour, height = (_RED, 0.2) if letter == "N" else (_GREY, 0.13)
             self._text(f"compass {letter}", letter, _level(quarter * math.pi / 2, 1.22), colour, height)
+        self._text("zero yaw", "yaw 0", vec3.scale(view.zero_yaw, 1.45), _GREY, 0.8 * _LETTER)
         reach = min(2.0 * math.sqrt(view.covariance[2, 2]), math.pi)
         edge = [
             _level(angle) for angle in so3.yaw(view.quat) + np.linspace(-reach, reach, 2 + int(6 * reach))
         ]
         corners = (corner for pair in itertools.pairwise(edge) for corner in (vec3.ZERO, *pair))
-        self._shape("heading", Marker.TRIANGLE_LIST, 1.0, _WEDGE).points = _points(corners)
-        self._explain("heading label", "shaded sector: the heading, to 2 sigma", _GREY)
+        self._shape("heading", Marker.TRIANGLE_LIST, 1.0, (*_OLIVE[:3], 0.55)).points = _points(corners)
+        self._explain(
+            "heading label", f"olive sector: the heading, to 2 sigma, from {view.heading_source}", _OLIVE
+        )
 
     def _draw_arrow(self, name: str, reading: Vec, label: str, colour: Colour, length: float) -> None:
         if not 0.0 < vec3.norm(reading) < math.inf:
@@ -184,15 +189,16 @@ class Scene:
         for marker in (line, grid):
             marker.header, marker.frame_locked = self._anchor.header, False
             _turn(marker, so3.IDENTITY)
-        self._explain("track label", "violet line: the track, on a grid of 1 m", _VIOLET)
+        self._explain("track label", "violet line: the way travelled, on a grid of 1 m", _VIOLET)
 
     def _write_state(self, view: View) -> None:
         x, y, z, w = view.published_xyzw
         roll, pitch, yaw = (round(math.degrees(angle)) for angle in so3.roll_pitch_yaw((w, x, y, z)))
         east, north, up = np.degrees(np.sqrt(np.diag(view.covariance)))
-        heading = "unknown" if view.covariance[2, 2] >= UNIFORM_VARIANCE else f"{up:.1f} deg"
-        angles = f"{view.name}:  roll {roll},  pitch {pitch},  yaw {yaw} deg"
-        spread = f"sigma:  tilt {math.hypot(east, north):.1f} deg,  heading {heading}"
+        is_unknown = view.covariance[2, 2] >= UNIFORM_VARIANCE
+        angles = f"{view.name}:  roll {roll},  pitch {pitch},  yaw {yaw} deg" + " (a guess)" * int(is_unknown)
+        spread = f"sigma:  tilt {math.hypot(east, north):.1f} deg,  heading "
+        spread += "unknown" if is_unknown else f"{up:.1f} deg"
         self._caption("state", f"{angles}     {spread}", 1.45, _WHITE)
 
     def _write_faults(self, faults: Sequence[Finding]) -> None:
@@ -204,7 +210,7 @@ class Scene:
         self._caption("finding", "\n".join(lines) + others, 1.37 - 0.05 * len(lines), colour)
 
     def _explain(self, name: str, text: str, colour: Colour) -> None:
-        self._caption(name, text, -1.4 - 0.14 * self._legend_lines, colour)
+        self._caption(name, text, -1.35 - 0.14 * self._legend_lines, colour)
         self._legend_lines += 1
 
     def _caption(self, name: str, text: str, height: float, colour: Colour) -> None:

@@ -182,3 +182,13 @@ def test_output_rate_thins_every_topic_and_fuses_every_sample(start):
     expected = estimate(1 + t, gyro, accel).quat_wxyz[::10]
     np.testing.assert_allclose([wxyz_of(each.orientation) for each in answers], expected, atol=1e-9)
     assert answers[-1].angular_velocity.z == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_papers_model_runs_its_gain_live(start):
+    rig = start(model="ideal", filter="fpf_kernel", particles=50)
+    last = rig.feed(200, TILTED)
+    assert degrees_between(last.orientation, TILTED) < 2
+    readings = (np.tile(TILTED.inv().apply(each), (200, 1)) for each in ((0, 0, 0), GRAVITY, FIELD))
+    expected = estimate(np.arange(200) / 100, *readings, "fpf_kernel", model="ideal", particles=50)
+    np.testing.assert_allclose(last.orientation_covariance, expected.covariance[-1].ravel(), atol=1e-3)
+    assert rig.report()["filter"] == "fpf_kernel"
