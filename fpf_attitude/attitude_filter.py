@@ -20,6 +20,7 @@ from fpf_attitude.stream import entry
 from fpf_attitude.stream.state import ModelBelief
 
 _LARGEST = 1e50  # so that squares and their ratios stay finite
+_LONGEST_STRIDE = 0.25  # rad²
 _PLAUSIBLE, _SHORTEST = 5.0, 0.01  # standard deviations, and a length that no noise leaves of a unit vector
 
 
@@ -70,8 +71,12 @@ class AttitudeFilter:
             raise InputError(f"dt and noise_density must not be negative; got {dt:g} and {noise_density:g}")
         turn = so3.exp(vec3.load(rate * dt))
         self._belief.quat = so3.normalise(so3.multiply(so3.load(self._belief.quat), turn))
-        add_noise(self._belief, 0, ATTITUDE, min(noise_density**2 * dt, math.pi**2))
-        self._advance()
+        # A random walk forgets the attitude, and one wide draw about the mean would not.
+        variance = min(noise_density**2 * dt, math.pi**2)
+        parts = max(math.ceil(variance / _LONGEST_STRIDE), 1)
+        for _ in range(parts):
+            add_noise(self._belief, 0, ATTITUDE, variance / parts)
+            self._advance()
 
     def update_direction(self, seen: ArrayLike, reference: ArrayLike, stddev: ArrayLike) -> None:
         """What points along `reference` in the world was `seen` so in the body's axes.
@@ -193,7 +198,7 @@ def _numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> np.
 
 def _positive(name: str, value: Any) -> np.ndarray:
     numbers = _numbers(name, value)
-    if not (numbers > 1.0 / _LARGEST).all():
+    if not (numbers.size and (numbers > 1.0 / _LARGEST).all()):
         raise InputError(f"{name} must be above 0; got {value!r}")
     return numbers
 

@@ -15,7 +15,8 @@ from fpf_attitude.maths import lanes, linalg, so3, vec3
 from fpf_attitude.settings.estimator import FILTERS
 
 NAMES = ("fpf", "fpf_kernel", "fpf_galerkin")
-TIGHT = 0.35  # rad: with every particle this near the mean, every gain is the constant gain
+TIGHT = 0.15  # rad, RMS: within this spread the gains of a single peak are all near the constant gain
+STRAGGLER = 3.0 * TIGHT  # one further out would bend the constant gain of all the others
 RING_SUBSTEPS = 12  # in one cycle; what is left waits for the next
 RING_EPSILON = 0.7  # wide, or a lone particle across the circle would feel no pull from the rest
 _ADAPTIVE = FILTERS.index("fpf")
@@ -75,10 +76,11 @@ def update_linear(belief: Belief, cloud: Cloud, markov: Array) -> None:
 
 @kernel
 def _is_tight(cloud: Cloud) -> bool:
-    furthest = 0.0
-    for i in range(cloud.quat.shape[1]):
-        furthest = max(furthest, vec3.norm(vec3.column(cloud.deviation, i)))
-    return furthest <= TIGHT
+    count, furthest, total = cloud.quat.shape[1], 0.0, 0.0
+    for i in range(count):
+        distance = vec3.norm(vec3.column(cloud.deviation, i))
+        furthest, total = max(furthest, distance), total + distance**2
+    return total < count * TIGHT**2 and furthest < STRAGGLER
 
 
 @kernel

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from fpf_attitude.filters import step
 from fpf_attitude.filters.belief import ATTITUDE, Belief, add_direction, add_noise
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array, Struct, zeros
@@ -19,8 +20,10 @@ from fpf_attitude.models.imu.alignment import level_from
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
 
 MEMORY = 10.0  # s of the dip, and of the innovations
+LONGEST_INTERVAL = 1.0  # s that one reading of the field may stand for
 MISFIT = 5.0  # standard deviations of their mean
 KNOWN_YAW = 0.001  # rad: with no field, the first yaw is 0 by definition
+UNKNOWN_YAW = math.pi / 3  # rad: with one, the first sample may lack it, or be far from level
 
 
 class IdealModel(Struct):
@@ -36,6 +39,7 @@ class IdealModel(Struct):
     rise_time: float  # s over which that is a mean
     since_field: float = math.inf
     awaits_field: bool  # for its first heading
+    field: Array = zeros(3)  # of this sample
     innovations: Array = zeros(2, 3)  # of each direction, in the world: means over `MEMORY`
 
 
@@ -60,8 +64,8 @@ def prior(belief: Belief, settings: Settings) -> Array:
     """The standard deviation of every coordinate."""
     belief.dimension = ATTITUDE
     stddev = np.full(ATTITUDE, settings.initial_stddev)
-    if not (settings.use_mag or any(settings.gravity_reference + settings.initial_orientation_wxyz)):
-        stddev[2] = KNOWN_YAW
+    if not any(settings.gravity_reference + settings.initial_orientation_wxyz):
+        stddev[2] = UNKNOWN_YAW if settings.use_mag else KNOWN_YAW
     return stddev
 
 
@@ -73,8 +77,7 @@ def begin(model: IdealModel, belief: Belief, accel: Vec, mag: Vec, given: bool) 
     vertical = vec3.load(model.gravity_reference)
     so3.store(belief.quat, level_from(accel) if model.reads_imu else so3.between(accel, vertical))
     model.awaits_field = True
-    if vec3.norm(mag) > 0.0:
-        _face_field(model, belief, mag)
+    vec3.store(model.field, mag)
 
 
 @kernel
@@ -92,14 +95,22 @@ def prepare(
         _observe(model, belief, 0, accel, vec3.load(model.gravity_reference), dt)
     if vec3.norm(mag) == 0.0:
         return
-    if model.awaits_field:
-        _face_field(model, belief, mag)
-    interval, model.since_field = model.since_field if model.since_field < 1.0 else dt, 0.0
+    vec3.store(model.field, mag)
+    interval = dt if math.isinf(model.since_field) else min(model.since_field, LONGEST_INTERVAL)
+    model.since_field = 0.0
     if model.finds_field:
         _find_dip(model, accel, vec3.unit(mag), interval)
         _observe(model, belief, 1, vec3.unit(mag), vec3.load(model.magnetic_reference), interval)
     else:
         _observe(model, belief, 1, mag, vec3.load(model.magnetic_reference), dt)
+
+
+@kernel
+def run(model: IdealModel, belief: Belief, storage: Array, markov: Array) -> bool:
+    """The first field sets the heading within the cycle, so that the smoother takes that for an update."""
+    if model.awaits_field and vec3.norm(vec3.load(model.field)) > 0.0:
+        _face_field(model, belief, vec3.load(model.field))
+    return step.run(belief, storage, markov)
 
 
 @kernel

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 from fpf_attitude.diagnosis import units
 from fpf_attitude.diagnosis.health import Event, note
-from fpf_attitude.filters import step
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import vec3
@@ -93,9 +92,11 @@ def _run_cycle(state: State, storage: Array, markov: Array, records: Sequence[Fi
         forward.before_cycle(state.recorder, belief, model)
     if state.pose.is_on:
         stage.before_cycle(state.pose, model, belief)
-    if not (
-        step.run(belief, storage, markov) if state.is_ideal else cycle.run(model, belief, storage, markov)
-    ):
+    if state.is_ideal:
+        is_finite = ideal.run(state.run.ideal, belief, storage, markov)
+    else:
+        is_finite = cycle.run(model, belief, storage, markov)
+    if not is_finite:
         return False
     reporting.after_cycle(state)
     if state.pose.is_on:

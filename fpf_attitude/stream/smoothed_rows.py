@@ -10,8 +10,10 @@ from fpf_attitude.maths import linalg, so3, vec3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.smoothing.records import Smoothed
 from fpf_attitude.stream import rows
+from fpf_attitude.stream.samples import Status
 
 LOST = 0.99  # the cosine of half the angle between two turns, below which the attitude was lost in between
+_REFUSED = int(Status.REFUSED)
 
 
 def run(cycles: Sequence[Smoothed], outputs: Array) -> int:
@@ -28,7 +30,9 @@ def run(cycles: Sequence[Smoothed], outputs: Array) -> int:
         if is_joined and abs(so3.dot(turn, end)) > LOST:
             turn = so3.interpolate(turn, end, share)
         so3.store(output[rows.QUAT :], so3.multiply(turn, so3.load(output[rows.QUAT :])))
-        linalg.flatten(output[rows.COVARIANCE :], cycle.covariance)
+        # At a refused sample the estimate stood still, and only the filter's own covariance allows for that.
+        if not int(output[rows.STATUS]) & _REFUSED:
+            linalg.flatten(output[rows.COVARIANCE :], cycle.covariance)
         vec3.accumulate(output[rows.BIAS :], vec3.load(cycle.bias_change), 1.0)
         vec3.accumulate(output[rows.RATE :], vec3.load(cycle.bias_change), -1.0)
         if len(output) > rows.VELOCITY:

@@ -100,6 +100,31 @@ def test_the_peaks_take_the_shares_that_bayes_gives_them(noise):
     assert len(np.unique(belief.particles_wxyz, axis=0)) == len(before)
 
 
+@pytest.mark.parametrize(("name", "degrees"), [("fpf_kernel", 20), ("fpf", 32), ("fpf", 90)])
+def test_peaks_that_are_close_keep_their_places(name, degrees):
+    belief, second = AttitudeFilter(name), Rotation.from_rotvec(np.radians(degrees) * UP)
+    jitter = Rotation.from_rotvec(np.random.default_rng(0).normal(0, 0.003, (100, 3)))
+    belief.particles_wxyz = np.vstack([to_wxyz(jitter), to_wxyz(jitter * second)])
+    for _ in range(5):
+        belief.update_direction(reading(seen(EAST), second), EAST, 0.2)
+    assert (to_rotation(belief.quat_wxyz) * second.inv()).magnitude() < 0.02
+
+
+def test_a_compass_of_one_axis_counts_although_it_is_oblique_to_the_peaks():
+    belief, compass = AttitudeFilter(initial_stddev=np.pi), np.array([np.cos(1.4), np.sin(1.4), 0])
+    belief.update_direction(UP, UP, 0.05)
+    belief.update(lambda quats: np.abs(seen(EAST)(quats)[:, 0]), 1, 0.02)
+    for _ in range(200):
+        belief.update(lambda quats: to_rotation(quats).apply(EAST) @ compass, compass[0], 0.5)
+    assert share_near(belief, Rotation.identity()) > 0.8  # the exact share is 0.97
+
+
+def test_much_noise_forgets_the_attitude():
+    belief = AttitudeFilter(particles=1000, initial_stddev=0.01)
+    belief.predict(np.zeros(3), 100.0, 1.0)
+    assert np.abs(to_rotation(belief.particles_wxyz).as_matrix().mean(axis=0)).max() < 0.2
+
+
 def test_gravity_leaves_the_heading_to_widen():
     belief = AttitudeFilter(particles=100, initial_stddev=0.1)
     for _ in range(1000):
@@ -196,6 +221,7 @@ def spoilt_at_the_third_call():
         ),
         (lambda belief: setattr(belief, "particles_wxyz", np.ones((4, 200))), r"shape \(N, 4\)"),
         (lambda belief: setattr(belief, "particles_wxyz", np.ones((3, 4))), "from 8 to 5000"),
+        (lambda belief: AttitudeFilter(initial_stddev=UP), "initial_stddev must be one number"),
         (lambda belief: AttitudeFilter("bootstrap"), "filter must be one of"),
     ],
 )

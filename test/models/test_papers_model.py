@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fpf_attitude import Estimator, Status, estimate
+from fpf_attitude import Estimator, Status, estimate, smooth
 from fpf_attitude.evaluation.metrics import attitude_errors, coverage, nees, rmse
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.simulation.sensors import simulate
@@ -48,6 +48,21 @@ def test_a_field_that_is_late_and_slow_gives_the_heading_at_once():
     result = run(mag=np.where(is_read[:, None], RUN.mag, np.nan))
     assert degrees_off(result, after=2.5) < 5
     assert not result.status[50] & Status.MAG_USED and result.status[-1] & Status.MAG_USED
+
+
+@pytest.mark.parametrize("name", ["fpf", "iekf"])
+def test_before_a_late_field_the_heading_is_unknown_until_it_is_smoothed(name):
+    readings = RUN.t, RUN.gyro, RUN.accel, np.where(RUN.t[:, None] > 2, RUN.mag, np.nan)
+    assert estimate(*readings, name, model="ideal", particles=60).covariance[50, 2, 2] > 0.9
+    assert degrees_off(smooth(*readings, name, model="ideal", particles=60), after=0) < 5
+
+
+def test_a_field_counts_for_the_time_between_its_readings():
+    def heading_variance(every):
+        is_read = np.arange(len(RUN.t)) % every == 0
+        return run(mag=np.where(is_read[:, None], RUN.mag, np.nan)).covariance[-200:, 2, 2].mean()
+
+    assert heading_variance(55) == pytest.approx(heading_variance(1), rel=0.2)
 
 
 @pytest.mark.parametrize("sensor", ["accel", "mag"])

@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate, smooth
+from fpf_attitude.evaluation.metrics import attitude_errors
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.simulation.aids import Gnss
 from fpf_attitude.simulation.sensors import UNCALIBRATED, simulate
@@ -130,3 +131,13 @@ def test_a_recording_in_stretches_equals_it_whole():
     smoother = Smoother(read)
     quats = np.concatenate([smoother.process(samples).quat_wxyz for samples in read()])
     np.testing.assert_allclose(quats, smooth(*DATA).quat_wxyz, atol=1e-9)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("model", ["imu", "ideal"])
+def test_the_first_row_after_a_gap_says_that_it_is_stale(model):
+    sound, kept = simulate("handheld", 50, duration=24), np.r_[:750, 900:1200]
+    readings = (each[kept] for each in (sound.t, sound.gyro, sound.accel, sound.mag))
+    result = smooth(*readings, "iekf", model=model)
+    error = attitude_errors(result.quat_wxyz, sound.quat_wxyz[kept]).total[750]
+    assert 0.5 < error < 3 * np.sqrt(result.covariance[750, 2, 2])

@@ -17,6 +17,8 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import lanes, linalg, so3
 
+DISTINCT = 0.2  # the variance of h between the peaks, over that within them
+
 
 @kernel
 def run(belief: Belief, cloud: Cloud, markov: Array, step: float) -> None:
@@ -49,7 +51,7 @@ def _find_growth(belief: Belief, cloud: Cloud, markov: Array, step: float, growt
         between = linalg.inner(of_peak, of_peak)
         within = linalg.inner(predicted, predicted) - 2.0 * linalg.inner(predicted, of_peak) + between
         # A lesser difference may be only the luck of the particles, which would in time empty one peak.
-        if between > within:
+        if between > DISTINCT * within:
             tells_apart, weight = True, step / readings.variance[row]
             for i in lanes.each(count):
                 growth[i] += weight * of_peak[i] * (readings.residual[row] - 0.5 * of_peak[i])
