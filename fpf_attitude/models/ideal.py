@@ -19,9 +19,10 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.models.imu.alignment import level_from
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
 
+WIDE_TILT = 0.1  # rad², over both axes: beyond it the mean predicts nothing
 MEMORY = 10.0  # s of the dip, and of the innovations
 LONGEST_INTERVAL = 1.0  # s that one reading of the field may stand for
-MISFIT = 5.0  # standard deviations of their mean
+MISFIT = 5.0  # standard deviations of the innovations' mean
 KNOWN_YAW = 0.001  # rad: with no field, the first yaw is 0 by definition
 UNKNOWN_YAW = math.pi / 3  # rad: with one, the first sample may lack it, or be far from level
 
@@ -123,7 +124,7 @@ def is_misfit(model: IdealModel) -> bool:
 @kernel
 def _observe(model: IdealModel, belief: Belief, index: int, seen: Vec, world: Vec, interval: float) -> None:
     add_direction(belief, seen, world, model.direction_noise_density**2 / interval)
-    is_wide = belief.covariance[0, 0] + belief.covariance[1, 1] > 0.1  # and then its mean predicts nothing
+    is_wide = belief.covariance[0, 0] + belief.covariance[1, 1] > WIDE_TILT
     innovation = vec3.ZERO if is_wide else vec3.subtract(so3.rotate(so3.load(belief.quat), seen), world)
     mean = model.innovations[index]
     vec3.accumulate(mean, vec3.subtract(innovation, vec3.load(mean)), min(interval / MEMORY, 1.0))
