@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.filters import particles, points, step, substeps
+from fpf_attitude.filters import particles, points, prior, shown, step, substeps
 from fpf_attitude.filters.belief import ATTITUDE, MAX_COMPONENTS, add_noise
 from fpf_attitude.jit import structs
 from fpf_attitude.maths import so3, vec3
@@ -157,10 +157,8 @@ class AttitudeFilter:
             (ATTITUDE, self._settings.particles)
         )
         variances, axes = np.linalg.eigh(self.covariance)
-        errors = (axes * np.sqrt(np.abs(variances))) @ particles.whitened(normals)
-        return np.array(
-            [so3.multiply(so3.exp(vec3.load(each)), so3.load(self._belief.quat)) for each in errors.T]
-        )
+        errors = (axes * np.sqrt(np.abs(variances))) @ prior.whitened(normals)
+        return shown.around(so3.load(self._belief.quat), errors)
 
     @particles_wxyz.setter
     def particles_wxyz(self, quats: ArrayLike) -> None:

@@ -17,7 +17,7 @@ from fpf_attitude.diagnosis import aid_findings, changes
 from fpf_attitude.diagnosis.findings import Finding, describe, with_causes_first
 from fpf_attitude.diagnosis.health import Event
 from fpf_attitude.errors import InputError
-from fpf_attitude.filters import particles, step
+from fpf_attitude.filters import shown, step
 from fpf_attitude.jit import structs
 from fpf_attitude.jit.structs import allocate
 from fpf_attitude.maths import so3, vec3
@@ -355,7 +355,7 @@ class Estimator:
         if not (run.started and run.belief.method.has_particles):
             return np.empty((0, 4))
         # The cloud moves at each correction; since then it has turned as the estimate has.
-        return particles.about(run.belief, self._storage, so3.load(self._quat), self.covariance)
+        return shown.about(run.belief, self._storage, so3.load(self._quat), self.covariance)
 
     def statistics(self) -> dict[str, float]:
         """Counts since the start, the streams' rates in Hz, and how well each source in use fits."""

@@ -1,124 +1,20 @@
-"""A cloud of particles as a distribution on SO(3): drawing it, its mean, and spreading it."""
+"""A cloud of particles as a distribution on SO(3): its chart, its mean, and spreading it."""
 
 from __future__ import annotations
 
 import math
-from statistics import NormalDist
 
-import numpy as np
-
-from fpf_attitude.filters.belief import ATTITUDE, HEADING, Belief, apply_noise
-from fpf_attitude.filters.points import Cloud, cloud_in, take_covariance
-from fpf_attitude.filters.ring import UNIFORM_VARIANCE
+from fpf_attitude.filters.belief import ATTITUDE, Belief, apply_noise
+from fpf_attitude.filters.points import Cloud, take_covariance
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import lanes, linalg, so3, vec3
-from fpf_attitude.maths.so3 import Quat
 
 # L'Ecuyer's combined generator: its products fit 64 bits, so compiled and plain code draw alike.
-_MODULI = (2147483563, 2147483399)
+MODULI = (2147483563, 2147483399)
 _MULTIPLIERS = (40014, 40692)
-_STRIDES = (0.7548776662466927, 0.5698402909980532)  # 1/ρ and 1/ρ², where ρ³ = ρ + 1
 WIDE = 0.15  # rad of standard deviation along one axis
 _FLAT = 1e-7  # rad: too little to stretch, as when all the particles were set alike
-_WIDE_RING = 1.5  # rad²: two opposite peaks have more, unless one holds three quarters of the particles
-
-
-def draw(belief: Belief, cloud: Cloud, stddev: Array, anywhere: bool, seed: int) -> None:
-    """Fill the cloud about the belief's mean. With `anywhere`, attitudes come from all of SO(3)."""
-    from_seed = np.random.default_rng(seed)
-    belief.random_state[:] = from_seed.integers(1, min(_MODULI), 2)
-    size, count = len(stddev), cloud.quat.shape[1]
-    draws: Array = from_seed.standard_normal((size, count))
-    if not belief.method.random_diffusion:
-        # Mirrored pairs, whitened: even a small cloud then has the prior's moments up to the third.
-        half = count // 2
-        if not belief.split_heading:
-            draws[:, :half] = _even_normals(half, from_seed)
-        if half > size:
-            draws[:, half : 2 * half] = -draws[:, :half]
-            draws[:, 2 * half :] = 0.0
-        draws = whitened(draws)
-    cloud.deviation[:size] = stddev[:, None] * draws
-    if belief.split_heading and stddev[0] < 0.25:
-        return
-    errors = (
-        _even_attitudes(count, from_seed) if anywhere else map(so3.exp, map(vec3.load, cloud.deviation.T))
-    )
-    for i, error in enumerate(errors):
-        # About the body's axes, so that a rotated world gets the same cloud, rotated.
-        so3.set_column(cloud.quat, i, so3.multiply(so3.load(belief.quat), error))
-    chart(belief, cloud)
-
-
-def whitened(values: Array) -> Array:
-    centred = values - values.mean(axis=1, keepdims=True)
-    return np.linalg.solve(np.linalg.cholesky(centred @ centred.T / values.shape[1]), centred)
-
-
-def _lattice(count: int, from_seed: np.random.Generator) -> Array:
-    """Points in the unit cube, (3, count), with none of the clumps and holes that random ones have."""
-    middles = np.arange(count) + 0.5
-    return np.vstack([middles / count, (np.outer(_STRIDES, middles) + from_seed.random((2, 1))) % 1.0])
-
-
-def _even_normals(count: int, from_seed: np.random.Generator) -> Array:
-    """Of three dimensions, above a plane, as their mirror images will be below it."""
-    from scipy.special import chdtri  # slow to load, and the `imu` model has no use for it
-
-    share, height, turns = _lattice(count, from_seed)
-    level, azimuth = np.sqrt(1.0 - height**2), math.tau * turns
-    directions = so3.rotate(
-        _any_attitude(from_seed), (level * np.cos(azimuth), level * np.sin(azimuth), height)
-    )
-    return np.sqrt(chdtri(3, share)) * np.array(directions)
-
-
-def _even_attitudes(count: int, from_seed: np.random.Generator) -> list[Quat]:
-    """The sphere of quaternions is two circles, and the square of either's radius is uniform."""
-    share, first, second = _lattice(count, from_seed)
-    one, other = (
-        np.sqrt(share) * np.exp(1j * math.tau * first),
-        np.sqrt(1.0 - share) * np.exp(1j * math.tau * second),
-    )
-    turn = _any_attitude(from_seed)
-    return [so3.multiply(turn, (a.real, a.imag, b.real, b.imag)) for a, b in zip(one, other, strict=True)]
-
-
-def _any_attitude(from_seed: np.random.Generator) -> Quat:
-    return so3.normalise(so3.load(from_seed.standard_normal(4)))
-
-
-def about(belief: Belief, storage: Array, mean: Quat, covariance: Array) -> Array:
-    """Every particle's attitude, (N, 4), for a belief that is published with this mean and covariance.
-
-    With a split heading the cloud lacks what the calibration may be wrong by, and is stretched to hold that.
-    """
-    cloud = cloud_in(belief, storage)
-    deviation = cloud.deviation[:ATTITUDE]
-    if not belief.split_heading:
-        return np.array([so3.multiply(so3.exp(vec3.load(error)), mean) for error in deviation.T])
-    in_world = so3.matrix(so3.about_z(belief.states[HEADING])) @ deviation
-    variances, axes = np.linalg.eigh(covariance)
-    x, y, z = (axes * np.sqrt(np.abs(variances))) @ axes.T @ whitened(in_world)
-    tilted, variance = so3.multiply(so3.from_mrp((x, y, 0.0 * z)), mean), covariance[HEADING, HEADING]
-    # While the ring is as wide as a covariance can say, it shows more: that there are two peaks.
-    if belief.ring.is_open and variance >= UNIFORM_VARIANCE and belief.ring.variance > _WIDE_RING:
-        return _turned(cloud.ring, tilted)
-    # A wide normal, wrapped, has less than its variance. π erf(a z) has all of it, up to a uniform heading's.
-    # Each particle keeps its rank, as the clumps of a small cloud would look like peaks once it is stretched.
-    sine = math.sin(min(variance, UNIFORM_VARIANCE) / math.tau)
-    normals = np.array([NormalDist().inv_cdf((rank + 0.5) / len(z)) for rank in np.argsort(np.argsort(z))])
-    normals *= math.sqrt(0.5 * sine / (1.0 - sine)) / normals.std()
-    quats = _turned(math.pi * np.array([math.erf(each) for each in normals]), tilted)
-    # The mean of the coordinates and that of the attitudes differ in the second order.
-    centre = np.linalg.eigh(quats.T @ quats)[1][:, -1]
-    return np.transpose(so3.multiply(so3.multiply(mean, so3.inverse(so3.load(centre))), so3.of_rows(quats.T)))
-
-
-def _turned(angles: Array, quats: Quat) -> Array:
-    zero = 0.0 * angles
-    return np.transpose(so3.multiply((np.cos(0.5 * angles), zero, zero, np.sin(0.5 * angles)), quats))
 
 
 @kernel
@@ -210,8 +106,9 @@ def diffuse(belief: Belief, cloud: Cloud) -> None:
         if _FLAT**2 < variance < WIDE**2:
             source, weights = cloud.deviation, vec3.scale(axis, math.sqrt(1.0 + noise / variance) - 1.0)
         else:
-            for row in range(0 if has_drawn else ATTITUDE):
-                _draw_normals(belief, normals[row])
+            if not has_drawn:
+                for row in range(ATTITUDE):
+                    _draw_normals(belief, normals[row])
             # About the body's axes, so that a rotated world gets the same draws, rotated.
             source, has_drawn = normals, True
             weights = vec3.scale(so3.unrotate(so3.load(belief.quat), axis), math.sqrt(noise))
@@ -245,5 +142,5 @@ def _draw_normals(belief: Belief, normals: Array) -> None:
 @kernel
 def uniform(state: Array) -> float:
     for index in range(2):
-        state[index] = state[index] * _MULTIPLIERS[index] % _MODULI[index]
-    return ((state[0] - state[1]) % (_MODULI[0] - 1) + 0.5) / (_MODULI[0] - 1)
+        state[index] = state[index] * _MULTIPLIERS[index] % MODULI[index]
+    return ((state[0] - state[1]) % (MODULI[0] - 1) + 0.5) / (MODULI[0] - 1)

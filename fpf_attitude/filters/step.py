@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fpf_attitude.filters import fpf, kalman, parameters, particles, points, substeps
+from fpf_attitude.filters import fpf, kalman, parameters, particles, points, prior, substeps
 from fpf_attitude.filters.belief import ATTITUDE, Belief
 from fpf_attitude.filters.points import Cloud
 from fpf_attitude.jit.compiler import kernel
@@ -43,7 +43,7 @@ def start(belief: Belief, settings: Settings, stddev: Array, is_stream: bool = T
     count = max(settings.particles, size + 1) if method.has_particles else 2 * size
     storage = aligned_zeros(points.storage_rows(belief), count)
     if method.has_particles:
-        particles.draw(belief, points.cloud_in(belief, storage), stddev, uniform, settings.seed)
+        prior.draw(belief, points.cloud_in(belief, storage), stddev, uniform, settings.seed)
     is_too_slow = settings.filter == "fpf" and is_stream and count > MAX_KERNEL_PARTICLES
     has_kernel = settings.filter in ("fpf", "fpf_kernel") and not is_too_slow
     return storage, aligned_zeros(count * has_kernel, count)

@@ -118,6 +118,7 @@ def to_json(study: Study, curves: Sequence[Curve]) -> dict[str, Any]:
 def _prepare(study: Study, scenario: str) -> None:
     """Check the settings and load the compiled code, outside the timing."""
     for name, particles in study.entrants()[1:]:
+        # A baseline has no settings of its own, and takes the sizes that a particle filter does.
         Estimator(**study.settings(scenario, "fpf_galerkin" if name in BASELINES else name, particles))
 
 
