@@ -11,12 +11,16 @@ README = Path(__file__).resolve().with_name("README.md")  # colcon may run a lin
 
 REQUIREMENTS = [
     "click>=8.0",
+    "jinja2>=3.0",
     "matplotlib>=3.5",
     "numba>=0.55",
     "numpy>=1.21",
+    "openpyxl>=3.0",
+    "pandas>=1.3",
     "pyulog",
     "pyyaml",
     "rosbags~=0.11.9",
+    "ruamel.yaml>=0.17",
     "scipy>=1.8",
     "tqdm",
 ]
