@@ -57,6 +57,10 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 0.01 <= self.sample_rate <= 1e6:
             raise InputError(f"--sample-rate must be from 0.01 to 1000000 Hz, not {self.sample_rate:g}")
+        try:
+            b"0".decode(self.encoding or "utf-8", errors="replace")
+        except (LookupError, UnicodeError):
+            raise InputError(f"--encoding: {self.encoding!r} is not a text encoding; try cp1252") from None
         for sensor, unit in (("gyro", self.gyro_unit), ("accel", self.accel_unit)):
             try:
                 if unit is not None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.recording import ReadOptions, Recording, Reference
 from fpf_attitude.recordings.tables.channels import Channel, find_channels
-from fpf_attitude.recordings.tables.formats import open_table
+from fpf_attitude.recordings.tables.formats import open_tables
 from fpf_attitude.recordings.tables.layout import best_quaternions
 from fpf_attitude.recordings.tables.quaternions import only_reference
 from fpf_attitude.recordings.tables.source import open_source
@@ -22,7 +22,7 @@ def read_reference(path: Path, recording: Recording) -> Reference:
     """Body to ENU, on the clock of `recording`, which takes the notes and counts the file as an input."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; give the reference as a TUM or CSV file")
-    table = open_table(path, recording.options.encoding, recording.warn)
+    table, *_ = open_tables(path, recording.options.encoding, recording.warn)[0].values()
     options = ReadOptions(date_order=recording.options.date_order)
     channels = best_quaternions(find_channels(table, ""))
     if not channels and _is_tum(table):
@@ -49,4 +49,4 @@ def read_reference(path: Path, recording: Recording) -> Reference:
 def _is_tum(table: Table) -> bool:
     """Eight numbers a row, under nothing but comments."""
     titles = [line for line in table.titles.splitlines() if line.strip()]
-    return all(line.startswith("#") for line in titles) and len(next(table.blocks()).cells[0]) == 8
+    return all(line.startswith("#") for line in titles) and next(table.blocks()).widths[0] == 8

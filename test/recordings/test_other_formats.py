@@ -261,3 +261,35 @@ for words in ["--help", "replay a.csv -o b.csv", "replay a.csv -o b.mcap", "chec
         "error: reading a bag needs the package rosbags",
         "error: reading a ULog needs the package pyulog",
     ]
+
+
+@pytest.mark.parametrize("form", ["yaml", "flow style", "csv"])
+@pytest.mark.parametrize("frame", ["", "0", "none", "a #1: x", "it's ---", 'say "µ😀', "left,imu"])
+def test_an_echoed_frame_may_have_any_name(tmp_path, form, frame):
+    messages = [each | {"header": each["header"] | {"frame_id": frame}} for each in imus()]
+    recording = open_recording(saved(tmp_path / "imu.txt", "".join(map(ECHOES[form], messages))))
+    assert_holds(recording.load(), SHORT, with_mag=False)
+    assert recording.load().stamps_ns.tolist() == STAMPS.tolist()
+    assert recording.frame_id == (frame.partition(",")[0] if form == "csv" else frame)
+
+
+@pytest.mark.parametrize("form", ["yaml", "flow style", "csv"])
+@pytest.mark.parametrize("has_own_header", [False, True])
+def test_an_imu_and_a_field_inside_a_vendors_echoed_message_are_found(tmp_path, form, has_own_header):
+    outer = {"header": {"stamp": {"sec": 5, "nanosec": 0}, "frame_id": "box"}} if has_own_header else {}
+    fields = [message(row, [0.0] * 9, magnetic_field=m) for row, m in enumerate(SHORT.mag.tolist())]
+    messages = [
+        outer | {"imu": imu, "temperature": 21.5, "mag": field, "status": 3}
+        for imu, field in zip(imus(), fields, strict=True)
+    ]
+    recording = open_recording(saved(tmp_path / "imu.txt", "".join(map(ECHOES[form], messages))))
+    assert_holds(recording.load(), SHORT)
+    assert (recording.load().stamps_ns.tolist(), recording.frame_id) == (STAMPS.tolist(), "imu")
+
+
+@pytest.mark.parametrize("time_column", [None, "1"])
+def test_an_unknown_echoed_message_keeps_its_nanoseconds(tmp_path, time_column):
+    starts = [f"{ns // 10**9},{ns % 10**9},imu" for ns in STAMPS]
+    path = saved(tmp_path / "a.csv", table_text("", starts, SHORT.gyro, SHORT.accel))
+    chunk = load(path, time_column=time_column, gyro_columns="4,5,6", accel_columns="7,8,9")
+    assert chunk.stamps_ns.tolist() == STAMPS.tolist()

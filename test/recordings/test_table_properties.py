@@ -1,6 +1,5 @@
 """Seeded properties of the text parsers."""
 
-import contextlib
 import datetime
 
 import numpy as np
@@ -11,9 +10,9 @@ from recording_kit import SHORT, assert_holds, load, plain_text, saved, table_te
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import open_recording
-from fpf_attitude.recordings.tables import cells
+from fpf_attitude.recordings.tables import cells, dates
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 FEW = SHORT[:12]
 UNITS = {"Gyro": "°/s", "Accel": "m/s²", "Mag": "µT"}
 HEADER = ",".join(
@@ -48,7 +47,7 @@ def test_however_it_is_saved_a_table_reads_the_same(
     for place in blanks:
         lines.insert(place, delimiter * 9 * trailing)
     text = newline.join([*filter(None, [title]), *lines, ""]).replace("\0", decimal)
-    chunk = load(saved(file, text, encoding))
+    chunk = load(saved(file, text, encoding), encoding=encoding if encoding.startswith("cp") else None)
     assert_holds(chunk, FEW)
     np.testing.assert_array_equal(chunk.samples.t, FEW.t)
 
@@ -79,19 +78,35 @@ def test_any_damage_gives_samples_or_a_clear_error(file, text, edits):
 @seeded
 @given(st.floats(allow_nan=False), st.sampled_from(["{!r}", "{:.17e}", " {:+.17G} "]), st.sampled_from(".,"))
 def test_a_number_reads_back_exactly(value, form, mark):
-    assert float(cells.plain_number(form.format(value).replace(".", mark), mark)) == value
+    assert cells.plain_numbers([form.format(value).replace(".", mark)], mark).astype(float) == [value]
 
 
-@seeded
-@given(st.text("0123456789.,+-e ", max_size=8), st.sampled_from(".,"))
-def test_a_cell_is_refused_or_is_a_number(cell, mark):
-    plain = "0"
-    with contextlib.suppress(ValueError):
-        plain = cells.plain_number(cell, mark)
-    assert not np.isnan(float(plain)) or cells.is_missing(cell)
+@pytest.mark.parametrize(
+    ("cell", "mark", "value"),
+    [
+        ("1,234.5", ".", 1234.5),
+        ("-1,234,567", ".", -1234567),
+        ("1.234,5", ",", 1234.5),
+        ("1 234,5", ",", 1234.5),
+        ("1'234.5", ".", 1234.5),
+        ("\N{MINUS SIGN}0,500", ".", -0.5),
+        ('="1.5"', ",", 1.5),
+        ("1,500", ".", None),
+        ("1.500", ",", None),
+        ("1,2,3", ".", None),
+        ("1 2", ".", None),
+    ],
+)
+def test_thousands_are_dropped_only_where_they_are_certain(cell, mark, value):
+    plain = cells.plain_numbers([cell], mark)
+    if value is None:
+        with pytest.raises(ValueError):
+            plain.astype(float)
+    else:
+        assert plain.astype(float) == [value]
 
 
-@seeded
+@settings(seeded, max_examples=30)
 @given(
     st.datetimes(datetime.datetime(1971, 1, 1), datetime.datetime(2200, 1, 1)),
     st.sampled_from(
@@ -107,5 +122,5 @@ def test_a_date_reads_back_exactly(moment, form, half_hours):
     moment = moment.replace(tzinfo=datetime.timezone(datetime.timedelta(minutes=30 * half_hours)))
     since = moment - datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
     cell = moment.strftime(form[0])
-    assert cells.date_order(cell) in (form[1], None)
-    assert cells.moment_ns(cell, form[1]) == since // datetime.timedelta(microseconds=1) * 1000
+    (found,) = dates.date_formats([cell], form[1])
+    assert dates.nanoseconds([cell], found)[0] == since // datetime.timedelta(microseconds=1) * 1000

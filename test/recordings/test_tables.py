@@ -8,6 +8,7 @@ from recording_kit import PLAIN_HEADER, SHORT, assert_holds, load, plain_text, s
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.recordings.tables import table
+from fpf_attitude.recordings.tables.text import LONGEST_LINE
 
 DEG, G, UT = np.pi / 180, 9.80665, 1e-6
 ROWS = np.arange(len(SHORT.t))
@@ -215,8 +216,8 @@ def with_cell(row, column, cell):
         (with_cell(9, 0, "#REF!"), "line 10: '#REF!' in column 't'"),
         (with_cell(9, 2, "1,5"), "line 10: has 11 cells under 10"),
         (with_cell(9, 2, '"1,500"'), "line 10.*decimal or a thousands mark"),
-        (with_cell(9, 2, "1" * table.LONGEST_LINE), "line 10: is over 100000 characters"),
-        ("PK\3\4", "archive or a workbook"),
+        (with_cell(9, 2, "1" * LONGEST_LINE), "line 10: is over 100000 characters"),
+        ("PK\3\4", "an archive"),
     ],
     ids=lambda value: "text" if len(value) > 50 else None,
 )

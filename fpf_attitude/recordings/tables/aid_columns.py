@@ -97,6 +97,8 @@ class AidColumns:
         return ":".join(filter(None, [self.channel.file, names]))
 
     def scales(self) -> np.ndarray:
+        for index in self.channel.indexes[: self.width]:
+            self.channel.table.refuse_garbled_unit(index)
         texts = [name.text for name in self.channel.names[: self.width]]
         scales = [
             self._scale(text, _UNITS[self.aid][axis]) for text, axis in zip(texts, self.axes, strict=True)

@@ -48,6 +48,8 @@ class Channel:
         if given:
             return [given] * 3
         sensor = "accel" if self.quantity == "gravity" else self.quantity
+        for index in self.indexes:
+            self.table.refuse_garbled_unit(index)
         units = [name.unit(sensor) for name in self.names]
         for name, unit in zip(self.names, units, strict=True):
             if name.bracketed and not unit and sensor != "mag":  # only the field's direction matters

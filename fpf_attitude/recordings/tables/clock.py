@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import decimal
+import functools
 import re
 from collections.abc import Callable
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.recording import ReadOptions, to_nanoseconds
-from fpf_attitude.recordings.tables import cells
+from fpf_attitude.recordings.tables import cells, dates
 from fpf_attitude.recordings.tables.column_names import COUNTER_WORDS, NOT_A_READING, TIME_WORDS, ColumnName
 from fpf_attitude.recordings.tables.table import Rows, Table
 from fpf_attitude.recordings.units import TIME_UNITS
@@ -21,6 +22,7 @@ PLAUSIBLE_RATES = (1.5, 8500.0)  # Hz
 _EPOCH = (9e8, 4e9)  # s: from 1998 to 2096
 _DAY_NS = 86400 * 10**9
 _FINE_TICK_NS = 100_000  # of a column named "sample time fine"
+_NO_MOMENT = "is not a time like the rows before it; correct it or remove the row"
 _LONG_UNITS = re.compile(r"min(ute)?s?|h|hrs?|hours?|d|days?", re.IGNORECASE)
 _HEADER_STAMP = re.compile(r"(.*?)header[/._]stamp([/._]secs?)?", re.IGNORECASE)
 _STATED_RATE = re.compile(
@@ -62,7 +64,7 @@ def find_clock(head: Rows, reading: ColumnName, options: ReadOptions, known_unit
     )
     stated = _STATED_RATE.search(table.titles)
     rate = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1) if stated else 0.0
-    for index, match in stamps.items():
+    for index, match in reversed(stamps.items()):  # a nested message's own stamp comes after the outer one
         if reading.text.startswith(match[1]) and _is_readable(head.column(index)):
             clock = _column_clock(head, index, options, known_units)
             arrival = None if best is None else _column_clock(head, best, ReadOptions(), known_units)
@@ -72,7 +74,7 @@ def find_clock(head: Rows, reading: ColumnName, options: ReadOptions, known_unit
     if rate:
         return _counting_clock(head, rate)
     if named:
-        raise table.error_at(
+        raise table.text.error_at(
             head.lines[0],
             f"{head.column(named[0])[0][:40]!r} in column '{table.names[named[0]].text}' is neither a "
             "number nor a date like 2024-03-05 14:07:01.25; correct the column, or give --sample-rate",
@@ -87,7 +89,7 @@ def _is_time(name: ColumnName) -> bool:
     if name.axis.isalpha() or NOT_A_READING.intersection(name.words) or not name.words:
         return False
     if name.words[0] in ("t", "ts"):  # but not the temperature, T (°C)
-        return not name.bracketed or name.unit("time") is not None
+        return not name.bracketed or name.unit("time") is not None or name.bracketed.endswith("s")
     return bool(TIME_WORDS.intersection(name.words)) or (
         len(name.words) == 1 and name.unit("time") is not None
     )
@@ -99,7 +101,7 @@ def _is_called_time(name: ColumnName) -> bool:
 
 
 def _is_readable(column: list[str]) -> bool:
-    return any(cells.is_number(cell) or cells.is_moment(cell) for cell in column[:5])
+    return any(cells.is_number(cell) or dates.is_moment(cell) for cell in column[:5])
 
 
 def _column_clock(
@@ -110,10 +112,12 @@ def _column_clock(
     stated_rate: float = 0.0,
 ) -> Clock:
     name = head.table.names[index]
-    if any(map(cells.is_moment, head.column(index)[:5])):
+    if any(map(dates.is_moment, head.column(index)[:5])):
         return _date_clock(head, index, options)
     if (fraction := _nanoseconds_of(head.table, index)) is not None:
         return _split_clock(head, index, fraction)
+    if not options.time_unit:
+        head.table.refuse_garbled_unit(index)
     unit, reason = options.time_unit or name.unit("time"), ""
     if unit is None and _LONG_UNITS.fullmatch(name.bracketed):
         raise InputError(
@@ -172,9 +176,7 @@ def _numeric_times(rows: Rows, index: int, tick_ns: int) -> Times:
     if index in rows.table.scales or (np.abs(scaled[usable]) < 1e15).all():  # a float64 loses nothing more
         stamps = np.rint(np.where(usable, scaled, 0.0)).astype(np.int64)
     else:
-        texts = rows.select(usable).convert(
-            index, lambda cell: cells.plain_number(cell, rows.table.decimal_mark)
-        )
+        texts = cells.plain_numbers(rows.cells[usable, index], rows.table.decimal_mark)
         stamps = np.zeros(len(values), np.int64)
         stamps[usable] = [round(decimal.Decimal(text) * tick_ns) for text in texts]
     return (values if tick_ns == TIME_UNITS["s"] else _seconds(stamps, usable)), stamps
@@ -205,34 +207,31 @@ def _split_clock(head: Rows, index: int, fraction: int) -> Clock:
 
 def _date_clock(head: Rows, index: int, options: ReadOptions) -> Clock:
     name, column = head.table.names[index].text, head.column(index)
-    dated = any(map(cells.has_date, column))
-    order = next(filter(None, map(cells.date_order, column)), None)
-    order = order if order == "ymd" else options.date_order or order
-    if dated and order is None:
+    formats = dates.date_formats(column, options.date_order)
+    if len(formats) > 1:
         raise InputError(
             f"{head.table.path}, line {head.lines[0]}: {column[0]!r} could begin with the day or the month; "
             "give --date-order dmy or --date-order mdy"
         )
+    form = formats[0] if formats else None
+    parse = functools.partial(dates.nanoseconds, date_format=form)
 
     def start() -> Timer:
-        last = None
-
-        def parse(cell: str) -> int:
-            nonlocal last
-            stamp = cells.moment_ns(cell, order or "ymd")
-            if not dated and last is not None:  # a time of day starts again at midnight
-                stamp += round((last - stamp) / _DAY_NS) * _DAY_NS
-            last = stamp
-            return stamp
+        last = np.zeros(0, np.int64)
 
         def times(rows: Rows) -> Times:
-            usable, stamps = rows.filled([index]), np.zeros(len(rows.cells), np.int64)
-            stamps[usable] = rows.select(usable).convert(index, parse)
+            nonlocal last
+            usable, stamps = rows.filled([index]), np.zeros(len(rows), np.int64)
+            if usable.any():
+                parsed = rows[usable].parsed(index, parse, lambda _: _NO_MOMENT)
+                if form is None:  # a time of day starts again at midnight
+                    parsed = np.unwrap(np.r_[last, parsed], period=_DAY_NS)[len(last) :]
+                stamps[usable], last = parsed, parsed[-1:]
             return _seconds(stamps, usable), stamps
 
         return times
 
-    return Clock(start, f"'{name}' as " + ("dates, UTC unless they name a zone" if dated else "times of day"))
+    return Clock(start, f"'{name}' as " + ("dates, UTC unless they name a zone" if form else "times of day"))
 
 
 def _counting_clock(head: Rows, rate: float) -> Clock:
@@ -248,7 +247,7 @@ def _counting_clock(head: Rows, rate: float) -> Clock:
 
         def times(rows: Rows) -> Times:
             nonlocal count, last
-            steps = np.ones(len(rows.cells))
+            steps = np.ones(len(rows))
             if counters and len(steps):
                 values = rows.numbers(counters[:1])[:, 0]
                 steps, last = np.diff(values, prepend=last), values[-1]

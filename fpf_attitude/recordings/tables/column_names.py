@@ -35,7 +35,7 @@ PENALTIES = {
     **dict.fromkeys(["uncalibrated", "uncal", "raw", "filtered"], 1),
     **dict.fromkeys(["linear", "lin", "user", "free", "high", "highg"], 2),
 }
-_FILLERS = _words("axis value values element field vector data sensor")
+_FILLERS = _words("axis value values element field vector data sensor 3 dof")
 _QUALIFIERS = _FILLERS.union(PENALTIES, ["calibrated", "cal"])
 _OTHER_WORDS = _words(
     "quaternion quat orientation attitude rotation motion velocity vel imu fine "

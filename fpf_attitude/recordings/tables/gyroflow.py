@@ -19,7 +19,7 @@ def apply_gyroflow_scales(table: Table) -> None:
     if not _FIRST_LINE.match(table.titles) and "gscale" not in stated:
         return
     names = [name.text.lower() for name in table.names]
-    places = _PLACES[: (table.width - 1) // 3 * 3 + 1]
+    places = _PLACES[: (len(names) - 1) // 3 * 3 + 1]
     if not set(places).issubset(names):  # Gyroflow goes by the places, so some loggers misspell the names
         names[: len(places)] = places
     table.rename([f"{name} ({_UNITS[name[0]]})" if name in places else name for name in names])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import itertools
 import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,17 +16,21 @@ from fpf_attitude.recordings.tables.table import Rows, Table
 
 _MOST_SENSORS = 32
 _NAMES_A_SENSOR = re.compile(
-    r"(sensor|imu|device|dev|node|unit|tracker|source|src)(id|index|idx|no|nr|num|number|name)?|id|mac"
-    r"|(mac|i2c)?addr(ess)?|serial(number)?|topic|.*headerframeid"
+    r"(sensor|imu|device|dev|node|unit|tracker|source|src)(id|index|idx|no|nr|num|number|name)?|id|mac|i"
+    r"|(mac|i2c)?addr(ess)?|instance|serial(number)?|topic|.*headerframeid"
 )
 _MORE_ALIKE = 5.0  # for one sensor this ratio is 1 in noise, and less in motion
 
 
-def pick_rows(table: Table, choice: str) -> None:
-    """Apply `--rows`: `COLUMN=VALUE`, or `K/N` for the Kth of every N rows."""
+def pick_rows(table: Table, choice: str, of_columns: Sequence[int] = ()) -> None:
+    """Apply `COLUMN=VALUE`, or `K/N` for the Kth of every N rows. Rows without `of_columns` are all kept."""
+    keeps = _matching(table, choice)
+    table.filters.append((lambda rows: keeps(rows) | ~rows.filled(of_columns)) if of_columns else keeps)
+
+
+def _matching(table: Table, choice: str) -> Callable[[Rows], np.ndarray]:
     if (turn := re.fullmatch(r"(\d{1,3})/(\d{1,3})", choice)) and 1 <= int(turn[1]) <= int(turn[2]):
-        table.keeps = lambda count, _: count % int(turn[2]) == int(turn[1]) - 1
-        return
+        return lambda rows: rows.numbering % int(turn[2]) == int(turn[1]) - 1
     name, equals, value = (part.strip() for part in choice.partition("="))
     if not equals:
         raise InputError(
@@ -37,17 +42,18 @@ def pick_rows(table: Table, choice: str) -> None:
         seen |= dict.fromkeys(map(_label, block.column(index)))
         if _label(value) in seen:
             # A row that names no sensor may hold something else, such as a fix.
-            table.keeps = lambda _, row: index >= len(row) or _label(row[index]) in (_label(value), "")
-            return
+            return lambda rows: np.isin(list(map(_label, rows.column(index))), [_label(value), ""])
     raise InputError(f"{table.path}: {name} is never {value!r}; --rows takes one of: {listed(list(seen))}")
 
 
-def refuse_several_sensors(channels: list[Channel]) -> None:
-    """`channels` are the IMU's in one table."""
+def sensors_in_turn(channels: list[Channel]) -> str | None:
+    """The choice of rows that picks the first sensor; None if there is only one. `channels` share a table."""
     table = channels[0].table
-    block = next(table.blocks(), Rows(table, [], []))
-    rows = block.select(block.filled(channels[0].indexes))
-    readings = [rows.numbers(channel.indexes) for channel in channels]
+    if not (block := next(table.blocks(), None)):
+        return None
+    rows = block[block.filled(channels[0].indexes)]
+    # An aid's reading may repeat or be coarse, so that only a column's name can show a second one.
+    readings = [rows.numbers(channel.indexes) for channel in channels if channel.quantity != "aid"]
     used = {index for channel in channels for index in channel.indexes}
     for index, name in enumerate(table.names):
         labels = [] if index in used or name.axis.isalpha() else rows.column(index)
@@ -56,20 +62,15 @@ def refuse_several_sensors(channels: list[Channel]) -> None:
             continue
         turns = sum(first != second for first, second in itertools.pairwise(labels))
         is_named = _NAMES_A_SENSOR.fullmatch(re.sub(r"[\W_]", "", name.text.lower()))
+        if any(re.search(r"^-?\d+[.,]\d+$", _label(label)) for label in counts):  # I may be a current
+            is_named = None
         alternates = turns >= len(counts) if is_named else turns > len(labels) / 5
         if alternates and (is_named or _stand_apart(readings, np.array(labels))):
-            values = list(dict.fromkeys(map(_label, counts)))
-            raise InputError(
-                f"{table.path}: column '{name.text}' shows rows of several sensors ({listed(values)}), which "
-                f"cannot be fused as one\nPick one, as with --rows '{name.text}={values[0]}'; "
-                "or give --rows all"
-            )
-    for count in range(2, min(9, len(rows.cells) // 10)):
-        if _stand_apart(readings, np.arange(len(rows.cells)) % count):
-            raise InputError(
-                f"{table.path}: the rows seem to come from {count} sensors in turn, which cannot be fused as "
-                f"one\nPick one, as with --rows 1/{count}; or give --rows all"
-            )
+            return f"{name.text}={_label(labels[0])}"
+    for count in range(2, min(9, len(rows) // 10)):
+        if _stand_apart(readings, np.arange(len(rows)) % count):
+            return f"1/{count}"
+    return None
 
 
 def _stand_apart(readings: list[np.ndarray], labels: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -10,23 +10,16 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.choosing import listed, named_as_truth, preferred_imu, preferred_mag, same_topic
 from fpf_attitude.recordings.recording import ReadOptions
 from fpf_attitude.recordings.tables.channels import Channel, channels_named, find_channels
-from fpf_attitude.recordings.tables.column_names import sensor_named, split_words
-from fpf_attitude.recordings.tables.echo import is_echoed_yaml
-from fpf_attitude.recordings.tables.formats import open_table
-from fpf_attitude.recordings.tables.interleaving import pick_rows, refuse_several_sensors
-from fpf_attitude.recordings.tables.table import Table
-from fpf_attitude.recordings.tables.text_encoding import detect_encoding
-from fpf_attitude.recordings.writers.estimate_text import CSV_COLUMNS
+from fpf_attitude.recordings.tables.formats import open_tables
+from fpf_attitude.recordings.tables.interleaving import pick_rows, sensors_in_turn
 
-MOST_FILES = 100
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".gcsv", ".yaml", ".yml")
 _SENSOR_NAMES = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer"}
 
 
 class TableLayout:
     def __init__(self, path: Path, options: ReadOptions, note: Callable[[str], None]) -> None:
         self._path, self._options, self._note = path, options, note
-        self.tables = self._open_folder() if path.is_dir() else {"": open_table(path, options.encoding, note)}
+        self.tables, self.files = open_tables(path, options.encoding, note)
         self._found = [
             channel for file, table in self.tables.items() for channel in find_channels(table, file)
         ]
@@ -43,7 +36,13 @@ class TableLayout:
         )
         if options.rows is None:
             for table in dict.fromkeys([self.gyro.table, self.accel.table]):
-                refuse_several_sensors([each for each in (self.gyro, self.accel) if each.table is table])
+                if choice := sensors_in_turn(
+                    [each for each in (self.gyro, self.accel) if each.table is table]
+                ):
+                    raise InputError(
+                        f"{table.path}: holds rows of several sensors, which cannot be fused as one\n"
+                        f"Pick one, as with --rows {shlex.quote(choice)}; or give --rows all"
+                    )
         elif options.rows != "all":
             self._pick_rows(options.rows)
         self.mag = None
@@ -51,6 +50,8 @@ class TableLayout:
             self.mag = self._choose("mag", options.mag_topic, lambda topics: preferred_mag(topics, own_topic))
             if self.mag is None:
                 self._note_partial_field()
+            else:
+                self.follow_one_sensor(self.mag)
         gravities = self.of("gravity")
         self.gravity = gravities[0] if len(gravities) == 1 and not options.accel_columns else None
 
@@ -58,6 +59,14 @@ class TableLayout:
         if choice:
             return channels_named(choice, "--reference", "quaternion", self.tables, self._found)
         return best_quaternions(self._found)
+
+    def follow_one_sensor(self, channel: Channel) -> None:
+        """Of several compasses or receivers in one table the first is read, as in a bag."""
+        if self._options.rows == "all" or not (choice := sensors_in_turn([channel])):
+            return
+        if channel.table is not self.gyro.table or "=" in choice:
+            pick_rows(channel.table, choice, channel.indexes)
+            self._note(f"'{channel.label}' comes from several sensors; only the rows {choice} are read")
 
     def _pick_rows(self, choice: str) -> None:
         """In the IMU's tables, and in any other that has the column."""
@@ -103,7 +112,16 @@ class TableLayout:
                 f"{self._path}: several sets of columns could be the {_SENSOR_NAMES[sensor]}; "
                 f"pick one with {flag}: {_choices(channels)}"
             )
+        if not best_channels:
+            self._refuse_garbled_units()
         return best_channels[0] if best_channels else None
+
+    def _refuse_garbled_units(self) -> None:
+        """A sensor that seems to be missing may be one that only its unit would have shown."""
+        for table in self.tables.values():
+            for index, name in enumerate(table.names):
+                if name.axis and len(name.bracketed) > 1:  # a lone sign is an angle's
+                    table.refuse_garbled_unit(index)
 
     def _required(self, sensor: str, topic: str | None, prefer: Callable[[list[str]], list[str]]) -> Channel:
         if channel := self._choose(sensor, topic, prefer):
@@ -111,11 +129,12 @@ class TableLayout:
         missing = (
             f"{self._path}: no x, y and z columns of a{'n' * (sensor == 'accel')} {_SENSOR_NAMES[sensor]}"
         )
-        if self._path.is_dir():
+        if "" not in self.tables:
             raise InputError(
                 f"{missing} in {listed(list(self.tables))}; name them with --{sensor}-columns FILE:X,Y,Z"
             )
         table = self.tables[""]
+        table.refuse_several_tables()
         if not table.has_header:
             raise InputError(
                 f"{self._path}: has no header line; add one, such as t,gx,gy,gz,ax,ay,az,\n"
@@ -125,35 +144,6 @@ class TableLayout:
             f"{missing}; name them with --{sensor}-columns X,Y,Z, or give the folder if each sensor has a "
             f"file\n{table.list_columns()}"
         )
-
-    def _is_echo(self, path: Path) -> bool:
-        return is_echoed_yaml(path, detect_encoding(path, self._options.encoding, lambda _: None))
-
-    def _open_folder(self) -> dict[str, Table]:
-        everything = itertools.chain.from_iterable(map(self._path.glob, ("*", "*/*", "*/*/*")))
-        files = (file for file in everything if file.suffix.lower() in _SUFFIXES and file.is_file())
-        names = [file.relative_to(self._path).as_posix() for file in itertools.islice(files, MOST_FILES + 1)]
-        if len(names) > MOST_FILES:
-            raise InputError(
-                f"{self._path}: holds over {MOST_FILES} tables; name the folder of one recording"
-            )
-        tables = {}
-        for name in sorted(name for name in names if "/." not in f"/{name}"):
-            try:
-                if name.lower().endswith((".yaml", ".yml")) and not self._is_echo(self._path / name):
-                    continue
-                table = open_table(self._path / name, self._options.encoding, self._note)
-            except InputError as error:  # notes, licences and metadata lie beside the readings
-                if sensor_named(split_words(name)):
-                    self._note(f"left out: {error}")
-                continue
-            if tuple(column.text for column in table.names) != CSV_COLUMNS:  # an earlier replay is no input
-                tables[name] = table
-        if not tables:
-            raise InputError(
-                f"{self._path}: holds no bag files and no tables of readings; name one recording"
-            )
-        return tables
 
 
 def best_quaternions(channels: Sequence[Channel]) -> list[Channel]:

@@ -34,7 +34,7 @@ def read_attitudes(sources: Iterable[Source | None], note: Callable[[str], None]
 def _position(channel: Channel) -> np.ndarray | None:
     if not channel.position:
         return None
-    blocks = (block.select(block.filled(channel.indexes)) for block in channel.table.blocks())
+    blocks = (block[block.filled(channel.indexes)] for block in channel.table.blocks())
     return np.vstack([rows.numbers(channel.position) for rows in blocks])
 
 

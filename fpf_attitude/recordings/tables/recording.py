@@ -24,12 +24,14 @@ class TableRecording(Recording):
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path, options)
         self._layout = layout = TableLayout(path, options, self.warn)
-        self.files = [table.path for table in layout.tables.values()]
+        self.files = layout.files
         self._time_units: dict[str, str] = {}
         self._gyro = self._required(layout.gyro, options.gyro_unit)
         self._accel = self._required(layout.accel, options.accel_unit)
-        for index in layout.gyro.table.columns_called("header.frame_id"):
-            self.frame_id = self._gyro.head.column(index)[0].strip()
+        for index, name in enumerate(layout.gyro.table.names):  # the last is that of a nested message
+            prefix = name.text.removesuffix("header.frame_id")
+            if prefix != name.text and layout.gyro.names[0].text.startswith(prefix):
+                self.frame_id = self._gyro.head.column(index)[0].strip()
         self._mag = self._source(layout.mag) if layout.mag else None
         self.has_field = self._mag is not None
         sources = {"gyro": self._gyro, "accel": self._accel, "field": self._mag}
@@ -52,6 +54,8 @@ class TableRecording(Recording):
         self._aid_columns: dict[tuple[Aid, str], AidColumns] = {}
         self._choose_aids()
         chosen = [self._aid_columns[key] for key in self.aid_sources.items()]
+        for columns in chosen:
+            layout.follow_one_sensor(columns.channel)
         self._aids = [(columns, self._required(columns.channel, None)) for columns in chosen]
         if Aid.HEADING in self.aid_sources:
             self.note("the heading is taken as a yaw in ENU: anticlockwise from east, in rad unless named")
@@ -93,8 +97,8 @@ class TableRecording(Recording):
         )
         matched = False
         for block in gyro.channel.table.blocks():
-            rows = block.select(block.filled(columns))
-            rates = Series(np.array(rows.lines, int), *timer(rows), gyro.values(rows))
+            rows = block[block.filled(columns)]
+            rates = Series(rows.lines, *timer(rows), gyro.values(rows))
             accel = np.sum([at_rows(rows, rates) for at_rows in accelerations], axis=0)
             matched |= not np.isnan(accel).all()
             mag, mag_before = fields(block, rates)
@@ -132,10 +136,10 @@ class TableRecording(Recording):
         def by_row(block: Rows, rates: Series) -> tuple[Series, np.ndarray]:
             values = source.values(block)
             given = ~np.isnan(values).all(axis=1)
-            lines = np.array(block.lines)[given]
+            lines = block.lines[given]
             before = np.searchsorted(rates.lines, lines)
             if source.clock.description == self._gyro.clock.description and np.isin(lines, rates.lines).all():
                 return Series(lines, rates.t[before], rates.stamps_ns[before], values[given]), before
-            return Series(lines, *timer(block.select(given)), values[given]), before
+            return Series(lines, *timer(block[given]), values[given]), before
 
         return by_row

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,8 +29,8 @@ class Source:
     def blocks(self) -> Iterator[Series]:
         timer = self.clock.start()
         for block in self.channel.table.blocks():
-            rows = block.select(block.filled(self.channel.indexes))
-            yield Series(np.array(rows.lines, int), *timer(rows), self.values(rows))
+            rows = block[block.filled(self.channel.indexes)]
+            yield Series(rows.lines, *timer(rows), self.values(rows))
 
     def shares_rows_with(self, other: Source) -> bool:
         shared = len(set(self.head.lines) & set(other.head.lines))
@@ -50,9 +49,8 @@ class Source:
 def first_rows(channel: Channel) -> Rows | None:
     """The first rows that hold the channel; None if its columns are empty all the way down."""
     for block in channel.table.blocks():
-        rows = block.select(block.filled(channel.indexes))
-        if rows.cells:
-            return rows.select(itertools.repeat(True, HEAD_LINES))
+        if rows := block[block.filled(channel.indexes)]:
+            return rows[np.arange(min(len(rows), HEAD_LINES))]
     return None
 
 
