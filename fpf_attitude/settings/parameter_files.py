@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAMLError
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings import ros_yaml
@@ -22,7 +22,7 @@ from fpf_attitude.settings.ros_yaml import Document, Entry, Section
 _log = logging.getLogger("fpf_attitude")
 # Best first. The last is the name that imu_filter_madgwick's launch file gives it.
 _OUR_NAMES = ("fpf_attitude", "imu_filter_madgwick", "imu_filter")
-_OWN_FORMAT = re.compile(rb"#.*fpf-attitude.*format_version: (\d+)")  # in a comment, which ROS allows
+_OWN_FORMAT = re.compile(r"#.*fpf-attitude.*format_version: (\d+)")  # in a comment, which ROS allows
 _OPTIONS = options_of(Settings) | options_of(NodeSettings)
 
 
@@ -77,7 +77,7 @@ def read_own_parameters(path: Path) -> dict[str, Any]:
     """Quietly, the settings in our own sections of a file that is about to be added to; it may not exist."""
     values: dict[str, Any] = {}
     with contextlib.suppress(InputError, OSError):  # whoever writes it says what is wrong
-        for section in own_sections(open_document(path.read_bytes(), path).sections, path, guess=False):
+        for section in own_sections(_read_document(path).sections, path, guess=False):
             values |= {
                 each.name: _entry_value(each, path, []) for each in section.entries if each.name in _OPTIONS
             }
@@ -87,15 +87,19 @@ def read_own_parameters(path: Path) -> dict[str, Any]:
 def nodes_in_file(path: Path) -> list[str]:
     """The names and patterns that head the file's sections; none if it cannot be read."""
     try:
-        return [section.node for section in ros_yaml.parse(path.read_bytes(), path).sections]
+        return [section.node for section in ros_yaml.parse(ros_yaml.read_text(path)[0], path).sections]
     except InputError:
         return []
 
 
-def open_document(content: bytes, path: Path) -> Document:
-    if (stated := _OWN_FORMAT.match(content)) and stated[1] != b"1":
+def open_document(text: str, path: Path) -> Document:
+    if (stated := _OWN_FORMAT.match(text)) and stated[1] != "1":
         raise InputError(f"{path}: comes from a newer fpf-attitude; upgrade, or run calibrate again")
-    return ros_yaml.parse(content, path)
+    return ros_yaml.parse(text, path)
+
+
+def _read_document(path: Path) -> Document:
+    return open_document(ros_yaml.read_text(path)[0], path)
 
 
 def own_sections(sections: Sequence[Section], path: Path, guess: bool = True) -> list[Section]:
@@ -108,10 +112,11 @@ def own_sections(sections: Sequence[Section], path: Path, guess: bool = True) ->
         names = ", ".join(dict.fromkeys(section.node for section in ours))
         raise InputError(f"{path}: has parameters for {names}; keep just one, named fpf_attitude")
     # With no full name to go by, the namespace is not known, and any of the patterns may be meant.
+    candidates = set(ours + wildcards)
     return [
         section
         for section in sections
-        if section in ours + wildcards and (not nodes or reaches(section.node, nodes[0]))
+        if section in candidates and (not nodes or reaches(section.node, nodes[0]))
     ]
 
 
@@ -124,7 +129,7 @@ def reaches(pattern: str, full_name: str) -> bool:
 
 def _read_own_sections(path: Path) -> dict[str, dict[str, Any]]:
     """By heading, in the order of first appearance."""
-    document = open_document(path.read_bytes(), path)
+    document = _read_document(path)
     if not document.sections:
         raise InputError(f"{path}: no parameters; put them under 'fpf_attitude:' and then 'ros__parameters:'")
     ours, refusals = own_sections(document.sections, path), list(document.refusals)
@@ -165,9 +170,10 @@ def _parse_assignment(assignment: str) -> tuple[str, Any]:
     if not separator:
         raise InputError(f"-p takes name:=value, such as use_mag:=false, not {assignment!r}")
     value: Any = text
-    if text.startswith(("[", "'", '"')):
-        with contextlib.suppress(yaml.YAMLError):
-            value = yaml.load(text, yaml.BaseLoader)
+    is_text = name in _OPTIONS and _OPTIONS[name].kind is str  # a frame's name may begin with a bracket
+    if text.startswith(("'", '"')) or (text.startswith("[") and not is_text):
+        with contextlib.suppress(YAMLError, ValueError):
+            value = next(map(ros_yaml.as_text, ros_yaml.compose(text)[0]), "")
     return name, _convert(name, value)
 
 

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import dataclasses
+import json
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.composer import Composer
+from ruamel.yaml.events import AliasEvent
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from fpf_attitude.errors import InputError
 
 PARAMETERS_KEY = "ros__parameters"
+LARGEST_FILE = 1_000_000  # bytes; Nav2's parameters take 15,000
+MOST_VALUES = 20_000
+_LONGEST_NAME = 500  # of nested keys together, which so bounds their depth
 _TRUE, _FALSE = ("y", "yes", "true", "on"), ("n", "no", "false", "off")
 BOOLEANS = {
     spelling: word in _TRUE for word in _TRUE + _FALSE for spelling in (word, word.capitalize(), word.upper())
@@ -25,18 +32,19 @@ _INTEGERS = {16: r"[+-]?0[xX][0-9a-fA-F]+", 8: r"[+-]?0[0-7]*", 10: r"[+-]?[1-9]
 @dataclasses.dataclass(frozen=True)
 class Entry:
     name: str  # with dots where it is nested
-    key: yaml.Node
-    value: yaml.Node
+    key: Node
+    value: Node
 
     @property
     def line(self) -> int:
         return self.key.start_mark.line + 1
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Section:
     heading: str  # as it is written, which is how rcl tells sections apart
-    body: yaml.Node
+    parent: Node  # the mapping that holds `body`
+    body: Node
     entries: list[Entry]
 
     @property
@@ -47,42 +55,88 @@ class Section:
 @dataclasses.dataclass(frozen=True)
 class Document:
     text: str
-    roots: list[yaml.Node]
+    roots: list[Node]
     sections: list[Section]
     refusals: list[str]  # what has a plain meaning, but stops a node from starting
 
 
-def encoding_of(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    return "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
+class _BoundedComposer(Composer):
+    """Counts an alias as all that it stands for, as a few nested ones can stand for billions of values."""
+
+    def __init__(self, loader: Any = None) -> None:
+        super().__init__(loader)
+        self.warn_double_anchors = False
+        self.alias_lines: list[int] = []
+        self._count = 0.0
+        self._sizes: dict[int, float] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event, before = self.parser.peek_event(), self._count
+        node = super().compose_node(parent, index)
+        if isinstance(event, AliasEvent):
+            self.alias_lines.append(event.start_mark.line + 1)
+            self._count += self._sizes.get(id(node), math.inf)  # it has no size yet if it holds itself
+        else:
+            self._count += 1 + (len(node.value) // 100 if isinstance(node, ScalarNode) else 0)
+            self._sizes[id(node)] = self._count - before
+        if self._count > MOST_VALUES:
+            raise InputError(f"holds over {MOST_VALUES:,} values, counting all that its aliases stand for")
+        return node
 
 
-def parse(content: bytes, path: Path) -> Document:
+def compose(text: str) -> tuple[list[Node], list[int]]:
+    """Its documents with their comments, and the lines of any aliases. Raises YAMLError or InputError."""
+    reader = YAML(pure=True)
+    reader.Composer = _BoundedComposer
+    composer = reader.composer
     try:
-        text = content.decode(encoding_of(content))
-        roots = [root for root in yaml.compose_all(text, yaml.BaseLoader) if root.value != ""]
-        aliases = [event for event in yaml.parse(text) if isinstance(event, yaml.AliasEvent)]
-        sections = [section for root in roots for section in _sections(root, [], path)]
-    except (yaml.YAMLError, RecursionError, UnicodeError) as error:
+        return [root for root in reader.compose_all(text) if root.value != ""], composer.alias_lines
+    except RecursionError:
+        raise InputError("is nested too deeply") from None
+
+
+def read_text(path: Path) -> tuple[str, str]:
+    """The file's text and its encoding."""
+    with path.open("rb") as file:
+        content = file.read(LARGEST_FILE + 1)
+    if len(content) > LARGEST_FILE:
+        raise InputError(f"{path}: is over {LARGEST_FILE // 10**6} MB, which no parameter file is")
+    encoding = json.detect_encoding(content)
+    try:
+        return content.decode(encoding), encoding
+    except UnicodeError as error:
+        raise InputError(f"{path}: is not UTF-8 text ({error}); save it as that") from None
+
+
+def parse(text: str, path: Path) -> Document:
+    text = re.sub(r"\r\n?", "\n", text)
+    try:
+        roots, alias_lines = compose(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}; name a plain parameter file") from None
+    except (YAMLError, ValueError, AssertionError) as error:  # the last two for a bad escape or %YAML line
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path
         problem = getattr(error, "problem", "unreadable text")
-        raise InputError(f"{place}: not valid YAML ({problem}); correct it, and save it as UTF-8") from None
-    refusals = [f"line {event.start_mark.line + 1}: it takes no YAML aliases" for event in aliases]  # type: ignore[union-attr]
+        raise InputError(f"{place}: not valid YAML ({problem}); correct it") from None
+    sections = [section for root in roots for section in _sections(root, [], path)]
+    refusals = [f"line {line}: it takes no YAML aliases" for line in alias_lines]
     return Document(text, roots, sections, [*refusals, *_refusals(sections)])
 
 
-def as_text(value: yaml.Node) -> Any:
-    return [as_text(item) for item in value.value] if isinstance(value, yaml.SequenceNode) else value.value
+def as_text(value: Node) -> Any:
+    """A text or a list of texts. No parameter is nested further."""
+    if isinstance(value, SequenceNode):
+        return [item.value if isinstance(item, ScalarNode) else "[...]" for item in value.value]
+    return value.value if isinstance(value, ScalarNode) else "{...}"
 
 
-def as_rcl_value(value: yaml.Node) -> Any:
+def as_rcl_value(value: Node) -> Any:
     """Typed by its look: 1e-3 is a number, 010 is eight, and `on` is true."""
-    if isinstance(value, yaml.SequenceNode):
-        return [as_rcl_value(item) for item in value.value]
-    text = value.value
-    if not isinstance(value, yaml.ScalarNode) or value.style in ("'", '"'):
+    if isinstance(value, SequenceNode):
+        return [as_rcl_value(item) if isinstance(item, ScalarNode) else "[...]" for item in value.value]
+    text = as_text(value)
+    if not isinstance(value, ScalarNode) or value.style in ("'", '"'):
         return text
     if text in BOOLEANS:
         return BOOLEANS[text]
@@ -95,19 +149,19 @@ def as_rcl_value(value: yaml.Node) -> Any:
     return text
 
 
-def _sections(tree: yaml.Node, names: list[str], path: Path) -> Iterator[Section]:
-    if not isinstance(tree, yaml.MappingNode):
+def _sections(tree: Node, names: list[str], path: Path) -> Iterator[Section]:
+    if not isinstance(tree, MappingNode):
         raise InputError(
             f"{path}: no parameters; put them under 'fpf_attitude:' and then '{PARAMETERS_KEY}:'"
         )
     for key, branch in tree.value:
-        name, place = str(key.value), f"{path}, line {key.start_mark.line + 1}"
-        is_mapping = isinstance(branch, yaml.MappingNode)
+        name, place = str(as_text(key)), f"{path}, line {key.start_mark.line + 1}"
+        is_mapping = isinstance(branch, MappingNode)
         if name.startswith(PARAMETERS_KEY) and (is_mapping or branch.value == ""):
             if not names:
                 raise InputError(f"{place}: '{name}' needs a node above it; indent it under 'fpf_attitude:'")
-            yield Section("/".join(names), branch, list(_entries(branch, "")) if is_mapping else [])
-        elif is_mapping:
+            yield Section("/".join(names), tree, branch, list(_entries(branch, "")) if is_mapping else [])
+        elif is_mapping and len("/".join([*names, name])) < _LONGEST_NAME:
             yield from _sections(branch, [*names, name], path)
         else:
             raise InputError(
@@ -116,23 +170,22 @@ def _sections(tree: yaml.Node, names: list[str], path: Path) -> Iterator[Section
             )
 
 
-def _entries(mapping: yaml.Node, prefix: str) -> Iterator[Entry]:
+def _entries(mapping: Node, prefix: str) -> Iterator[Entry]:
     for key, value in mapping.value:
-        if isinstance(value, yaml.MappingNode):
-            yield from _entries(value, f"{prefix}{key.value}.")
+        name = f"{prefix}{as_text(key)}"
+        if isinstance(value, MappingNode) and len(name) < _LONGEST_NAME:
+            yield from _entries(value, f"{name}.")
         else:
-            yield Entry(f"{prefix}{key.value}", key, value)
+            yield Entry(name, key, value)
 
 
 def _refusals(sections: list[Section]) -> Iterator[str]:
     for section in sections:
-        if isinstance(section.body, yaml.ScalarNode):
-            yield f"line {section.body.start_mark.line + 1}: the section is empty; remove it"
+        if isinstance(section.body, ScalarNode):
+            yield f"line {section.parent.start_mark.line + 1}: the section is empty; remove it"
         for entry in section.entries:
             value = entry.value
-            if isinstance(value, yaml.ScalarNode) and not value.value and not value.style:
+            if isinstance(value, ScalarNode) and not value.value and not value.style:
                 yield f'line {entry.line}: {entry.name} has no value; write "" for empty text'
-            elif (
-                isinstance(value, yaml.SequenceNode) and len({type(as_rcl_value(x)) for x in value.value}) > 1
-            ):
+            elif isinstance(value, SequenceNode) and len(set(map(type, as_rcl_value(value)))) > 1:
                 yield f"line {entry.line}: the items of {entry.name} differ in type; write 0.0 for 0"

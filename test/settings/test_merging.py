@@ -21,6 +21,10 @@ FILES = {
     "flow": "/**:\n  ros__parameters: {seed: 3, mag_bias_x: 0.0}\n",
     "json": '{"/**": {"ros__parameters": {"seed": 3}}}',
     "windows": "\ufeff# µT\r\n/**:\r\n  ros__parameters:\r\n    seed: 3\r\n",
+    "matrix": "# top\n---\nekf:\n  ros__parameters:\n    q: [1.0, 0.0,  # x\n        0.0, 1.0]  # y\n"
+    "/**:\n  ros__parameters:\n    seed: 3\n",
+    "repeated": "/**:\n    ros__parameters:\n        seed: 1 # a\n"
+    "/**:\n    ros__parameters:\n        seed: 3\n",
     "renamed node": "my_filter:\n  ros__parameters:\n    seed: 3\n",
 }
 
@@ -64,6 +68,23 @@ def test_a_file_that_does_not_load_is_never_lost(tmp_path, text):
     assert "learnt anew" in load_calibration(path, read_origin(path), {}).warning
     save_parameters(path, VALUES, replace_damaged=True)
     assert (read_parameter_file(path), (tmp_path / "p.yaml.damaged").read_text()) == (VALUES, text)
+
+
+@pytest.mark.parametrize("frame", ["", "0", "on", "a: #b", "[x]", 'it\'s "µ" 😀', "a\\b\x85\u2028\x7f\nc"])
+def test_a_frames_name_may_hold_any_text(tmp_path, frame):
+    save_parameters(path := tmp_path / "p.yaml", {"base_frame": frame})
+    save_parameters(path, VALUES)
+    assert yaml.safe_load(path.read_bytes())["/**"]["ros__parameters"]["base_frame"] == frame
+    assert read_parameter_file(path)["base_frame"] == frame
+
+
+def test_new_values_go_ahead_of_the_next_sections_comment(tmp_path):
+    ours, other = (
+        "/**:\n  ros__parameters:\n    seed: 3  # lucky\n",
+        "\n# EKF\nekf:\n  ros__parameters:\n    a: 1\n",
+    )
+    save_parameters(path := saved(tmp_path / "p.yaml", ours + other), {"use_mag": False})
+    assert path.read_text() == f"{ours}    use_mag: false\n{other}"
 
 
 def test_a_saved_calibration_replaces_a_given_one_but_no_other_setting(tmp_path):

@@ -65,10 +65,15 @@ def test_a_madgwick_file_is_used_and_its_strays_are_reported(tmp_path, caplog):
         ("# Written by fpf-attitude calibrate. format_version: 2\n" + section("/**"), "newer"),
         ("seed: 1", "ros__parameters"),
         ("a:\n\tb: 1", "line 2: not valid YAML"),
-        ("&a {b: *a}", "not valid YAML"),
+        ("&a {b: *a}", "over 20,000 values"),
+        (section("/**", "seed: &a [*a]"), "over 20,000 values"),
+        (section("/**", "a0: &a0 x", *(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]" for n in range(40))), "aliases"),
+        (section("/**", "seed: " + "[" * 2000), "nested too deeply"),
+        ("#" * 1_000_001, "over 1 MB"),
         (section("a", "seed: 1") + section("b", "seed: 2"), "has parameters for /a, /b"),
         (section("/**", "seed: many"), "seed must be a whole number"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_a_bad_file_is_named_with_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=f"p.yaml.*{message}"):

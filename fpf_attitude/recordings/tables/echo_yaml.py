@@ -9,10 +9,11 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-import yaml
+from ruamel.yaml import YAMLError
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.tables.text import Line, Text
+from fpf_attitude.settings.ros_yaml import compose
 
 _HEADER = re.compile(r"^\W? *header: *\n +(seq|stamp):|header: \{stamp:", re.MULTILINE)
 _QUOTED = r"""'(?:[^']|'')*'|"(?:[^"\\]|\\.)*\""""
@@ -115,6 +116,6 @@ def _scalar(text: str) -> str:
 
 @functools.lru_cache(maxsize=64)
 def _unquoted(text: str) -> str:
-    with contextlib.suppress(yaml.YAMLError):
-        text = str(yaml.load(text, yaml.BaseLoader))
+    with contextlib.suppress(YAMLError, ValueError):
+        text = "".join(root.value for root in compose(text)[0] if isinstance(root.value, str))
     return " ".join(text.splitlines())

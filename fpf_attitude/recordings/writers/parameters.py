@@ -25,15 +25,14 @@ def save_parameters(
     A file that does not load is refused; or with `replace_damaged` is copied to NAME.damaged and begun anew.
     """
     with atomic_output(path, inputs) as draft:
-        content = path.read_bytes() if path.exists() else b""
         try:
-            draft.write_bytes(merge_parameters(content, values, path, note))
+            draft.write_bytes(merge_parameters(path, values, note))
             if replace_damaged:
                 read_parameter_file(draft)
         except InputError:
             if not replace_damaged:
                 raise
-            draft.write_bytes(merge_parameters(b"", values, path, note))
+            draft.write_bytes(merge_parameters(path, values, note, afresh=True))
             read_parameter_file(draft)
             keep_copy(path, "damaged")
 
