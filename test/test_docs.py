@@ -69,10 +69,13 @@ def test_the_sun_sensor_example_finds_the_attitude(tmp_path, monkeypatch, capsys
     assert (tmp_path / "sun_sensor.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_example_of_a_problem_of_one_s_own_runs():
+def test_the_examples_of_a_problem_of_one_s_own_run():
     names = {}
-    exec(re.search(r"```python\n(.*?)```", read(ROOT / "docs" / "attitude_filter.md"), re.DOTALL)[1], names)
+    for example in re.findall(r"```python\n(.*?)```", read(ROOT / "docs" / "attitude_filter.md"), re.DOTALL):
+        exec(example, names)
     assert abs(names["belief"].quat_wxyz[0]) > 0.95
+    faces_east = abs(names["two_peaks"].particles_wxyz[:, 0]) > 0.9
+    assert faces_east.mean() == 0.5
 
 
 def test_the_python_example_runs():
