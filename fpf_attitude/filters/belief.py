@@ -97,7 +97,7 @@ class Guard(Struct):
 
 
 class Shrinkage(Struct):
-    """Three parameters that are probably near `values`, and are applied so until the evidence says not."""
+    """A prior that holds three parameters near `values`, until the evidence shows that they differ."""
 
     first: int
     values: Array = zeros(3)
@@ -114,7 +114,7 @@ class Parameters(Struct):
     step: Array = _room("parameters")  # their best estimate, less the values applied
     shrinkage: Shrinkage
     offered: Array = _room("parameters")  # adds up by how much observations would narrow each variance
-    least_offer: Array = _room("parameters")  # below which a parameter is held
+    least_offer: Array = _room("parameters")  # a parameter is held fixed while its `offered` is below this
 
 
 class Ring(Struct):

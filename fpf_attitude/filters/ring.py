@@ -48,7 +48,7 @@ def end(belief: Belief, found: bool) -> None:
         spread[row] = cosine * per_sine - sine * per_cosine
         if not found:
             belief.deferred[row, row] += 0.5 * (per_cosine**2 + per_sine**2)
-    if found:  # the offset moves the other way, so that their sum stays
+    if found:  # the field's offset moves against the heading, so that their sum is unchanged
         for row, sign in ((HEADING, 1.0), (belief.guard.offset, -1.0)):
             spread[row] += sign
             belief.states[row] += sign * ring.angle

@@ -31,7 +31,7 @@ KNOWN_HEADING = math.radians(15.0) ** 2  # the variance below which a heading co
 
 class Map(Struct):
     origin: Array = zeros(3) + math.nan
-    borne_out_for: float  # s of fixes that have agreed with it; infinite for a datum
+    borne_out_for: float  # s of fixes that have agreed with the origin; infinite for a datum
     is_known: bool
     has_height: bool  # some fix has had one
     has_north: bool  # it has been known, so the frame has a direction
@@ -103,7 +103,10 @@ def take_fix(
 
 @kernel
 def _delay(belief: Belief) -> tuple[float, float]:
-    """And its variance. It hardly shows at a steady speed, so stamps are believed until they prove late."""
+    """The fixes' delay to apply, and its variance.
+
+    A delay hardly shows at a steady speed, so none is applied until the learnt one is beyond 3σ.
+    """
     learnt = belief.parameters.values[GNSS_DELAY]
     variance = abs(belief.parameters.covariance[GNSS_DELAY, GNSS_DELAY])
     applied = learnt * max(1.0 - (9.0 * variance / (learnt**2 + 1e-12)) ** 2, 0.0)
@@ -122,7 +125,7 @@ def _ahead_of_fix(model: ImuModel, delay: float, antenna: Vec, velocity: Vec) ->
 
 @kernel
 def _take_height(own: Map, level: Fix, place: Vec, ahead: Vec, stated: float, knows_climb: bool) -> None:
-    """Fixes that wander on the level do so in height too."""
+    """Update the height. Its σ is at least the fixes' horizontal wander, as they wander in height too."""
     if not own.has_height and own.borne_out_for < math.inf:
         own.origin[2] = place[2]
     own.has_height = True

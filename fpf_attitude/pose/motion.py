@@ -62,7 +62,7 @@ def after_cycle(motion: Motion, model: ImuModel, belief: Belief) -> None:
     if motion.by_wheels or model.conditions.by_gnss:
         motion.top_speed *= math.exp(-model.history.duration[0] / TOP_SPEED_MEMORY)
         motion.top_speed = max(motion.top_speed, vec3.norm(vec3.load(motion.twist)))
-    if belief.ring.is_open and motion.scale_variance > 0.0:  # the search for north bends the scale
+    if belief.ring.is_open and motion.scale_variance > 0.0:  # the scale is biased while north is sought
         return
     # Most wheels are nearly right as given, so only what has been learnt beyond doubt is applied.
     given, learnt = model.integrity.copies.given.values[WHEEL_SCALE], values[WHEEL_SCALE]
@@ -110,7 +110,7 @@ def _follow_wheels(motion: Motion, model: ImuModel, belief: Belief, felt: Vec) -
 
 @kernel
 def _follow_filter(motion: Motion, model: ImuModel, felt: Vec) -> None:
-    """A velocity within its own noise is none, unless it is measured on what may drift, as a boat does."""
+    """Use the filter's velocity. One within its noise counts as 0, unless a boat or drone may be drifting."""
     is_measured, rests = model.conditions.velocity_measured, model.rest.resting
     is_noise = vec3.dot(felt, felt) < 2.0 * motion.filter_variance
     if is_measured:

@@ -35,7 +35,7 @@ class Odom(Struct):
     bias_variance: float  # about the vertical
     with_bias: float  # the covariance of the two
     drift_variance: float  # from the bias, the noise and what the gyro has missed
-    least_variance: float  # the published heading's, from any time when that was dead reckoning too
+    least_variance: float  # the largest that the published heading has had while it had no north
     scale_error: float  # one σ of the gyro's scale, times the turns with their signs
 
 
@@ -44,7 +44,7 @@ def follow(odom: Odom, model: ImuModel, vehicle: Quat, dt: float, stands: bool) 
     """Take the `vehicle`'s attitude in the world, and return the turn since the sample before."""
     sensor = model.strapdown
     rate = so3.rotate(so3.load(sensor.level), vec3.load(sensor.rate))[2] + model.output.yaw_rate
-    # Before the bias is known, as just after the start, it is far likelier than a turn on the spot.
+    # While the robot stands, a rate that the unknown bias could explain is taken for bias, not a turn.
     if stands and rate**2 < 9.0 * odom.bias_variance and not model.yaw_rate.turns:
         rate = 0.0
     turn, last = (rate + odom.holding_rate) * dt, so3.load(odom.last)

@@ -48,7 +48,7 @@ class Stretch(NamedTuple):
 
 @kernel
 def grow(spread: Spread, stretch: Stretch) -> None:
-    # A heading that is far off also shortens the way, and none can miss by more than the way itself.
+    # A large heading error also shortens the progress along the track. Its effect is bounded, hence the cap.
     heading = min(stretch.heading_variance, 1.0)
     scale = stretch.scale_variance + heading**2
     spread.with_heading = _add(
@@ -68,7 +68,7 @@ def grow(spread: Spread, stretch: Stretch) -> None:
 
 @kernel
 def _add(spread: Spread, slope: complex, shared: complex, before: float, variance: float) -> complex:
-    """Returns the new C. What has been corrected of an error no longer goes with the position's."""
+    """Grow P for one cause of error, and return the new C. C shrinks if that error has been corrected."""
     if variance < before:
         shared *= variance / before
     spread.even += (slope * shared.conjugate()).real + 0.5 * variance * power(slope)

@@ -22,7 +22,7 @@ WANDER_MEMORY = 25.0  # s
 MOST_WANDER = 10.0  # m: more is a fault, which must be forgotten within two minutes
 SMOOTHING = 3.0  # s over which wandering fixes are averaged
 GATE = 5.0  # standard deviations
-LEAST_ERROR = 0.2  # m: no fix is an outlier for missing by five times this
+LEAST_ERROR = 0.2  # m added to the gate's σ, so that a miss under five times this is never an outlier
 PATIENCE = 10.0  # s for which fixes that agree only with one another are held off
 
 

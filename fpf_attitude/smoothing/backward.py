@@ -129,7 +129,7 @@ def _write_covariance(result: Smoothed, recursion: Recursion, record: Filtered) 
     for row in range(2):
         for col in range(2):
             covariance[row, col] += record.added[row, col]
-    # What was added because north was unknown goes, as far back as a later north has been carried.
+    # Drop the variance that was added for an unknown north, as far back as a later north can be carried.
     added = min(record.added[HEADING, HEADING], recursion.added_to_heading)
     if record.is_lost:
         recursion.added_to_heading = math.inf

@@ -24,8 +24,8 @@ from fpf_attitude.pose.map import Map
 from fpf_attitude.smoothing.records import Filtered
 
 SETTLING = 150  # cycles that the first run goes on recording once its heading is sure
-FORGOTTEN = 0.01  # a heading's own gain is below this only if the filter has taken it afresh
-TILT_CARRIED = 0.99  # in each cycle of an open ring: the rest is the filter's own
+FORGOTTEN = 0.01  # a smoother gain below this shows that the filter has reset the heading
+TILT_CARRIED = 0.99  # share of the tilt's correction that is carried back a cycle while north is unknown
 
 
 class Previous(Struct):
@@ -50,7 +50,7 @@ class Recorder(Struct):
     previous: Previous
     predicted: Array = identity_quat()  # the level frame's attitude before this cycle's update
     duration: float
-    # Room for the sums.
+    # Scratch space for `_write_gain`.
     product: Array = zeros(DIMENSION, DIMENSION)
     prior: Array = zeros(DIMENSION, DIMENSION)  # P⁻
     factor: Array = zeros(DIMENSION, DIMENSION)

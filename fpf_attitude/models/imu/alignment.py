@@ -83,7 +83,10 @@ def align(
 
 @kernel
 def _without_pull(force: Vec, pull: Vec) -> Vec:
-    """Only if that explains why the force is larger than gravity, as the body need not be moving forwards."""
+    """Subtract the centripetal `pull`, but only if it explains why the force is larger than gravity.
+
+    It was worked out for a body that moves forwards, which this one need not do.
+    """
     left = vec3.subtract(force, pull)
     explained = vec3.norm(force) - STANDARD_GRAVITY - abs(vec3.norm(left) - STANDARD_GRAVITY)
     return left if explained > HEAVIER else force

@@ -24,7 +24,7 @@ from fpf_attitude.models.imu.strapdown import Window
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 MEMORY = 10.0  # s, of the tipping and of the usual travel: several manoeuvres
-ERROR_MEMORY = 20.0  # s: longer, so that one error vouches for the next
+ERROR_MEMORY = 20.0  # s: longer, so that the next error is expected
 SIZE_TAILS, LENGTH_TAILS = 16.0, 4.0  # degrees of freedom; climbs and bumps make the length the wilder
 LEAST_TRAVEL = 0.01  # g: any body may be nudged by this much
 PASSING = 0.1  # share of a force to and fro that the smoothing lets through
@@ -36,7 +36,7 @@ USUAL_ERROR = 0.1  # rad: in wild motion a poor gyro errs more often, rather tha
 WIDEST = 0.2  # rad: the velocity must still respond linearly
 MOST_NOISE = 0.2  # √s: with more, the tilt would follow every shake
 MOST_ERRORS = 0.4  # rad²: so that even the worst are forgotten in two minutes
-ASIDE = 0.3  # of an error's square: gravity shows its direction only roughly, and not its part in the heading
+ASIDE = 0.3  # share of an error's square that is added on the other axes, as its direction is uncertain
 FADING = 5.0  # 1/s for each unit of evidence that the force is travel after all
 
 
@@ -150,7 +150,7 @@ def allow_for_error(trust: GyroTrust, belief: Belief, is_smoothed: bool) -> None
 
 @kernel
 def _add_tilt_noise(belief: Belief, axis: Vec, variance: float, age: float) -> None:
-    """A tilt that has been wrong for `age` has spoilt the velocity too. Not to know that overshoots."""
+    """A tilt that has been wrong for `age` s has spoilt the velocity too. Ignoring that would overcorrect."""
     gained, noise = vec3.scale(vec3.cross(axis, vec3.UP), STANDARD_GRAVITY * age), belief.motion.noise
     add_noise_along(belief, TILT, axis, variance)
     add_noise_along(belief, VELOCITY, gained, variance)

@@ -87,7 +87,7 @@ def predict_velocity(process: Process, strapdown: Strapdown, belief: Belief, mea
         vec3.set_column(motion.transition[VELOCITY:], BIAS + axis, effect)
         bias_effect = vec3.scale(vec3.load(window.axes[axis]), -window.accel_duration / window.duration)
         vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_BIAS + axis, bias_effect)
-        # Of gravity alone: the scale could explain away any real acceleration by shrinking it.
+        # The scale is fitted to gravity alone, or it would shrink to explain away real accelerations.
         scale_effect = vec3.scale(vec3.load(window.weighed[axis]), STANDARD_GRAVITY)
         vec3.set_column(motion.per_parameter[VELOCITY:], ACCEL_SCALE + axis, scale_effect)
     for col in range(GYRO_MATRIX, GYRO_MATRIX + 9):

@@ -1,8 +1,8 @@
 """A heading that is sent once, and stands until the body moves.
 
 AMCL sends its pose again only after 0.25 m or 0.2 rad, or when the user sets it. A late subscriber gets the
-last one, however old. So while the body stands, a heading that no other follows is the source's last word:
-it is taken even if it came before the tilt was known, has an old stamp, or is far from the estimate. A source
+last one, however old. So while the body stands, a heading that is not followed by another still holds.
+It is taken even if it came before the tilt was known, has an old stamp, or is far from the estimate. A source
 that goes on sending while the body stands is a stream, whose last reading counts no more than any other.
 """
 

@@ -1,4 +1,4 @@
-"""A reading that repeats exactly while the body moves is no reading.
+"""Detecting a stuck input: one whose reading repeats exactly while the body moves.
 
 Repeats alone prove nothing: a simulator gives them, and so does a coarse sensor at rest. So what the IMU has
 felt since the reading last changed is summed, and the input is stuck once that should have changed it.
@@ -75,7 +75,7 @@ def follow_direction(repeats: Repeats, turn: Vec, elapsed: float, rests: bool) -
 
 @kernel
 def feigned_velocity(tilt_variance: float, noise_density: float) -> float:
-    """What a wrong tilt and the accelerometer's noise, as from a running motor, can add up to."""
+    """The change of velocity that a wrong tilt and vibration can make the IMU show while it stands."""
     by_tilt = 2.0 * STANDARD_GRAVITY * math.sqrt(abs(tilt_variance)) * MEMORY
     return by_tilt + max(VELOCITY, 6.0 * noise_density * math.sqrt(0.5 * MEMORY))
 

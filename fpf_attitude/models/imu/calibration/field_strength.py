@@ -1,4 +1,6 @@
-"""How steady the field's strength has been, for any hard iron b. No error of the gyro can change that.
+"""How much the field's strength has varied, once any hard iron b is subtracted from the readings m.
+
+The right b makes it constant. This test of a fit does not use the gyro, so a gyro's error cannot fool it.
 
 |m − b|² / 2 = |m|² / 2 − b · m + a constant, so the running moments of (m, |m|² / 2) are enough.
 """

@@ -18,11 +18,11 @@ from fpf_attitude.models.imu.sources.conditions import Conditions
 from fpf_attitude.models.imu.state import ACCEL_BIAS, BIAS, GYRO_MATRIX, MOUNTING
 
 FROZEN = 1e9
-SURELY = 0.99  # calibrated after all: what looked raw was a passing fault
+SURELY = 0.99  # above this probability, a sensor that had looked uncalibrated counts as calibrated again
 RAW_ACCEL_BIAS = 0.35  # m/s²: the prior, once the sensor has proved raw
 CALIBRATED_ACCEL_BIAS = 0.03  # m/s²: 3 mg, as after a calibration on six faces
 CALM = 0.45  # m/s² of lasting acceleration that halves the learning: as large as a raw bias
-MEASURED = 2.5  # times the tilt's uncertainty is borne while the velocity is measured, rather than assumed
+MEASURED = 2.5  # times as much uncertainty in the tilt is tolerated while an aid measures the velocity
 PROVED = 1.5  # standard deviations from the given one, before an accelerometer's bias is applied
 
 
@@ -76,7 +76,7 @@ def _chance_of_calibrated(tuning: Tuning, accel_bias: float, gyro_bias: float) -
 
 @kernel
 def _proved_size(belief: Belief, accel_bias: Vec) -> float:
-    """Without what may be only the estimate's own error, as on a ship that turns slowly."""
+    """The size of the bias, less what its own uncertainty explains, as on a ship that turns slowly."""
     square = 0.0
     for axis in range(3):
         variance = belief.parameters.covariance[ACCEL_BIAS + axis, ACCEL_BIAS + axis]

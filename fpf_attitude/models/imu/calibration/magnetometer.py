@@ -27,7 +27,7 @@ from fpf_attitude.models.imu.calibration.iron_fit import DELAY, DRIFT, FIELD, HA
 from fpf_attitude.models.imu.magnetometer.readings import Readings, is_in_scale
 from fpf_attitude.models.imu.strapdown import Window
 
-WIDEST = math.pi / 3  # rad: three of these cover the circle
+WIDEST = math.pi / 3  # rad: the heading's σ while the iron is unknown, so that 3σ covers the circle
 SAME_STRENGTH = 0.2  # share by which two fields may differ, and both be the Earth's at one place
 OTHER_STRENGTH_EVIDENCE = 4.0  # times the evidence, for a candidate whose field differs by more
 REFERENCE_MEMORY = 60.0  # s of turning
@@ -254,7 +254,7 @@ def _candidate_wins(calibrator: Calibrator, readings: Readings, needed: float) -
 
 @kernel
 def _strength_shows_iron(calibrator: Calibrator) -> bool:
-    """It varies by more than a room's field does, or the candidate makes it steadier."""
+    """Whether the field's strength varies more than a room explains, or the candidate makes it steadier."""
     before = field_strength.variance(calibrator.strengths, vec3.load(calibrator.active.values[HARD:]))
     after = field_strength.variance(calibrator.strengths, vec3.load(calibrator.candidate.values[HARD:]))
     return before > (UNEVEN * iron_fit.strength(calibrator.active)) ** 2 or after < STEADIER**2 * before

@@ -20,7 +20,7 @@ from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import Settings, axes_matrix
 from fpf_attitude.settings.options import options_of
 
-CARRIED = 0.1  # of a new sensor's standard deviation: it is never quite the same at its next start
+CARRIED = 0.1  # the least σ saved, as a share of a new sensor's, since a sensor changes between starts
 REFUTING = 5.0  # standard deviations
 STEEPEST_RAMP = 0.3  # rad
 # Standard deviations. These are saved without theirs, so a poor value would grow worse from run to run.

@@ -23,16 +23,16 @@ from fpf_attitude.models.imu.integrity.fit import Fit
 
 STEP = 1.0  # s
 
-# Evidence, as logarithms.
+# Thresholds of the CUSUM, which is a log-likelihood ratio.
 SUSPICIOUS = 2.5  # from here no calibration is kept
 CONFLICT = 6.0  # from here until it is back at 0, the two conflict
 MOST = 12.0
-LEAK = 0.35  # a step: so a conflict ends 35 s after its last evidence, even if no motion clears it
+LEAK = 0.35  # lost in each step, so that a conflict ends 35 s after its last evidence even at rest
 TAILS = 3.0  # beyond it a step's evidence grows only as a logarithm, since no noise is truly normal
 
 LESSER_FAULT = 0.1  # of the signal's power
 TIMING = 0.2  # s by which two inputs' delays may differ
-MEMORY, FAULT_MEMORY = 4.0, 30.0  # steps with motion that the fit spans, without evidence and with it
+MEMORY, FAULT_MEMORY = 4.0, 30.0  # steps of motion in the fit: normally, and once a fault is suspected
 MOST_VOTES = 3  # either way, so that later ones can still overturn them
 
 
@@ -59,7 +59,7 @@ class Comparison(Struct):
     # Since the evidence was last 0.
     total_evidence: float  # all that was added
     largest: float  # residual
-    votes: int  # for the subject, less those for the reference. That is the IMU, or in a speed GNSS.
+    votes: int  # for the subject, minus those for the reference (the IMU, or GNSS when speeds are compared)
     fit: Fit
     pattern: int
     reason: int
@@ -74,9 +74,9 @@ def compare(
     change = min(power(x - comparison.reference), power(y - comparison.subject))
     sound = quantity.floor**2 + variance + 0.5 * quantity.share**2 * signal + (TIMING / STEP) ** 2 * change
     evidence = _log_ratio(power(residual), sound, sound + signal)
-    if comparison.is_conflict:  # to be cleared, the pair must beat a lesser fault too
+    if comparison.is_conflict:  # to end a conflict, the data must also rule out a smaller fault
         evidence = max(evidence, _log_ratio(power(residual), sound, sound + LESSER_FAULT * signal))
-    # A fault that goes on as before shows even near the noise. With no pattern, a wrong sign is likeliest.
+    # Testing for the fault's known pattern is more sensitive. Without a pattern, test for a wrong sign.
     has_pattern = comparison.pattern != fit.ERRATIC
     if has_pattern or comparison.is_conflict:
         predicted = fit.predict(comparison.fit, comparison.pattern, x) if has_pattern else -expected

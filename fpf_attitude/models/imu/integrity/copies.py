@@ -77,7 +77,7 @@ def assign(target: Calibration, source: Calibration) -> None:
 
 @kernel
 def renew(copies: Copies, belief: Belief, now: float, is_on_trial: bool) -> None:
-    """`is_on_trial` says that an input on probation may be teaching the filter."""
+    """Take a new copy when one is due. The last one is not trusted while an input `is_on_trial`."""
     period = min(PERIOD, 0.25 * now)  # at first the calibration improves quickly
     if now - max(copies.recent.time, copies.doubted_at) < period:
         return
@@ -88,11 +88,11 @@ def renew(copies: Copies, belief: Belief, now: float, is_on_trial: bool) -> None
 
 @kernel
 def check_moves(copies: Copies, belief: Belief, now: float) -> None:
-    """A value that has moved further than it was thought able to shows a fault that nothing else has noticed.
+    """Roll the parameters back if one has moved by over `FAR` σ, which shows an undetected fault.
 
-    So all are put back. If that goes on for longer than a passing fault lasts, it is the copy that is wrong:
-    the value is made as unsure as its move, and is learnt anew. So is a gyro's scale at once, as a poor one
-    shows only in the first brisk turn.
+    If this keeps happening for longer than `PASSING`, it is the copy that is wrong. The parameter's variance
+    is then widened to cover its move, so that it is learnt again. The gyro's matrix is treated that way from
+    the start, because a poor gyro shows its error only in the first brisk turn.
     """
     copy, constants, is_put_back = copies.held_up, belief.parameters, False
     if belief.ring.is_open or copy.time < SETTLING:
@@ -131,7 +131,7 @@ def restore(copies: Copies, belief: Belief, now: float, bias_walk: float) -> Non
 
 @kernel
 def reopen(copies: Copies, values: Array, covariance: Array, first: int, count: int) -> None:
-    """A fault that is older than the copy may have taught these, so the given values are possible too."""
+    """Widen these variances to cover the given values, as the fault may be older than the copy."""
     for index in range(first, first + count):
         learnt = (values[index] - copies.given.values[index]) ** 2
         covariance[index, index] = max(covariance[index, index], learnt)

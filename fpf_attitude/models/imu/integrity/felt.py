@@ -44,7 +44,7 @@ def advance(felt: Felt, window: Window) -> None:
 
 @kernel
 def discount_update(felt: Felt, sensor: Strapdown, belief: Belief) -> None:
-    """The filter tilts the level frame to fit even a faulty input, which would hide the fault."""
+    """Keep the filter's tilt correction out of the comparisons, as one that fits a faulty input hides it."""
     up = so3.unrotate(so3.load(sensor.level), vec3.UP)
     felt.corrections += STANDARD_GRAVITY * horizontal(so3.rotate(so3.load(belief.quat), up))
 

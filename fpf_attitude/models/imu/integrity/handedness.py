@@ -1,7 +1,9 @@
-"""Whether the field turns the way that the gyro says, whatever the hard iron is.
+"""Detecting a wrong sign in the gyro or the magnetometer, before the hard iron is known.
 
-In a level turn by ψ the raw field is b + f e^(−iψ), or b + f e^(iψ) if either sensor has a wrong sign. A
-chord of that circle is free of the iron b, and so gives an f for each case. The true case keeps its f.
+As the body turns by ψ on the level, the raw field traces a circle about the hard iron b. It reads
+b + f e^(−iψ), where f is the Earth's field, or b + f e^(iψ) if either sensor has a wrong sign. In the
+difference of two readings (a chord of the circle) b cancels, which leaves one estimate of f for each sign.
+With the right sign, successive chords give the same f. With the wrong one they do not.
 """
 
 from __future__ import annotations
@@ -12,17 +14,17 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths.plane import phasor, power
 
-ARC = 0.9  # rad to a chord: the wrong case's f then turns by a right angle or more
-# Of a misfit: what a room's uneven field gives, and beyond what it is only a magnet or noise.
+ARC = 0.9  # rad of turn between two readings, so that the wrong sign's f moves by a right angle or more
+# Two levels of `_misfit`: what an uneven indoor field causes, and what only a magnet or noise can cause.
 UNEVEN, UNRELATED = 0.1, 0.6
 WRONG, MOST = 4.0, 8.0  # evidence
-LEAK = 0.2  # a step, so that the field is tried again after 40 s with no turning
+LEAK = 0.2  # evidence lost in each step, so that the field is tried again after 40 s with no turning
 
 
 class Handedness(Struct):
     turn: float = math.inf  # at the latest chord's end
     reading: complex
-    field: complex  # by that chord
+    field: complex  # the f that this chord gives if the signs are right
     mirrored_field: complex
     evidence: float  # for a wrong sign, as a logarithm
     is_wrong: bool

@@ -29,11 +29,11 @@ class Life(Struct):
     state: int
     objection: int  # the reason to reject it in this step, or NONE
     reason: int  # for its latest rejection
-    served: float  # s of its probation
+    served: float  # s of its probation that have passed
     is_misaligned: bool  # it has shown a wrong sign or offset since it was last active
     may_have_set_north: bool  # it has been used since north was last given up
-    was_active: bool  # until it was last rejected
-    held_out_for: float  # s left of an objection that no comparison can renew
+    was_active: bool  # it had passed its probation when it was last rejected
+    held_out_for: float  # s left of a rejection that lasts for a fixed time
     is_returning: bool  # it was rejected, and its source has yet to reset the state to it
     is_excluded: bool  # by the smoother, which knows of a fault that is still to show
     time_active: float  # s in all

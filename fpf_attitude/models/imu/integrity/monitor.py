@@ -36,7 +36,7 @@ from fpf_attitude.models.imu.model import ANY, ImuModel
 from fpf_attitude.models.imu.north import gnss_north, owner
 
 MEMORY = 10.0  # s for which a correction may be a fault's doing
-CREDIT = 6.0  # s of probation that are served by each unit of evidence for agreement
+CREDIT = 6.0  # s by which each unit of evidence that an input agrees with the IMU shortens its probation
 
 
 @kernel
@@ -99,7 +99,7 @@ def _advance(model: ImuModel, belief: Belief, input: int) -> None:
 
 @kernel
 def _credit(each: Comparisons, own: life.Life, input: int) -> float:
-    """The seconds of probation that this step serves. A misalignment is not cleared on a straight way."""
+    """The seconds of probation that this step counts for. GNSS that had a wrong sign is tested by turns."""
     test = _confirming(each, input)
     if own.is_misaligned and input in (life.VELOCITY, life.FIXES):
         test = each.course_turn.comparison
@@ -122,7 +122,10 @@ def _confirming(each: Comparisons, input: int) -> Comparison:
 
 @kernel
 def _review_calibration(model: ImuModel, belief: Belief) -> None:
-    """The field has no say here: magnets are common, and it can move only the heading and its drift."""
+    """Check and renew the calibration's copies.
+
+    The magnetometer raises no suspicion, as magnets are common, and it moves only the heading and its drift.
+    """
     integrity, now, is_on_trial = model.integrity, model.strapdown.time, False
     each = integrity.comparisons
     integrity.is_suspicious = False
@@ -150,7 +153,7 @@ def resume(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def _follow_plan(integrity: Integrity, now: float) -> None:
-    """The smoother's, if this is one of its runs."""
+    """In a run of the smoother, exclude each input for the times in which an earlier run found it faulty."""
     for row in range(integrity.planned):
         time, input, is_excluded = vec3.load(integrity.plan[row])
         if time <= now:
@@ -159,7 +162,7 @@ def _follow_plan(integrity: Integrity, now: float) -> None:
 
 @kernel
 def interrupt(model: ImuModel, unseen: float) -> None:
-    """The gyro may have missed this much."""
+    """Break off the comparisons, as the gyro may have missed a rotation of `unseen` rad."""
     pairs.interrupt(model)
     model.process.tilt_error = model.process.turn_error = 0.0
     gnss_north.widen(model.north.by_gnss, unseen**2)
@@ -167,7 +170,7 @@ def interrupt(model: ImuModel, unseen: float) -> None:
 
 @kernel
 def doubt(model: ImuModel, belief: Belief) -> tuple[float, float]:
-    """For the published variances of the tilt and the heading. An answer that may be right lies at 2σ."""
+    """The variances to add to the tilt and the heading, so that the other possible answer lies at 2σ."""
     integrity = model.integrity
     tilt, turn = 0.0, math.hypot(integrity.undecided_turn, model.north.field_step)
     for own in (integrity.heading, integrity.gnss_velocity, integrity.gnss_fixes):

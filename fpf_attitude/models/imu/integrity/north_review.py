@@ -34,7 +34,7 @@ def run(model: ImuModel, belief: Belief, up: Vec) -> None:
             owner.give_up(north, belief, True)
             if input != life.HEADING:
                 gnss_north.widen(north.by_gnss, UNIFORM_VARIANCE)
-    if integrity.magnetometer.objection == fault.MIRRORED_FIELD:  # and any iron that has been fitted to it
+    if integrity.magnetometer.objection == fault.MIRRORED_FIELD:  # iron fitted to a mirrored field is wrong
         field.forget_iron(model.field, north)
         north.is_awaited |= north.state != owner.TRUE
     if north.state == owner.TRUE:
@@ -51,7 +51,7 @@ def run(model: ImuModel, belief: Belief, up: Vec) -> None:
 
 @kernel
 def _is_made_void(model: ImuModel, belief: Belief, input: int) -> bool:
-    """Whether north may be a rejected input's doing. One that it gave before its fault began stays."""
+    """Whether north must be given up with this input. A north from before its fault began is kept."""
     north, own = model.north, lives(model.integrity)[input]
     was_wrong_all_along = own.is_misaligned or own.objection == fault.NORTH or not own.was_active
     if input == life.HEADING:

@@ -91,7 +91,7 @@ def is_present(model: ImuModel, input: int) -> bool:
 
 @kernel
 def report_of(model: ImuModel, input: int) -> Report:
-    """Of the source that uses it."""
+    """The report of the source that uses this input."""
     return (
         model.field.report,
         model.wheels.report,
@@ -105,7 +105,7 @@ def report_of(model: ImuModel, input: int) -> Report:
 
 @kernel
 def was_used(model: ImuModel, input: int) -> bool:
-    """By its source, lately."""
+    """Whether its source has lately made an observation from it."""
     if input in (life.VELOCITY, life.FIXES) and model.gnss.by_fixes != (input == life.FIXES):
         return False
     return report_of(model, input).since_offered < 2.0 * SILENCE
@@ -148,7 +148,7 @@ def add_objections(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def _keep_objections(model: ImuModel) -> None:
-    """Those that no comparison renews: one that stands for a set time, and the platform's for the wheels."""
+    """Continue the rejections that last for a fixed time, and reject the wheels along with the platform."""
     integrity = model.integrity
     for own in lives(integrity):
         own.held_out_for = max(own.held_out_for - STEP, 0.0)

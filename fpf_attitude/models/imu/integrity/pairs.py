@@ -29,9 +29,9 @@ NORTH = Quantity(fault.NORTH, 0.12, 0.0, 0.3, False)  # rad
 
 LEVER = 0.5  # m from the IMU to the axle or the antenna, beyond what is known
 SKID = 0.07  # m/s sideways, of a vehicle that rolls
-VAGUEST = 0.3  # rad: a course that is less sure is none
-VAGUEST_NORTH = 0.7  # rad, of the difference of two
-ON_THE_SPOT = 0.7  # of the speed: where the lever may give more, it may give all
+VAGUEST = 0.3  # rad: a course with a larger σ is not compared
+VAGUEST_NORTH = 0.7  # rad: two norths are not compared if their difference has a larger σ
+ON_THE_SPOT = 0.7  # if the lever arm may cause this share of the speed, the course means nothing
 FIELD_STDDEV = 0.07  # rad by which a sound field's azimuth wanders indoors
 QUICK_SHARE = 0.3  # of a heading's stated error: the rest changes too slowly to matter here
 FAINTEST = 0.1  # m/s² by which two sound accelerations differ at least
@@ -69,7 +69,7 @@ def collect(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def _collect_field(model: ImuModel) -> None:
-    """Only one with about its usual strength and dip: any other is known to be disturbed."""
+    """The field's turn is compared only while its strength and dip are normal. Otherwise it is disturbed."""
     source, comparisons = model.field, model.integrity.comparisons
     turn = comparisons.felt.turn - 0.5 * strapdown.turned(model.strapdown.window)[2]
     handedness.note(comparisons.handedness, turn, horizontal(vec3.load(source.readings.level)))
@@ -93,7 +93,7 @@ def _collect_wheels(model: ImuModel, mounting: so3.Quat) -> None:
 
 @kernel
 def _collect_yaw_rate(model: ImuModel, belief: Belief) -> None:
-    """By the scale that was given: a learnt one would take in the gyro's own error."""
+    """Use the yaw scale that was given, as a learnt one would absorb an error of the gyro."""
     comparisons, readings = model.integrity.comparisons, model.yaw_rate.inbox
     straight = belief.parameters.values[state.WHEEL_MISMATCH] * model.wheels.inbox.value[0]
     rate = (readings.value[0] - straight) / model.integrity.copies.given.values[state.WHEEL_YAW_SCALE]
@@ -232,7 +232,7 @@ def _has_wheels(model: ImuModel) -> bool:
 
 @kernel
 def _with_scatter(model: ImuModel, receiver: Receiver, variance: float) -> float:
-    """Of a receiver's velocity. Its errors show best in its acceleration, beyond what is the IMU's doing."""
+    """The variance of a receiver's velocity, raised to explain how its acceleration scatters."""
     scatter = receiver.motion.comparison.scatter
     if _has_wheels(model):
         scatter -= model.integrity.comparisons.wheel_motion.comparison.scatter
@@ -324,7 +324,10 @@ def _compare_norths(
 
 @kernel
 def _north_by_acceleration(each: Comparison, rate: float) -> tuple[float, float]:
-    """And its variance, which is infinite unless both show one alike that stands out from their noise."""
+    """North from the angle between the receiver's acceleration and the IMU's, and its variance.
+
+    The variance is infinite unless the two are of a similar size, and well above their noise.
+    """
     product, common = (
         each.subject * each.reference.conjugate(),
         min(power(each.subject), power(each.reference)),
@@ -337,7 +340,7 @@ def _north_by_acceleration(each: Comparison, rate: float) -> tuple[float, float]
 
 @kernel
 def _north_by_course(model: ImuModel, receiver: Receiver, variance: float) -> tuple[float, float, bool]:
-    """And its variance, which is infinite if there is none, and whether the vehicle may be reversing."""
+    """North from the course, its variance (infinite with no course), and whether it may be 180° off."""
     velocity, has_wheels = receiver.motion.latest.velocity, _has_wheels(model)
     speed = max(abs(velocity), 1e-3)
     is_measured = has_wheels and life.is_allowed(model.integrity.wheels)

@@ -26,7 +26,7 @@ IMU_PARAMETERS = MOUNTING - GYRO_MATRIX  # how many they are
 
 @kernel
 def to_rejection(model: ImuModel, belief: Belief, input: int) -> None:
-    """Of an input that was in use. It may have caused all of the latest corrections."""
+    """Undo what a rejected input may have done. It may have caused all of the latest corrections."""
     integrity, copy = model.integrity, model.integrity.copies.held_up
     reason = lives(integrity)[input].reason
     if input == life.MAGNETOMETER and reason in (fault.DISTURBED, fault.TURN):
@@ -61,13 +61,13 @@ def restore_calibration(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def is_imu_bent(model: ImuModel, belief: Belief) -> bool:
-    """Whether its calibration has gone twice as far as any that would be saved."""
+    """Whether the IMU's calibration has moved by twice the limit of what is plausible."""
     return copies.implausible(model.integrity.copies, belief, GYRO_MATRIX, IMU_PARAMETERS, 2.0) >= 0
 
 
 @kernel
 def to_imu_fault(model: ImuModel, belief: Belief) -> None:
-    """It has been outvoted, has stuck, or has lost the attitude. That also explains what else went wrong."""
+    """Roll back and widen the calibration, after the IMU was outvoted, has stuck or has lost the attitude."""
     restore_calibration(model, belief)
     reopen_imu(model, belief)
     for axis in range(3):
@@ -79,7 +79,7 @@ def to_imu_fault(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def reopen_imu(model: ImuModel, belief: Belief) -> None:
-    """Gravity has contradicted it, which a calibration that a fault taught would explain."""
+    """Widen the IMU's calibration. Gravity has contradicted the IMU, which a wrong one would explain."""
     constants = belief.parameters
     copies.reopen(model.integrity.copies, constants.values, constants.covariance, GYRO_MATRIX, IMU_PARAMETERS)
     model.integrity.field_stood_for = 0.0
@@ -87,7 +87,7 @@ def reopen_imu(model: ImuModel, belief: Belief) -> None:
 
 @kernel
 def allow_for_imu_errors(model: ImuModel, belief: Belief, up: Vec) -> None:
-    """It cannot be left out. Its errors become process noise, so that the other inputs carry the estimate.
+    """Turn a faulty IMU's errors into process noise, so that the other inputs carry the estimate.
 
     Each counts twice, as the errors of successive steps add up rather than average out.
     """

@@ -35,8 +35,8 @@ class Turn(Struct):
     by_input: float
     span: float  # s that those two are summed over
     change: float  # of its north in the latest step
-    gap: float  # the same since the evidence was last 0
-    conceded: float  # the part of that which has been put down to the gyro
+    gap: float  # the sum of those changes since the evidence was last 0
+    conceded: float  # the part of `gap` that has already been blamed on the gyro
     parted: float  # Σ change², over the same steps
     by_gyro_alone: float  # the part of that in which the gyro turned and the input did not
     variance: float  # of the residual, on a straight way

@@ -15,10 +15,10 @@ from fpf_attitude.models.imu.integrity.state import Integrity, Receiver, lives
 from fpf_attitude.models.imu.integrity.turns import Turn
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
-WHEEL_TURN = 1  # its place among the turns: it alone shows no north
+WHEEL_TURN = 1  # the wheels' index in `turns_by`. Unlike the others, they drift as a gyro does
 TIE_TIME = 10.0  # s for which an input must turn as the gyro does again, before it wins a tie with it
-CURRENT_TIME = 75.0  # s out, for a speed log in a current: it shows only on some headings
-REPORTED = 15.0  # evidence in all: leaving an input out for a moment is cheap, a false warning is not
+CURRENT_TIME = 75.0  # s for which a boat's speed log stays out, as a current shows only on some headings
+REPORTED = 15.0  # total evidence for a warning. It is high, as a false warning costs more than a rejection
 
 
 @kernel
@@ -183,7 +183,7 @@ def _on_speeds(integrity: Integrity) -> None:
 
 @kernel
 def _on_current(integrity: Integrity) -> None:
-    """Where both speeds change as the IMU feels, and still differ by a part, the water is moving."""
+    """Detect a boat in a current: both speeds change as the IMU feels, and yet differ by up to half."""
     each, receiver, platform = integrity.comparisons, _receiver(integrity), integrity.platform
     speeds = receiver.speed
     both_fit_imu = each.wheel_motion.comparison.evidence == receiver.motion.comparison.evidence == 0.0
@@ -244,7 +244,7 @@ def _outvote_imu(integrity: Integrity, each: Comparison, subject: int) -> None:
 
 @kernel
 def _telling(reason: int, pattern: int, is_shared: bool) -> int:
-    """How much a conflict says: most if it names one culprit, and then if it shows a cause or any pattern."""
+    """Rank a conflict for reporting: by whether it blames one input alone, and then by its pattern."""
     shows_cause = fit.is_wrong_sign(pattern) or (reason == fault.NORTH and pattern == fit.TURNED)
     return 3 * (not is_shared) + shows_cause + (pattern != fit.ERRATIC)
 

@@ -15,7 +15,7 @@ from fpf_attitude.maths.vec3 import Vec
 
 STEEPEST_DIP = math.radians(86.0)  # nearer the vertical, the field has no heading to give
 REJECTED = 8.0  # distortion
-MAX_OF_AZIMUTH = 4.8  # less than that, or a wrong heading would shut out the field that can mend it
+MAX_OF_AZIMUTH = 4.8  # under REJECTED, or a wrong heading would shut out the field that can correct it
 MAX_DISTORTION = 100.0  # so that the memory of any spike fades within seconds
 REFERENCE_MEMORY = 60.0  # s
 PROVING_TURN = 1.0  # rad: a magnet fixed to the body cannot look steady through this
@@ -134,7 +134,7 @@ def judge(
     monitor.vertical = not has_heading(field)
     _follow(candidate, field, norm, dip, level, elapsed, dip_variance, tuning)
 
-    # The reference field, pointing elsewhere: the further off, the sooner it must be we who are wrong.
+    # A normal field that points the wrong way suggests a wrong heading, the sooner the further off it is.
     if monitor.distance < 1.5 and abs(heading_error) > 0.5:
         monitor.contradiction += elapsed * heading_error**2
     else:

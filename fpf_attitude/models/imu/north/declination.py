@@ -34,7 +34,7 @@ def look_up(latitude: float, longitude: float) -> float:
 
 @kernel
 def locate(model: ImuModel, belief: Belief, fix: Vec) -> None:
-    """Take that of the place of a fix."""
+    """Look up the declination at a fix, and apply it."""
     model.north.local_declination = look_up(fix[0], fix[1])
     apply(model, belief)
 

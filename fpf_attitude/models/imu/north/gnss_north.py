@@ -1,4 +1,4 @@
-"""North as GNSS alone shows it, by the course or by how its acceleration is turned against the IMU's.
+"""A second estimate of north, from the GNSS course or the angle between its acceleration and the IMU's.
 
 The filter takes its own estimate of the acceleration for the true one. So on a straight road, or while the
 fixes wander, it finds a heading in what is only noise. This takes in only the directions that stood out from
@@ -90,12 +90,12 @@ def offset(angle: float, other: float, either_way: bool) -> float:
 
 @kernel
 def fresh_variance(north: GnssNorth) -> float:
-    """For holding it against an input. It is infinite once old, or one bad moment could shut that out."""
+    """For checking an input against this north. A stale north must reject nothing, so it gives infinity."""
     return REUSED * north.variance if north.age < FRESH else math.inf
 
 
 @kernel
 def least_variance(north: GnssNorth, heading: float) -> float:
-    """Of a heading that claims to be north. It covers any gap to this one, too."""
+    """The least variance that the filter's `heading` may claim, which also covers its gap to this north."""
     gap = max(abs(offset(heading, north.angle, north.either_way)) - SIDESLIP, 0.0)
     return max(north.variance + (DELAY * north.turning) ** 2, 0.25 * gap**2)

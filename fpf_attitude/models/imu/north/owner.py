@@ -43,7 +43,7 @@ class North(Struct):
 
 @kernel
 def is_aided(north: North) -> bool:
-    """If so, the field may only say how far it points from true north."""
+    """Whether GNSS or an outside heading gives north. The field then corrects only its own offset."""
     return north.state in (SEARCHING, TRUE)
 
 
@@ -115,7 +115,7 @@ def give_up(north: North, belief: Belief, is_wrong: bool) -> None:
 
 @kernel
 def unshown_variance(north: North, belief: Belief) -> float:
-    """What the filter's variance lacks, of a north that GNSS has yet to bear out."""
+    """The variance to add to a heading from GNSS, until the motion has confirmed it."""
     if north.state != TRUE or not north.rests_on_gnss:
         return 0.0
     least = least_variance(north.by_gnss, belief.states[HEADING])

@@ -18,8 +18,8 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 FLOOR = math.radians(0.2)  # for what averaging cannot remove, such as a skew between the sensors
 RAW_FLOOR = math.radians(0.7)  # a sensor that nobody has calibrated is not aligned with its housing either
-LOCAL_ANOMALY = math.radians(1.0)  # by which rock, and the years, move the field from the magnetic model's
-MISTAKEN = 0.17  # of a lasting acceleration or a bend's pull: taken for tilt unless the velocity is measured
+LOCAL_ANOMALY = math.radians(1.0)  # the magnetic model's error, from local rock and from its age
+MISTAKEN = 0.17  # share of a sustained acceleration that ends up as tilt, unless the velocity is measured
 
 
 @kernel

@@ -109,7 +109,7 @@ def forget_iron(source: FieldSource, north: North) -> None:
 
 @kernel
 def average(source: FieldSource, north: North, elapsed: float) -> None:
-    """Make the window's sums means. After a wild first reading, all that was scaled by it begins again."""
+    """Average the window's readings. If the first reading, which sets their unit, was wild, start again."""
     readings.average(source.readings)
     if readings.outlives_unit(source.readings, elapsed):
         forget_iron(source, north)
@@ -166,7 +166,7 @@ def observe(
     north: North,
     own: life.Life,
 ) -> None:
-    """While it is rejected it is still calibrated and judged."""
+    """Observe the heading. A rejected field is not observed, but is still calibrated and checked."""
     tuning, monitor, calibrator = source.tuning, source.monitor, source.calibrator
     if source.readings.count == 0:
         return

@@ -28,7 +28,7 @@ from fpf_attitude.models.imu.sources.report import GATE, REJECTED, Report, in_us
 from fpf_attitude.models.imu.state import GNSS_DELAY, HEADING, RING, VELOCITY, Source
 from fpf_attitude.models.imu.strapdown import Strapdown
 
-FASTEST = 600.0  # m/s: receivers stop short of this
+FASTEST = 600.0  # m/s: no receiver reports a higher speed
 USUAL_DELAY = 0.08  # s
 PRECISE = 0.35  # m/s
 NOISIEST = 5.0  # m/s
@@ -113,7 +113,7 @@ def observe(
 
 @kernel
 def uses_fixes(source: GnssSource, now: float, integrity: Integrity) -> bool:
-    """They stand in for a velocity that is silent or rejected."""
+    """Whether the fixes stand in for the receiver's velocity, because that is silent or rejected."""
     has_velocity = now - source.velocities.latest.time < SILENCE and life.is_allowed(integrity.gnss_velocity)
     return not has_velocity and now - source.fixes.inbox.latest.time < SILENCE
 

@@ -35,7 +35,7 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 SMOOTHING = 0.5  # s
 STEADY_TIME = 1.5  # s
 GYRO_BAND = math.radians(1.0)  # rad/s about the smoothed rate
-GYRO_DRIFT = math.radians(0.25)  # rad/s beyond the noise; the field can vouch for rest once it is this sure
+GYRO_DRIFT = math.radians(0.25)  # rad/s beyond the noise. The field must resolve this to confirm rest
 ACCEL_BAND = 0.3  # m/s² about the smoothed acceleration, and half that since the steadiness began
 QUIET = 0.5  # m/s² RMS between one sample and the next
 SLOWEST_TURN = math.radians(0.1)  # rad/s: a slower turn passes for bias
@@ -44,7 +44,7 @@ CALM = 0.15  # m/s² of lasting acceleration, lately
 CONFIRMING_TIME = 5.0  # s of steadiness that an uncertain rest needs
 LONG_STEADY = 15.0  # s
 SLOWEST_TIPPING = math.radians(0.04)  # rad/s beyond the noise: as bias, a slower one costs little tilt
-MEMORY = 3600.0  # s for which a rest vouches for the bias
+MEMORY = 3600.0  # s for which a bias that was measured at rest is trusted
 IDLING_WOBBLE = 0.08  # m/s² between windows: whatever rolls or flies has more
 
 
@@ -196,7 +196,10 @@ def observe(
 
 @kernel
 def observe_idling(rest: RestSource, belief: Belief, up: Vec) -> None:
-    """A steady turn looks the same, so the vertical rate must be about as small as the other axes' bias."""
+    """Measure the bias of a body that stands but vibrates, such as a drone with its motors running.
+
+    A steady turn looks the same, so the vertical rate must be about as small as the other axes' bias.
+    """
     if min(rest.steady_for, rest.level_for) < STEADY_TIME or rest.accel_variance > IDLING_WOBBLE**2:
         return
     rate = vec3.subtract(vec3.load(rest.earlier_gyro[1]), vec3.load(rest.given_bias))

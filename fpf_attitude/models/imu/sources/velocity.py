@@ -1,4 +1,4 @@
-"""Gravity, through the velocity: a wrong tilt makes it grow without end, while shaking cancels out.
+"""Correcting the tilt through the velocity, which a wrong tilt makes grow while shaking cancels out.
 
     v = w + L (ω × r) + noise        ẇ = [ω_z]× w + noise
 
@@ -26,10 +26,10 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 TRAVELLING = 0.25  # (m/s²)² of lasting acceleration
 ALIGNMENT_CORRELATION = math.sqrt(0.5)  # of a difference with one of its two ends
-SMOOTH = 0.15  # m/s² between samples: nothing that travels runs as smoothly
+SMOOTH = 0.15  # m/s² between samples: anything that travels vibrates more than this
 FADING = 10.0  # s for the lasting velocity of such a body: about one turn of a slow turntable
 FIRST_SPEED = 0.7  # m/s on each axis: a walk, in any direction
-TUMBLING = 6.0  # times less travel is believed of a body that tumbles, as an arm has a short reach
+TUMBLING = 6.0  # divides the travel of a body that tumbles: it is likely in a hand, which cannot go far
 SLOPE = 0.1
 VERTICAL = 10.0  # times the variance: the vertical shows no tilt, and a climb must not pass for calibration
 CREEP = 0.01  # m/s/√s: a change of speed too slow to show as travel
@@ -108,7 +108,7 @@ def with_felt_pull(window: Window, force: Vec) -> Vec:
 def predict(source: VelocitySource, belief: Belief, window: Window, conditions: Conditions) -> None:
     """The lasting velocity."""
     tuning, motion, elapsed, travel = source.tuning, belief.motion, window.duration, source.travel
-    # With no rest, only a guess tells a turntable and a gyro's bias from a drive in circles.
+    # Before any rest, a turntable with a biased gyro looks like a drive in circles. Vibration decides.
     unmoved = conditions.never_rested * (1.0 - conditions.tumbling)
     unmoved /= 1.0 + (conditions.roughness / SMOOTH**2) ** 2 + (travel / TRAVELLING) ** 2
     first, second = LASTING_VELOCITY, LASTING_VELOCITY + 1

@@ -28,7 +28,7 @@ from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
 FASTEST = 150.0  # m/s
 STANDING = 0.005  # m/s
-SMOOTH = 0.02  # m/s of noise: in a rougher signal a step is no news
+SMOOTH = 0.02  # m/s of noise: in noisier readings, a step does not restart the velocity
 HARDEST = 4.0  # m/s²
 SIDEWAYS_MEMORY = 10.0  # s for which an axis counts as measured after it has read more than 0
 DENSITY = 0.06  # m/s/√Hz: an encoder's steps and the tyres' creep, more than its own noise
@@ -119,7 +119,7 @@ def observe(
         innovation = values[WHEEL_SCALE] * measured[axis] - predicted
         row = add_observation(belief, Source.WHEELS.value, innovation, variance, GATE, MOVES_UNGUARDED)
         process.relate_velocity(belief, row, along, since.impulse)
-        if holonomic:  # or else a turn of the forward axis counts only with a sideways velocity that is error
+        if holonomic:  # otherwise the sideways velocity is only error, and must not correct the axes
             vehicle.relate_turn(body, belief, row, vec3.cross(along, velocity), True)
         # The errors of this reading and of the prediction are both in the innovation, and would bias the fit.
         per_parameter = belief.observations.per_parameter[row]

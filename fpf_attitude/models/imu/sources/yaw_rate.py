@@ -28,7 +28,7 @@ from fpf_attitude.models.imu.state import BIAS, WHEEL_DELAY, WHEEL_MISMATCH, WHE
 from fpf_attitude.models.imu.strapdown import Strapdown
 from fpf_attitude.models.imu.vehicle import FORWARD, LEFT, UP, Vehicle
 
-FASTEST = 1000.0  # rad/s, so that deg/s is named rather than refused
+FASTEST = 1000.0  # rad/s: so high that a rate in deg/s gets through, and is reported as a wrong unit
 SMOOTHING = 2.0  # s: about as long as a wheel's error lasts
 LASTING = 20.0  # s: what lasts ten times as long is taken for the gyro's bias
 TIMING = 0.05  # s between a window's readings and its middle
