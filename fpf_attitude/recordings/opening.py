@@ -12,7 +12,7 @@ from fpf_attitude.recordings.recording import ReadOptions, Recording
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     # Each reader is imported here, as it needs packages that the node and the other readers do without.
-    from fpf_attitude.recordings.arrays import ArrayRecording, load_arrays
+    from fpf_attitude.recordings.arrays import ArrayRecording
     from fpf_attitude.recordings.tables.recording import TableRecording
     from fpf_attitude.recordings.ulog import ULogRecording, ulog_file
 
@@ -31,7 +31,7 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
 
         return BagRecording(path, options, files)
     if path.suffix.lower() in (".mat", ".npz") and path.is_file():
-        return ArrayRecording(path, options, load_arrays(path))
+        return ArrayRecording(path, options)
     if file := ulog_file(path):
         return ULogRecording(path, options, file)
     return TableRecording(path, options)

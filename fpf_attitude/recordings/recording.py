@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,13 @@ from fpf_attitude.maths import so3
 from fpf_attitude.maths.so3 import Quat
 from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.messages.aids import imu_place, mounting_wxyz, placement, vehicle_frame
-from fpf_attitude.recordings.aids import AIDS, merge_aids
+from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.units import factor_of
-from fpf_attitude.stream.samples import Aid, Samples
+from fpf_attitude.stream.samples import Aid, Aids, Samples
 
 CHUNK_ROWS = 8192
+_STAMPS = ("stamps_ns", "mag_stamps_ns", "arrival_ns")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -150,7 +151,7 @@ class Recording(abc.ABC):
 
     def load(self) -> Chunk:
         """The whole recording at once."""
-        return join_chunks([dataclasses.replace(chunk, reading_covariances=None) for chunk in self.chunks()])
+        return join_chunks(self.chunks())
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """The estimator's settings for this recording: its aids and mounting, and no unit converted twice."""
@@ -240,24 +241,24 @@ class Recording(abc.ABC):
     def _read(self) -> Iterator[Chunk]: ...
 
 
-def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
-    def joined(parts: Sequence[Any], name: str) -> Any:
-        arrays = [getattr(part, name) for part in parts]
-        return None if arrays[0] is None else np.concatenate(arrays)
-
-    starts = np.cumsum([0] + [len(chunk.stamps_ns) for chunk in chunks[:-1]])
-    parts = [
-        dataclasses.replace(chunk.samples, mag_before=chunk.samples.mag_before + start)
-        for chunk, start in zip(chunks, starts, strict=True)
-    ]
-    aids = [
-        dataclasses.replace(part.aids, before=part.aids.before + start)
-        for part, start in zip(parts, starts, strict=True)
-        if part.aids
-    ]
-    names = [field.name for field in dataclasses.fields(Samples) if field.name != "aids"]
-    samples = Samples(**{name: joined(parts, name) for name in names}, aids=merge_aids(aids))
-    return Chunk(samples, *(joined(chunks, name) for name in ("stamps_ns", "mag_stamps_ns", "arrival_ns")))
+def join_chunks(chunks: Iterable[Chunk]) -> Chunk:
+    """Without the readings' covariances. Each array grows in place, so that none is ever held twice."""
+    joined: dict[str, np.ndarray] = {}
+    for chunk in chunks:
+        start, samples = len(joined.get("t", ())), chunk.samples
+        arrays = vars(samples) | {name: getattr(chunk, name) for name in _STAMPS}
+        arrays["mag_before"] = samples.mag_before + start
+        if aids := arrays.pop("aids"):
+            aids = dataclasses.replace(aids, before=aids.before + start)
+            arrays |= {f"aids.{name}": array for name, array in vars(aids).items()}
+        for name, array in arrays.items():
+            if array is not None:
+                whole = joined.setdefault(name, np.empty((0, *array.shape[1:]), array.dtype))
+                whole.resize((len(whole) + len(array), *array.shape[1:]), refcheck=False)
+                whole[len(whole) - len(array) :] = array
+    of_aids = [joined.pop(name) for name in list(joined) if name.startswith("aids.")]
+    stamps: dict[str, Any] = {name: joined.pop(name, None) for name in _STAMPS}
+    return Chunk(Samples(**joined, aids=Aids(*of_aids) if of_aids else None), **stamps)
 
 
 def to_nanoseconds(seconds: np.ndarray) -> np.ndarray:

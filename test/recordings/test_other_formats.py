@@ -224,6 +224,9 @@ def test_matlab_objects_are_named_as_such(tmp_path):
     path.write_bytes(path.read_bytes() + timetable(b"Acceleration") + timetable(b"AngularVelocity"))
     with pytest.raises(InputError, match=r"MATLAB objects.*\n.*writetimetable"):
         load(path)
+    savemat(path, {"t": SHORT.t, "gyro": SHORT.gyro, "accel": SHORT.accel})
+    path.write_bytes(path.read_bytes() + timetable(b"Notes"))
+    assert_holds(load(path), SHORT, with_mag=False)
 
 
 def test_a_ulog_is_in_ros_axes(shared_data):
