@@ -10,20 +10,33 @@ if TYPE_CHECKING:
     from fpf_attitude.diagnosis.findings import Finding
     from fpf_attitude.errors import InputError
     from fpf_attitude.estimator import Estimator, estimate
+    from fpf_attitude.loading import load
     from fpf_attitude.smoother import smooth
-    from fpf_attitude.stream.samples import Result, Status
+    from fpf_attitude.stream.result import Result
+    from fpf_attitude.stream.samples import Status
 
 __version__ = "0.3.0"
-__all__ = ["AttitudeFilter", "Estimator", "Finding", "InputError", "Result", "Status", "estimate", "smooth"]
+__all__ = [
+    "AttitudeFilter",
+    "Estimator",
+    "Finding",
+    "InputError",
+    "Result",
+    "Status",
+    "estimate",
+    "load",
+    "smooth",
+]
 
 _HOMES = {
     "AttitudeFilter": "attitude_filter",
     "Estimator": "estimator",
     "Finding": "diagnosis.findings",
     "InputError": "errors",
-    "Result": "stream.samples",
+    "Result": "stream.result",
     "Status": "stream.samples",
     "estimate": "estimator",
+    "load": "loading",
     "smooth": "smoother",
 }
 

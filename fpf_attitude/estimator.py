@@ -7,7 +7,7 @@ import math
 import struct
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,16 @@ from fpf_attitude.models.imu.integrity.state import lives
 from fpf_attitude.models.imu.state import Source
 from fpf_attitude.pose import stage
 from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.settings.keywords import as_keywords
+from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.options import describe_unknown, options_of
 from fpf_attitude.smoothing.records import Filtered
 from fpf_attitude.stream import entry, rows, screening
 from fpf_attitude.stream.arrays import Arrays
-from fpf_attitude.stream.samples import Aid, Result, Samples, Status
+from fpf_attitude.stream.result import Result
+from fpf_attitude.stream.samples import Aid, Samples, Status
 from fpf_attitude.stream.state import Run, State
+from fpf_attitude.stream.times import as_seconds
 
 _GYRO, _ACCEL, _MAG = (slice(first, first + 3) for first in (rows.GYRO, rows.ACCEL, rows.MAG))
 _QUAT, _COVARIANCE, _BIAS = (
@@ -62,28 +66,36 @@ _COUNTED = {
 
 
 def estimate(
-    t: ArrayLike,
-    gyro: ArrayLike,
-    accel: ArrayLike,
+    t: ArrayLike | None = None,
+    gyro: ArrayLike | None = None,
+    accel: ArrayLike | None = None,
     mag: ArrayLike | None = None,
     filter: str = "fpf",
     *,
+    sample_rate: float | None = None,
     speed: ArrayLike | None = None,
     gnss_velocity: ArrayLike | None = None,
     gnss_fix: ArrayLike | None = None,
     odometry: ArrayLike | None = None,
     heading: ArrayLike | None = None,
+    gnss_velocity_stddev: ArrayLike | None = None,
+    gnss_fix_stddev: ArrayLike | None = None,
+    heading_stddev: ArrayLike | None = None,
     **settings: Any,
 ) -> Result:
     """The attitude at every sample, each from that sample and those before it.
 
-    `t` is (n,) in seconds, `gyro` (n, 3) in rad/s, `accel` (n, 3) in m/s², and `mag` (n, 3) in any unit.
+    `t` is (n,), in seconds or as NumPy's or pandas' times; or leave it out, and give a `sample_rate` in Hz.
+    `gyro` is (n, 3) in rad/s, `accel` (n, 3) in m/s², and `mag` (n, 3) in any unit.
     `speed` is (n,) in m/s, `gnss_velocity` (n, 3) in ENU, and `gnss_fix` (n, 3) in degrees, degrees and m.
     `odometry` is (n, 4): forward, left and up in m/s, and the yaw rate. `heading` is (n,), a yaw in ENU.
-    From `mag` on, a NaN is no sample. A finding of level "error" is also a warning.
+    From `mag` on, a NaN is no sample. Each `*_stddev` is one number or one for each value; in m for fixes.
+    A finding of level "error" is also a warning.
     """
-    gnss = {"gnss_velocity": gnss_velocity, "gnss_fix": gnss_fix}
-    arrays = Arrays(t, gyro, accel, mag, speed=speed, odometry=odometry, heading=heading, **gnss)
+    aids = {"speed": speed, "odometry": odometry, "heading": heading, "heading_stddev": heading_stddev}
+    aids |= {"gnss_velocity": gnss_velocity, "gnss_velocity_stddev": gnss_velocity_stddev}
+    aids |= {"gnss_fix": gnss_fix, "gnss_fix_stddev": gnss_fix_stddev}
+    arrays = Arrays(t, gyro, accel, mag, sample_rate, **aids)
     estimator = Estimator(filter, **arrays.settings(settings))
     width = rows.POSE_WIDTH if arrays.has_aids else rows.OUTPUT_WIDTH
     outputs = np.empty((len(arrays), width))
@@ -92,7 +104,7 @@ def estimate(
             estimator._run(inputs, outputs[chosen])
         else:
             outputs[chosen] = estimator._feed(inputs, imu_rows, True)[:, :width]
-    return with_warnings(as_result(outputs, estimator))
+    return for_caller(as_result(outputs, estimator), arrays)
 
 
 class Estimator:
@@ -104,6 +116,7 @@ class Estimator:
     _carried: dict[str, Measurement]  # over restarts of time
 
     def __init__(self, filter: str = "fpf", **settings: Any) -> None:
+        _refuse_unknown(settings)
         self._settings = Settings.from_mapping({"filter": filter, **settings})
         self._allocate()
         self.reset()
@@ -171,11 +184,9 @@ class Estimator:
 
     def retune(self, **settings: Any) -> None:
         """Change noise settings without losing the estimate."""
-        known = options_of(Settings)
+        _refuse_unknown(settings)
         for name in settings:
-            if name not in known:
-                raise InputError(describe_unknown(name, known))
-            if not known[name].live:
+            if not options_of(Settings)[name].live:
                 raise InputError(f"{name} cannot change while the estimator runs; set it at start-up")
         before, self._settings = self._settings, dataclasses.replace(self._settings, **settings)
         self._configure_models()
@@ -187,8 +198,8 @@ class Estimator:
         try:
             if len(gyro) != 3 or len(accel) != 3 or (mag is not None and len(mag) != 3):
                 raise ValueError("wrong length")
-            self._row[rows.STAMP] = t
-            self._row[rows.ARRIVAL] = math.nan if arrival is None else arrival
+            self._row[rows.STAMP] = t if isinstance(t, float) else as_seconds(t)
+            self._row[rows.ARRIVAL] = math.nan if arrival is None else as_seconds(arrival)
             self._gyro[...] = gyro
             self._accel[...] = accel
             self._mag[...] = math.nan if mag is None else mag
@@ -207,7 +218,7 @@ class Estimator:
         """Take a field sample with a stamp of its own. It counts once the IMU's stamps pass it."""
         try:
             x, y, z = mag
-            self._mag_inputs[0, rows.STAMP] = t
+            self._mag_inputs[0, rows.STAMP] = as_seconds(t)
             self._mag_inputs[0, _MAG] = x, y, z
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"t must be a number, and mag three numbers; got {t!r}, {mag!r}") from error
@@ -224,7 +235,7 @@ class Estimator:
         try:
             forward, left, up = velocity
             twist = [float(each) for each in (forward, left, up, yaw_rate)]
-            float(t)
+            float(as_seconds(t))
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(
                 f"t and yaw_rate must be numbers, and velocity three; got {t!r}, {velocity!r}, {yaw_rate!r}"
@@ -247,7 +258,7 @@ class Estimator:
     def _update_aid(self, kind: Aid, t: float, value: Any, stddev: Any, size: int) -> None:
         inputs = rows.blank(1, rows.FIRST_AID + kind)
         try:
-            inputs[0, rows.STAMP] = float(t)
+            inputs[0, rows.STAMP] = float(as_seconds(t))
             inputs[0, rows.VALUE : rows.VALUE + size] = [float(x) for x in np.reshape(value, size)]
             inputs[0, rows.STDDEV : rows.STDDEV + size] = math.nan if stddev is None else stddev
         except (TypeError, ValueError, OverflowError) as error:
@@ -441,6 +452,18 @@ class Estimator:
         stage.configure(self._state.pose, self._settings)
 
 
+def _refuse_unknown(settings: Iterable[str]) -> None:
+    for name in settings:
+        if name in options_of(NodeSettings):
+            raise InputError(f"{name} is a setting of the ROS node only; leave it out")
+        if name == "sample_rate":
+            raise InputError(
+                "an Estimator takes the time with each sample; for a fixed rate, give constant_dt"
+            )
+        if name not in options_of(Settings):
+            raise InputError(describe_unknown(name, options_of(Settings)))
+
+
 def take_row(estimator: Estimator, *row: float) -> list[float]:
     """`update` for the node: an input row in, and the output row out, as `rows` lays them out.
 
@@ -520,8 +543,10 @@ def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:
     )
 
 
-def with_warnings(result: Result) -> Result:
-    for finding in result.findings:
+def for_caller(result: Result, arrays: Arrays) -> Result:
+    """With the times as they were given and findings that name keywords, and a warning for each error."""
+    findings = [dataclasses.replace(each, message=as_keywords(each.message)) for each in result.findings]
+    for finding in findings:
         if finding.level == "error":
             warnings.warn(finding.message, stacklevel=3)
-    return result
+    return dataclasses.replace(result, t=arrays.times, findings=findings)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpf_attitude.estimator import Estimator, as_result, with_warnings
+from fpf_attitude.estimator import Estimator, as_result, for_caller
 from fpf_attitude.filters.belief import ATTITUDE, HEADING, TILT, add_noise, forget
 from fpf_attitude.filters.ring import ONE_PEAK, UNIFORM_VARIANCE
 from fpf_attitude.jit import structs
@@ -30,29 +30,36 @@ from fpf_attitude.smoothing.records import Smoothed
 from fpf_attitude.smoothing.store import Store
 from fpf_attitude.stream import entry, rows
 from fpf_attitude.stream.arrays import BLOCK, Arrays
-from fpf_attitude.stream.samples import Result, Samples
+from fpf_attitude.stream.result import Result
+from fpf_attitude.stream.samples import Samples
 
 LEAST_BIAS = 0.001  # rad/s: by which even a calibrated gyro differs from run to run
 START_STDDEV = 0.05  # rad: wide beside what the first run found, so that its evidence is not counted twice
 
 
 def smooth(
-    t: ArrayLike,
-    gyro: ArrayLike,
-    accel: ArrayLike,
+    t: ArrayLike | None = None,
+    gyro: ArrayLike | None = None,
+    accel: ArrayLike | None = None,
     mag: ArrayLike | None = None,
     filter: str = "fpf",
     *,
+    sample_rate: float | None = None,
     speed: ArrayLike | None = None,
     gnss_velocity: ArrayLike | None = None,
     gnss_fix: ArrayLike | None = None,
     odometry: ArrayLike | None = None,
     heading: ArrayLike | None = None,
+    gnss_velocity_stddev: ArrayLike | None = None,
+    gnss_fix_stddev: ArrayLike | None = None,
+    heading_stddev: ArrayLike | None = None,
     **settings: Any,
 ) -> Result:
     """As `estimate`, but every row uses the whole recording."""
-    gnss = {"gnss_velocity": gnss_velocity, "gnss_fix": gnss_fix}
-    arrays = Arrays(t, gyro, accel, mag, speed=speed, odometry=odometry, heading=heading, **gnss)
+    aids = {"speed": speed, "odometry": odometry, "heading": heading, "heading_stddev": heading_stddev}
+    aids |= {"gnss_velocity": gnss_velocity, "gnss_velocity_stddev": gnss_velocity_stddev}
+    aids |= {"gnss_fix": gnss_fix, "gnss_fix_stddev": gnss_fix_stddev}
+    arrays = Arrays(t, gyro, accel, mag, sample_rate, **aids)
     first, clean = _first_runs(
         lambda: (block[1:] for block in arrays.blocks()), {"filter": filter, **arrays.settings(settings)}
     )
@@ -60,7 +67,7 @@ def smooth(
     second, outputs = _SecondRun(clean), np.empty((len(arrays), width))
     for chosen, inputs, imu_rows in arrays.blocks():
         outputs[chosen] = second._feed(inputs, imu_rows, arrays.has_aids)[:, :width]
-    return with_warnings(_smoothed(outputs, second.look_back(), first, second))
+    return for_caller(_smoothed(outputs, second.look_back(), first, second), arrays)
 
 
 class Smoother:

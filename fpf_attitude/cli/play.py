@@ -9,9 +9,9 @@ import click
 from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH, input_options, parameter_options
-from fpf_attitude.cli.every_aid import with_every_aid
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.recordings import ReadOptions, open_recording
+from fpf_attitude.recordings.every_aid import with_every_aid
 from fpf_attitude.ros import require_ros
 from fpf_attitude.settings.options import Option
 from fpf_attitude.settings.parameter_files import Parameters

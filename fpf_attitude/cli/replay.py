@@ -35,7 +35,8 @@ from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
 from fpf_attitude.smoother import Smoother
-from fpf_attitude.stream.samples import Result, Samples
+from fpf_attitude.stream.result import Result
+from fpf_attitude.stream.samples import Samples
 
 _TEXT_SUFFIXES = (".csv", ".tum", ".txt")
 

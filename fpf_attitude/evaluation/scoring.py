@@ -27,7 +27,7 @@ from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.smoother import Smoother
-from fpf_attitude.stream.samples import Result
+from fpf_attitude.stream.result import Result
 
 _WORTH_A_HINT = math.radians(10.0)
 _NEARLY_ALL = 0.95

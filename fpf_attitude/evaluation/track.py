@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from fpf_attitude.maths import so3
-from fpf_attitude.stream.samples import Result
+from fpf_attitude.stream.result import Result
 
 DRAWN_POINTS = 2000
 

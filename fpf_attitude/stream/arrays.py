@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.settings.options import Option
 from fpf_attitude.stream import rows
 from fpf_attitude.stream.samples import AID_WIDTH, Aid, Aids
+from fpf_attitude.stream.times import as_seconds
 
 _AID_SHAPES = {"speed": (), "gnss_velocity": (3,), "gnss_fix": (3,), "odometry": (AID_WIDTH,), "heading": ()}
 _TRIPLE = np.dtype("V24")  # three numbers as one item, which NumPy copies several times as fast
@@ -19,11 +21,20 @@ BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is hea
 
 class Arrays:
     def __init__(
-        self, t: ArrayLike, gyro: ArrayLike, accel: ArrayLike, mag: ArrayLike | None, **aids: ArrayLike | None
+        self, t: Any, gyro: Any, accel: Any, mag: Any, sample_rate: float | None, **aids: ArrayLike | None
     ) -> None:
-        """`aids` are named as in `estimate`."""
+        """The arguments are those of `estimate`."""
+        if gyro is None or accel is None or (t is None) == (sample_rate is None):
+            raise InputError(
+                "give gyro, accel, and t or sample_rate, as in estimate(gyro=g, accel=a, sample_rate=100)"
+            )
+        if t is None:
+            rate = Option(float, "", limits=(0.01, 1e6)).check("sample_rate", sample_rate)
+            t = np.arange(len(np.atleast_1d(gyro))) / rate
+        self.times = t
         self._t = _as_floats("t", t, None)
         shape = (len(self._t), 3)
+        stddevs = {name: aids.pop(name) for name in list(aids) if name.endswith("_stddev")}
         self._readings = {
             rows.GYRO: _as_floats("gyro", gyro, shape),
             rows.ACCEL: _as_floats("accel", accel, shape),
@@ -40,6 +51,11 @@ class Arrays:
             odometry[:, 0] = np.where(np.isnan(odometry[:, 0]), given.get("speed", np.nan), odometry[:, 0])
             given["speed"] = odometry
         self._aids = {Aid[name.upper()]: values for name, values in given.items()}
+        self._stddevs = {
+            Aid[aid.upper()]: _stddev(name, stddev, given[aid].shape)
+            for name, stddev in stddevs.items()
+            if stddev is not None and (aid := name.removesuffix("_stddev")) in given
+        }
 
     def __len__(self) -> int:
         return len(self._t)
@@ -73,14 +89,26 @@ class Arrays:
                 aids = Aids.from_columns(
                     self._t[chosen], {kind: aid[chosen] for kind, aid in self._aids.items()}
                 )
+                for kind, stddev in self._stddevs.items():
+                    own = aids.kind == kind
+                    aids.stddev[own, : stddev.shape[1]] = stddev[chosen][aids.before[own]]
                 yield chosen, *rows.interleave(block, rows.of_aids(aids), aids.before)
             else:
                 yield chosen, block, None
 
 
+def _stddev(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    """With a row for each stamp, from one number, one row or all of them."""
+    try:
+        stddev = np.broadcast_to(np.asarray(values, dtype=float), shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be one number, or numbers of the shape {shape}") from error
+    return stddev if stddev.ndim == 2 else stddev[:, None]
+
+
 def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> np.ndarray:
     try:
-        array = np.asarray(values, dtype=float)
+        array = np.asarray(as_seconds(values) if name == "t" else values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from error
     if shape is None and array.ndim != 1:

@@ -1,4 +1,4 @@
-"""What goes into the estimator and what comes out, in bulk."""
+"""What goes into the estimator in bulk, and the status that it gives each sample."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-
-from fpf_attitude.diagnosis.findings import Finding
 
 
 class Status(enum.IntFlag):
@@ -91,32 +89,6 @@ class Samples:
             return dataclasses.replace(self, aids=None)
         kept = np.isin(self.aids.kind, list(kinds))
         return dataclasses.replace(self, aids=Aids(*(column[kept] for column in vars(self.aids).values())))
-
-
-def _none() -> np.ndarray:
-    return np.empty(0)
-
-
-@dataclasses.dataclass(frozen=True)
-class Result:
-    """One row for each IMU sample. Rows before the first usable sample are NaN."""
-
-    quat_wxyz: np.ndarray  # (n, 4) sensor to ENU
-    covariance: np.ndarray  # (n, 3, 3) about the world's axes, rad²
-    gyro_bias: np.ndarray  # (n, 3) rad/s
-    status: np.ndarray  # (n,) Status bits
-    calibration: dict[str, Any] = dataclasses.field(default_factory=dict)  # settings, as learnt by the end
-    findings: list[Finding] = dataclasses.field(default_factory=list)
-    rate: np.ndarray | None = None  # (n, 3) the corrected readings; NaN where one was refused
-    acceleration: np.ndarray | None = None
-    # With wheels or GNSS. They are of the vehicle's frame, and NaN until an input makes them known.
-    velocity: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3) in the attitude's world, m/s
-    odom_position: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3) by dead reckoning, m
-    odom_quat_wxyz: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 4)
-    position: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3) east, north and up from `origin`
-    position_covariance: np.ndarray = dataclasses.field(default_factory=_none)  # (n, 3, 3) m²
-    origin: np.ndarray = dataclasses.field(default_factory=_none)  # (3,) latitude, longitude and height
-    _rows: np.ndarray = dataclasses.field(default_factory=_none, repr=False)  # all of them, for messages
 
 
 def stamp_seconds(nanoseconds: int | np.ndarray) -> Any:

@@ -8,7 +8,8 @@ import numpy as np
 
 from fpf_attitude.evaluation.metrics import Errors
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
-from fpf_attitude.stream.samples import Result, Status
+from fpf_attitude.stream.result import Result
+from fpf_attitude.stream.samples import Status
 
 COLUMNS = 900
 

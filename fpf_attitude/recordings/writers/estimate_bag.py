@@ -23,8 +23,9 @@ from fpf_attitude.recordings.recording import Chunk
 from fpf_attitude.recordings.writers.bag import WriteRows
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
+from fpf_attitude.stream.result import Result
 from fpf_attitude.stream.rows import UNKNOWN_POSITION_VARIANCE, VELOCITY
-from fpf_attitude.stream.samples import Result, Status
+from fpf_attitude.stream.samples import Status
 
 
 def node_topics(node: NodeSettings, frames: OutputFrames) -> dict[str, str]:

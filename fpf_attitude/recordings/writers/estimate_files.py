@@ -14,7 +14,7 @@ from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.recordings.recording import Chunk
 from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import csv_header, csv_rows, tum_rows
-from fpf_attitude.stream.samples import Result
+from fpf_attitude.stream.result import Result
 
 Write = Callable[[Chunk, Result], None]
 
