@@ -78,8 +78,10 @@ def test_the_examples_of_a_problem_of_one_s_own_run():
     assert faces_east.mean() == 0.5
 
 
-def test_the_python_example_runs():
+def test_the_python_examples_run(cli):
+    cli("simulate", "handheld", "-o", "my_bag", "--duration", "10")
     names = {}
-    exec(re.search(r"```python\n(.*?)```", read(ROOT / "docs" / "python.md"), re.DOTALL)[1], names)
-    assert names["estimator"].quat_wxyz == pytest.approx(names["result"].quat_wxyz[-1])
+    for example in re.findall(r"```python\n(.*?)```", read(ROOT / "docs" / "python.md"), re.DOTALL):
+        exec(example, names)
+    assert len(names["table"]) == 1000
     assert names["estimator"].quat_wxyz == pytest.approx([1, 0, 0, 0], abs=1e-3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
@@ -20,7 +21,7 @@ def declare_settings(node: Any, settings: Any) -> None:
     for name, described in options_of(settings).items():
         value = getattr(settings, name)
         if value is None:  # a parameter without a value could not be dumped and loaded again
-            value = described.kind()
+            value = math.nan
         value = list(value) if described.kind is tuple else value
         node.declare_parameter(name, value, _descriptor(described), ignore_override=True)
 
@@ -35,7 +36,8 @@ def with_declared_type(parameter: Parameter, described: Option | None) -> Parame
     """rclpy would refuse 0 for 0.0. Raises InputError for a value that the option does not allow."""
     if described is None or not described.live:
         return parameter
-    value = described.check(parameter.name, parameter.value)
+    if (value := described.check(parameter.name, parameter.value)) is None:
+        value = math.nan
     return Parameter(parameter.name, value=list(value) if described.kind is tuple else value)
 
 
@@ -45,7 +47,9 @@ def _descriptor(described: Option) -> ParameterDescriptor:
         additional_constraints=described.allowed(),
         read_only=not described.live,
     )
-    if described.limits and described.kind in (int, float):
+    if (
+        described.limits and described.kind in (int, float) and not described.may_be_unset
+    ):  # NaN fits no range
         low, high = map(described.kind, described.limits)
         if described.kind is int:
             descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]

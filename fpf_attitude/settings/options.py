@@ -26,7 +26,7 @@ class Option:
     choices: tuple[str, ...] = ()
     length: int = 0
     live: bool = False  # may change while the estimator runs
-    may_be_unset: bool = False  # as None, where every number means something
+    may_be_unset: bool = False  # as None, or in ROS as NaN, where every number means something
 
     def allowed(self) -> str:
         """What a valid value is, in words."""
@@ -46,7 +46,7 @@ class Option:
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` as this option's type, or raise InputError."""
-        if value is None and self.may_be_unset:
+        if self.may_be_unset and (value is None or (isinstance(value, float) and math.isnan(value))):
             return None
         if self.kind is bool and isinstance(value, bool | np.bool_):
             return bool(value)

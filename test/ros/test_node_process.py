@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from node_rig import FIELD, GRAVITY, degrees_between, rotation_of
+from rcl_interfaces.srv import GetParameters
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import estimate
@@ -75,6 +76,14 @@ def test_noise_changes_while_running_and_bad_changes_are_refused(start, tmp_path
     assert "use_mag" not in rig.report()["message"]
 
 
+def test_an_unset_declination_stays_unset_through_a_dump(start, tmp_path):
+    dumped = write_parameters(tmp_path / "dump.yaml", "/**", "declination: .nan")
+    assert Settings(**read_parameter_file(dumped)).declination is None
+    for rig in (start(), start("--params-file", str(dumped))):
+        request = GetParameters.Request(names=["declination"])
+        assert np.isnan(rig.call(GetParameters, "get_parameters", request).values[0].double_value)
+
+
 def test_a_live_parameter_takes_a_whole_number_and_degrees_are_pointed_out(rig):
     try:
         assert rig.set_parameter("declination", 3).successful
@@ -83,7 +92,7 @@ def test_a_live_parameter_takes_a_whole_number_and_degrees_are_pointed_out(rig):
         assert "12.5 degrees are 0.2182" in rig.set_parameter("declination", 12.5).reason
         assert not rig.set_parameter("declination", True).successful
     finally:
-        assert rig.set_parameter("declination", 0).successful
+        assert rig.set_parameter("declination", np.nan).successful
     rig.report(lambda values: "finding.declination" not in values)
     assert rig.set_parameter("mounting_wxyz", [1, 0, 0, 0]).successful
 
