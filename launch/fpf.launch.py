@@ -82,7 +82,8 @@ def rviz_arguments(
     layout: Path, stored: Parameters, overrides: dict[str, object], base_frame: str
 ) -> list[str]:
     """RViz shows nothing unless its fixed frame is the node's, and only its layout names what it follows."""
-    moves = any((stored.estimator | overrides).get(name) for name in ("use_wheel_speed", "use_gnss"))
+    aids = {name: overrides[name] for name in ("use_wheel_speed", "use_gnss") if name in overrides}
+    moves = Settings.from_mapping(stored.estimator | aids).reckons
     followed = (base_frame or stored.node.base_frame or "base_link") if moves else "<Fixed Frame>"
     config = yaml.safe_load(layout.read_text(encoding="utf-8"))
     config["Visualization Manager"]["Views"]["Current"]["Target Frame"] = followed

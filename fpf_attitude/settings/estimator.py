@@ -59,14 +59,14 @@ class Settings:
         choices=tuple(MODEL_DEFAULTS),
     )
     particles: int = option(
-        None, "Size of the cloud; the `imu` model needs at least 24.", kind=int, limits=(8, 5000)
+        None, "The number of particles. The `imu` model needs at least 24.", kind=int, limits=(8, 5000)
     )
     seed: int = option(0, "The same seed and input give the same output.", limits=(0, 2**32 - 1))
     use_mag: bool = option(True, "Take the heading from the magnetometer.")
 
     initial_orientation_wxyz: tuple[float, ...] = option(
         (0.0, 0.0, 0.0, 0.0),
-        "Attitude to start from, in ENU; all zeros takes it from the first usable sample.",
+        "The attitude to start from, in ENU. With all zeros, it comes from the first usable sample.",
     )
     initial_stddev: float = option(
         0.5,
@@ -95,14 +95,19 @@ class Settings:
     gyro_unit: str = option("rad/s", "Unit of the incoming rates.", choices=tuple(GYRO_UNITS))
     accel_unit: str = option("m/s^2", "Unit of the incoming accelerations.", choices=tuple(ACCEL_UNITS))
     gyro_axes: str = option(
-        "x,y,z", "The gyro's axes that lie along the frame's x, y and z, such as `y,x,-z`."
+        "x,y,z", "Remaps the gyro's axes. With `y,x,-z`, x and y are swapped and z is reversed."
     )
-    accel_axes: str = option("x,y,z", "The same for the accelerometer.")
-    mag_axes: str = option("x,y,z", "The same for the magnetometer, applied after its calibration.")
+    accel_axes: str = option("x,y,z", "Remaps the accelerometer's axes, as `gyro_axes` does.")
+    mag_axes: str = option("x,y,z", "Remaps the magnetometer's axes, after its calibration is applied.")
     gyro_range: float = option(
-        0.0, "Rate at which the gyro clips; 0 detects it.", unit="rad/s", limits=(0.0, 1000.0)
+        0.0,
+        "The rate at which the gyro saturates. With 0, it is detected.",
+        unit="rad/s",
+        limits=(0.0, 1000.0),
     )
-    constant_dt: float = option(0.0, "Time between samples; 0 uses the stamps.", unit="s", limits=(0.0, 1.0))
+    constant_dt: float = option(
+        0.0, "A fixed time between samples. With 0, the stamps are used.", unit="s", limits=(0.0, 1.0)
+    )
     initial_gyro_bias: tuple[float, ...] = option(
         (0.0, 0.0, 0.0), "Gyro bias to start from.", unit="rad/s", limits=(-1.0, 1.0)
     )
@@ -162,7 +167,8 @@ class Settings:
     self_calibration: bool = option(True, "Learn the sensor's errors while running.")
     platform: str = option(
         "any",
-        "What may be assumed of the motion. A wheel speed implies `wheeled`.",
+        "How the vehicle moves. Leave boats, legged robots and aeroplanes on `any`. Odometry that only "
+        "reads forwards implies `wheeled`.",
         choices=PLATFORMS,
     )
     use_wheel_speed: bool = option(False, "Read the odometry's velocity and yaw rate.")
@@ -179,30 +185,36 @@ class Settings:
         limits=(-2.0, 2.0),
     )
     accel_bias: tuple[float, ...] = option(
-        (0.0, 0.0, 0.0), "Subtracted from the acceleration.", unit="m/s²", limits=(-5.0, 5.0)
+        (0.0, 0.0, 0.0),
+        "The accelerometer's bias, which is subtracted from it.",
+        unit="m/s²",
+        limits=(-5.0, 5.0),
     )
     accel_scale: tuple[float, ...] = option(
-        (1.0, 1.0, 1.0), "Multiplies each axis of the acceleration after that.", limits=(0.5, 2.0)
+        (1.0, 1.0, 1.0),
+        "Multiplies each axis of the acceleration, once its bias is subtracted.",
+        limits=(0.5, 2.0),
     )
     gyro_matrix_stddev: tuple[float, ...] = option(
-        (0.0,) * 9, "How sure `gyro_matrix` is; 0 means as for a new sensor.", limits=(0.0, 0.1)
+        (0.0,) * 9, "The standard deviations of `gyro_matrix`. 0 means unknown.", limits=(0.0, 0.1)
     )
     accel_bias_stddev: tuple[float, ...] = option(
-        (0.0, 0.0, 0.0), "The same for `accel_bias`.", unit="m/s²", limits=(0.0, 2.0)
+        (0.0, 0.0, 0.0), "The standard deviations of `accel_bias`.", unit="m/s²", limits=(0.0, 2.0)
     )
     accel_scale_stddev: tuple[float, ...] = option(
-        (0.0, 0.0, 0.0), "The same for `accel_scale`.", limits=(0.0, 0.1)
+        (0.0, 0.0, 0.0), "The standard deviations of `accel_scale`.", limits=(0.0, 0.1)
     )
     field_strength: float = option(
         0.0,
-        "Of the calibrated field. One far from it shows that the calibration no longer fits; 0 is unknown.",
+        "The strength of the calibrated magnetic field, or 0 if it is unknown. A field of a very different "
+        "strength shows that the calibration no longer fits.",
         unit="T",
         limits=(0.0, 1e12),
     )
     mag_delay: float = option(
-        0.0, "By which the field is older than its stamp.", unit="s", limits=(-0.1, 0.1)
+        0.0, "How much older a magnetometer's reading is than its stamp.", unit="s", limits=(-0.1, 0.1)
     )
-    wheel_scale: float = option(1.0, "True speed over the wheels' speed.", limits=(0.0001, 1000.0))
+    wheel_scale: float = option(1.0, "The true speed divided by the wheels' speed.", limits=(0.0001, 1000.0))
     lever_arm: float = option(0.0, "The IMU's distance ahead of the axle.", unit="m", limits=(-20.0, 20.0))
     mounting_error: tuple[float, ...] = option(
         (0.0, 0.0, 0.0),
@@ -211,7 +223,11 @@ class Settings:
         limits=(-1.0, 1.0),
     )
     heading_offset: float = option(
-        0.0, "Added to an outside heading.", unit="rad", limits=(-math.tau, math.tau), live=True
+        0.0,
+        "The angle that is added to an outside heading, to give the vehicle's yaw.",
+        unit="rad",
+        limits=(-math.tau, math.tau),
+        live=True,
     )
     calibrated_mounting_wxyz: tuple[float, ...] = option(
         (0.0, 0.0, 0.0, 0.0),
@@ -220,19 +236,20 @@ class Settings:
     )
     antenna_position: tuple[float, ...] = option(
         (0.0, 0.0, 0.0),
-        "The GNSS antenna from the IMU, in the vehicle's axes. `/tf_static` replaces it.",
+        "The GNSS antenna's position relative to the IMU, in the vehicle's axes. `/tf_static` replaces it.",
         unit="m",
         limits=(-FURTHEST_ANTENNA, FURTHEST_ANTENNA),
         live=True,
     )
     imu_position: tuple[float, ...] = option(
         (0.0, 0.0, 0.0),
-        "The IMU in the vehicle's frame. `/tf_static` replaces it, and zeros take `lever_arm`.",
+        "The IMU's position in the vehicle's frame. `/tf_static` replaces it. With zeros, `lever_arm` is "
+        "used.",
         unit="m",
         limits=(-FURTHEST_ANTENNA, FURTHEST_ANTENNA),
         live=True,
     )
-    wheel_yaw_scale: float = option(1.0, "The wheels' yaw rate over the true one.", limits=(0.1, 10.0))
+    wheel_yaw_scale: float = option(1.0, "The wheels' yaw rate divided by the true one.", limits=(0.1, 10.0))
     wheel_mismatch: float = option(
         0.0,
         "The turn that the wheels report when driving straight; 0 is unknown.",
@@ -251,13 +268,15 @@ class Settings:
     )
     local_declination: float = option(
         0.0,
-        "That model's declination at the last fix, for a start with none; 0 is unknown.",
+        "The declination at the last GNSS fix, which is used at the next start until there is a fix. "
+        "0 means unknown.",
         unit="rad",
         limits=(-3.2, 3.2),
     )
     datum: tuple[float, ...] = option(
         (0.0, 0.0, 0.0),
-        "The map's origin: latitude and longitude in degrees, and height in m. Zeros take the first fix.",
+        "The map's origin, as latitude and longitude in degrees and height in m. With zeros, it is the "
+        "first fix.",
         limits=(-1e5, 1e5),
     )
 

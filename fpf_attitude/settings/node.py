@@ -30,7 +30,9 @@ class NodeSettings:
     fixed_frame: str = option("odom", "Frame of the poses, and parent of the broadcast frame.")
     map_frame: str = option("map", "Frame of the pose from GNSS fixes, and parent of `fixed_frame`.")
     base_frame: str = option(
-        "", "Give the attitude of this frame, through the mounting on `/tf_static`; empty gives the IMU's."
+        "",
+        "Publish the attitude of this frame, such as `base_link`, instead of the IMU's. `/tf_static` must "
+        "join the two.",
     )
     world_frame: str = option("enu", "Axes of `fixed_frame`.", choices=("enu", "ned", "nwu"))
     publish_tf: bool = option(True, "Broadcast the attitude on `/tf`.")
@@ -41,7 +43,7 @@ class NodeSettings:
     remove_gravity_vector: bool = option(False, "Take gravity out of the acceleration in `imu/data`.")
     orientation_stddev: float = option(
         0.0,
-        "Publish this fixed uncertainty; 0 publishes the filter's own.",
+        "Publish this fixed standard deviation. With 0, the filter's own covariance is published.",
         unit="rad",
         limits=(0.0, 1000.0),
         live=True,

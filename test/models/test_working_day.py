@@ -149,6 +149,14 @@ def test_a_rocket_s_coast_is_neither_a_flip_nor_a_fault_of_the_driver(burn):
     assert outcome.tilt[run.t > 5].max() < 3 and not outcome.codes
 
 
+@pytest.mark.parametrize("seconds", [8, 30])
+def test_a_body_that_rocks_in_free_fall_keeps_its_tilt(seconds):
+    run = moving(lambda t: euler(0 * t, 0 * t, 0.3 * np.sin(t - 10) * (t > 10)), 10 + seconds)
+    falls = run.t > 10
+    run.accel[falls] -= run.truth[falls].inv().apply([0, 0, 9.81])
+    assert Outcome(run).tilt[run.t > 5].max() < 3
+
+
 def test_a_ship_s_tilt_is_no_worse_than_vqf_s(shared_data):
     trials = pytest.importorskip("trials", reason="the benchmarks need their peers")
     (ship,) = trials.recorded(shared_data / "platforms/simulated", "ship")

@@ -17,7 +17,7 @@ from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import so3, vec3
 from fpf_attitude.maths.vec3 import Vec
-from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, vehicle
+from fpf_attitude.models.imu import guard, gyro_trust, process, recovery, strapdown, tilt_monitor, vehicle
 from fpf_attitude.models.imu.aids import history, inbox, latched
 from fpf_attitude.models.imu.aids.inbox import SILENCE
 from fpf_attitude.models.imu.calibration import ageing, inertial, warming
@@ -229,6 +229,7 @@ def _assess_conditions(model: ImuModel) -> None:
     conditions = model.conditions
     conditions.never_rested = not rest.has_rested(model.rest)
     conditions.roughness, conditions.tumbling = model.rest.roughness, model.vertical.tumbling
+    conditions.falls_or_climbs = tilt_monitor.is_far_from_gravity(model.tilt_monitor)
     airborne = conditions.platform == MULTIROTOR and not model.rest.resting
     conditions.flying = airborne and not conditions.by_gnss and strapdown.has_force(model.strapdown.window)
     # Through a short fault the IMU carries the velocity better than any assumption would.

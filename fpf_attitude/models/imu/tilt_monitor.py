@@ -17,6 +17,7 @@ SMOOTHING = 1.5  # s
 LOST_ANGLE = math.radians(15.0)
 LOST_TIME = 2.0  # s
 GRAVITY_MEMORY = 20.0  # s
+FAR_FROM_GRAVITY = 0.3  # g
 LENGTH_RESOLUTION = 0.03  # m/s²
 GYRO_BAND = 0.012  # rad/s: no hand or vehicle turns as evenly as this while it tips
 COLLAPSE = 0.1  # of its usual change
@@ -56,6 +57,12 @@ class TiltMonitor(Struct):
 def restart(monitor: TiltMonitor) -> None:
     vec3.store(monitor.force, (0.0, 0.0, monitor.gravity))
     monitor.contradicted_for = monitor.lasted = monitor.lengthening = 0.0
+
+
+@kernel
+def is_far_from_gravity(monitor: TiltMonitor) -> bool:
+    """Whether the force's length has lastingly been one that no error of calibration gives."""
+    return abs(vec3.norm(vec3.load(monitor.force)) / monitor.gravity - 1.0) > FAR_FROM_GRAVITY
 
 
 @kernel

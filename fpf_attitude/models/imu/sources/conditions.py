@@ -18,5 +18,6 @@ class Conditions(Struct):
     wheels_deny_turn: bool  # their yaw rate is 0 too, from a driver that fills it in
     by_gnss: bool
     aided: bool  # by either
+    falls_or_climbs: bool  # so hard that the vertical velocity cannot be taken to stay near 0
     flying: bool  # a multirotor in the air, with no GNSS
     velocity_measured: bool  # by an aid, or by rotor drag

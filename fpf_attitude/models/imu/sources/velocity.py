@@ -147,7 +147,7 @@ def observe(
     if conditions.steady:
         source.shake = 0.0
     noise = tuning.density**2 + tuning.shake_gain * source.shake
-    for axis in range(3):
+    for axis in range(2 if conditions.falls_or_climbs else 3):
         if axis == 2:
             climbing = SLOPE**2 * vec3.dot(lasting, lasting) + source.travel
             noise = VERTICAL * (noise + climbing + UNCONSTRAINED * conditions.velocity_measured)
