@@ -121,6 +121,13 @@ def test_of_two_receivers_in_one_file_the_first_is_read(tmp_path):
     np.testing.assert_allclose(load(tmp_path, use_gnss=True).samples.aids.value[:, 0], 48 + t[::2] / 1e5)
 
 
+@pytest.mark.parametrize("date", ["25.03.2024", "25 Mar 2024", "Mar 25, 2024"])
+def test_spaces_in_a_date_are_no_delimiter(tmp_path, date):
+    times = [f"{date} 14:07:{t:05.2f}" for t in SHORT.t]
+    text = table_text(PLAIN_HEADER.replace(",", "\t"), times, ROWS[:, 1:], delimiter="\t")
+    assert load(saved(tmp_path / "a.tsv", text)).stamps_ns[1] == 1_711_375_620_010_000_000
+
+
 def book(path, **sheets):
     workbook = openpyxl.Workbook(write_only=True)
     for title, rows in sheets.items():

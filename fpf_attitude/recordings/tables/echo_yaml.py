@@ -28,6 +28,8 @@ def is_echoed_yaml(head: str) -> bool:
 class EchoedYaml(Text):
     """One line for each message. A YAML library would take many times as long as all the rest of a replay."""
 
+    delimiter = "\t"
+
     def lines(self, file: TextIO) -> Iterator[Line]:
         messages = self._messages(file)
         first = list(itertools.islice(messages, 5))

@@ -28,9 +28,9 @@ class Header:
     cell_units: dict[int, str]  # by column, the unit that is written beside each number
 
 
-def find_header(lines: list[str]) -> Header | None:
+def find_header(lines: list[str], delimiter: str | None) -> Header | None:
     """None if the lines hold no rows of numbers."""
-    delimiter = max(_DELIMITERS, key=lambda each: _numbers_in_a_row(lines, each))
+    delimiter = delimiter or max(_DELIMITERS, key=lambda each: _values_in_a_row(lines, each))
     parted = [list(map(split_unit, split(line, delimiter))) for line in lines]
     rows = [[number for number, _ in row] for row in parted]
     counts = [
@@ -128,12 +128,14 @@ def _first_units(rows: list[list[tuple[str, str]]], width: int) -> dict[int, str
     return {index: unit for index, unit in first.items() if unit}
 
 
-def _numbers_in_a_row(lines: list[str], delimiter: str) -> int:
-    def is_one_number(cell: str) -> bool:
-        """A no-break space only parts thousands; a plain one, or a tab, may be the true delimiter."""
+def _values_in_a_row(lines: list[str], delimiter: str) -> int:
+    def count(cell: str) -> int:
+        if is_moment(cell):  # as many as it would give if it were parted at its spaces
+            return len(cell.split())
+        # A no-break space only parts thousands; a plain one, or a tab, may be the true delimiter.
         number, _ = split_unit(cell)
         return is_number(number) and not re.search(r"[ \t]", number.strip())
 
     last = [line for line in lines if line.strip()][-21:]
     rows = (split(line, delimiter) for line in last if not COMMENT.match(line))
-    return max((sum(map(is_one_number, row)) for row in rows), default=0)
+    return max((sum(map(count, row)) for row in rows), default=0)

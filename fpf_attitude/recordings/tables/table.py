@@ -98,7 +98,7 @@ class Table:
         self.scales: dict[int, float] = {}  # by column, where the format gives them
         self.filters: list[Callable[[Rows], np.ndarray]] = []  # each says which rows to keep
         lines = self._head()
-        if not (found := header.find_header(lines)):
+        if not (found := header.find_header(lines, text.delimiter)):
             where = f" in its first {len(lines)} lines" if len(lines) == HEAD_LINES else ""
             problem = f"has no rows of readings{where}" if lines else "is empty"
             remedy = "give a log with a time, a gyro and an accelerometer"

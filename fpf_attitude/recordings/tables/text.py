@@ -27,6 +27,8 @@ def is_garbled(text: str) -> bool:
 class Text:
     """`path` names it in messages. It is stored elsewhere if it is a workbook's sheet."""
 
+    delimiter: str | None = None  # where it is known
+
     def __init__(
         self, path: Path, encoding: str | None, note: Callable[[str], None], stored: Path | None = None
     ) -> None:

@@ -56,7 +56,8 @@ def _saved(sheet: Any, name: Path, note: Callable[[str], None]) -> Text:
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="fpf-attitude-", delete=False) as file:
         text = Text(name, "utf-8", note, Path(file.name))
         weakref.finalize(text, text.stored.unlink, missing_ok=True)
-        csv.writer(file, delimiter="\t", lineterminator="\n").writerows(_rows(sheet, name))
+        text.delimiter = "\t"
+        csv.writer(file, delimiter=text.delimiter, lineterminator="\n").writerows(_rows(sheet, name))
     return text
 
 
