@@ -25,7 +25,7 @@
   <exec_depend>python3-click</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <!-- Ubuntu 24.04 has no such package. docs/install.md gives the command for Numba, rosbags and pyulog. -->
+  <!-- Ubuntu 24.04 has no such package. docs/install.md gives the command for Numba, mcap, rosbags and pyulog. -->
   <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>

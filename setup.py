@@ -13,6 +13,7 @@ REQUIREMENTS = [
     "click>=8.0",
     "jinja2>=3.0",
     "matplotlib>=3.5",
+    "mcap~=1.3",
     "numba>=0.55",
     "numpy>=1.21",
     "openpyxl>=3.0",

@@ -53,7 +53,7 @@ def write_bag(path: Path, hours: float) -> None:
             stamps, frames = START_NS + (first + rows) * (10**9 // RATE), ["imu_link"]
             fields = encode(MAGNETIC_FIELD, stamps, frames, vector=lap.mag[rows])
             imus = encode(IMU, stamps, frames, covariance=ABSENT, gyro=lap.gyro[rows], accel=lap.accel[rows])
-            write_rows(stamps, {"/imu/mag": fields, "/imu/data_raw": imus})
+            write_rows(stamps, [("/imu/mag", fields), ("/imu/data_raw", imus)])
 
 
 def write_bag_apart(path: Path, hours: float) -> None:

@@ -3,7 +3,7 @@
 PIP_INSTALL = "PIP_BREAK_SYSTEM_PACKAGES=1 python3 -m pip install"
 # What rosdep cannot give on every Ubuntu. NumPy is held, as a newer one would break Ubuntu's other packages.
 INSTALL_OPTIONAL = (
-    f"{PIP_INSTALL} numba pyulog 'rosbags~=0.11.9' "
+    f"{PIP_INSTALL} numba pyulog 'mcap~=1.3' 'rosbags~=0.11.9' "
     "numpy==$(python3 -c 'import numpy; print(numpy.__version__)')"
 )
 

@@ -13,6 +13,11 @@ STEP_NS = 10_000_000
 PLAIN_HEADER = "t,gx,gy,gz,ax,ay,az,mx,my,mz"
 SHORT = sense(swaying, 0.6, noisy=True)
 LONG = sense(swaying, 20, noisy=True)
+FORMS = [
+    *((False, "MCAP", compression) for compression in (None, "FILE", "MESSAGE", "STORAGE")),
+    *((False, "SQLITE3", compression) for compression in (None, "FILE", "MESSAGE")),
+    *((True, "", compression) for compression in (None, "BZ2", "LZ4")),
+]
 
 
 def stamps_of(stream):

@@ -5,18 +5,14 @@ import sqlite3
 
 import numpy as np
 import pytest
-from recording_kit import LONG, SHORT, START_NS, Messages, assert_holds, load, stamps_of, storage_file
+from mcap.writer import IndexType, Writer
+from recording_kit import FORMS, LONG, SHORT, START_NS, Messages, assert_holds, load, stamps_of, storage_file
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings import open_recording
 from fpf_attitude.recordings.bags import recording as bag_recording
 
-FORMS = [
-    *((False, "MCAP", compression) for compression in (None, "FILE", "MESSAGE", "STORAGE")),
-    *((False, "SQLITE3", compression) for compression in (None, "FILE", "MESSAGE")),
-    *((True, "", compression) for compression in (None, "BZ2", "LZ4")),
-]
 every_form = pytest.mark.parametrize(("ros1", "storage", "compression"), FORMS)
 
 
@@ -107,6 +103,46 @@ def test_a_truncated_bag_gives_its_beginning_with_a_warning(tmp_path, ros1, stor
     assert 0.4 * len(LONG.t) < len(gyro) < len(LONG.t)
     np.testing.assert_array_equal(gyro, LONG.gyro[: len(gyro)])
     assert any("truncated" in note for note in recording.notes)
+
+
+@every_form
+def test_a_cut_or_a_blank_end_is_named_and_gives_no_wrong_sample(tmp_path, ros1, storage, compression):
+    file = storage_file(Messages(ros1).add_sensors(SHORT).write(tmp_path / "run.bag", storage, compression))
+    content = file.read_bytes()
+    for place in np.linspace(5, len(content) - 50, 12).astype(int):
+        for blank in (0, max(len(content) - place, 4096)):
+            file.write_bytes(content[:place] + bytes(blank))
+            try:
+                recording = open_recording(file)
+                accel, said = recording.load().samples.accel, " ".join(recording.notes)
+                np.testing.assert_array_equal(accel, SHORT.accel[: len(accel)])
+            except InputError as error:
+                said = str(error)
+            assert "truncated" in said
+            assert "record the IMU" not in said
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"use_chunking": False},
+        {"index_types": IndexType.CHUNK},
+        {"repeat_schemas": False},
+        {"repeat_channels": False},
+    ],
+)
+def test_an_mcap_may_lack_any_part_of_its_index(tmp_path, options):
+    with (tmp_path / "a.mcap").open("wb") as file:
+        writer, channels = Writer(file, chunk_size=3000, **options), {}
+        writer.start("ros2")
+        for topic, kind, time, payload in Messages().add_sensors(SHORT).serialised():
+            if topic not in channels:
+                channels[topic] = writer.register_channel(topic, "cdr", writer.register_schema(kind, "", b""))
+            writer.add_message(channels[topic], time, payload, time)
+        writer.finish()
+    recording = open_recording(tmp_path)
+    assert_holds(recording.load(), SHORT)
+    assert len(recording.notes) == 1
 
 
 @every_form
@@ -203,6 +239,25 @@ def test_a_reference_of_the_base_is_turned_by_the_mounting(tmp_path, kind, topic
     assert (
         degrees_apart(open_recording(messages.write(tmp_path / "run")).reference(choice), SHORT.truth) < 1e-6
     )
+
+
+@pytest.mark.parametrize("ros1", [False, True])
+@pytest.mark.parametrize(
+    "name", ["tf:a:b", 'rumpf ü, "1"', "1e3", "a\0b", "@@", "x" * 70_000], ids=lambda n: n[:6]
+)
+def test_a_frames_name_may_hold_any_text(tmp_path, name, ros1):
+    mounting = Rotation.from_euler("xyz", [180, 0, 30], degrees=True)
+    kit = Messages(ros1).add_sensors(SHORT)
+    kit.add_attitudes("/tf", "tf", stamps_of(SHORT), SHORT.truth * mounting.inv(), child=name)
+    kit.add("/tf_static", START_NS, kit.transforms(0, name, "imu_link", mounting.as_quat()))
+    rows = [(*row[:3], row[3].replace(b"@@", b"\xff\xfe")) for row in kit.serialised()]
+    kit.serialised = lambda: rows
+    recording = open_recording(kit.write(tmp_path / "run.bag"))
+    typed = name.replace("@@", "\udcff\udcfe")  # as Python takes those bytes from a command line
+    for choice in (typed, f"tf:{typed}", f"tf:world:{typed}"):
+        reference = recording.reference(choice)
+        assert reference.name == "tf:world:" + name.replace("@@", r"\xff\xfe")
+        assert degrees_apart(reference, SHORT.truth) < 1e-6
 
 
 def test_among_references_a_truth_wins_or_else_the_user_picks(tmp_path):

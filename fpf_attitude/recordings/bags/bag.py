@@ -5,85 +5,127 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.bags.files import head_of
 from fpf_attitude.recordings.bags.mcap import McapFile
+from fpf_attitude.recordings.bags.nested import VendorTopic, may_hold_sensor
 from fpf_attitude.recordings.bags.ros1 import Ros1File
-from fpf_attitude.recordings.bags.sqlite import SqliteFile, torn_bytes, write_ahead_log
-from fpf_attitude.recordings.bags.storage import (
-    DAMAGE,
-    ZSTD_MAGIC,
-    BagFile,
-    Batch,
-    decompress,
-    decompress_file,
-)
+from fpf_attitude.recordings.bags.sqlite import SqliteFile
+from fpf_attitude.recordings.bags.storage import BagFile, Message
+from fpf_attitude.recordings.bags.unpacking import ZSTD_MAGIC, Unpacker, scratch_folder, unpack_file
+from fpf_attitude.recordings.bounded_file import MIB, LimitError, refusing_past_limits
 
-_FORMATS = (McapFile, SqliteFile, Ros1File)
+LARGEST_MESSAGE = MIB  # of those that are decoded, which are no images
+MOST_PARSED = MIB  # of the definitions that name an Imu or a MagneticField
+_BATCH_BYTES = 16 * MIB
+_REMEDY = "unless it is damaged, copy the topics that you need into a new bag with small chunks"
 
 
 class Bag:
     def __init__(self, paths: Sequence[Path], warn: Callable[[str], None]) -> None:
         self._warn = warn
-        self._scratch: Path | None = None
+        self.losses: list[str] = []  # why messages are missing that were recorded
         opened = {path: self._open(path) for path in paths}
-        self._files = [file for file in opened.values() if file]
+        self._files = {path: file for path, file in opened.items() if file}
         if not self._files:
             raise InputError(
-                f"{paths[0]}: is empty, or not an MCAP, SQLite or ROS 1 (2.0) bag; copy it again"
+                f"{paths[0]}: is empty, truncated, or not an MCAP, SQLite or ROS 1 (2.0) bag; copy it again"
             )
-        self.ros1 = self._files[0].ros1
-        if any(file.ros1 != self.ros1 for file in self._files):
+        self.ros1, *others = {file.ros1 for file in self._files.values()}
+        if others:
             raise InputError(f"{paths[0].parent}: holds both ROS 1 and ROS 2 bags; name one of the files")
-        self.types = {topic: name for file in self._files for topic, name in file.types.items()}
         for path, file in opened.items():
             if file is None:
-                warn(f"{path.name} is empty or not a bag, and is left out")
+                self._lose(f"{path.name} is empty, truncated or not a bag, and is left out")
+        channels = [channel for file in self._files.values() for channel in file.channels.values()]
+        self.types = {channel.topic: _canonical_type(channel.msgtype) for channel in channels}
+        self.definitions = {channel.topic: channel.definition for channel in channels if channel.definition}
+        self.outer_topics: dict[str, str] = {}  # for each of `types` that is a field of a vendor's message
+        self._vendors: dict[str, VendorTopic] = {}
+        self._look_inside()
 
-    def batches(self, topics: Collection[str]) -> Iterator[Batch]:
-        for done, file in enumerate(self._files):
-            for messages, progress in file.batches(topics):
-                if messages and not self.ros1 and messages[0][2].startswith(ZSTD_MAGIC):
-                    messages = [(time, topic, _unpack(payload)) for time, topic, payload in messages]
-                yield messages, (done + progress) / len(self._files)
+    def preferred(self) -> dict[str, str]:
+        """`types`, without a sensor inside a vendor's message if one of its kind has a topic of its own."""
+        own = {kind for topic, kind in self.types.items() if topic not in self.outer_topics}
+        return {
+            topic: kind
+            for topic, kind in self.types.items()
+            if topic not in self.outer_topics or kind not in own
+        }
+
+    def batches(self, topics: Collection[str], rows: int) -> Iterator[tuple[list[Message], float]]:
+        """Up to `rows` messages at a time, with the share of the bag read so far."""
+        batch, size = [], 0
+        for done, (path, file) in enumerate(self._files.items()):
+            with refusing_past_limits(path, _REMEDY):
+                for message in self._messages(file, topics):
+                    if len(message[2]) > LARGEST_MESSAGE:
+                        raise LimitError(
+                            f"has a message on {message[1]} of over {LARGEST_MESSAGE // MIB} MiB"
+                        )
+                    batch.append(message)
+                    size += len(message[2])
+                    if len(batch) == rows or size > _BATCH_BYTES:
+                        yield batch, (done + file.progress) / len(self._files)
+                        batch, size = [], 0
+        if batch:
+            yield batch, 1.0
+
+    def _messages(self, file: BagFile, topics: Collection[str]) -> Iterator[Message]:
+        unpacker = Unpacker()
+        vendors = {self.outer_topics[each]: self._vendors[each] for each in topics if each in self._vendors}
+        for time, topic, payload in file.messages({self.outer_topics.get(each, each) for each in topics}):
+            if payload[:4] == ZSTD_MAGIC and not self.ros1:
+                payload = unpacker.unpack(payload, "zstd")
+            if topic in vendors:
+                parts = vendors[topic].split(payload)
+                yield from ((time, name, part) for name, part in parts if name in topics)
+            else:
+                yield time, topic, payload
 
     def _open(self, path: Path) -> BagFile | None:
-        original = path
-        if head_of(path).startswith(ZSTD_MAGIC):
-            path = self._scratch_path(path.stem)
-            if not decompress_file(original, path):
-                self._warn(f"{original.name} is truncated or damaged; using what can be unpacked")
-        elif log := write_ahead_log(path):  # SQLite reads the log only by writing, so it gets a copy
-            shutil.copyfile(log, self._scratch_path(log.name))
-            path = shutil.copyfile(path, self._scratch_path(path.name))
-        kind = _format(path)
-        if kind is SqliteFile and (torn := torn_bytes(path)):
-            if path == original:
-                path = shutil.copyfile(path, self._scratch_path(path.name))
-            os.truncate(path, path.stat().st_size - torn)
-        return kind(path, self._warn) if kind else None
+        with refusing_past_limits(path, _REMEDY):
+            if head_of(path).startswith(ZSTD_MAGIC):
+                packed, path = path, scratch_folder(self) / path.stem
+                if not unpack_file(packed, path):
+                    self._lose(f"{packed.name} is truncated or damaged, so messages may be missing")
+            for kind in (McapFile, SqliteFile, Ros1File):
+                if head_of(path).startswith(kind.magic):
+                    return kind(path, self._lose)
+        return None
 
-    def _scratch_path(self, name: str) -> Path:
-        if self._scratch is None:
-            self._scratch = Path(tempfile.mkdtemp(prefix="fpf-attitude-"))
-            weakref.finalize(self, shutil.rmtree, self._scratch, ignore_errors=True)
-        return self._scratch / name
+    def _look_inside(self) -> None:
+        parsed = 0
+        for topic, definition in self.definitions.items():
+            if self.types[topic].startswith("sensor_msgs/") or not may_hold_sensor(definition):
+                continue
+            left_out = f"{topic} is left out, as the definition of {self.types[topic]} cannot be used"
+            try:
+                if parsed + len(definition) > MOST_PARSED:
+                    raise LimitError(f"such definitions have over {MOST_PARSED // MIB} MiB together")
+                parsed += len(definition)
+                vendor = VendorTopic(topic, self.types[topic], definition, self.ros1)
+            except LimitError as error:
+                self._lose(f"{left_out}: {error}, which is the limit")
+            except Exception:  # rosbags has many ways to refuse, and its errors quote the whole text
+                self._lose(f"{left_out}: it is malformed or incomplete")
+            else:
+                self._vendors |= dict.fromkeys(vendor.types, vendor)
+                self.types |= vendor.types
+                self.outer_topics |= dict.fromkeys(vendor.types, topic)
+
+    def _lose(self, text: str) -> None:
+        if text not in self.losses:
+            self.losses.append(text)
+            self._warn(text)
 
 
-def _format(path: Path) -> type[BagFile] | None:
-    head = head_of(path)
-    return next((kind for kind in _FORMATS if head.startswith(kind.magic)), None)
-
-
-def _unpack(payload: bytes) -> bytes:
-    with contextlib.suppress(*DAMAGE):
-        return decompress(payload, "zstd")
-    return b""
+def _canonical_type(name: str) -> str:
+    """ROS 1's and early ROS 2's type names, as ROS 2 spells them now."""
+    package, *rest = name.split("/")
+    if (package, rest[-1:]) == ("tf", ["tfMessage"]):
+        return "tf2_msgs/msg/TFMessage"
+    return f"{package}/msg/{rest[-1]}" if rest else name or "no type"

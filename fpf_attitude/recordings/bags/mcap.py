@@ -8,113 +8,111 @@ import struct
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
 
-from rosbags.rosbag2.storage_mcap import McapReader
+from mcap import records
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
+from mcap.reader import FOOTER_SIZE
+from mcap.stream_reader import StreamReader
 
 from fpf_attitude.recordings.bags.files import MCAP_MAGIC
-from fpf_attitude.recordings.bags.storage import DAMAGE, Block, ChunkedFile, Message, decompress
+from fpf_attitude.recordings.bags.storage import DAMAGE, Block, Channel, ChunkedFile, Message, record_numbers
+from fpf_attitude.recordings.bags.unpacking import Unpacker
+from fpf_attitude.recordings.bounded_file import MIB, BoundedFile
 
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0F
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE_RECORD = struct.Struct("<BQH4xQ8x")  # those two, channel, log time
-_CHUNK_HEADER = struct.Struct("<24xII")  # CRC, length of the compression's name
-_PLAIN_BLOCK_BYTES = 1 << 20
+_DECLARATIONS = {Opcode.SCHEMA: records.Schema.read, Opcode.CHANNEL: records.Channel.read}
 
 
 class McapFile(ChunkedFile):
     magic = MCAP_MAGIC
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
-        self._schemas: dict[int, str] = {}
+        self._schemas = {0: ("", "")}  # name and definition; 0 stands for no schema
         super().__init__(path, warn)
 
-    def _read_index(self) -> list[Block]:
-        reader = McapReader(self.path)
-        reader.open()
-        with contextlib.closing(reader):
-            self._channels = {each.id: (each.topic, each.msgtype) for each in reader.connections}
-            if not all("/" in msgtype for _, msgtype in self._channels.values()):
-                return []  # the summary need not repeat the schemas, which name the types
-            if not self._channels or not all(
-                chunk.channel_count for chunk in reader.chunks if chunk.message_end_time
+    def _read_index(self, file: BoundedFile) -> list[Block]:
+        file.seek(file.end - FOOTER_SIZE - len(self.magic))
+        *_, footer = StreamReader(file, skip_magic=True, emit_chunks=True).records
+        if not isinstance(footer, records.Footer) or not footer.summary_start:
+            return []
+        file.seek(footer.summary_start)
+        chunks, counts = [], {}
+        for record in StreamReader(file, skip_magic=True, emit_chunks=True).records:
+            self._learn(record)
+            if isinstance(record, records.ChunkIndex) and (
+                record.message_end_time or record.message_index_offsets
             ):
-                return []  # written without message indexes
-            return [
-                Block(
-                    chunk.message_start_time,
-                    chunk.chunk_start_offset,
-                    {self._channels[key][0] for key in chunk.channel_count},
-                )
-                for chunk in reader.chunks
-            ]
+                chunks.append(record)
+            elif isinstance(record, records.Statistics):
+                counts = record.channel_message_counts
+        blocks = []
+        for chunk in chunks:
+            keys = [key for key in chunk.message_index_offsets if not counts or counts.get(key)]
+            if not keys or not self.channels.keys() >= set(keys):
+                return []  # message indexes are optional, and so are the summary's channels and schemas
+            topics = {self.channels[key].topic for key in keys}
+            blocks.append(Block(chunk.message_start_time, chunk.chunk_start_offset, topics))
+        return blocks
 
-    def _was_closed(self, file: BinaryIO) -> bool:
-        file.seek(self._size - len(self.magic))
-        return self._size > len(self.magic) and file.read() == self.magic
-
-    def _read_block(self, file: BinaryIO) -> Callable[[], bytes]:
-        plain = bytearray()
-        while len(plain) < _PLAIN_BLOCK_BYTES and len(head := file.read(_RECORD.size)) == _RECORD.size:
-            opcode, length = _RECORD.unpack(head)
-            if opcode in (0, _DATA_END, _FOOTER):  # zeros are what a power cut leaves
-                file.seek(0, io.SEEK_END)
-            elif opcode != _CHUNK:
-                plain += head + self._read(file, length)
-            elif plain:
-                file.seek(-len(head), io.SEEK_CUR)
-                break
-            else:
-                return self._read_chunk(file, length)
-        return lambda: bytes(plain)
-
-    def _read_chunk(self, file: BinaryIO, length: int) -> Callable[[], bytes]:
-        record = self._read(file, length)
-
-        def unpack() -> bytes:
-            crc, name_length = _CHUNK_HEADER.unpack_from(record)
-            name_end = _CHUNK_HEADER.size + name_length
-            content = decompress(record[name_end + 8 :], record[_CHUNK_HEADER.size : name_end].decode())
-            if crc and len(record) == length and zlib.crc32(content) != crc:
-                raise ValueError("checksum mismatch")
-            return content
-
-        return unpack
-
-    def _parse(self, content: bytes, wanted: dict[int, str] | None) -> list[Message]:
-        topics = {key: topic for key, (topic, _) in self._channels.items()} if wanted is None else wanted
-        messages = []
-        start, size = 0, len(content)
-        unpack, header = _MESSAGE_RECORD.unpack_from, _MESSAGE_RECORD.size
-        while start < size:
-            try:
-                opcode, length, channel, time = unpack(content, start)
-            except struct.error:  # a last record that is shorter than any message
-                opcode, length, channel, time = unpack(content[start:].ljust(header, b"\0"))
-            end = start + 9 + length
-            if end > size:
-                self._warn_damaged("inside a chunk")
-                break
-            if opcode == _MESSAGE:
-                if channel in topics:
-                    messages.append((time, topics[channel], content[start + header : end]))
-            elif wanted is None and opcode in (_SCHEMA, _CHANNEL):
-                with contextlib.suppress(*DAMAGE):
-                    self._learn(opcode, io.BytesIO(content[start + 9 : end]), topics)
-            start = end
+    def _read_block(
+        self, file: BoundedFile, unpacker: Unpacker, wanted: dict[int, str] | None
+    ) -> list[Message]:
+        start = file.tell()
+        opcode, length = _RECORD.unpack(file.read(_RECORD.size))
+        end = file.tell() + length
+        if opcode != Opcode.CHUNK:
+            file.seek(start)
+            messages, parsed = self._parse(file.read(max(end - start, MIB)), wanted)
+            file.seek(start + parsed if parsed else file.end)
+            if not parsed and opcode not in (Opcode.DATA_END, Opcode.FOOTER):
+                self._warn_damaged()
+            return messages
+        chunk = records.Chunk.read(ReadDataStream(file))
+        file.seek(min(end, file.end))
+        content = unpacker.unpack(chunk.data, chunk.compression)
+        if chunk.uncompressed_crc and end <= file.end and zlib.crc32(content) != chunk.uncompressed_crc:
+            content = b""
+        messages, parsed = self._parse(content, wanted)
+        if parsed < chunk.uncompressed_size:
+            self._warn_damaged()
         return messages
 
-    def _learn(self, opcode: int, record: BinaryIO, topics: dict[int, str]) -> None:
-        def number(size: int) -> int:
-            return int.from_bytes(record.read(size), "little")
+    def _parse(self, content: bytes, wanted: dict[int, str] | None) -> tuple[list[Message], int]:
+        """The messages, and how far the whole records went."""
+        # Our own loop, as mcap's make `replay` two to four times as slow and lose a truncated chunk.
+        topics = {key: channel.topic for key, channel in self.channels.items()} if wanted is None else wanted
+        messages, start, size = [], 0, len(content)
+        unpack, header, message = _MESSAGE_RECORD.unpack_from, _MESSAGE_RECORD.size, int(Opcode.MESSAGE)
+        for _ in record_numbers():
+            try:
+                opcode, length, key, time = unpack(content, start)
+            except struct.error:  # a last record that is shorter than any message
+                opcode, length, key, time = unpack(content[start:].ljust(header, b"\0"))
+            end = start + _RECORD.size + length
+            if end > size:
+                break
+            if opcode == message:
+                if key in topics:
+                    messages.append((time, topics[key], content[start + header : end]))
+            elif opcode in (0, Opcode.CHUNK, Opcode.DATA_END, Opcode.FOOTER):
+                break
+            elif wanted is None and opcode in _DECLARATIONS:
+                with contextlib.suppress(*DAMAGE):
+                    stream = ReadDataStream(io.BytesIO(content[start + _RECORD.size : end]))
+                    self._learn(record := _DECLARATIONS[opcode](stream))
+                    if opcode == Opcode.CHANNEL:
+                        topics[record.id] = self.channels[record.id].topic
+            start = end
+        return messages, start
 
-        def text() -> str:
-            return record.read(number(4)).decode()
-
-        key = number(2)
-        if opcode == _SCHEMA:
-            self._schemas[key] = text()
-        else:
-            msgtype, topics[key] = self._schemas.get(number(2), ""), text()
-            self._channels[key] = topics[key], msgtype
-            self.ros1 |= text() == "ros1"
+    def _learn(self, record: records.McapRecord) -> None:
+        if isinstance(record, records.Schema) and record.id not in self._schemas:
+            self._count_declaration(len(record.name) + len(record.data))
+            self._schemas[record.id] = record.name, record.data.decode(errors="replace")
+        elif isinstance(record, records.Channel) and record.id not in self.channels:
+            self._count_declaration(len(record.topic))
+            self.ros1 |= record.message_encoding == "ros1"
+            if record.schema_id in self._schemas:
+                self.channels[record.id] = Channel(record.topic, *self._schemas[record.schema_id])

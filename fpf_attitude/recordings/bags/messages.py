@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from fpf_attitude.messages.joining import ABSENT_MARK
+from fpf_attitude.recordings.bags.cursor import Cursor, frame_name
 
 IMU = "sensor_msgs/msg/Imu"
 MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
@@ -140,26 +141,22 @@ def _parse_header(payload: bytes, layout: Layout, ros1: bool) -> tuple[str, str,
 
     ROS 1's sequence number and CDR's encapsulation are both four bytes, so the stamp is in the same place.
     """
-    if len(payload) < 16:
+    shared, frame = [] if ros1 else [1], b""
+    try:
+        cursor = Cursor(payload, ros1)
+        cursor.stamp()
+        for _ in range(layout.strings):
+            frame = cursor.string()
+            shared += range(cursor.position - len(frame) - 4, cursor.position)
+        if layout.is_fix:  # an int8 and a uint16
+            cursor.take(1)
+            cursor.take(2)
+        cursor.take(8, layout.doubles.itemsize // 8)
+    except EOFError:
         return None
-    order = "<" if ros1 or payload[1] & 1 else ">"
-    shared, offset, frame = [] if ros1 else [1], 12, b""
-    for _ in range(layout.strings):
-        offset += 0 if ros1 else -offset % 4
-        if offset + 4 > len(payload):
-            return None
-        end = offset + 4 + struct.unpack_from(order + "I", payload, offset)[0]
-        if end > len(payload):
-            return None
-        shared += range(offset, end)
-        frame, offset = payload[offset + 4 : end], end
-    if layout.is_fix:  # an int8 and a uint16
-        offset += 3 if ros1 else 3 + (offset + 1) % 2
-    if not ros1:
-        offset += -(offset - 4) % (8 if payload[1] < 6 else 4)  # XCDR2 aligns to four bytes at most
-    if not 0 <= len(payload) - offset - layout.doubles.itemsize - layout.is_fix < 8:
+    if not 0 <= len(payload) - cursor.position - layout.is_fix < 8:
         return None
-    return order, frame.rstrip(b"\0").decode(errors="replace"), shared, offset
+    return cursor.order, frame_name(frame), shared, cursor.position - layout.doubles.itemsize
 
 
 def encode(msgtype: str, stamps_ns: np.ndarray, frames: Sequence[str], **fields: Any) -> list[bytes]:
@@ -172,7 +169,7 @@ def encode(msgtype: str, stamps_ns: np.ndarray, frames: Sequence[str], **fields:
     prefix = _CDR_LITTLE_ENDIAN + (struct.pack("<I", 1) if msgtype == TF else b"")
     names = b""
     for frame in frames:
-        text = frame.encode() + b"\0"
+        text = frame.encode(errors="backslashreplace") + b"\0"
         names += bytes(-len(names) % 4) + struct.pack("<I", len(text)) + text
     after = bytes(1 + (len(names) + 1) % 2) + _SERVICE_GPS if layout.is_fix else b""
     after += bytes(-(len(prefix) + 4 + len(names + after)) % 8)

@@ -19,8 +19,7 @@ from fpf_attitude.recordings.bags.aids import AID_TYPES, likely_topics, read_aid
 from fpf_attitude.recordings.bags.bag import Bag
 from fpf_attitude.recordings.bags.messages import ODOMETRY, Decoded, decode
 from fpf_attitude.recordings.bags.one_sensor import OneSensor
-from fpf_attitude.recordings.bags.reference import BagReferences, read_transforms
-from fpf_attitude.recordings.bags.storage import Batch, Message
+from fpf_attitude.recordings.bags.reference import BagReferences, Transform, read_transforms
 from fpf_attitude.recordings.bags.topics import Topics
 from fpf_attitude.recordings.recording import CHUNK_ROWS, Chunk, ReadOptions, Recording, Reference
 from fpf_attitude.stream.samples import Aid, Samples, stamp_seconds
@@ -43,15 +42,22 @@ class BagRecording(Recording):
             "field": self._mag_topic,
         }
         self.note(", ".join(f"{name} from {topic}" for name, topic in sources.items() if topic))
-        self._static = list(read_transforms(self._bag, "tf_static"))
-        for transform in self._static:
+        self._static: dict[str, Transform] = {}
+        for transform in read_transforms(self._bag, "tf_static"):
+            self._static[transform.child] = transform
             self.static_frames.add(transform.parent, transform.child, transform.xyzw, transform.xyz)
-        self.frame_id = topics.first_messages(self._imu_topic).frames[0][0]
+        self.frame_id = topics.frame_of(self._imu_topic)
         self._choose_aids()
+        for topic in [*sources.values(), *self.aid_sources.values()]:
+            if topic in self._bag.outer_topics:
+                self.note(
+                    f"{topic} is a field of a vendor's message, which the node cannot subscribe to; "
+                    "republish it as a topic of its own, and name that when you launch the node"
+                )
         if (wheels := self.aid_sources.get(Aid.SPEED)) and self._bag.types[wheels] == ODOMETRY:
-            self.vehicle_frame = vehicle_frame(options.base_frame, topics.first_messages(wheels).frames[0][0])
+            self.vehicle_frame = vehicle_frame(options.base_frame, topics.frame_of(wheels))
         receivers = filter(None, map(self.aid_sources.get, (Aid.GNSS_FIX, Aid.GNSS_VELOCITY)))
-        frame_ids = [topics.first_messages(topic).frames[0][0] for topic in receivers]
+        frame_ids = [topics.frame_of(topic) for topic in receivers]
         self.antenna = antenna_place(self.static_frames, self.frame_id, self.vehicle_frame, frame_ids)
 
     def topics(self) -> dict[str, str]:
@@ -61,7 +67,8 @@ class BagRecording(Recording):
             "mag_topic": self._mag_topic,
         }
         aids = {AIDS[aid].option: topic for aid, topic in self.aid_sources.items()}
-        return {name: topic for name, topic in (sensors | aids).items() if topic}
+        nested = self._bag.outer_topics  # which the node cannot subscribe to
+        return {name: topic for name, topic in (sensors | aids).items() if topic and topic not in nested}
 
     def has_parent(self, frame: str) -> bool:
         return super().has_parent(frame) or any(
@@ -86,7 +93,7 @@ class BagRecording(Recording):
         rules, accelerations = AidMessages(self.static_frames, self.vehicle_frame), Accelerations()
         partial = PartialMessages()
         sensors = {topic: OneSensor(topic, self.frame_id, self.warn) for topic in topics[:3] if topic}
-        for messages, progress in _gathered(self._bag.batches(set(filter(None, topics)))):
+        for messages, progress in self._bag.batches(set(filter(None, topics)), 2 * CHUNK_ROWS):
             times, names, payloads = (list(map(operator.itemgetter(part), messages)) for part in range(3))
             on = functools.partial(self._decode, sensors, np.array(names, object), payloads)
             imu, imu_rows = on(self._imu_topic)
@@ -183,15 +190,3 @@ def _completed(partial: PartialMessages, imu: Decoded, places: np.ndarray) -> tu
         else:
             is_sample[row] = False
     return (imu, places) if is_sample.all() else (imu.only(is_sample), places[is_sample])
-
-
-def _gathered(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Batches large enough for NumPy to pay, even where a block holds one image and three IMU messages."""
-    pending: list[Message] = []
-    for messages, progress in batches:
-        pending += messages
-        while len(pending) >= 2 * CHUNK_ROWS:
-            yield pending[: 2 * CHUNK_ROWS], progress
-            del pending[: 2 * CHUNK_ROWS]
-    if pending:
-        yield pending, 1.0

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
-from collections.abc import Iterator, Sequence
+import os
+import re
+import struct
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from rosbags.serde import SerdeError
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.frames.static import clean_frame
 from fpf_attitude.maths import so3
 from fpf_attitude.recordings.bags.bag import Bag
-from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, QUATERNION, TF, decode, typestore
-from fpf_attitude.recordings.bags.storage import DAMAGE
+from fpf_attitude.recordings.bags.cursor import Cursor, frame_name
+from fpf_attitude.recordings.bags.messages import IMU, LAYOUTS, QUATERNION, TF, decode
 from fpf_attitude.recordings.choosing import likely_headings, listed, named_as_truth, same_topic
 from fpf_attitude.recordings.interpolation import (
     clock,
@@ -23,7 +26,7 @@ from fpf_attitude.recordings.interpolation import (
     interpolate_position,
     is_attitude,
 )
-from fpf_attitude.recordings.recording import Recording, Reference
+from fpf_attitude.recordings.recording import CHUNK_ROWS, Recording, Reference
 from fpf_attitude.stream.samples import stamp_seconds
 
 
@@ -40,37 +43,34 @@ class Transform:
 def read_transforms(bag: Bag, name: str) -> Iterator[Transform]:
     """Everything on `tf` or `tf_static`, in any namespace."""
     topics = [topic for topic, kind in bag.types.items() if kind == TF and topic.rpartition("/")[2] == name]
-    if not topics:
-        return
-    store = typestore(bag.ros1)
-    deserialize = store.deserialize_ros1 if bag.ros1 else store.deserialize_cdr
-    for messages, _ in bag.batches(topics):
+    for messages, _ in bag.batches(topics, CHUNK_ROWS):
         for time, _, payload in messages:
-            try:
-                transforms = deserialize(payload, TF).transforms
-            except (*DAMAGE, SerdeError, AssertionError):
-                continue
-            for each in transforms:
-                stamp, q, p = each.header.stamp, each.transform.rotation, each.transform.translation
-                parent, child = clean_frame(each.header.frame_id, ""), clean_frame(each.child_frame_id, "")
-                t, arrival = stamp_seconds(stamp.sec * 10**9 + stamp.nanosec), stamp_seconds(time)
-                yield Transform(
-                    parent, child, float(t), float(arrival), (q.x, q.y, q.z, q.w), (p.x, p.y, p.z)
-                )
+            with contextlib.suppress(EOFError):
+                yield from _transforms(Cursor(payload, bag.ros1), float(stamp_seconds(time)))
+
+
+def _transforms(cursor: Cursor, arrival: float) -> list[Transform]:
+    """Not by rosbags, which would refuse all of them for one name that is not UTF-8."""
+    transforms = []
+    for _ in range(cursor.count()):
+        seconds, nanoseconds = struct.unpack(cursor.order + "iI", cursor.stamp())
+        parent, child = (clean_frame(frame_name(cursor.string()), "") for _ in range(2))
+        numbers = struct.unpack(cursor.order + "7d", cursor.take(8, 7))
+        t = float(stamp_seconds(seconds * 10**9 + nanoseconds))
+        transforms.append(Transform(parent, child, t, arrival, numbers[3:], numbers[:3]))
+    return transforms
 
 
 class BagReferences:
-    def __init__(self, recording: Recording, bag: Bag, static: Sequence[Transform]) -> None:
-        self._recording, self._bag = recording, bag
-        self._static = {transform.child: transform for transform in static}
+    def __init__(self, recording: Recording, bag: Bag, static: Mapping[str, Transform]) -> None:
+        self._recording, self._bag, self._static = recording, bag, static
         self._imu_frame = clean_frame(recording.frame_id)
 
     def read(self, choice: str | None) -> Reference | None:
         """`choice` is a topic, a TF frame, or `tf:PARENT:CHILD`."""
         # An aid in use cannot also judge the estimate, unless it is asked to.
-        topics = [
-            each for each in self._topics() if choice or each not in self._recording.aid_sources.values()
-        ]
+        unasked = [each for each in self._bag.preferred() if each not in self._recording.aid_sources.values()]
+        topics = [each for each in self._topics() if choice or each in unasked]
         named = [topic for topic in topics if choice and same_topic(topic, choice)]
         tracks = {topic: track for topic in named or topics if (track := self._read_topic(topic))}
         if named and not tracks:
@@ -89,7 +89,7 @@ class BagReferences:
 
     def estimates(self) -> list[str]:
         """The topics that hold an attitude filter's output. A receiver's heading has no tilt, and is none."""
-        types = self._bag.types
+        types = self._bag.preferred()
         headings = [*likely_headings(list(types)), *self._recording.aid_sources.values()]
         topics = [topic for topic in types if types[topic] in (IMU, QUATERNION) and topic not in headings]
         return [topic for topic in topics if self._read_topic(topic)]
@@ -105,7 +105,7 @@ class BagReferences:
         """The topic's attitudes, with the frame that they are of, if its messages say."""
         kind, frame = self._bag.types[topic], ""
         stamps, arrivals, quats, places = [], [], [], []
-        for messages, _ in self._bag.batches([topic]):
+        for messages, _ in self._bag.batches([topic], CHUNK_ROWS):
             decoded = decode(kind, [payload for _, _, payload in messages], self._bag.ros1)
             quat = np.roll(decoded.values["xyzw"], 1, axis=1)
             if kind == IMU:
@@ -136,8 +136,8 @@ class BagReferences:
                     self._recording.note(f"--reference can name a TF frame: {listed(sorted(moving))}")
                 return None
             choice = frames[0]
-        root, _, frame = (clean_frame(part, "") for part in choice.removeprefix("tf:").rpartition(":"))
-        chain = self._chain(frame, root, moving)
+        chains = (self._chain(frame, root, moving) for root, frame in _meanings(choice))
+        chain = next(filter(None, chains), None)
         if not chain:
             raise InputError(
                 f"{self._recording.path}: '{choice}' is no topic with an attitude, and no moving TF frame\n"
@@ -153,9 +153,8 @@ class BagReferences:
             shift = shifts[0] if (shifts == shifts[0]).all() else interpolate_position(times, shifts, t)
             position = (so3.matrix(so3.of_rows(turn.T)) @ position[..., None])[..., 0] + shift
             quat = compose(turn, quat)
-        return self._mounted(
-            Reference(f"tf:{chain[-1][0].parent}:{frame}", t, quat, position=position), frame
-        )
+        root, frame = chain[-1][0].parent, chain[0][0].child
+        return self._mounted(Reference(f"tf:{root}:{frame}", t, quat, position=position), frame)
 
     def _chain(self, frame: str, root: str, moving: dict[str, list[Transform]]) -> list[list[Transform]]:
         """The links from `frame` up to `root`, or to the top of its tree; none unless one of them moves."""
@@ -183,6 +182,15 @@ class BagReferences:
             f"{reference.name} is turned from '{frame}' to '{self._imu_frame}' by /tf_static"
         )
         return dataclasses.replace(reference, quat_wxyz=compose(reference.quat_wxyz, np.array(mounting)))
+
+
+def _meanings(choice: str) -> Iterator[tuple[str, str]]:
+    """Each root and frame that `[tf:][ROOT:]FRAME` could mean, as names may hold colons themselves."""
+    choice = frame_name(os.fsencode(choice))
+    for text in (choice.removeprefix("tf:"), choice):
+        yield "", clean_frame(text, "")
+        for colon in re.finditer(":", text):
+            yield clean_frame(text[: colon.start()], ""), clean_frame(text[colon.end() :], "")
 
 
 def _track(link: list[Transform]) -> tuple[np.ndarray, np.ndarray]:

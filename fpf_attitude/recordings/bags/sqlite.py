@@ -2,100 +2,118 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
-import itertools
-import sqlite3
+import os
+import shutil
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import apsw
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
 from fpf_attitude.recordings.bags.files import SQLITE_MAGIC
-from fpf_attitude.recordings.bags.storage import DAMAGE, BagFile, Batch, Message, canonical_type
-from fpf_attitude.recordings.recording import CHUNK_ROWS
+from fpf_attitude.recordings.bags.storage import DAMAGE, BagFile, Channel, Message
+from fpf_attitude.recordings.bags.unpacking import scratch_folder
+from fpf_attitude.recordings.bounded_file import LARGEST_RECORD, MIB, BoundedFile, LimitError
 
 
 class SqliteFile(BagFile):
-    """Read by rosbags; or, where that refuses or would miss a write-ahead log, row by row while rows last."""
+    """Read by rosbags; or by plain queries, where that would refuse a truncated file or miss its log."""
 
     magic = SQLITE_MAGIC
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         super().__init__(path, warn)
-        self._counts: dict[str, int] = {}
-        self._has_log = write_ahead_log(path) is not None
-        self._intact = not self._has_log and self._read_index()
-        if not self._intact:
-            for _, topic, _ in self._salvage():
-                self._counts[topic] = self._counts.get(topic, 0) + 1
-        self.types = {
-            topic: canonical_type(name) for topic, name in self.types.items() if self._counts.get(topic)
-        }
+        self._counts: dict[int, int] = {}
+        self._is_whole, self._options = False, "?immutable=1"
+        log = path.with_name(path.name + "-wal")  # where a recorder that was killed left its last messages
+        if log.is_file() and log.stat().st_size:  # SQLite writes beside a log, so it gets a copy
+            self.path, self._options = shutil.copyfile(path, scratch_folder(self) / path.name), ""
+            shutil.copyfile(log, self.path.with_name(log.name))
+        else:
+            self._read_index()
+        if not self._is_whole:
+            self._salvage_index()
+        self.channels = {key: channel for key, channel in self.channels.items() if self._counts.get(key)}
 
-    def batches(self, topics: Collection[str]) -> Iterator[Batch]:
-        total, done = sum(self._counts.get(topic, 0) for topic in topics), 0
+    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+        wanted = {key: channel.topic for key, channel in self.channels.items() if channel.topic in topics}
+        total = sum(self._counts[key] for key in wanted)
         if not total:
             return
-        messages = self._messages(topics) if self._intact else (m for m in self._salvage() if m[1] in topics)
-        while batch := list(itertools.islice(messages, CHUNK_ROWS)):
-            done += len(batch)
-            # A damaged row can hold a value of any type.
-            yield [m for m in batch if type(m[2]) is bytes and type(m[0]) is int and m[0] >= 0], done / total
+        keys = ",".join(map(str, wanted))
+        query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({keys}) ORDER BY id"
+        with self._until_damage():
+            rows = self._whole_rows(wanted) if self._is_whole else self._rows(query)
+            for done, (key, time, payload) in enumerate(rows, 1):
+                self.progress = done / total
+                # A damaged row can hold a value of any type.
+                if type(payload) is bytes and type(time) is int and time >= 0:
+                    yield time, wanted[key], payload
 
-    def _read_index(self) -> bool:
-        reader = Sqlite3Reader(self.path)
+    def _read_index(self) -> None:
+        with BoundedFile(self.path) as file:
+            page_size = int.from_bytes(file.read(18)[16:], "big")
+            page_size = page_size if page_size > 1 else 65536
+        is_damaged = self.path.stat().st_size % page_size > 0
         try:
-            reader.open()
-        except Exception:  # rosbags has many ways to refuse, even a type that it does not know
-            return False
-        with contextlib.closing(reader):
-            for each in reader.connections:
-                self.types[each.topic] = each.msgtype
-                self._counts[each.topic] = self._counts.get(each.topic, 0) + each.msgcount
-        return True
+            with self._reader() as reader:
+                for each in reader.connections:
+                    self.channels[each.id] = Channel(
+                        str(each.topic), str(each.msgtype), str(each.msgdef.data)
+                    )
+                    self._counts[each.id] = each.msgcount
+                is_damaged |= sum(self._counts.values()) < reader.metadata.message_count and file.is_padded
+            self._is_whole = not is_damaged
+        except Exception as error:  # rosbags has many ways to refuse, even a type that it does not know
+            is_damaged |= isinstance(error.__cause__, apsw.CorruptError)
+        if is_damaged:
+            self._warn_damaged()
+            if file.end % page_size:  # SQLite would read zeros as data in the rest of the last page
+                self.path = shutil.copyfile(self.path, scratch_folder(self) / self.path.name)
+                os.truncate(self.path, file.end - file.end % page_size)
 
-    def _messages(self, topics: Collection[str]) -> Iterator[Message]:
+    def _salvage_index(self) -> None:
+        definitions: dict[str, str] = {}
+        self._counts = collections.Counter()
+        with contextlib.suppress(apsw.Error, *DAMAGE):  # bags from before Iron have no such table
+            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            definitions.update(self._rows(query))
+        with self._until_damage():
+            for key, topic, msgtype in self._rows("SELECT id, name, type FROM topics"):
+                self.channels[int(key)] = Channel(str(topic), str(msgtype), str(definitions.get(msgtype, "")))
+        with self._until_damage():
+            for (key,) in self._rows("SELECT topic_id FROM messages ORDER BY id"):
+                self._counts[key] += 1
+
+    def _reader(self) -> contextlib.closing[Sqlite3Reader]:
         reader = Sqlite3Reader(self.path)
         reader.open()
-        with contextlib.closing(reader):
-            try:
-                for each, time, payload in reader.messages(
-                    [c for c in reader.connections if c.topic in topics]
-                ):
-                    yield time, each.topic, payload
-            except (apsw.Error, *DAMAGE):
-                self._warn_damaged("among its messages")
+        return contextlib.closing(reader)
 
-    def _salvage(self) -> Iterator[Message]:
-        address = self.path.resolve().as_uri() + ("" if self._has_log else "?immutable=1")
-        row = 0
-        with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
-            try:
-                database.execute("PRAGMA writable_schema=ON")  # lets SQLite open a file that is too short
-                names = {}
-                for key, topic, msgtype in database.execute("SELECT id, name, type FROM topics"):
-                    names[key] = topic
-                    self.types.setdefault(topic, msgtype)
-                for key, time, payload in database.execute(
-                    "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
-                ):
-                    row += 1
-                    if key in names:
-                        yield time, names[key], payload
-            except (sqlite3.DatabaseError, *DAMAGE):
-                self._warn_damaged(f"after message {row}")
+    def _whole_rows(self, keys: Collection[int]) -> Iterator[tuple[int, int, bytes]]:
+        with self._reader() as reader:
+            assert reader.dbconn
+            reader.dbconn.limit(apsw.SQLITE_LIMIT_LENGTH, LARGEST_RECORD)
+            for each, time, payload in reader.messages([c for c in reader.connections if c.id in keys]):
+                yield each.id, time, payload
 
+    def _rows(self, query: str) -> Iterator[Any]:
+        address = self.path.resolve().as_uri() + self._options
+        flags = apsw.SQLITE_OPEN_READONLY | apsw.SQLITE_OPEN_URI
+        with contextlib.closing(apsw.Connection(address, flags)) as database:
+            database.limit(apsw.SQLITE_LIMIT_LENGTH, LARGEST_RECORD)
+            database.config(apsw.SQLITE_DBCONFIG_ENABLE_VIEW, 0)  # a view can have rows without end
+            database.execute("PRAGMA writable_schema=ON")  # lets SQLite open a file that is too short
+            yield from database.execute(query)
 
-def torn_bytes(path: Path) -> int:
-    """The length of a last page that was cut short. SQLite would read zeros in its place as data."""
-    with path.open("rb") as file:
-        file.seek(len(SqliteFile.magic))
-        page_size = int.from_bytes(file.read(2), "big")
-    return path.stat().st_size % (page_size if page_size > 1 else 65536)
-
-
-def write_ahead_log(path: Path) -> Path | None:
-    """Where a recorder that was killed left its last messages."""
-    log = path.with_name(path.name + "-wal")
-    return log if log.is_file() and log.stat().st_size else None
+    @contextlib.contextmanager
+    def _until_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except apsw.TooBigError:
+            raise LimitError(f"has a message of over {LARGEST_RECORD // MIB} MiB") from None
+        except (apsw.Error, TypeError, *DAMAGE):
+            self._warn_damaged()

@@ -11,40 +11,36 @@ import numpy as np
 from fpf_attitude.errors import InputError
 from fpf_attitude.messages.joining import ABSENT_MARK
 from fpf_attitude.recordings.bags.bag import Bag
-from fpf_attitude.recordings.bags.messages import IMU, MAGNETIC_FIELD, VECTOR, Decoded, decode
+from fpf_attitude.recordings.bags.messages import IMU, MAGNETIC_FIELD, VECTOR, Decoded, decode, typestore
 from fpf_attitude.recordings.choosing import listed, preferred_imu, preferred_mag, same_topic
+
+_TELLING_MESSAGES = 1000  # enough to see which readings a topic carries
 
 
 class Topics:
     def __init__(self, path: Path, bag: Bag) -> None:
         self._path, self._bag = path, bag
 
-    def of_type(self, *types: str) -> list[str]:
-        return [topic for topic, name in self._bag.types.items() if name in types]
-
-    def first_messages(self, topic: str) -> Decoded:
-        kind = self._bag.types[topic]
-        for messages, _ in self._bag.batches([topic]):
-            decoded = decode(kind, [payload for _, _, payload in messages], self._bag.ros1)
-            if decoded.frames:
-                return decoded
-        raise InputError(f"{self._path}: no message on {topic} can be read as a {_short(kind)}")
+    def frame_of(self, topic: str) -> str:
+        return self._first_messages(topic, 1).frames[0][0]
 
     def named(self, given: str, types: Collection[str], flag: str) -> str:
-        """The topic that a flag names, which must have one of these types."""
-        topics = self.of_type(*types)
+        """The topic that a flag names, which must have one of these types or hold one."""
+        topics = [topic for topic, name in self._bag.types.items() if name in types]
         if found := [topic for topic in topics if same_topic(topic, given)]:
             return found[0]
+        inside = [topic for topic in topics if same_topic(self._bag.outer_topics.get(topic, topic), given)]
+        if len(inside) == 1:
+            return inside[0]
         kinds = " or ".join(name.rpartition("/")[2] for name in types)
-        other = [f", which has {name}" for topic, name in self._bag.types.items() if same_topic(topic, given)]
-        raise InputError(
-            f"{self._path}: no {kinds} messages on {given}{''.join(other[:1])}; "
-            f"{flag} takes one of: {listed(topics)}"
-        )
+        others = [topic for topic in self._bag.types if same_topic(topic, given)]
+        other = f", which has {self._bag.types[others[0]]}" if others else ""
+        lines = [f"no {kinds} messages on {given}{other}; {flag} takes one of: {listed(topics)}"]
+        raise InputError(f"{self._path}: " + "\n".join(lines + self._obstacles(others)))
 
     def imu(self, given: str | None, accel_given: str | None) -> tuple[str, str | None]:
         """The IMU's topic, and the accelerometer's if that is another."""
-        topics = self.of_type(IMU)
+        topics = self._of_type(IMU)
         if not topics:
             raise self._no_imu()
         accel = self.named(accel_given, [IMU], "--accel-topic") if accel_given else None
@@ -67,16 +63,30 @@ class Topics:
         if given:
             return self.named(given, [MAGNETIC_FIELD, VECTOR], "--mag-topic")
         # Older drivers publish the field as a bare vector.
-        topics = self.of_type(MAGNETIC_FIELD) or [
+        topics = self._of_type(MAGNETIC_FIELD) or [
             topic
-            for topic in self.of_type(VECTOR)
+            for topic in self._of_type(VECTOR)
             if topic.rpartition("/")[2] in ("mag", "magnetic", "magnetic_field")
         ]
         if not topics:
             return None
+        outer = self._bag.outer_topics
+        beside = [topic for topic in topics if topic in outer and outer[topic] == outer.get(imu_topic)]
         return self._only(
-            "MagneticField", topics, lambda found: preferred_mag(found, imu_topic), "--mag-topic"
+            "MagneticField", beside or topics, lambda found: preferred_mag(found, imu_topic), "--mag-topic"
         )
+
+    def _of_type(self, kind: str) -> list[str]:
+        return [topic for topic, name in self._bag.preferred().items() if name == kind]
+
+    def _first_messages(self, topic: str, rows: int) -> Decoded:
+        kind = self._bag.types[topic]
+        for messages, _ in self._bag.batches([topic], rows):
+            decoded = decode(kind, [payload for _, _, payload in messages], self._bag.ros1)
+            if decoded.frames:
+                return decoded
+        lines = [f"{self._path}: no message on {topic} can be read as a {kind.replace('/msg/', '/')}"]
+        raise InputError("\n".join(lines + self._obstacles([])))
 
     def _only(self, kind: str, topics: list[str], prefer: Callable[[list[str]], list[str]], flag: str) -> str:
         found = prefer(topics)
@@ -87,7 +97,7 @@ class Topics:
     def _sensors(self, topic: str) -> set[str]:
         """Which readings an Imu topic carries. RealSense leaves the other at zero, with no mark."""
         try:
-            values = self.first_messages(topic).values
+            values = self._first_messages(topic, _TELLING_MESSAGES).values
         except InputError:
             return set()
         found = {
@@ -100,13 +110,25 @@ class Topics:
     def _no_imu(self) -> InputError:
         types = self._bag.types
         topics = sorted(types, key=lambda topic: ("imu" not in f"{topic} {types[topic]}".lower(), topic))
-        remedy = "record the IMU's topic too"
-        if topics and "imu" in f"{topics[0]} {types[topics[0]]}".lower():
-            remedy = "other types are not read, so republish the readings as that, or export them as CSV"
+        lines = self._obstacles(topics)
+        if not lines and topics and "imu" in f"{topics[0]} {types[topics[0]]}".lower():
+            lines = ["Other types are not read, so republish the readings as that, or export them as CSV."]
         return InputError(
-            f"{self._path}: has no sensor_msgs/Imu messages; {remedy}\n"
-            f"Its topics are: {listed([f'{topic} ({types[topic]})' for topic in topics], 40, 200)}"
+            f"{self._path}: has no sensor_msgs/Imu messages that can be read. "
+            + " ".join(lines or ["Next time, record the IMU's topic too."])
+            + f"\nIts topics are: {listed([f'{topic} ({types[topic]})' for topic in topics], 40, 200)}"
         )
+
+    def _obstacles(self, topics: Collection[str]) -> list[str]:
+        """Why a sensor that was recorded may not be found, perhaps inside these topics."""
+        lines = [f"{loss}." for loss in self._bag.losses[:3]]
+        undefined = {self._bag.types[topic] for topic in topics if topic not in self._bag.definitions}
+        if vendors := sorted(undefined - typestore(self._bag.ros1).fielddefs.keys()):
+            lines.append(
+                f"The bag has no definition of {listed(vendors, 3)}, so a sensor inside that cannot be "
+                "found; where that package is installed, `ros2 bag convert` to MCAP adds it."
+            )
+        return lines
 
 
 def _best_imu(topics: list[str], pairs: Collection[str]) -> list[str]:
@@ -118,7 +140,3 @@ def _best_imu(topics: list[str], pairs: Collection[str]) -> list[str]:
 
 def _nearest(topic: str, others: list[str]) -> str:
     return max(others, key=lambda other: difflib.SequenceMatcher(None, topic, other).ratio())
-
-
-def _short(msgtype: str) -> str:
-    return msgtype.replace("/msg/", "/")
