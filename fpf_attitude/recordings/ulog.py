@@ -2,35 +2,43 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-import io
 import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from fpf_attitude.errors import InputError, missing_package
+from fpf_attitude.errors import InputError
 from fpf_attitude.maths import vec3
 from fpf_attitude.messages.aids import NOWHERE
 from fpf_attitude.recordings.aids import AIDS, aid_stream, merge_aids
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.interpolation import compose
 from fpf_attitude.recordings.recording import CHUNK_ROWS, Chunk, ReadOptions, Recording, Reference
+from fpf_attitude.recordings.ulog_topics import Fields, load_ulog
 from fpf_attitude.recordings.units import SENSOR_UNITS
 from fpf_attitude.stream.samples import Aid, Samples, stamp_seconds
 
 _IMU, _FIELD, _OWN_ATTITUDE = "sensor_combined", "vehicle_magnetometer", "vehicle_attitude"
 _ATTITUDES = ("vehicle_attitude_groundtruth", _OWN_ATTITUDE)  # the first is a simulator's
-_RECEIVERS = ("vehicle_gps_position", "sensor_gps")
+# What the autopilot chose comes before a receiver's own. Newer logs have the names with "gnss".
+_RECEIVERS = ("vehicle_gnss_heading", "vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
+_OLDER_NAMES = {
+    "latitude": "latitude_deg",
+    "longitude": "longitude_deg",
+    "altitude_ellipsoid": "altitude_ellipsoid_m",
+    "vel_north": "vel_n_m_s",
+    "vel_east": "vel_e_m_s",
+    "vel_down": "vel_d_m_s",
+    "speed_accuracy": "s_variance_m_s",
+    **{f"antenna_offset[{place}]": f"antenna_offset_{axis}" for place, axis in enumerate("xyz")},
+}
 _TO_FLU = np.array([1.0, -1.0, -1.0])
 _FLU_TO_FRD, _NED_TO_ENU = np.array([0.0, 1.0, 0.0, 0.0]), np.array([0.0, 1.0, 1.0, 0.0]) / math.sqrt(2)
 _FIX_TYPES = (3, 4, 5, 6)  # from 3D to RTK; others are no fix, or dead reckoning
 _LARGEST_VEHICLE = 100.0  # m
 _NO_TIME = 0x7FFFFFFF  # a relative time that says that there is no reading
-
-Fields = dict[str, np.ndarray]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,12 +70,18 @@ class ULogRecording(Recording):
     def __init__(self, path: Path, options: ReadOptions, file: Path) -> None:
         super().__init__(path, options)
         self.files = [file]
-        self._topics, self._parameters = self._load(file)
+        topics, self._parameters, is_whole = load_ulog(file, [_IMU, _FIELD, *_ATTITUDES, *_RECEIVERS])
+        self._topics = {name: _by_older_names(fields) for name, fields in topics.items()}
         imu = self._topics.get(_IMU, {})
         if not {"gyro_rad[2]", "accelerometer_m_s2[2]"}.issubset(imu):
-            raise InputError(
-                f"{path}: has no {_IMU} with a gyro and an accelerometer; log PX4's default topics"
+            remedy = (
+                "unless it is truncated, log PX4's default topics"
+                if is_whole
+                else "it is truncated or damaged"
             )
+            raise InputError(f"{path}: has no {_IMU} with a gyro and an accelerometer; {remedy}")
+        if not is_whole:
+            self.warn(f"{file.name} is truncated or damaged, so messages may be missing")
         self._stamps = _stamps(imu)
         self._gyro = self._in_si("gyro", _vectors(imu, "gyro_rad") * _TO_FLU)
         self._accel = self._in_si("accel", _vectors(imu, "accelerometer_m_s2") * _TO_FLU)
@@ -79,12 +93,9 @@ class ULogRecording(Recording):
         self.note(f"IMU from {_IMU}, {f'field from {source}, ' if source else ''}in forward-left-up axes")
         self.has_field = bool(source)
         self._choose_aids()
-        gnss, own = (
-            [self._parameters.get(f"EKF2_{name}_POS_{axis}", 0.0) for axis in "XYZ"]
-            for name in ("GPS", "IMU")
-        )
-        if gnss != own and np.abs([gnss, own]).max() < _LARGEST_VEHICLE:
-            self.antenna = vec3.load(np.subtract(gnss, own) * _TO_FLU)
+        antenna, own = self._antenna(), self._place("EKF2_IMU_POS_")
+        if (antenna != own).any() and np.abs([antenna, own]).max() < _LARGEST_VEHICLE:
+            self.antenna = vec3.load((antenna - own) * _TO_FLU)
 
     def reference(self, choice: str | None = None) -> Reference | None:
         found = [name for name in _ATTITUDES if "q[3]" in self._topics.get(name, {})]
@@ -138,23 +149,29 @@ class ULogRecording(Recording):
         yaw_offset = math.radians(self._parameters.get("EKF2_GPS_YAW_OFF", 0.0))
         return _receiver_stream(aid, self._topics.get(name), yaw_offset)
 
-    def _load(self, file: Path) -> tuple[dict[str, Fields], dict[str, float]]:
-        try:
-            from pyulog import ULog
-        except ImportError:
-            raise missing_package("pyulog", "reading a ULog") from None
-        try:
-            with contextlib.redirect_stdout(io.StringIO()), file.open("rb") as content:  # pyulog prints
-                log = ULog(content, [_IMU, _FIELD, *_ATTITUDES, *_RECEIVERS])
-        except (MemoryError, OSError):
-            raise
-        except Exception as error:  # older versions have no error type of their own
-            raise InputError(f"{file}: is not a readable ULog ({error}); copy it again") from None
-        if log.file_corruption:
-            self.warn(f"{file.name} is damaged; using what can be read")
-        first_last = sorted(log.data_list, key=lambda topic: -topic.multi_id)
-        topics = {topic.name: topic.data for topic in first_last if len(topic.data.get("timestamp", ()))}
-        return topics, log.initial_parameters
+    def _antenna(self) -> np.ndarray:
+        """Where the receiver's messages say; or else the parameters, which have been renamed twice."""
+        source = self.aid_sources.get(Aid.GNSS_FIX) or self.aid_sources.get(Aid.GNSS_VELOCITY)
+        device = 0.0
+        if names := [source] if source else self._find_aid(Aid.GNSS_FIX, None):
+            columns = _columns(self._topics[names[0]], "device_id", *(f"antenna_offset_{a}" for a in "xyz"))
+            device, *stated = np.nan_to_num(np.median(columns, axis=0))
+            if any(stated):  # a driver leaves it at zero
+                return np.array(stated)
+        for prefix in ("SENS_GNSS", "SENS_GPS"):
+            if f"{prefix}0_OFFX" in self._parameters:
+                slot = 1 if device and device == self._parameters.get(f"{prefix}1_ID") else 0
+                return self._place(f"{prefix}{slot}_OFF")
+        return self._place("EKF2_GPS_POS_")
+
+    def _place(self, prefix: str) -> np.ndarray:
+        return np.array([self._parameters.get(prefix + axis, 0.0) for axis in "XYZ"], float)
+
+
+def _by_older_names(fields: Fields) -> Fields:
+    """vehicle_gnss holds a sensor_gnss as its `receiver`, but has the better times itself."""
+    inner = {name.removeprefix("receiver."): values for name, values in fields.items()}
+    return {_OLDER_NAMES.get(name, name): values for name, values in (inner | fields).items()}
 
 
 def _stamps(fields: Fields) -> np.ndarray:
@@ -190,7 +207,8 @@ def _field(fields: Fields) -> _Stream:
 def _receiver_stream(aid: Aid, fields: Fields | None, yaw_offset: float) -> _Stream:
     if fields is None or aid == Aid.SPEED:
         return _empty()
-    valid = np.isin(_columns(fields, "fix_type")[:, 0], _FIX_TYPES)
+    # vehicle_gnss_heading has no fix, and only headings that are valid.
+    valid = np.isin(_columns(fields, "fix_type")[:, 0], _FIX_TYPES) | ("fix_type" not in fields)
     if aid == Aid.GNSS_FIX:
         values, stddev = (
             _columns(fields, "latitude_deg", "longitude_deg", "altitude_ellipsoid_m"),
@@ -206,7 +224,8 @@ def _receiver_stream(aid: Aid, fields: Fields | None, yaw_offset: float) -> _Str
     else:
         # A driver that states an offset has applied it. Otherwise PX4's estimator applies its own.
         bearing = _columns(fields, "heading") - yaw_offset * np.isnan(_columns(fields, "heading_offset"))
-        values, stddev = (1.5 * math.pi - bearing) % math.tau - math.pi, ["heading_accuracy"]
+        with np.errstate(invalid="ignore"):
+            values, stddev = (1.5 * math.pi - bearing) % math.tau - math.pi, ["heading_accuracy"]
     valid &= np.isfinite(values[:, 0])
     deviations = _columns(fields, *stddev)[valid]
     return _Stream(_stamps(fields)[valid], values[valid], np.where(deviations > 0, deviations, np.nan))

@@ -72,15 +72,65 @@ def test_a_new_log_gives_fixes_and_a_heading_while_it_has_a_fix(tmp_path):
     assert np.degrees(aids.value[2, 0]) == pytest.approx(60)
 
 
-def test_a_log_that_is_cut_short_gives_what_it_has(tmp_path):
+@pytest.mark.parametrize("blank", [b"", bytes(5000), b"\xff" * 5000], ids=["cut", "zeros", "erased"])
+def test_a_log_that_is_cut_short_says_so_and_gives_what_it_has(tmp_path, blank):
     path = written(tmp_path / "a.ulg", sensor_combined=imu())
+    assert "truncated" not in open_recording(path).notes[0]
     content = path.read_bytes()
-    path.write_bytes(content[:-70])
-    np.testing.assert_allclose(load(path).samples.gyro, SHORT.gyro[:58])
-    for length, message in [(3, "not a readable ULog"), (40, "no sensor_combined")]:
-        path.write_bytes(content[:length])
-        with pytest.raises(InputError, match=message):
+    path.write_bytes(content[:-70] + blank)
+    recording = open_recording(path)
+    assert "a.ulg is truncated" in recording.notes[0]
+    np.testing.assert_allclose(recording.load().samples.accel, SHORT.accel[:58])
+    for length in (3, 40):
+        path.write_bytes(content[:length] + blank)
+        with pytest.raises(InputError, match="is truncated"):
             load(path)
+
+
+@pytest.mark.parametrize("formats", [["a:a a;"], ["a:b[60000] b;", "b:c[60000] c;", "c:float c;"]])
+def test_formats_that_expand_without_end_are_refused(tmp_path, formats):
+    header = written(tmp_path / "a.ulg").read_bytes() + b"".join(
+        record("F", each.encode()) for each in formats
+    )
+    (tmp_path / "a.ulg").write_bytes(header + record("A", b"\0\0\0a"))
+    with pytest.raises(InputError, match=r"over 200,000 fields.*which is the limit"):
+        load(tmp_path)
+
+
+GNSS = {"fix_type": [6, 6], "device_id": [7, 7], "latitude": [47, 47], "longitude": [8, 8]}
+GNSS |= {"altitude_ellipsoid": [400, 400], "vel_north": [1, 1], "vel_east": [2, 2], "vel_down": [3, 3]}
+GNSS |= {"speed_accuracy": [0.25, 0.25]}
+GPS = {"fix_type": [6, 6], "device_id": [7, 7], "latitude_deg": [47, 47], "longitude_deg": [8, 8]}
+
+
+@pytest.mark.parametrize("topic", ["sensor_gnss", "vehicle_gnss"])
+def test_the_newest_logs_have_other_names_and_a_topic_for_the_heading(tmp_path, topic):
+    times = MICROSECONDS[[5, 9]]
+    fields = GNSS if topic == "sensor_gnss" else {f"receiver.{name}": each for name, each in GNSS.items()}
+    heading = {"heading": np.radians([30, 30]), "heading_offset": [1, 1]}
+    topics = {topic: (times, fields), "vehicle_gnss_heading": (times, heading)}
+    path = written(tmp_path / "a.ulg", sensor_combined=imu(), **topics)
+    aids = load(path, use_gnss=True, use_heading=True).samples.aids
+    velocities = aids.kind == Aid.GNSS_VELOCITY
+    assert aids.value[aids.kind == Aid.GNSS_FIX, :3].tolist() == [[47, 8, 400]] * 2
+    assert aids.value[velocities, :3].tolist() == [[2, 1, -3]] * 2
+    assert (aids.stddev[velocities] == 0.25).all()
+    np.testing.assert_allclose(np.degrees(aids.value[aids.kind == Aid.HEADING, 0]), [60, 60])
+
+
+@pytest.mark.parametrize(
+    ("topic", "fields", "parameters"),
+    [
+        ("vehicle_gnss", GNSS | {"antenna_offset": [[0, 0.5, 0]] * 2}, {"SENS_GNSS0_OFFX": 2}),
+        ("vehicle_gps_position", GPS | {f"antenna_offset_{a}": [0.5 * (a == "y")] * 2 for a in "xyz"}, {}),
+        ("sensor_gps", GPS | {"antenna_offset_y": [0, 0]}, {"SENS_GPS0_OFFX": 0, "SENS_GPS0_OFFY": 0.5}),
+        ("sensor_gnss", GNSS, {"SENS_GNSS0_OFFX": 2, "SENS_GNSS1_ID": 7, "SENS_GNSS1_OFFY": 0.5}),
+    ],
+)
+def test_a_newer_log_gives_the_antenna_of_the_receiver_that_is_read(tmp_path, topic, fields, parameters):
+    topics = {"sensor_combined": imu(), topic: (MICROSECONDS[[5, 9]], fields)}
+    path = written(tmp_path / "a.ulg", parameters | {"EKF2_IMU_POS_X": 0.125}, **topics)
+    assert open_recording(path).antenna == (-0.125, -0.5, 0)
 
 
 def test_px4_s_own_heading_offset_and_antenna_are_applied(tmp_path):
