@@ -49,6 +49,11 @@ def as_published(frames: OutputFrames, result: Result) -> tuple[np.ndarray, np.n
     return frames.orientation_xyzw(result.quat_wxyz), frames.covariance(result.covariance)
 
 
+def is_timed(stamps_ns: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Which stamps are a time. A sample that has none, as from an empty cell, is stamped 0."""
+    return (stamps_ns != 0) | (np.abs(seconds) < 1e-9)
+
+
 def write_estimates(
     write_rows: WriteRows,
     node: NodeSettings,
@@ -56,7 +61,8 @@ def write_estimates(
     chunk: Chunk,
     result: Result,
 ) -> None:
-    rows = np.flatnonzero(result.status & Status.STARTED.value)
+    has_started = result.status & Status.STARTED.value > 0
+    rows = np.flatnonzero(has_started & is_timed(chunk.stamps_ns, chunk.samples.t))
     stamps = chunk.stamps_ns[rows]
     xyzw, covariance = (array[rows] for array in as_published(frames, result))
     readings = _readings(frames, chunk, result, rows)
@@ -67,7 +73,10 @@ def write_estimates(
     if node.publish_debug_topics:
         angles = encode(VECTOR, stamps, [frames.body_frame], vector=roll_pitch_yaw(xyzw))
         messages.append(("/imu/rpy/filtered", angles))
-    write_rows(stamps if chunk.arrival_ns is None else chunk.arrival_ns[rows], messages)
+    if chunk.arrival_ns is not None and chunk.samples.arrival is not None:
+        has_arrival = is_timed(chunk.arrival_ns, chunk.samples.arrival)[rows]
+        stamps = np.where(has_arrival, chunk.arrival_ns[rows], stamps)
+    write_rows(stamps, messages)
 
 
 def _poses(

@@ -12,7 +12,7 @@ from fpf_attitude.maths import so3
 from fpf_attitude.messages import poses
 from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.recordings.recording import Chunk
-from fpf_attitude.recordings.writers.estimate_bag import as_published
+from fpf_attitude.recordings.writers.estimate_bag import as_published, is_timed
 from fpf_attitude.recordings.writers.estimate_text import csv_header, csv_rows, tum_rows
 from fpf_attitude.stream.result import Result
 
@@ -21,9 +21,9 @@ Write = Callable[[Chunk, Result], None]
 
 def table_writer(file: BinaryIO, frames: OutputFrames) -> Write:
     def write(chunk: Chunk, result: Result) -> None:
-        stamps, attitude = clock(chunk.stamps_ns, chunk.arrival_ns), as_published(frames, result)
+        (stamps, timed), attitude = _times(chunk), as_published(frames, result)
         pose = _pose_columns(frames, result) if frames.has_odom else []
-        file.write(csv_rows(stamps, *attitude, result.gyro_bias, result.status, pose))
+        file.write(csv_rows(stamps, *attitude, result.gyro_bias, result.status, pose, timed))
 
     file.write(csv_header(frames.has_odom))
     return write
@@ -52,6 +52,15 @@ def trajectory_writer(file: BinaryIO, frames: OutputFrames) -> Write:
             position = result.position @ so3.matrix(frames.world_axes).T
         elif frames.has_odom:
             position, xyzw = map(poses.as_columns, poses.in_odom(result._rows.T, frames))
-        file.write(tum_rows(clock(chunk.stamps_ns, chunk.arrival_ns), xyzw, position))
+        stamps, timed = _times(chunk)
+        file.write(tum_rows(stamps, np.where(timed[:, None], xyzw, np.nan), position))
 
     return write
+
+
+def _times(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
+    """What each row is stamped with, and whether that is a time."""
+    stamps, samples = clock(chunk.stamps_ns, chunk.arrival_ns), chunk.samples
+    if stamps is chunk.arrival_ns and samples.arrival is not None:
+        return stamps, is_timed(stamps, samples.arrival)
+    return stamps, is_timed(stamps, samples.t)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,30 +35,29 @@ def csv_rows(
     bias: np.ndarray,
     status: np.ndarray,
     pose: Sequence[np.ndarray] = (),
+    timed: np.ndarray | bool = True,
 ) -> bytes:
-    """`pose` is empty, or has the POSE_COLUMNS."""
+    """`pose` is empty, or has the POSE_COLUMNS. A row that is not `timed` has nan for its stamp."""
     deviations = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
     columns = [
-        _stamps(stamps_ns),
-        *(_fixed(column, 12) for column in np.roll(quat_xyzw, 1, axis=1).T),
-        *(_fixed(column, 6) for column in np.degrees(roll_pitch_yaw(quat_xyzw)).T),
-        *(_fixed(column, 6) for column in np.degrees(deviations).T),
-        *(_fixed(column, 9) for column in bias.T),
-        _digits(status.astype(np.int64)),
-        *map(_fixed, pose, POSE_COLUMNS.values()),
+        (np.roll(quat_xyzw, 1, axis=1), 12),
+        (np.degrees(roll_pitch_yaw(quat_xyzw)), 6),
+        (np.degrees(deviations), 6),
+        (bias, 9),
+        (status[:, None], 0),
+        *((values[:, None], decimals) for values, decimals in zip(pose, POSE_COLUMNS.values(), strict=False)),
     ]
-    return _join(columns, b",")
+    return _text(stamps_ns, timed, columns, b",")
 
 
 def tum_rows(stamps_ns: np.ndarray, quat_xyzw: np.ndarray, position: np.ndarray | None = None) -> bytes:
     """`t x y z qx qy qz qw`, for the rows that have an estimate. With no `position` it is zero."""
     known = np.isfinite(quat_xyzw).all(axis=1)
-    if position is None:
-        place = [_digits(np.zeros(known.sum(), np.int64))] * 3
-    else:
+    place = np.zeros((known.sum(), 3)), 0
+    if position is not None:
         known &= np.isfinite(position).all(axis=1)
-        place = [_fixed(axis, 4) for axis in position[known].T]
-    return _join([_stamps(stamps_ns[known]), *place, *(_fixed(q, 12) for q in quat_xyzw[known].T)], b" ")
+        place = position[known], 4
+    return _text(stamps_ns[known], True, [place, (quat_xyzw[known], 12)], b" ")
 
 
 def roll_pitch_yaw(quat_xyzw: np.ndarray) -> np.ndarray:
@@ -75,54 +73,19 @@ def roll_pitch_yaw(quat_xyzw: np.ndarray) -> np.ndarray:
     return angles - 2 * np.pi * np.rint(angles / (2 * np.pi))
 
 
-# Formatting row by row would cost more than reading the bag and running the filter together. So each column
-# becomes a matrix of characters, padded with NULs that are dropped at the end.
-
-
-def _join(columns: Sequence[np.ndarray], separator: bytes) -> bytes:
-    rows = len(columns[0])
-    ends = [_constant(separator, rows)] * (len(columns) - 1) + [_constant(b"\n", rows)]
-    return (
-        np.hstack([part for pair in zip(columns, ends, strict=True) for part in pair])
-        .tobytes()
-        .translate(None, b"\0")
-    )
-
-
-def _constant(character: bytes, rows: int) -> np.ndarray:
-    return np.full((rows, 1), ord(character), np.uint8)
-
-
-def _stamps(stamps_ns: np.ndarray) -> np.ndarray:
-    return _decimal(stamps_ns, 9)
-
-
-def _fixed(values: np.ndarray, decimals: int) -> np.ndarray:
-    known = np.abs(values) < 1e18 / 10**decimals
-    text = _decimal(np.rint(np.where(known, values, 0.0) * 10**decimals).astype(np.int64), decimals)
-    text[~known] = np.frombuffer(b"nan".ljust(text.shape[1], b"\0"), np.uint8)
-    return text
-
-
-def _decimal(scaled: np.ndarray, decimals: int) -> np.ndarray:
-    digits = _digits(np.abs(scaled), decimals + 1)
-    sign = (scaled < 0).astype(np.uint8)[:, None] * np.uint8(ord("-"))
-    return np.hstack([sign, digits[:, :-decimals], _constant(b".", len(scaled)), digits[:, -decimals:]])
-
-
-def _digits(numbers: np.ndarray, at_least: int = 1) -> np.ndarray:
-    width = max(len(str(numbers.max(initial=0))), at_least)
-    groups = np.empty((len(numbers), -(-width // 4)), np.uint32)
-    rest = numbers
-    for group in reversed(range(groups.shape[1])):
-        higher = rest // 10_000
-        groups[:, group], rest = _four_digits()[rest - higher * 10_000], higher
-    digits = groups.view(np.uint8)[:, -width:]
-    for place in range(width - at_least):
-        digits[:, place] *= numbers >= 10 ** (width - 1 - place)
-    return digits
-
-
-@functools.cache
-def _four_digits() -> np.ndarray:
-    return np.frombuffer("".join(f"{number:04}" for number in range(10_000)).encode(), np.uint32)
+def _text(
+    stamps_ns: np.ndarray,
+    timed: np.ndarray | bool,
+    columns: Sequence[tuple[np.ndarray, int]],
+    separator: bytes,
+) -> bytes:
+    """Each group of columns comes with its number of decimals."""
+    seconds, nanoseconds = np.divmod(np.abs(stamps_ns), 10**9)  # apart, as no float holds both
+    table = [np.where(timed, np.copysign(seconds, stamps_ns), np.nan), nanoseconds]
+    formats = [b"%.0f.%09d"]
+    for values, decimals in columns:
+        known = np.where(np.abs(values) < 1e18 / 10**decimals, values, np.nan)
+        table.append(np.round(known, decimals) + 0.0)  # which makes -0.0 a plain zero
+        formats += [b"%%.%df" % decimals] * values.shape[1]
+    lines = (separator.join(formats) + b"\n") * len(stamps_ns)
+    return (lines % tuple(np.column_stack(table).ravel().tolist())).replace(b"nan.000000000", b"nan")
