@@ -62,18 +62,17 @@ class Topics:
     def mag(self, given: str | None, imu_topic: str) -> str | None:
         if given:
             return self.named(given, [MAGNETIC_FIELD, VECTOR], "--mag-topic")
+        fields, outer = self._of_type(MAGNETIC_FIELD), self._bag.outer_topics
         # Older drivers publish the field as a bare vector.
-        topics = self._of_type(MAGNETIC_FIELD) or [
-            topic
-            for topic in self._of_type(VECTOR)
-            if topic.rpartition("/")[2] in ("mag", "magnetic", "magnetic_field")
-        ]
+        names = ("mag", "magnetic", "magnetic_field")
+        vectors = [topic for topic in self._of_type(VECTOR) if topic.rpartition("/")[2] in names]
+        own = [topic for topic in fields if topic not in outer]
+        beside = [topic for topic in fields if outer.get(topic) == outer.get(imu_topic)]
+        topics = own or vectors or beside or fields
         if not topics:
             return None
-        outer = self._bag.outer_topics
-        beside = [topic for topic in topics if topic in outer and outer[topic] == outer.get(imu_topic)]
         return self._only(
-            "MagneticField", beside or topics, lambda found: preferred_mag(found, imu_topic), "--mag-topic"
+            "MagneticField", topics, lambda found: preferred_mag(found, imu_topic), "--mag-topic"
         )
 
     def _of_type(self, kind: str) -> list[str]:
