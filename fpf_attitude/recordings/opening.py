@@ -11,9 +11,8 @@ from fpf_attitude.recordings.recording import ReadOptions, Recording
 
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    # Each reader is imported here, as it needs packages that the node and the other readers do without.
+    # Each reader is imported late, as it needs packages that the node and the other readers do without.
     from fpf_attitude.recordings.arrays import ArrayRecording
-    from fpf_attitude.recordings.tables.recording import TableRecording
     from fpf_attitude.recordings.ulog import ULogRecording, ulog_file
 
     path, options = Path(path), options or ReadOptions()
@@ -34,4 +33,6 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
         return ArrayRecording(path, options)
     if file := ulog_file(path):
         return ULogRecording(path, options, file)
+    from fpf_attitude.recordings.tables.recording import TableRecording
+
     return TableRecording(path, options)

@@ -266,3 +266,8 @@ def to_nanoseconds(seconds: np.ndarray) -> np.ndarray:
     usable = np.where(np.abs(seconds) < 9e9, seconds, 0.0)
     whole = np.floor(usable)
     return whole.astype(np.int64) * 10**9 + np.rint((usable - whole) * 1e9).astype(np.int64)
+
+
+def is_timed(stamps_ns: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Which stamps are a time. A sample that has none, as from an empty cell, is stamped 0."""
+    return (stamps_ns != 0) | (np.abs(seconds) < 1e-9)

@@ -19,7 +19,7 @@ from fpf_attitude.recordings.bags.messages import (
     VECTOR,
     encode,
 )
-from fpf_attitude.recordings.recording import Chunk
+from fpf_attitude.recordings.recording import Chunk, is_timed
 from fpf_attitude.recordings.writers.bag import WriteRows
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.node import NodeSettings
@@ -47,11 +47,6 @@ def as_published(frames: OutputFrames, result: Result) -> tuple[np.ndarray, np.n
     if frames.start_wxyz is None and len(started):
         frames.start_at(result.quat_wxyz[started[0]])
     return frames.orientation_xyzw(result.quat_wxyz), frames.covariance(result.covariance)
-
-
-def is_timed(stamps_ns: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-    """Which stamps are a time. A sample that has none, as from an empty cell, is stamped 0."""
-    return (stamps_ns != 0) | (np.abs(seconds) < 1e-9)
 
 
 def write_estimates(

@@ -11,8 +11,8 @@ from fpf_attitude.frames.output import OutputFrames
 from fpf_attitude.maths import so3
 from fpf_attitude.messages import poses
 from fpf_attitude.recordings.interpolation import clock
-from fpf_attitude.recordings.recording import Chunk
-from fpf_attitude.recordings.writers.estimate_bag import as_published, is_timed
+from fpf_attitude.recordings.recording import Chunk, is_timed
+from fpf_attitude.recordings.writers.estimate_bag import as_published
 from fpf_attitude.recordings.writers.estimate_text import csv_header, csv_rows, tum_rows
 from fpf_attitude.stream.result import Result
 

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu, MagneticField
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.recording import Chunk, to_nanoseconds
+from fpf_attitude.recordings.recording import Chunk, is_timed, to_nanoseconds
 from fpf_attitude.ros import topics
 from fpf_attitude.ros.demo.aid_publisher import AidPublisher, Vehicle
 from fpf_attitude.ros.messages import set_stamp, set_xyz
@@ -120,15 +120,17 @@ def _publish_chunk(
     times_ns = chunk.stamps_ns if chunk.arrival_ns is None else chunk.arrival_ns
     first_field = np.searchsorted(samples.mag_before, np.arange(rows + 2))
     first_aid = np.searchsorted(aids.before, np.arange(rows + 2))
+    timed = is_timed(chunk.stamps_ns, samples.t)  # a stamp of 0 would send the node's clock back
     for row in range(rows + 1):  # the last round sends what follows the last row
-        if row < rows:
+        if row < rows and timed[row]:
             pace.wait_for(int(times_ns[row]))
         for index in range(first_field[row], first_field[row + 1]):
-            publisher.publish_mag(int(chunk.mag_stamps_ns[index]), samples.mag[index].tolist())
+            if is_timed(chunk.mag_stamps_ns[index], samples.mag_t[index]):
+                publisher.publish_mag(int(chunk.mag_stamps_ns[index]), samples.mag[index].tolist())
         for index in range(first_aid[row], first_aid[row + 1]):
             kind, value = Aid(aids.kind[index]), aids.value[index].tolist()
             aid_publisher.publish(kind, int(aid_stamps_ns[index]), value, aids.stddev[index])
-        if row < rows:
+        if row < rows and timed[row]:
             covariances = None if chunk.reading_covariances is None else chunk.reading_covariances[row]
             gyro, accel = samples.gyro[row].tolist(), samples.accel[row].tolist()
             publisher.publish_imu(int(chunk.stamps_ns[row]), gyro, accel, covariances)
