@@ -84,7 +84,7 @@ def check(ubuntu: str, workspace: Workspace) -> None:
     run("the packages still agree", "pip check && python -c 'import numba, pyulog, scipy.spatial'")
     workspace.run_node(*["--until-compiled"] * (not has_numba))
     run("a bag", f"{simulate_bag} && {COMMAND} replay car.mcap -o out.mcap")
-    run("evaluate, in two processes", f"{COMMAND} evaluate car.mcap --jobs 2")
+    run("evaluate, in two processes", f"{COMMAND} evaluate car.mcap car.csv --jobs 2")
 
     run("a clean workspace", "rm -r build install")
     run("colcon build --symlink-install", f"{build} --symlink-install")

@@ -122,9 +122,13 @@ def own_sections(sections: Sequence[Section], path: Path, guess: bool = True) ->
 
 def reaches(pattern: str, full_name: str) -> bool:
     """Whether a section's heading matches a node: `*` stands for one name, and `**` for any number."""
-    wildcards = {"*": r"/\w+", "**": r"(/\w+)*"}
-    parts = (wildcards.get(part, re.escape(f"/{part}")) for part in pattern.split("/")[1:])
-    return re.fullmatch("".join(parts), full_name) is not None
+    names, matched = full_name.split("/")[1:], {0}  # how many of the names the parts so far can stand for
+    for part in pattern.split("/")[1:]:
+        if part == "**":
+            matched = {count for first in matched for count in range(first, len(names) + 1)}
+        else:
+            matched = {count + 1 for count in matched if count < len(names) and part in ("*", names[count])}
+    return len(names) in matched
 
 
 def _read_own_sections(path: Path) -> dict[str, dict[str, Any]]:

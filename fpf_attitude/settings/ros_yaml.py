@@ -110,6 +110,8 @@ def read_text(path: Path) -> tuple[str, str]:
 
 def parse(text: str, path: Path) -> Document:
     text = re.sub(r"\r\n?", "\n", text)
+    if text.count("\n") > MOST_VALUES:
+        raise InputError(f"{path}: has over {MOST_VALUES:,} lines, which no parameter file has")
     try:
         roots, alias_lines = compose(text)
     except InputError as error:

@@ -81,6 +81,13 @@ def test_a_header_may_repeat_but_rows_are_never_read_under_the_wrong_one(tmp_pat
         load(saved(tmp_path / "a.csv", first + second.replace(IMU, "ax,ay,az,gx,gy,gz")))
 
 
+def test_unnamed_columns_at_the_end_do_not_count_against_the_limit(tmp_path):
+    text = plain_text(SHORT[:3])
+    assert_holds(load(saved(tmp_path / "a.csv", text.replace("\n", "," * 16_000 + "\n"))), SHORT[:3])
+    with pytest.raises(InputError, match="over 10,000 columns"):
+        load(saved(tmp_path / "a.csv", "1," * 10_001))
+
+
 def test_a_stray_quote_swallows_no_rows(tmp_path):
     remarks = [f'{t},"5 inch' if row == 7 else f"{t}," for row, t in enumerate(SHORT.t)]
     lines = [f"{line},{remark}" for line, remark in zip(plain_text().splitlines()[1:], remarks, strict=True)]

@@ -27,12 +27,13 @@ _MESSAGES: list[dict[str, str | int]] = [
     },
     {"magnetic_field": "xyz", "magnetic_field_covariance": 9},
 ]
+_WIDEST = 1000  # a message with more cells is an image or a scan
 _READINGS = ("linear_acceleration.", "magnetic_field.")
 
 
 def name_echoed_csv(table: Table) -> None:
     """Name each header and each known message, also inside a vendor's. Other tables stay as they are."""
-    if table.has_header or not (block := next(table.blocks(), None)):
+    if table.has_header or len(table.names) > _WIDEST or not (block := next(table.blocks(), None)):
         return
     cells = block[block.widths >= len(table.names)].cells[:HEAD_LINES]
     names = [""] * len(table.names)

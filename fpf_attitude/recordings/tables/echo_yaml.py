@@ -69,7 +69,7 @@ class EchoedYaml(Text):
                 indent = len(line) - len(line.lstrip())
                 while parents and parents[-1][0] >= indent:
                     parents.pop()
-                name, value = f"{parents[-1][1]}.{key}" if parents else key, value.strip()
+                name, value = _dotted(parents[-1][1] if parents else "", key), value.strip()
                 start = start if fields else number
                 if not value:
                     parents.append((indent, name))
@@ -82,6 +82,11 @@ class EchoedYaml(Text):
             yield start, fields, line.endswith("\n")
 
 
+def _dotted(parent: str, key: str) -> str:
+    """Cut to a length that no real field has, or deep nesting would fill the memory."""
+    return f"{parent}.{key}".lstrip(".")[-200:]
+
+
 def _is_stamped(fields: dict[str, str]) -> bool:
     return any(name.endswith("header.frame_id") for name in fields)
 
@@ -92,7 +97,7 @@ def _flow_fields(text: str, name: str) -> dict[str, str]:
     fields, item = {}, None
     for key, bracket, value in _FLOW_TOKEN.findall(text):
         if key:
-            name = ".".join(filter(None, [*parents[-1:], key]))
+            name = _dotted(parents[-1] if parents else "", key)
         elif bracket == "{":
             parents.append(name)
         elif bracket == "}":

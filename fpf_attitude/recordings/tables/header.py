@@ -24,6 +24,7 @@ class Header:
     delimiter: str
     decimal_mark: str
     length: int  # in lines, with any titles
+    width: int  # with any unnamed columns at the end, of which a spreadsheet may write thousands
     names: list[str]  # empty texts if the table has none
     cell_units: dict[int, str]  # by column, the unit that is written beside each number
 
@@ -49,7 +50,8 @@ def find_header(lines: list[str], delimiter: str | None) -> Header | None:
     numbers = [cell for row in rows[length:][:50] for cell in row if is_number(cell)]
     commas, points = (sum(re.sub(r"[^.,]", "", cell).endswith(mark) for cell in numbers) for mark in ",.")
     decimal_mark = "," if commas > points else "."
-    return Header(delimiter, decimal_mark, length, names, _first_units(parted[length:], len(names)))
+    used = names[: max(width, len(trimmed(names)))]
+    return Header(delimiter, decimal_mark, length, len(names), used, _first_units(parted[length:], len(used)))
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -24,6 +24,7 @@ from fpf_attitude.recordings.tables.text import ENCODING_HINT, Line, Text, is_ga
 from fpf_attitude.recordings.units import is_unit, same_unit
 
 HEAD_LINES = 500  # the header must be among these, which also settle the format
+MOST_COLUMNS = 10_000
 _BLOCK_CELLS = 250_000
 _BLOCK_CHARACTERS = 2_000_000
 
@@ -103,6 +104,8 @@ class Table:
             problem = f"has no rows of readings{where}" if lines else "is empty"
             remedy = "give a log with a time, a gyro and an accelerometer"
             raise InputError(f"{self.path}: {problem}; {ENCODING_HINT if is_garbled(str(lines)) else remedy}")
+        if len(found.names) > MOST_COLUMNS:
+            raise InputError(f"{self.path}: has over {MOST_COLUMNS:,} columns; export fewer")
         self._header, self.decimal_mark = found, found.decimal_mark
         self.titles = "".join(lines[: found.length])
         self.rename(
@@ -201,8 +204,8 @@ class Table:
             # Line by line, or a quote that is never closed would swallow the rows after it.
             delimiter, lines = "\x1f", ["\x1f".join(self._split(line)) + "\n" for line in lines]
         widths = np.array([line.count(delimiter) + 1 for line in lines])
-        for row in np.flatnonzero(widths > width):
-            if "".join(lines[row].split(delimiter)[width:]).strip():
+        for row in np.flatnonzero(widths > self._header.width):
+            if "".join(lines[row].split(delimiter)[self._header.width :]).strip():
                 raise self.wrong_width(numbers[row], widths[row])
         frame = pd.read_csv(
             io.StringIO("".join([delimiter.join(map(str, range(width))), "\n", *lines])),
