@@ -49,7 +49,10 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={f"{NAME}.models.imu.north": ["declination.txt"]},
+    package_data={
+        f"{NAME}.models.imu.north": ["declination.txt"],
+        f"{NAME}.evaluation.report": ["templates/*"],
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

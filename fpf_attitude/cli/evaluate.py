@@ -3,37 +3,51 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import dataclasses
+import functools
+import gc
 import itertools
-from collections.abc import Sequence
+import logging
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 from tqdm import tqdm
 
-from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
+from fpf_attitude.cli.common import PATH, force_option, input_options, parameter_options, print_findings
+from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
-from fpf_attitude.evaluation.parallel import map_on_cores, map_on_cores_if_long
-from fpf_attitude.evaluation.report.page import as_html
-from fpf_attitude.evaluation.report.tables import Evaluation, as_json, as_text, mean_scores, score_table
-from fpf_attitude.evaluation.scoring import (
-    Task,
-    compare,
-    run_task,
-    score_recorded,
-    with_smoothed_reference,
-)
-from fpf_attitude.evaluation.trial import SMOOTHED, load_trial
+from fpf_attitude.evaluation.course import GNSS_AIDS, Gnss, read_gnss
+from fpf_attitude.evaluation.evaluation import Evaluation
+from fpf_attitude.evaluation.parallel import map_past_crashes
+from fpf_attitude.evaluation.report.rendering import TEMPLATES, render
+from fpf_attitude.evaluation.report.summary import Summary
+from fpf_attitude.evaluation.scoring import score_trial
+from fpf_attitude.evaluation.spool import spool
+from fpf_attitude.evaluation.trial import SMOOTHED, Request, Trial, load_trial
 from fpf_attitude.recordings import ReadOptions, open_recording
+from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
+from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
 from fpf_attitude.stream import entry
 
 _OFFSETS = ("time", "yaw", "mounting")
-_LEAST_SECONDS_A_SAMPLE = 2e-6
+_M_MMAP_THRESHOLD, _LARGE_ARRAY = -3, 5_000_000  # of glibc's mallopt; bytes
+_STATUS = {"ok": 0, "warning": 0, "error": 1, "failed": 2}
+
+
+class _Outcome(NamedTuple):
+    entry: dict[str, Any]  # of the JSON
+    section: str = ""  # of the page
+    text: str = ""
+    findings: Sequence[Finding] = ()
 
 
 @click.command("evaluate")
@@ -67,8 +81,9 @@ _LEAST_SECONDS_A_SAMPLE = 2e-6
 @click.option(
     "--jobs",
     type=click.IntRange(min=1),
-    help="Processes to run; default: one for each core, if the work is long.",
+    help="Recordings to work on at once; default: one for each core, up to four.",
 )
+@force_option
 @parameter_options
 @input_options
 def command(
@@ -81,10 +96,14 @@ def command(
     json_path: Path | None,
     html_path: Path | None,
     jobs: int | None,
+    force: bool,
     parameters: Parameters,
     read_options: ReadOptions,
-) -> None:
+) -> int:
     """Score filters against a recording's reference, or against one another.
+
+    Several recordings get a row and a verdict each, worst first. The exit status is then 1 if one has an
+    error, and 2 if one failed.
 
     With neither --json nor --html, it writes evaluation.json and evaluation.html in this folder.
     """
@@ -96,56 +115,132 @@ def command(
         raise InputError(
             f"--smooth with --reference {SMOOTHED} would score an estimate against itself; give one of them"
         )
-    outputs = {path: render for path, render in ((json_path, as_json), (html_path, as_html)) if path}
     named = parameters.estimator.get("filter")
     names = list(dict.fromkeys(filters or ([named] if named else FILTERS)))
-    recordings = [open_recording(path, read_options) for path in paths]
-    offsets, constant_dt = _OFFSETS if "all" in align else align, parameters.estimator.get("constant_dt", 0.0)
-    trials = [load_trial(recording, reference, compared, offsets, constant_dt) for recording in recordings]
-    inputs = [*parameters.files, *(file for recording in recordings for file in recording.files)]
+    offsets = _OFFSETS if "all" in align else align
+    request = Request(parameters, read_options, names, reference, compared, offsets, smooth, len(paths) > 1)
+    outputs = list(filter(None, (json_path, html_path)))
 
     was_compiled = entry.current().is_compiled
     with contextlib.ExitStack() as stack:
-        drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
-        tasks = [
-            Task(trial, recording.settings(parameters.estimator), parameters.node, offsets, smooth)
-            for trial, recording in zip(trials, recordings, strict=True)
-        ]
-        if reference == SMOOTHED:
-            tasks = [with_smoothed_reference(task, names[0]) for task in tasks]
-        evaluations = _evaluate(tasks, names, jobs)
-        for path, render in outputs.items():
-            text = render(evaluations, _given(parameters))
-            drafts[path].write_text(text, encoding="utf-8", errors="replace")
-    _print(evaluations)
+        drafts = {path: stack.enter_context(atomic_output(path, _inputs(paths, request))) for path in outputs}
+        for path in filter(
+            os.path.isfile, outputs
+        ):  # as when `--json *.mcap` takes the first bag for its file
+            with path.open("rb") as file:
+                is_report = file.read(1) in b"{<"
+            protect_recording(path, force or is_report)
+        entries, sections, aside = [], [], stack.enter_context(tempfile.TemporaryFile())
+        for outcome in _outcomes(paths, request, jobs):
+            entries.append(outcome.entry)
+            sections.append(spool(aside, outcome.section))
+        summary = Summary(entries, _given(parameters), smooth)
+        if json_path:
+            drafts[json_path].write_text(summary.as_json(), encoding="utf-8")
+        if html_path:
+            in_order = (sections[number]() for number in summary.order())  # one in memory at a time
+            page = TEMPLATES.get_template("page.html").stream(summary=summary, sections=in_order)
+            page.dump(str(drafts[html_path]), encoding="utf-8", errors="replace")
+
+    if request.is_one_of_many:
+        click.echo(render("summary.txt", summary=summary))
+    else:
+        click.echo(outcome.text)
+        print_findings(outcome.entry["path"], outcome.findings)
     if not was_compiled:
         click.echo("note: the filters were not compiled beforehand, which shows in µs/sample", err=True)
     click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
+    return _STATUS[summary.verdict] if request.is_one_of_many else 0
 
 
-def _evaluate(inputs: Sequence[Task], filters: Sequence[str], jobs: int | None) -> list[Evaluation]:
-    tasks = [each.with_filter(name) for each in inputs for name in filters]
-    guesses = [_LEAST_SECONDS_A_SAMPLE * len(task.trial.elapsed) for task in tasks]
-    outcomes = map_on_cores(run_task, tasks, jobs) if jobs else map_on_cores_if_long(run_task, tasks, guesses)
-    evaluations = []
-    with tqdm(outcomes, total=len(tasks), unit="run", disable=None, leave=False) as bar:
-        remaining = iter(bar)
-        for each in inputs:
-            trial = each.trial
-            runs = [*itertools.islice(remaining, len(filters)), *score_recorded(trial, each.align)]
-            runs = runs if trial.reference_name else compare(trial, runs, each.align)
-            evaluations.append(Evaluation(trial, runs, each.smooth))
-    return evaluations
+def _inputs(paths: Sequence[Path], request: Request) -> Iterator[Path]:
+    """Every file that may be read. No reader is asked, as one that fails cannot say."""
+    yield from request.parameters.files
+    others = request.reference, *request.compared, request.parameters.node.calibration_file
+    yield from (
+        Path(os.path.expanduser(name)) for name in others if name and os.path.isfile(os.path.expanduser(name))
+    )
+    for path in paths:
+        folder = path.parent if path.name == "metadata.yaml" else path
+        inside = itertools.chain.from_iterable(map(folder.glob, ("*", "*/*", "*/*/*")))
+        yield from (path, path.parent / "metadata.yaml")
+        yield from (file for file in inside if file.suffix not in (".json", ".html"))
 
 
-def _print(evaluations: Sequence[Evaluation]) -> None:
-    for each in evaluations:
-        click.echo("\n".join([each.trial.name, each.caption(), as_text(each.table()), *each.hints()]))
-        print_findings(each.trial.name, each.findings())
-        click.echo()
-    count, means = mean_scores(evaluations)
-    if count > 1:
-        click.echo(f"Mean over {count} recordings\n{as_text(score_table(means))}\n")
+def _outcomes(paths: Sequence[Path], request: Request, jobs: int | None) -> Iterable[_Outcome]:
+    if not request.is_one_of_many:
+        return [_evaluate(paths[0], 0, request)]
+    entry.begin_long_job()  # now, while what it says is still shown
+    work = functools.partial(_evaluate_or_fail, request)
+    killed = "its process was killed, most likely for lack of memory"
+    outcomes = map_past_crashes(work, list(enumerate(paths)), jobs, lambda task: _failure(task[1], killed))
+    return tqdm(outcomes, total=len(paths), unit="recording", disable=None, leave=False)
+
+
+def _evaluate_or_fail(request: Request, task: tuple[int, Path]) -> _Outcome:
+    number, path = task
+    try:
+        return _evaluate(path, number, request)
+    except (InputError, OSError) as error:
+        return _failure(path, str(error))
+    except Exception as error:  # even a fault of our own must not cost the other recordings
+        return _failure(path, f"{type(error).__name__}: {error}")
+
+
+def _failure(path: Path, message: str) -> _Outcome:
+    message = message.removeprefix(f"{path}: ")
+    reason = message.partition("\n")[0]
+    verdict = {"verdict": "failed", "reason": reason, "message": message}
+    return _Outcome({"path": str(path), **verdict, "headline": {"against": None}})
+
+
+def _evaluate(path: Path, number: int, request: Request) -> _Outcome:
+    with contextlib.suppress(AttributeError):  # or else glibc keeps about 80 MB of arrays that were freed
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_ARRAY)
+    with tempfile.TemporaryFile() as file:
+        with _warnings_logged(is_quiet=request.is_one_of_many) as logged:
+            trial = load_trial(path, request, file)
+        warnings = [note for note in trial.notes if any(line.endswith(note) for line in logged)]
+        gnss = _gnss(trial)
+        gc.collect()  # as in `load_trial`
+        evaluation = Evaluation(trial, *score_trial(trial, gnss), warnings)
+    section = render("recording.html", evaluation=evaluation, anchor=f"r{number}")
+    text = render("recording.txt", evaluation=evaluation)
+    return _Outcome(evaluation.as_entry(), section, text, evaluation.findings())
+
+
+def _gnss(trial: Trial) -> Gnss:
+    """GNSS that is not turned on is read apart, so that it can neither change nor stop the filters."""
+    unused: dict[str, Any] = {
+        AIDS[aid].option: found[0] for aid, found in trial.unused_aids.items() if aid in GNSS_AIDS
+    }
+    if not unused:
+        return read_gnss(trial.samples())
+    try:
+        with _warnings_logged(is_quiet=True):
+            recording = open_recording(
+                trial.name, dataclasses.replace(trial.request.read_options, mag_topic="none", **unused)
+            )
+            return read_gnss(chunk.samples for chunk in recording.chunks())
+    except InputError as error:
+        trial.notes.append(f"the GNSS course is not read: {error}")
+        return {}
+
+
+@contextlib.contextmanager
+def _warnings_logged(is_quiet: bool) -> Iterator[list[str]]:
+    logger, warnings = logging.getLogger("fpf_attitude"), []
+
+    def take(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return not is_quiet
+
+    logger.addFilter(take)
+    try:
+        yield warnings
+    finally:
+        logger.removeFilter(take)
 
 
 def _given(parameters: Parameters) -> dict[str, Any]:

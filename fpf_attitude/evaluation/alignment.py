@@ -7,13 +7,13 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from fpf_attitude.recordings.interpolation import between, error_of, interpolate, is_attitude, to_rotation
+from fpf_attitude.maths import so3
+from fpf_attitude.recordings.interpolation import between, error_of, in_blocks, interpolate
 
 _GRID = 0.02  # s
 _WINDOW = 5  # grid steps over which a turn is measured, to average out the reference's noise
 _MOST_GRID_POINTS = 2_000_000
 _LEAST_CORRELATION = 0.7
-_UP = (0.0, 0.0, 1.0)
 
 
 def time_offset(
@@ -56,19 +56,19 @@ def time_offset(
     return float(rough + optimize.minimize_scalar(mismatch, bounds=(-grid, grid), method="bounded").x)
 
 
-def mounting(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> tuple[Rotation, bool]:
+def mounting(
+    estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray, rows: np.ndarray
+) -> tuple[Rotation, bool]:
     """M such that the estimate is the reference times M, but for a yaw; and whether the motion fixes M.
 
-    It matches the vertical as each body sees it. If the body never tilts, a turn about the vertical
-    cannot be told from a yaw offset, and the smallest M is given.
+    It matches the vertical as each body sees it in `rows`. If the body never tilts, a turn about the
+    vertical cannot be told from a yaw offset, and the smallest M is given.
     """
-    both = is_attitude(estimate_wxyz) & is_attitude(reference_wxyz)
-    seen, expected = (
-        to_rotation(quat[both]).inv().apply(np.array(_UP)) for quat in (estimate_wxyz, reference_wxyz)
-    )
-    left, spread, right = np.linalg.svd(expected.T @ seen / len(seen))
+    seen, expected = (in_blocks(vertical, quat)[rows] for quat in (estimate_wxyz, reference_wxyz))
+    products = expected.T @ seen / len(seen)
+    left, spread, right = np.linalg.svd(products)
     matrix = left @ np.diag([1.0, 1.0, np.linalg.det(left @ right)]) @ right
-    residual = np.mean(np.sum((expected - seen @ matrix.T) ** 2, axis=1))
+    residual = 2 - 2 * np.sum(matrix * products)  # the mean squared distance between the two
     if spread[1] + spread[2] > max(4 * residual, math.radians(1.0) ** 2):
         return Rotation.from_matrix(matrix), True
     source, target = right[0], left[:, 0]
@@ -78,10 +78,16 @@ def mounting(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> tuple[Rot
     return Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle), False
 
 
-def yaw_offset(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray) -> float:
-    """The turn about the world's z that brings the reference nearest to the estimate."""
-    error = error_of(estimate_wxyz, reference_wxyz)
-    return float(np.angle(np.nansum((error[:, 0] + 1j * error[:, 3]) ** 2)))
+def vertical(quat_wxyz: np.ndarray) -> np.ndarray:
+    """The world's z in the body's axes."""
+    unit = quat_wxyz / np.linalg.norm(quat_wxyz, axis=1, keepdims=True)
+    return np.transpose(so3.unrotate(so3.of_rows(unit.T), (0.0, 0.0, 1.0)))
+
+
+def yaw_offset(estimate_wxyz: np.ndarray, reference_wxyz: np.ndarray, rows: np.ndarray) -> float:
+    """The turn about the world's z that brings the reference nearest to the estimate in `rows`."""
+    phasors = in_blocks(lambda *both: (error_of(*both) @ (1, 0, 0, 1j)) ** 2, estimate_wxyz, reference_wxyz)
+    return float(np.angle(phasors.sum(where=rows)))
 
 
 def _in_sequence(t: np.ndarray) -> np.ndarray:

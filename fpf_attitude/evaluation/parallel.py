@@ -6,9 +6,8 @@ import logging
 import multiprocessing
 import os
 import signal
-import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import TypeVar
 
 from fpf_attitude.stream import entry
@@ -16,7 +15,7 @@ from fpf_attitude.stream import entry
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-_WORTH_WORKERS = 6.0  # s that workers must save: about twice what their imports take
+_MOST_WORKERS = 4  # unless more are asked for, as each holds a recording
 
 
 def map_on_cores(
@@ -24,9 +23,12 @@ def map_on_cores(
 ) -> Iterator[Outcome]:
     """The outcomes in order. `work` must be importable."""
     workers = min(jobs or _cores(), len(tasks))
-    if workers <= 1:
-        yield from map(work, tasks)
-        return
+    return map(work, tasks) if workers <= 1 else _map_in_workers(work, tasks, workers)
+
+
+def _map_in_workers(
+    work: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int
+) -> Iterator[Outcome]:
     entry.begin_long_job()
     context = multiprocessing.get_context("spawn")  # forking a process that has threads can deadlock
     with ProcessPoolExecutor(workers, context, _start_worker) as pool:
@@ -36,28 +38,27 @@ def map_on_cores(
 def _start_worker() -> None:
     """Ctrl-C ends it at once and silently. What there is to say of compiling, the parent says."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    logging.getLogger("fpf_attitude").disabled = True
+    logging.getLogger("fpf_attitude").addHandler(logging.NullHandler())
 
 
-def map_on_cores_if_long(
-    work: Callable[[Task], Outcome], tasks: Sequence[Task], least_seconds: Sequence[float]
+def map_past_crashes(
+    work: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int | None, lost: Callable[[Task], Outcome]
 ) -> Iterator[Outcome]:
-    """As `map_on_cores`, but it works in this process until what is left would repay starting workers.
-
-    `least_seconds` is a low guess at each task's time. The tasks done so far show how low it is.
-    """
-    spent = 0.0
-    for done, task in enumerate(tasks):
-        slowness = spent / sum(least_seconds[:done]) if done else 1.0
-        left = least_seconds[done:]
-        saved = sum(left) - max(sum(left) / _cores(), *left)
-        if slowness * saved > _WORTH_WORKERS:
-            yield from map_on_cores(work, tasks[done:])
-            return
-        started = time.process_time()
-        outcome = work(task)
-        spent += time.process_time() - started
-        yield outcome
+    """As `map_on_cores`, but a task that kills its worker gives `lost(task)`, and the others are done."""
+    if jobs == 1:
+        yield from map(work, tasks)
+        return
+    workers, done = min(jobs or min(_cores(), _MOST_WORKERS), len(tasks)), 0
+    while done < len(tasks):
+        try:
+            for outcome in _map_in_workers(work, tasks[done:], workers):
+                yield outcome
+                done += 1
+        except BrokenExecutor:
+            if workers == 1:
+                yield lost(tasks[done])
+                done += 1
+            workers = 1  # which shows whose fault it is, and needs the least memory
 
 
 def _cores() -> int:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -12,12 +14,23 @@ GAP_STEPS = 3.5  # times the track's median step
 GAP_SECONDS = 0.05
 _SAME_TIME = 1e-6  # s
 _CONJUGATE = (1.0, -1.0, -1.0, -1.0)
+_BLOCK = 16384  # rows
+
+
+def in_blocks(function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+    """`function(*arrays)` for a function of each row alone, without temporaries as long as the arrays."""
+    first = function(*(array[:_BLOCK] for array in arrays))
+    result = np.empty((len(arrays[0]), *first.shape[1:]), first.dtype)
+    result[:_BLOCK] = first
+    for start in range(_BLOCK, len(result), _BLOCK):
+        result[start : start + _BLOCK] = function(*(array[start : start + _BLOCK] for array in arrays))
+    return result
 
 
 def is_attitude(quat: np.ndarray) -> np.ndarray:
     """Which rows hold a rotation, as against a gap (NaN) or an unset message (zeros)."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.abs(np.linalg.norm(quat, axis=1) - 1.0) < 0.1
+        return np.abs(np.sqrt(np.einsum("ij,ij->i", quat, quat)) - 1.0) < 0.1
 
 
 def to_rotation(quat_wxyz: np.ndarray) -> Rotation:
@@ -30,7 +43,10 @@ def to_wxyz(rotation: Rotation) -> np.ndarray:
 
 def compose(left_wxyz: np.ndarray, right_wxyz: np.ndarray) -> np.ndarray:
     """The product of two tracks, or of a track and one rotation, with NaN in the gaps of either."""
-    left, right = np.broadcast_arrays(np.atleast_2d(left_wxyz), np.atleast_2d(right_wxyz))
+    return in_blocks(_product, *np.broadcast_arrays(np.atleast_2d(left_wxyz), np.atleast_2d(right_wxyz)))
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         product = np.array(so3.multiply(tuple(left.T), tuple(right.T)))
         product /= np.where(is_attitude(left) & is_attitude(right), np.linalg.norm(product, axis=0), np.nan)
@@ -57,28 +73,31 @@ def interpolate(track_t: np.ndarray, track_wxyz: np.ndarray, t: np.ndarray) -> n
     """Spherical interpolation; NaN outside the track and in its gaps."""
     if np.array_equal(track_t, t, equal_nan=True):  # the same rows, even if their stamps repeat
         return np.where(is_attitude(track_wxyz)[:, None], track_wxyz, np.nan)
-    result = np.full((len(t), 4), np.nan)
-    times, rows = np.unique(track_t[np.isfinite(track_t)], return_index=True)
+    times, rows = np.unique(track_t, return_index=True)
+    times, rows = times[np.isfinite(times)], rows[np.isfinite(times)]
     if len(times) < 2:
-        return result
-    quats = track_wxyz[np.isfinite(track_t)][rows]
-    valid, steps = is_attitude(quats), np.diff(times)
+        return np.full((len(t), 4), np.nan)
+    valid, steps = is_attitude(track_wxyz)[rows], np.diff(times)
     bridged = valid[:-1] & valid[1:] & (steps <= max(GAP_STEPS * np.median(steps), GAP_SECONDS))
 
-    before = np.clip(np.searchsorted(times, t, side="right") - 1, 0, len(steps) - 1)
-    inside = bridged[before] & (t >= times[0]) & (t <= times[-1])
-    if inside.any():
-        first = before[inside]
-        start, share = quats[first], (t[inside] - times[first]) / steps[first]
-        turn = to_rotation(between(start, quats[first + 1])).as_rotvec()
-        result[inside] = compose(start, to_wxyz(Rotation.from_rotvec(turn * share[:, None])))
-    for neighbour in (before, before + 1):  # the samples on the edge of a gap are still good
-        coincide = ~inside & valid[neighbour] & (np.abs(times[neighbour] - t) < _SAME_TIME)
-        result[coincide] = quats[neighbour[coincide]]
-    return result
+    def at(t: np.ndarray) -> np.ndarray:
+        result = np.full((len(t), 4), np.nan)
+        before = np.clip(np.searchsorted(times, t, side="right") - 1, 0, len(steps) - 1)
+        inside = bridged[before] & (t >= times[0]) & (t <= times[-1])
+        if inside.any():
+            first = before[inside]
+            start, share = track_wxyz[rows[first]], (t[inside] - times[first]) / steps[first]
+            turn = to_rotation(between(start, track_wxyz[rows[first + 1]])).as_rotvec()
+            result[inside] = compose(start, to_wxyz(Rotation.from_rotvec(turn * share[:, None])))
+        for neighbour in (before, before + 1):  # the samples on the edge of a gap are still good
+            coincide = ~inside & valid[neighbour] & (np.abs(times[neighbour] - t) < _SAME_TIME)
+            result[coincide] = track_wxyz[rows[neighbour[coincide]]]
+        return result
+
+    return in_blocks(at, t)
 
 
 def interpolate_position(track_t: np.ndarray, track: np.ndarray, t: np.ndarray) -> np.ndarray:
     """Along straight lines; NaN outside the track."""
     times, rows = np.unique(track_t, return_index=True)
-    return np.column_stack([np.interp(t, times, axis, np.nan, np.nan) for axis in track[rows].T])
+    return np.column_stack([np.interp(t, times, axis[rows], np.nan, np.nan) for axis in track.T])

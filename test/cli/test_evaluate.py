@@ -46,8 +46,10 @@ def test_the_scores_are_those_of_the_definition(cli, tmp_path):
             assert figures[f"{part}_rmse_deg"] == pytest.approx(
                 np.degrees(np.sqrt(np.mean(4 * half**2))), 1e-4
             )
-        assert re.search(rf"^{name} +{figures['total_rmse_deg']:.2f} ", table, re.MULTILINE)
+        row = re.search(rf"^[\w, ]*\b{name}\b[a-z_, ]* ([\d.]+) ", table, re.MULTILINE)
+        assert float(row[1]) == pytest.approx(figures["total_rmse_deg"], abs=0.03)
         assert figures["microseconds_per_sample"] > 0
+    assert re.search("^[a-z_, ]*iekf, mekf", table, re.MULTILINE)
 
 
 def test_workers_give_the_same_scores_and_several_inputs_a_mean(cli, tmp_path):
@@ -195,7 +197,7 @@ def tum_file(path, t, truth):
 
 def test_an_orientation_in_the_recording_is_scored_beside_ours(cli, tmp_path):
     bag = bag_with_a_filter(tmp_path / "run")
-    table, document = evaluated(cli, bag, bag, "--filter", "iekf")
+    table, document = evaluated(cli, bag, "--filter", "iekf")
     recording = document["recordings"][0]
     figures = recording["recorded"]["/imu/data"]
     assert (figures["inclination_rmse_deg"], figures["scored_samples"]) == (pytest.approx(3), 1000)

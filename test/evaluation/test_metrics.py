@@ -49,6 +49,28 @@ def test_offsets_that_the_motion_cannot_show_are_not_made_up():
     level, tilt = turning(0.5)(T), Rotation.from_euler("x", 0.2)
     gyro = np.random.default_rng(0).normal((0, 0, 0.5), 0.01, (len(T), 3))
     assert alignment.time_offset(T, gyro, T, to_wxyz(level)) is None
-    found, determined = alignment.mounting(to_wxyz(level * tilt), to_wxyz(level))
+    found, determined = alignment.mounting(to_wxyz(level * tilt), to_wxyz(level), T >= 0)
     assert not determined
     assert (found * tilt.inv()).magnitude() < 1e-9
+
+
+def test_blocks_leave_no_seam():
+    truth = Rotation.random(40_000, random_state=0)
+    estimate = Rotation.random(40_000, random_state=1)
+    errors = metrics.attitude_errors(to_wxyz(estimate), to_wxyz(truth))
+    np.testing.assert_allclose(errors.total, (estimate * truth.inv()).magnitude(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("degrees", "is_mostly_offset", "is_steady"),
+    [
+        (179.5 + np.sin(T), True, True),
+        (120 + 3 * T, True, False),
+        (40 + 15 * (T > 9.5), True, False),
+        (6 * T, False, False),
+    ],
+)
+def test_only_an_offset_that_stays_is_steady(degrees, is_mostly_offset, is_steady):
+    error = metrics.heading_error(np.angle(np.exp(1j * np.radians(degrees))))
+    assert (error.is_mostly_offset, error.is_steady) == (is_mostly_offset, is_steady)
+    assert error.drift == pytest.approx(np.sqrt(np.mean((degrees - degrees[0]) ** 2)))
