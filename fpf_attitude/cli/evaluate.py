@@ -142,10 +142,9 @@ def command(
             page = TEMPLATES.get_template("page.html").stream(summary=summary, sections=in_order)
             page.dump(str(drafts[html_path]), encoding="utf-8", errors="replace")
 
-    if request.is_one_of_many:
-        click.echo(render("summary.txt", summary=summary))
-    else:
-        click.echo(outcome.text)
+    text = render("summary.txt", summary=summary) if request.is_one_of_many else outcome.text
+    click.echo(text.encode(errors="replace").decode())  # a file's name need not be UTF-8
+    if not request.is_one_of_many:
         print_findings(outcome.entry["path"], outcome.findings)
     if not was_compiled:
         click.echo("note: the filters were not compiled beforehand, which shows in µs/sample", err=True)

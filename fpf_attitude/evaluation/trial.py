@@ -84,15 +84,15 @@ def load_trial(path: Path, request: Request, file: IO[bytes]) -> Trial:
     recording = open_recording(path, request.read_options)
     reference, others = _read_tracks(recording, request)
     chunks = [spool(file, chunk.samples) for chunk in recording.chunks()]
-    t = clock(_column(chunks, "t"), None if chunks[0]().arrival is None else _column(chunks, "arrival"))
     # A missing magnetometer is no fault here: the drift is scored instead, and a note says so.
     settings = recording.settings({"use_mag": recording.has_field} | request.parameters.estimator)
-    elapsed = _elapsed(t, settings.get("constant_dt", 0.0))
-    name, unused = str(recording.path), recording.unused_aids()
-    trial = Trial(name, request, file, chunks, settings, elapsed, recording.notes, unused)
+    name, notes, unused = str(recording.path), recording.notes, recording.unused_aids()
     del recording
     gc.collect()  # a reader may hold the whole file, in a cycle of references
 
+    t = clock(_column(chunks, "t"), None if chunks[0]().arrival is None else _column(chunks, "arrival"))
+    elapsed = _elapsed(t, settings.get("constant_dt", 0.0))
+    trial = Trial(name, request, file, chunks, settings, elapsed, notes, unused)
     if reference:
         _add_reference(trial, reference, t)
     for name, track in others.items():
