@@ -3,34 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import dataclasses
-import functools
-import gc
 import itertools
-import logging
 import os
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
-from tqdm import tqdm
 
 from fpf_attitude.cli.common import PATH, force_option, input_options, parameter_options, print_findings
-from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.cli.evaluate_each import evaluate_each
 from fpf_attitude.errors import InputError
-from fpf_attitude.evaluation.course import GNSS_AIDS, Gnss, read_gnss
-from fpf_attitude.evaluation.evaluation import Evaluation
-from fpf_attitude.evaluation.parallel import map_past_crashes
 from fpf_attitude.evaluation.report.rendering import TEMPLATES, render
 from fpf_attitude.evaluation.report.summary import Summary
-from fpf_attitude.evaluation.scoring import score_trial
 from fpf_attitude.evaluation.spool import spool
-from fpf_attitude.evaluation.trial import SMOOTHED, Request, Trial, load_trial
-from fpf_attitude.recordings import ReadOptions, open_recording
-from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.evaluation.trial import SMOOTHED, Request
+from fpf_attitude.recordings import ReadOptions
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.estimator import FILTERS
@@ -39,15 +29,7 @@ from fpf_attitude.settings.parameter_files import Parameters
 from fpf_attitude.stream import entry
 
 _OFFSETS = ("time", "yaw", "mounting")
-_M_MMAP_THRESHOLD, _LARGE_ARRAY = -3, 5_000_000  # of glibc's mallopt; bytes
 _STATUS = {"ok": 0, "warning": 0, "error": 1, "failed": 2}
-
-
-class _Outcome(NamedTuple):
-    entry: dict[str, Any]  # of the JSON
-    section: str = ""  # of the page
-    text: str = ""
-    findings: Sequence[Finding] = ()
 
 
 @click.command("evaluate")
@@ -124,14 +106,10 @@ def command(
     was_compiled = entry.current().is_compiled
     with contextlib.ExitStack() as stack:
         drafts = {path: stack.enter_context(atomic_output(path, _inputs(paths, request))) for path in outputs}
-        for path in filter(
-            os.path.isfile, outputs
-        ):  # as when `--json *.mcap` takes the first bag for its file
-            with path.open("rb") as file:
-                is_report = file.read(1) in b"{<"
-            protect_recording(path, force or is_report)
+        for path in outputs:
+            _protect_other_data(path, force)
         entries, sections, aside = [], [], stack.enter_context(tempfile.TemporaryFile())
-        for outcome in _outcomes(paths, request, jobs):
+        for outcome in evaluate_each(paths, request, jobs):
             entries.append(outcome.entry)
             sections.append(spool(aside, outcome.section))
         summary = Summary(entries, _given(parameters), smooth)
@@ -154,92 +132,22 @@ def command(
 
 def _inputs(paths: Sequence[Path], request: Request) -> Iterator[Path]:
     """Every file that may be read. No reader is asked, as one that fails cannot say."""
-    yield from request.parameters.files
-    others = request.reference, *request.compared, request.parameters.node.calibration_file
-    yield from (
-        Path(os.path.expanduser(name)) for name in others if name and os.path.isfile(os.path.expanduser(name))
-    )
-    for path in paths:
+    calibration = os.path.expanduser(request.parameters.node.calibration_file)
+    files = [*request.parameters.files, *map(Path, [request.reference or "", *request.compared, calibration])]
+    for path in filter(os.path.exists, paths):
         folder = path.parent if path.name == "metadata.yaml" else path
         inside = itertools.chain.from_iterable(map(folder.glob, ("*", "*/*", "*/*/*")))
-        yield from (path, path.parent / "metadata.yaml")
-        yield from (file for file in inside if file.suffix not in (".json", ".html"))
+        files += [path, path.parent / "metadata.yaml"]
+        files += [file for file in inside if file.suffix not in (".json", ".html")]
+    return filter(os.path.isfile, files)
 
 
-def _outcomes(paths: Sequence[Path], request: Request, jobs: int | None) -> Iterable[_Outcome]:
-    if not request.is_one_of_many:
-        return [_evaluate(paths[0], 0, request)]
-    entry.begin_long_job()  # now, while what it says is still shown
-    work = functools.partial(_evaluate_or_fail, request)
-    killed = "its process was killed, most likely for lack of memory"
-    outcomes = map_past_crashes(work, list(enumerate(paths)), jobs, lambda task: _failure(task[1], killed))
-    return tqdm(outcomes, total=len(paths), unit="recording", disable=None, leave=False)
-
-
-def _evaluate_or_fail(request: Request, task: tuple[int, Path]) -> _Outcome:
-    number, path = task
-    try:
-        return _evaluate(path, number, request)
-    except (InputError, OSError) as error:
-        return _failure(path, str(error))
-    except Exception as error:  # even a fault of our own must not cost the other recordings
-        return _failure(path, f"{type(error).__name__}: {error}")
-
-
-def _failure(path: Path, message: str) -> _Outcome:
-    message = message.removeprefix(f"{path}: ")
-    reason = message.partition("\n")[0]
-    verdict = {"verdict": "failed", "reason": reason, "message": message}
-    return _Outcome({"path": str(path), **verdict, "headline": {"against": None}})
-
-
-def _evaluate(path: Path, number: int, request: Request) -> _Outcome:
-    with contextlib.suppress(AttributeError):  # or else glibc keeps about 80 MB of arrays that were freed
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_ARRAY)
-    with tempfile.TemporaryFile() as file:
-        with _warnings_logged(is_quiet=request.is_one_of_many) as logged:
-            trial = load_trial(path, request, file)
-        warnings = [note for note in trial.notes if any(line.endswith(note) for line in logged)]
-        gnss = _gnss(trial)
-        gc.collect()  # as in `load_trial`
-        evaluation = Evaluation(trial, *score_trial(trial, gnss), warnings)
-    section = render("recording.html", evaluation=evaluation, anchor=f"r{number}")
-    text = render("recording.txt", evaluation=evaluation)
-    return _Outcome(evaluation.as_entry(), section, text, evaluation.findings())
-
-
-def _gnss(trial: Trial) -> Gnss:
-    """GNSS that is not turned on is read apart, so that it can neither change nor stop the filters."""
-    unused: dict[str, Any] = {
-        AIDS[aid].option: found[0] for aid, found in trial.unused_aids.items() if aid in GNSS_AIDS
-    }
-    if not unused:
-        return read_gnss(trial.samples())
-    try:
-        with _warnings_logged(is_quiet=True):
-            recording = open_recording(
-                trial.name, dataclasses.replace(trial.request.read_options, mag_topic="none", **unused)
-            )
-            return read_gnss(chunk.samples for chunk in recording.chunks())
-    except InputError as error:
-        trial.notes.append(f"the GNSS course is not read: {error}")
-        return {}
-
-
-@contextlib.contextmanager
-def _warnings_logged(is_quiet: bool) -> Iterator[list[str]]:
-    logger, warnings = logging.getLogger("fpf_attitude"), []
-
-    def take(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            warnings.append(record.getMessage())
-        return not is_quiet
-
-    logger.addFilter(take)
-    try:
-        yield warnings
-    finally:
-        logger.removeFilter(take)
+def _protect_other_data(output: Path, force: bool) -> None:
+    """As when `--json *.mcap` takes the first bag for its file."""
+    if output.is_file():
+        with output.open("rb") as file:
+            is_report = file.read(1) in b"{<"
+        protect_recording(output, force or is_report)
 
 
 def _given(parameters: Parameters) -> dict[str, Any]:

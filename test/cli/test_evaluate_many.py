@@ -11,7 +11,7 @@ from robots import Robot
 from scipy.spatial.transform import Rotation
 
 from fpf_attitude import Status
-from fpf_attitude.cli import evaluate
+from fpf_attitude.cli import evaluate_each
 from fpf_attitude.recordings.interpolation import to_wxyz
 
 ROBOT = Robot(60, turn_rate=lambda t: 0.4 * (t > 8) * (t < 26))  # a full circle, and then straight on
@@ -51,7 +51,7 @@ def test_recordings_are_listed_worst_first_and_one_that_fails_costs_no_other(cli
 
 
 def test_even_a_fault_of_our_own_fails_just_one_recording(cli, monkeypatch):
-    monkeypatch.setattr(evaluate, "score_trial", lambda *_: 1 / 0)
+    monkeypatch.setattr(evaluate_each, "score_trial", lambda *_: 1 / 0)
     outcome, document = run(cli, drive("a.npz"), "missing.csv")
     assert (outcome.status, document["recordings"]) == (2, [])
     assert [each["reason"][:12] for each in document["failed"]] == ["ZeroDivision", "no such file"]
