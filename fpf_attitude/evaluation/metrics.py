@@ -62,7 +62,7 @@ def heading_error(signed: np.ndarray, start: int = 1) -> HeadingError:
 
 
 def wrapped(angles: np.ndarray, lowest: float | np.ndarray = -np.pi) -> np.ndarray:
-    return (angles - lowest) % (2 * np.pi) + lowest
+    return angles - 2 * np.pi * np.floor((angles - lowest) / (2 * np.pi))
 
 
 def attitude_errors(estimate_wxyz: np.ndarray, truth_wxyz: np.ndarray) -> Errors:
