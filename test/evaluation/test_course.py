@@ -13,11 +13,12 @@ from fpf_attitude.stream.samples import Aid
 RATE = 10
 T = np.arange(300 * RATE) / RATE
 YAW = 2 + np.sin(T / 12)
+LEVEL = Rotation.identity()
 BOULDER = (40.0, -105.3)  # where the declination is between 7 and 8° east
 METRES = np.array([111_035.0, 85_394.0])  # in a degree of latitude and of longitude there
 
 
-def compared(error=0.0, speed=3.0, slip=0.0, noise=0.02, mounting=None, gyro_scale=1.0, **settings):
+def compared(error=0.0, speed=3.0, slip=0.0, noise=0.02, mounting=LEVEL, gyro_scale=1.0, **settings):
     """`error` and `slip` are in degrees, and `noise` is that of the fixes in m."""
     place = np.cumsum(speed * np.exp(1j * (YAW + np.radians(slip)))) / RATE
     fixes = np.column_stack([place.imag, place.real]) + np.random.default_rng(0).normal(0, noise, (len(T), 2))
@@ -25,7 +26,7 @@ def compared(error=0.0, speed=3.0, slip=0.0, noise=0.02, mounting=None, gyro_sca
     attitude = Rotation.from_rotvec(np.outer(YAW + np.radians(error), (0, 0, 1)))
     rows = np.zeros(len(T), [("turn_rate", float), ("status", int)])
     rows["turn_rate"] = gyro_scale * np.gradient(YAW, T)
-    estimate = Estimate(to_wxyz(attitude * mounting if mounting else attitude), T >= 0, True, rows)
+    estimate = Estimate(to_wxyz(attitude * mounting), T >= 0, True, rows)
     given = Settings.from_mapping({"declination": 0.0} | settings)
     return compare_with_course({Aid.GNSS_FIX: readings}, estimate, T, given)
 
