@@ -110,6 +110,7 @@ def load_trial(path: Path, request: Request, file: IO[bytes]) -> Trial:
 def _read_tracks(recording: Recording, request: Request) -> tuple[Reference | None, dict[str, Reference]]:
     """The reference, and the orientations to score beside ours."""
     choice, reference = request.reference, None
+    held = [] if request.compared else recording.orientations()  # first, as it reads them all
     try:
         if choice not in ("none", SMOOTHED):
             reference = _read_track(recording, choice)
@@ -118,9 +119,7 @@ def _read_tracks(recording: Recording, request: Request) -> tuple[Reference | No
             raise
         recording.warn(str(error).removeprefix(f"{recording.path}: "))
     tracks = [_read_track(recording, name) for name in request.compared if name != "none"]
-    if not request.compared:
-        names = [name for name in recording.orientations() if not (reference and name == reference.name)]
-        tracks = list(map(recording.reference, names))
+    tracks += [recording.reference(name) for name in held if not (reference and name == reference.name)]
     others = {track.name: track for track in tracks if track}
     if choice and reference and reference.name in others:
         raise InputError(f"{recording.path}: {choice} cannot be both the reference and compared with it")
