@@ -12,7 +12,7 @@ from fpf_attitude.diagnosis.cadence import SLOW_STEP
 from fpf_attitude.diagnosis.health import Event, Health, note, withdraw
 from fpf_attitude.diagnosis.liveness import Liveness
 from fpf_attitude.diagnosis.stillness import Stillness
-from fpf_attitude.diagnosis.window import LENGTH, Sums, Window, claimed_tilting, close
+from fpf_attitude.diagnosis.window import LENGTH, MEMORY, Sums, Window, claimed_tilting, close
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Struct
 from fpf_attitude.maths import vec3
@@ -103,9 +103,13 @@ def _judge_gravity(monitor: UnitMonitor, window: Window, health: Health) -> None
     elif size < 0.7 or (size < STANDARD_GRAVITY and lasting < 0.7 * size):
         note(health, Event.NO_GRAVITY.value, lasting)
     elif abs(window.accel_size / size - 1.0) < 0.2:
-        # A turn can press as hard as a wrong range, and a spin far harder.
-        is_at_rest = vec3.norm(vec3.load(window.unturned)) > 0.99 * size and rate < 0.1
-        if size < 5.0 or is_at_rest or (lasting > 8.0 * STANDARD_GRAVITY and rate < BRISK_RATE):
+        # A turn can press as hard as a wrong range, and a spin far harder. But their force stays put in the
+        # sensor's axes, and gravity in the world's.
+        in_own_axes = vec3.norm(vec3.load(window.unturned))
+        is_at_rest = in_own_axes > 0.99 * size and rate < 0.1
+        is_fixed_in_world = lasting > max(0.95 * size, 1.02 * in_own_axes) and window.watched > MEMORY
+        is_beyond_any_turn = lasting > 8.0 * STANDARD_GRAVITY and rate < BRISK_RATE
+        if size < 5.0 or is_at_rest or is_fixed_in_world or is_beyond_any_turn:
             note(health, Event.ACCEL_SCALE.value, lasting)
 
 

@@ -7,8 +7,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from fpf_attitude.stream.pairing import LONGEST_BRIDGE
+
 ABSENT_MARK = -1.0  # the first entry of the covariance of a reading that an Imu message does not hold
-LONGEST_BRIDGE = 0.25  # s: an acceleration further than this from the gyro's sample says nothing of it
 _KEPT = 4096  # samples that may arrive ahead of the gyro's
 _NONE = (math.nan, math.nan, math.nan)
 

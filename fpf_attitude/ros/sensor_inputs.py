@@ -92,6 +92,8 @@ class SensorInputs:
             yield Finding("mag_frame", "warning", text)
         latest = self._latest_accel
         lacks_acceleration = latest and not np.nan_to_num(latest).any() and not self._accelerations
+        # Where the two sensors take turns, the estimator has the acceleration of an earlier message.
+        lacks_acceleration = lacks_acceleration and np.isnan(self._estimator.acceleration).any()
         if lacks_acceleration and (others := other_topics(self._node, ["sensor_msgs/msg/Imu"], imu_topic)):
             text = (
                 f"{imu_topic} carries no acceleration. If it comes on {' or '.join(others)}, "

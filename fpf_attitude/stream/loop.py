@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from fpf_attitude.diagnosis import units
-from fpf_attitude.diagnosis.health import Event, note
+from fpf_attitude.diagnosis.health import Event, note, withdraw
 from fpf_attitude.jit.compiler import kernel
 from fpf_attitude.jit.structs import Array
 from fpf_attitude.maths import vec3
@@ -19,7 +19,7 @@ from fpf_attitude.models.imu.sources import field as field_source
 from fpf_attitude.pose import stage
 from fpf_attitude.smoothing import forward
 from fpf_attitude.smoothing.records import Filtered
-from fpf_attitude.stream import clock, field_queue, pose_row, reporting, screening
+from fpf_attitude.stream import clock, field_queue, pairing, pose_row, reporting, screening
 from fpf_attitude.stream.rows import (
     ACCEL,
     ARRIVAL,
@@ -64,16 +64,19 @@ def process(
         _offer_field(state, sample)
         if sample[KIND] == FIELD:
             continue
-        dt = clock.RESTART
-        if not _replays_first_sample(state, sample):
-            dt = clock.advance(state.clock, state.health, sample[STAMP], sample[ARRIVAL])
-        if dt == clock.RESTART:
-            note(state.health, Event.RESTART.value, state.clock.stamp - sample[STAMP])
-            return row
-        if _take(state, sample, dt) and not _run_cycle(state, storage, markov, records):
-            note(state.health, Event.DIVERGED.value, 0.0)
-            state.run.started = False  # so that nothing of it is carried over
-            return row
+        # An acceleration that waits for the next rate leaves the clock and the estimate where they are.
+        dt, (accel, waits) = 0.0, _paired_accel(state, sample)
+        if not waits:
+            dt = clock.RESTART
+            if not _replays_first_sample(state, sample):
+                dt = clock.advance(state.clock, state.health, sample[STAMP], sample[ARRIVAL])
+            if dt == clock.RESTART:
+                note(state.health, Event.RESTART.value, state.clock.stamp - sample[STAMP])
+                return row
+            if _take(state, sample, accel, dt) and not _run_cycle(state, storage, markov, records):
+                note(state.health, Event.DIVERGED.value, 0.0)
+                state.run.started = False  # so that nothing of it is carried over
+                return row
         state.health.imu_samples += 1
         reporting.write(state, dt, outputs[row])
         if state.pose.is_on and state.status > 0 and len(outputs[row]) == FULL_WIDTH:
@@ -144,6 +147,16 @@ def _offer_aid(state: State, sample: Array) -> None:
 
 
 @kernel
+def _paired_accel(state: State, sample: Array) -> tuple[Vec, bool]:
+    gyro, accel = vec3.load(sample[GYRO:]), vec3.load(sample[ACCEL:])
+    accel, is_paired, waits = pairing.pair(state.pairing, sample[STAMP], gyro, accel)
+    if is_paired and not state.run.started:  # until now each sample seemed to lack a reading
+        withdraw(state.health, Event.GYRO_REFUSED.value)
+        withdraw(state.health, Event.ACCEL_REFUSED.value)
+    return accel, waits
+
+
+@kernel
 def _replays_first_sample(state: State, sample: Array) -> bool:
     """A looping bag shows itself at once, where any other jump back needs confirming."""
     run, alike = state.run, True
@@ -156,11 +169,11 @@ def _replays_first_sample(state: State, sample: Array) -> bool:
 
 
 @kernel
-def _take(state: State, sample: Array, dt: float) -> bool:
+def _take(state: State, sample: Array, accel_reading: Vec, dt: float) -> bool:
     """Feed one IMU sample to the model. True if the filter has a cycle to run."""
     run, screen, health = state.run, state.screen, state.health
     gyro, state.gyro_usable = screening.gyro(screen, health, vec3.load(sample[GYRO:]))
-    accel = screening.accel(screen, health, vec3.load(sample[ACCEL:]))
+    accel = screening.accel(screen, health, accel_reading)
     state.accel_usable = vec3.dot(accel, accel) > 0.0
     previous_gyro, previous_accel = vec3.load(screen.gyro), vec3.load(screen.accel)
     clipped = 0.0

@@ -16,6 +16,7 @@ from fpf_attitude.pose.stage import Stage
 from fpf_attitude.smoothing.forward import Recorder
 from fpf_attitude.stream.clock import Clock
 from fpf_attitude.stream.field_queue import FieldQueue
+from fpf_attitude.stream.pairing import Pairing
 from fpf_attitude.stream.rows import INPUT_WIDTH
 from fpf_attitude.stream.samples import Aid
 from fpf_attitude.stream.screening import Screen
@@ -47,6 +48,7 @@ class State(Struct):
     use_mag: bool
     attitude_given: bool
     starts_blind: bool  # without waiting for a usable acceleration
+    pairing: Pairing
     screen: Screen
     clock: Clock
     health: Health

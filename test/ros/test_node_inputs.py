@@ -108,6 +108,17 @@ def test_a_slower_accelerometer_on_its_own_topic_is_joined_to_the_gyro(start):
     rig.report(lambda values: "finding.split_imu" not in values)
 
 
+def test_sensors_that_take_turns_with_zeros_for_the_other_lose_no_turn(start):
+    rig = start(use_mag=False)
+    rig.node.create_publisher(Imu, "camera/other", 1)
+    for _ in range(40):
+        rig.send(field=None)
+        rig.send(gyro=(0, 0, 1), accel=(0, 0, 0), field=None)
+    turned = Rotation.from_euler("z", (rig.next_stamp - stamps_of(rig.answers(80))[1]) / 1e9)
+    assert degrees_between(rig.answers(80)[-1].orientation, turned) < 1
+    assert not {"finding.split_imu", "finding.accel_refused"} & rig.report().keys()
+
+
 def test_a_pose_of_an_unjoined_frame_is_reported_and_a_world_s_is_not(start):
     rig = start(use_heading=True, use_mag=False)
     publisher, pose = (

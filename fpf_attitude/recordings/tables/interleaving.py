@@ -54,6 +54,10 @@ def sensors_in_turn(channels: list[Channel]) -> str | None:
     rows = block[block.filled(channels[0].indexes)]
     # An aid's reading may repeat or be coarse, so that only a column's name can show a second one.
     readings = [rows.numbers(channel.indexes) for channel in channels if channel.quantity != "aid"]
+    # A gyro and an accelerometer that take turns, each with zeros for the other, are one IMU.
+    is_zero = [~values.any(axis=1) for values in readings[:2]]
+    if len(is_zero) == 2 and np.mean(is_zero[0] != is_zero[1]) > 0.9:
+        readings = []
     used = {index for channel in channels for index in channel.indexes}
     for index, name in enumerate(table.names):
         labels = [] if index in used or name.axis.isalpha() else rows.column(index)
