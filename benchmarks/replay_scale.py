@@ -64,8 +64,8 @@ def write_bag_apart(path: Path, hours: float) -> None:
 
 def measure(*arguments: object) -> Cost:
     """A whole Python process, start-up included."""
-    started = time.perf_counter()
-    with subprocess.Popen([sys.executable, *map(str, arguments)], stderr=subprocess.PIPE) as process:
+    started, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         said = process.stderr.read().decode()
         _, status, usage = os.wait4(process.pid, 0)
     if status:

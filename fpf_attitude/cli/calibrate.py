@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
 from fpf_attitude.cli.drive_text import describe_vehicle, launch_line
@@ -18,7 +19,7 @@ from fpf_attitude.cli.robot_settings import PLACEMENT, SWITCHES, as_text, robot_
 from fpf_attitude.cli.sensor_text import describe_sensors
 from fpf_attitude.diagnosis.findings import Finding, remedies_of
 from fpf_attitude.errors import InputError
-from fpf_attitude.inspection.calibration.sensor import calibrate, without_idle_iron
+from fpf_attitude.inspection.calibration.sensor import calibrate
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.drive.vehicle import set_up_vehicle
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
@@ -49,6 +50,9 @@ def command(
         raise click.UsageError("--plot and --output name the same file.")
     in_file, typed = read_own_parameters(output), parameters.estimator
     recording, samples = _load(path, read_options, in_file | typed)
+    if recording.has_field and _is_placeholder(samples):
+        recording.warn("its magnetometer only ever reads zeros, NaN or one value, so it is left out")
+        recording.has_field, typed = False, {"use_mag": False} | typed
     given = {
         name: in_file[name] for name in (*READING_SETTINGS, "constant_dt", *PLACEMENT) if name in in_file
     } | typed
@@ -65,21 +69,21 @@ def command(
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if samples.aids:
-        calibration = without_idle_iron(calibration)
 
     # A unit given as a flag is one that the node will need as a setting.
     flags = {"gyro_unit": read_options.gyro_unit, "accel_unit": read_options.accel_unit}
     units = typed | {name: unit for name, unit in flags.items() if unit in (*GYRO_UNITS, *ACCEL_UNITS)}
     values = {name: units[name] for name in READING_SETTINGS if name in units}
+    if typed.get("use_mag") is False and not recording.has_field:
+        values["use_mag"] = False
     values |= remedies_of(mended) | calibration.parameters()
-    lines = [f"Set {as_text(each.remedy)}, as `check` said: {each.message}" for each in mended]
-    lines += describe_sensors(calibration, bool(samples.aids))
+    lines = [f"It set {as_text(each.remedy)}, as `check` said: {each.message}" for each in mended]
+    lines += describe_sensors(calibration)
     if vehicle:
         robot = robot_settings(vehicle, recording, in_file, typed)
         values, lines = values | robot.values, [*lines, *describe_vehicle(vehicle, recording), *robot.lines]
     elif samples.aids:
-        lines.append("Mounting and aids: not set up until the error in the warning is mended")
+        lines.append("The mounting and the aids are not set up until the fault in the warning is mended.")
     with contextlib.ExitStack() as outputs:
         if plot and calibration.iron:
             from fpf_attitude.inspection.calibration.field_figure import draw_field  # Matplotlib is slow
@@ -105,6 +109,12 @@ def _load(path: Path, options: ReadOptions, chosen: Mapping[str, Any]) -> tuple[
     return load_with_every_aid(
         open_recording(path, options), [name for name in SWITCHES if chosen.get(name) is False]
     )
+
+
+def _is_placeholder(samples: Samples) -> bool:
+    """Drivers with no magnetometer publish zeros, NaN or a constant. A simulator's is constant at rest."""
+    field = samples.mag[np.isfinite(samples.mag).all(axis=1) & samples.mag.any(axis=1)]
+    return not len(field) or bool((field == field[0]).all() and (samples.gyro != samples.gyro[0]).any())
 
 
 def _check(

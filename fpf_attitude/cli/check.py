@@ -1,15 +1,15 @@
-"""`fpf-attitude check`: say what is wrong with a recording."""
+"""`fpf-attitude check`: say what is wrong with one recording, or with each of many."""
 
 from __future__ import annotations
 
-import shutil
-import sys
-import textwrap
+import contextlib
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 
 import click
 
+from fpf_attitude.cli.check_report import VERDICTS, Report, as_json, print_fleet, print_report
 from fpf_attitude.cli.common import PATH, input_options, parameter_options
 from fpf_attitude.cli.every_aid import load_with_every_aid
 from fpf_attitude.diagnosis.findings import Finding, remedies_of
@@ -18,54 +18,97 @@ from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.messages.aids import placement
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import Parameters
 
-_COLOURS = {"error": "red", "warning": "yellow", "info": "blue", "ok": "green"}
-_MARGIN = 9
-
 
 @click.command("check")
-@click.argument("path", metavar="RECORDING", type=PATH)
+@click.argument("paths", metavar="RECORDING...", type=PATH, nargs=-1, required=True)
+@click.option("--json", "json_path", type=PATH, help="Write the verdicts and the findings here.")
 @parameter_options
 @input_options
-def command(path: Path, parameters: Parameters, read_options: ReadOptions) -> int:
-    """Say what is wrong with a recording, and how to mend it.
+def command(
+    paths: tuple[Path, ...], json_path: Path | None, parameters: Parameters, read_options: ReadOptions
+) -> int:
+    """Say what is wrong with recordings, and how to mend it.
 
     Reports what the node would, and also tests the sensors' axes, scales, calibration and mounting.
-    The exit status is 1 if it finds an error, and 0 if at most warnings.
+    The exit status is 0 if it finds at most warnings, 1 if it finds an error, and 2 if it cannot read a
+    recording.
     """
-    recording = open_recording(path, read_options)
+    with contextlib.ExitStack() as outputs:
+        draft = None
+        if json_path:
+            draft = outputs.enter_context(atomic_output(json_path, [*paths, *parameters.files]))
+            _protect_other_data(json_path)
+        reports = [_report(path, parameters, read_options, is_alone=len(paths) == 1) for path in paths]
+        reports.sort(key=Report.rank)
+        if draft:
+            draft.write_text(as_json(reports), encoding="utf-8")
+    worst = reports[0]
+    if len(reports) > 1:
+        print_fleet(reports)
+    elif worst.error:
+        raise InputError(worst.error)
+    else:
+        print_report(worst)
+    return VERDICTS[worst.verdict]
+
+
+def _protect_other_data(path: Path) -> None:
+    """It may lie in an input's folder. Or the name was forgotten, as in `check --json *.mcap`."""
+    if path.is_file() and path.suffix != ".json":
+        with path.open("rb") as file:
+            if file.read(1) not in (b"", b"{"):
+                raise InputError(
+                    f"{path}: exists and is not JSON, so it is never replaced; name another output"
+                )
+
+
+def _report(path: Path, parameters: Parameters, options: ReadOptions, is_alone: bool) -> Report:
+    """The reader's notes are kept for the report. Those of one recording alone are also logged at once."""
+    report, logger = Report(path), logging.getLogger("fpf_attitude")
+
+    def keep(record: logging.LogRecord) -> bool:
+        text = record.getMessage().removeprefix(f"{path}: ")
+        # Damage is met while the file is read. What is said after that is about the settings.
+        is_damage = record.levelno >= logging.WARNING and not report.imu_samples
+        if text not in (each.message for each in report.of_reader):
+            report.of_reader.append(Finding("reader", "warning" if is_damage else "info", text))
+        return is_alone
+
+    logger.addFilter(keep)
+    try:
+        _check(report, parameters, options)
+    except InputError as error:
+        report.error = str(error)
+    except Exception as error:  # whatever one file raises, the others are still checked
+        report.error = f"{path}: {getattr(error, 'strerror', None) or repr(error)}"
+    finally:
+        logger.removeFilter(keep)
+    return report
+
+
+def _check(report: Report, parameters: Parameters, options: ReadOptions) -> None:
+    recording = open_recording(report.path, options)
     whole, drive = load_with_every_aid(recording)
     samples, by_tf = drive.with_aids(recording.aid_sources), whole.mounting_wxyz is not None
+    report.imu_samples, report.mag_samples = len(samples.t), len(samples.mag)
     try:
         settings = recording.settings(parameters.estimator) | placement(whole.mounting_wxyz, None, ())
-        findings = check_recording(samples, Settings.from_mapping(settings), drive, by_tf)
+        findings = check_recording(
+            samples, Settings.from_mapping(settings), drive, by_tf, recording.converted
+        )
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-    findings += _unused_aids(recording)
-
-    click.echo(f"{path}: {len(samples.t):,} IMU and {len(samples.mag):,} magnetometer samples")
-    for finding in sorted(findings, key=lambda finding: list(_COLOURS).index(finding.level)):
-        _print(finding)
-    levels = [finding.level for finding in findings]
-    click.echo(f"{levels.count('error')} error(s), {levels.count('warning')} warning(s).")
-    remedies = {
-        name: value
-        for name, value in remedies_of(findings).items()
-        if not (by_tf and name == "mounting_wxyz")
-    }
-    if remedies:
+        raise InputError(f"{report.path}: {error}") from None
+    report.findings = [*findings, *_unused_aids(recording)]
+    for name, value in remedies_of(findings).items():
         # A unit that the reader converts is overridden by its flag; the setting would be ignored.
-        flags = [
-            f"--{name.replace('_', '-')} {value}"
-            if name.removesuffix("_unit") in recording.converted
-            else f"-p {name}:={str(value).replace(' ', '')}"
-            for name, value in remedies.items()
-        ]
-        click.echo(f"To mend it, add: {' '.join(flags)}")
-    return int("error" in levels)
+        if name.removesuffix("_unit") in recording.converted:
+            report.flags += [f"--{name.replace('_', '-')}", value]
+        elif not (by_tf and name == "mounting_wxyz"):
+            report.flags += ["-p", f"{name}:={value}".replace(" ", "")]
 
 
 def _unused_aids(recording: Recording) -> Iterator[Finding]:
@@ -77,12 +120,3 @@ def _unused_aids(recording: Recording) -> Iterator[Finding]:
             f"To use it, set {names.setting}:=true{choice}."
         )
         yield Finding("aid_unused", "info", message)
-
-
-def _print(finding: Finding) -> None:
-    lines = [finding.message]
-    if sys.stdout.isatty():  # in a pipe, a finding stays on one line for grep
-        width = max(shutil.get_terminal_size().columns - _MARGIN, 30)
-        lines = textwrap.wrap(finding.message, width, break_on_hyphens=False)
-    label = click.style(finding.level.ljust(_MARGIN), _COLOURS[finding.level])
-    click.echo(label + ("\n" + " " * _MARGIN).join(lines))

@@ -26,4 +26,4 @@ def load_with_every_aid(first: Recording, turned_off: Collection[str] = ()) -> t
 
 
 def _load(recording: Recording) -> Samples:
-    return join_chunks(list(chunks_with_progress(recording))).samples
+    return join_chunks(chunks_with_progress(recording)).samples

@@ -38,9 +38,9 @@ def robot_settings(
     choices = {name: value for name, value in _choices(vehicle, recording).items() if name not in in_file}
     choices |= {name: typed[name] for name in (*SWITCHES, "use_mag", *PLACEMENT) if name in typed}
     choices = {name: value for name, value in choices.items() if name not in vehicle.measured}
-    lines = [f"Set {as_text(choices)}"] * bool(choices)
+    lines = [f"The file now has {as_text(choices)}."] if choices else []
 
-    void = ["mounting_error", "calibrated_mounting_wxyz"] * bool(vehicle.mounting)
+    void = ["mounting_error", "calibrated_mounting_wxyz"] if vehicle.mounting else []
     void += [name for name in OF_WHEELS if Aid.SPEED in vehicle.aids and name not in vehicle.measured]
     new = Settings()
     reset = {
@@ -48,18 +48,22 @@ def robot_settings(
         for name in void
         if in_file.get(name, getattr(new, name)) != getattr(new, name)
     }
-    lines += [f"Reset {', '.join(reset)}, which this drive does not bear out"] * bool(reset)
+    if reset:
+        lines.append(f"It reset {', '.join(reset)}, which this recording does not bear out.")
 
     before = (dict(in_file) | dict(typed)).get("mounting_wxyz")
     if vehicle.mounting and before and (angle := math.degrees(vehicle.mounting.angle_to(before))) > 0.1:
-        lines.append(f"Replaced mounting_wxyz, which was {angle:.1f}° from this: {list(before)}")
+        lines.append(f"It replaced mounting_wxyz, which was {angle:.1f}° from this: {list(before)}.")
     unfit = {AIDS[aid].setting for aid in recording.aid_sources} - vehicle.choices.keys()
     lines += [
-        f"Kept {name}: true, as it was given" for name in sorted(unfit) if (dict(in_file) | choices).get(name)
+        f"It kept {name}: true, as it was given."
+        for name in sorted(unfit)
+        if (dict(in_file) | choices).get(name)
     ]
     if recording.has_field and (dict(in_file) | choices).get("use_mag") is False:
         lines.append(
-            "Kept use_mag: false, although this recording has a magnetometer; -p use_mag:=true uses it"
+            "It kept use_mag: false, although this recording has a magnetometer. "
+            "To use it, add -p use_mag:=true."
         )
     chosen = dict(in_file) | choices
     reckons = chosen.get("use_wheel_speed") or chosen.get("use_gnss")

@@ -65,6 +65,7 @@ class Windows:
     """Short stretches of a recording, taken where the sensor turns. Arrays are (window, step, ...)."""
 
     def __init__(self, readings: Readings) -> None:
+        readings = readings.without_tumbles()
         times = readings.times_spread_over_turning(_WINDOWS)[:, None] + _STEP * np.arange(_STEPS + 1)
         times = readings.unbroken(times - _STEP * _STEPS / 2)
         self._turns = np.diff(readings.integral(readings.gyro, times), axis=1)

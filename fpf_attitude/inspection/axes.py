@@ -6,6 +6,7 @@ import dataclasses
 import math
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
@@ -18,6 +19,7 @@ from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_mat
 _SENSORS = {"accel": "accelerometer", "mag": "magnetometer"}
 _WORST_GRAVITY_RESIDUAL = 0.2  # beyond it, gravity is lost in acceleration or clipping
 _MOST_CANDIDATES = 4  # a level turn leaves the four quarter turns about the vertical
+_MOST_PRODUCTS = 100_000  # enough for a median
 _THRUST_CONE = math.radians(15.0)  # rotor drag turns the acceleration this far
 _MOST_LEANING = math.radians(90.0)
 _OR_THE_GYRO = (
@@ -107,7 +109,7 @@ def check_axes(readings: Readings, settings: Settings, sensor: str) -> Finding:
 
 def _how_to_move(settings: Settings) -> str:
     if settings.drives:
-        return "Driving cannot show more; that takes the IMU off the vehicle, turned slowly about each axis"
+        return "To show more, the IMU would have to be taken off the vehicle, and turned about each axis"
     return "If it can be picked up, record some slow turns about each of the three axes"
 
 
@@ -142,12 +144,18 @@ def is_thrust(readings: Readings) -> bool:
 
     A level robot with wrong axes also reads along one, but its gyro then seems to roll it right over.
     """
-    times = np.arange(0.0, readings.t[-1], 0.5)
+    readings, times = readings.without_tumbles(), np.arange(0.0, readings.t[-1], 0.5)
     forces = np.diff(readings.integral(readings.accel, times), axis=0)
-    up = np.sum(forces, axis=0) / max(np.linalg.norm(np.sum(forces, axis=0)), 1e-12)
-    if np.mean(forces @ up > math.cos(_THRUST_CONE) * np.linalg.norm(forces, axis=1)) < 0.9:
-        return False
     angles = readings.integral(readings.gyro, times)
+    # Only turning tests the axes, so it does not matter how the sensor lies before and after.
+    steps = np.diff(angles, axis=0)
+    weights = np.linalg.norm(np.diff(steps, axis=0, prepend=steps[:1]), axis=1) + 1e-12
+    up = weights @ forces / max(np.linalg.norm(weights @ forces), 1e-300)
+    is_along = forces @ up > math.cos(_THRUST_CONE) * np.linalg.norm(forces, axis=1)
+    if weights @ is_along < 0.9 * weights.sum():
+        return False
+    # Turning that the acceleration follows, as in a fall, says nothing against thrust at other times.
+    angles = np.cumsum(steps * binary_erosion(is_along, iterations=2, border_value=1)[:, None], axis=0)
     turns = np.concatenate([angles[lag:] - angles[:-lag] for lag in (5, 20)])  # over 2.5 s and 10 s
     leaning = np.linalg.norm(np.cross(turns, up), axis=1)
     return not np.any(leaning > np.maximum(_MOST_LEANING, 1.5 * np.abs(turns @ up)))
@@ -178,7 +186,8 @@ def _upward_field(
     accel: np.ndarray, readings: Readings, settings: Settings, iron: IronFit | InputError
 ) -> float:
     """The typical product of the field with the acceleration; NaN with no field."""
-    field = readings.field_at(readings.t)
+    rows = slice(None, None, len(readings.t) // _MOST_PRODUCTS + 1)
+    accel, field = accel[rows], readings.field_at(readings.t[rows])
     known = np.isfinite(field[:, 0])
     given = np.array([settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z])
     offset = iron.offset if isinstance(iron, IronFit) else given  # a large one could reverse the sign

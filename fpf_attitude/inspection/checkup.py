@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+import math
+import shlex
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -13,13 +15,21 @@ from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
 from fpf_attitude.inspection.axes import check_axes, check_gyro_axes, check_signs
+from fpf_attitude.inspection.blockwise import results_in_blocks
 from fpf_attitude.inspection.calibration.iron import best_iron, check_iron
-from fpf_attitude.inspection.confirming import fits_better
+from fpf_attitude.inspection.confirming import fits_better, usual_rate
 from fpf_attitude.inspection.drive.mounting import check_mounting
 from fpf_attitude.inspection.readings import usable_readings
-from fpf_attitude.inspection.scales import check_accel_range, check_gravity, check_gyro_scale, check_sampling
-from fpf_attitude.recordings.units import COUNT_EXAMPLES
-from fpf_attitude.settings.estimator import Settings
+from fpf_attitude.inspection.scales import (
+    apparent_gravity,
+    check_accel_range,
+    check_gravity,
+    check_gyro_scale,
+    check_sampling,
+    counts_per_degree,
+)
+from fpf_attitude.recordings.units import COUNT_EXAMPLES, SENSOR_UNITS
+from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings
 from fpf_attitude.stream.samples import Samples, Status
 
 _WITH_REMEDY = (
@@ -33,6 +43,7 @@ _WITH_REMEDY = (
 _OF_GRAVITY = ("no_gravity", "accel_in_g", "accel_scale")
 _SPOIL_EVERY_TEST = ("stamp_unit", "sensors_swapped", "readings_frozen", "gyro_dead")
 _SYMPTOMS = {event.name.lower() for event in SYMPTOMS}
+_OF_WRONG_RATES = {"gyro_in_degrees", "gyro_bias", "clipped", *_SYMPTOMS}
 _BRIEF_DISTURBANCE = 0.1  # of the recording
 _NO_BETTER = "The setting that would seem to mend it, {names}, was tried, and the data fit no better."
 _UNIT_UNCONFIRMED = (
@@ -43,7 +54,9 @@ _BIAS_OR_TURN = (
     "A large bias and a steady turn fit that alike. To tell, record it lying still: if it reads the same, "
     "run `fpf-attitude calibrate` on that."
 )
-_RAW_COUNTS = "If a log holds raw counts, give the size of one, in the form --{}-unit '{}'."
+_LIKELY_UNITS = {"gyro": ("mrad/s", "mdeg/s"), "accel": ("mg", "ft/s^2")}  # that only the readers convert
+_FASTEST_UNCONFIRMED = math.tau  # rad/s: no vehicle turns so fast
+_SAME_UNIT = 0.15  # share by which a measured size may miss a unit's
 
 
 class _Run:
@@ -52,7 +65,10 @@ class _Run:
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self.settings, self.readings = settings, usable_readings(samples, settings)
         estimator = Estimator(**dataclasses.asdict(settings))
-        self.disturbed = np.mean(estimator.process(samples).status & Status.MAG_DISTURBED > 0)
+        statuses = (result.status for result in results_in_blocks(estimator, samples))
+        self.disturbed = sum(np.count_nonzero(each & Status.MAG_DISTURBED) for each in statuses) / len(
+            samples.t
+        )
         self.streamed = {finding.code: finding for finding in estimator.findings()}
         self.rate = estimator.statistics()["imu_rate"]
 
@@ -60,9 +76,9 @@ class _Run:
 class _Checkup(_Run):
     """The findings so far, and the run with their remedies applied."""
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
+    def __init__(self, samples: Samples, settings: Settings, converted: Collection[str] = ()) -> None:
         super().__init__(samples, settings)
-        self.samples = samples
+        self.samples, self.converted = samples, converted
         self.findings: list[Finding] = []
 
     def add(self, finding: Finding) -> bool:
@@ -96,16 +112,24 @@ def _without_remedy(finding: Finding) -> Finding:
 
 
 def check_recording(
-    samples: Samples, settings: Settings, drive: Samples | None = None, by_tf: bool = False
+    samples: Samples,
+    settings: Settings,
+    drive: Samples | None = None,
+    by_tf: bool = False,
+    converted: Collection[str] = (),
 ) -> list[Finding]:
     """Each test assumes the remedies before it, and is left out if it rests on a fault that has none.
 
     The mounting is tested on `drive`, which has the aids that are not in use too. It may be `by_tf`.
+    `converted` names the sensors whose readings are not the numbers in the file, as the reader scaled them.
     """
-    checkup = _Checkup(samples, settings)
+    checkup = _Checkup(samples, settings, converted)
     while new := [f for f in checkup.streamed.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
         finding = min(new, key=lambda each: _WITH_REMEDY.index(each.code))
-        checkup.add(_in_context(finding, checkup))
+        if finding.code == "accel_scale":
+            _add_accel_scale(checkup, finding)
+        else:
+            checkup.add(finding)
     is_in_counts = _settle_gyro_unit(checkup)
     is_testable = checkup.readings.t[-1] > 0 and not (
         is_in_counts or checkup.streamed.keys() & _SPOIL_EVERY_TEST
@@ -116,33 +140,54 @@ def check_recording(
     return [*checkup.findings, *_remaining_findings(checkup, explains_symptoms)]
 
 
-def _in_context(finding: Finding, checkup: _Checkup) -> Finding:
-    """The estimator's finding, given the settings and its other findings."""
-    if finding.code == "gyro_in_degrees" and "accel_scale" in checkup.streamed:
-        return dataclasses.replace(finding, remedy={})  # nothing could confirm it
-    if finding.code != "accel_scale":
-        return finding
+def _add_accel_scale(checkup: _Checkup, finding: Finding) -> None:
     if checkup.settings.accel_unit == "g":
-        return finding.offering("Set accel_unit:=m/s^2.", {"accel_unit": "m/s^2"})
-    return finding.offering(_RAW_COUNTS.format("accel", COUNT_EXAMPLES["accel"]), {})
+        checkup.add(finding.offering("Set accel_unit:=m/s^2.", {"accel_unit": "m/s^2"}))
+        return
+    size = STANDARD_GRAVITY / max(apparent_gravity(checkup.readings), 1e-9)
+    checkup.add(finding.offering(_how_to_convert(checkup, "accel", size), {}))
+    # No setting takes such a unit, but the later tests need gravity.
+    checkup.samples = dataclasses.replace(checkup.samples, accel=checkup.samples.accel * size)
+    checkup.apply(checkup.settings)
 
 
 def _settle_gyro_unit(checkup: _Checkup) -> bool:
-    """The estimator may still take the rates for deg/s. True if that is because they are larger yet."""
-    if not checkup.streamed.pop("gyro_in_degrees", None):
+    """The estimator takes any rates that are far too large for deg/s. True if they are larger yet."""
+    if not checkup.has("gyro_in_degrees"):
         return False
-    reason = "like the accelerometer's readings" if "accel_scale" in checkup.streamed else "even for deg/s"
-    if checkup.settings.gyro_unit != "deg/s" and "accel_scale" not in checkup.streamed:
-        in_degrees = _Run(checkup.samples, dataclasses.replace(checkup.settings, gyro_unit="deg/s"))
-        if "gyro_in_degrees" not in in_degrees.streamed:
-            return False
-    checkup.findings = [each for each in checkup.findings if each.code != "gyro_in_degrees"]
-    message = (
-        f"The gyro's rates are far too large, {reason}, so they seem to be raw counts. Mend the scale in "
-        f"its driver. {_RAW_COUNTS.format('gyro', COUNT_EXAMPLES['gyro'])}"
-    )
-    checkup.add(Finding("gyro_unit", "error", message))
+    in_degrees = dataclasses.replace(checkup.settings, gyro_unit="deg/s")
+    is_still_too_large = checkup.streamed.pop("gyro_in_degrees", None) is not None
+    sensors = ["mag"] if checkup.streamed.keys() & _OF_GRAVITY else ["mag", "accel"]
+    readings = usable_readings(checkup.samples, in_degrees)
+    counts = counts_per_degree(readings, sensors)
+    if counts and counts > 1:
+        seen = (
+            f"The gyro's rates are far too large: it reads about {float(f'{counts:.2g}'):g} for each deg/s."
+        )
+    elif not counts and usual_rate(readings, 0.95) > _FASTEST_UNCONFIRMED:
+        seen = "The gyro's rates are far too large. Even in deg/s they are a spin that nothing confirms."
+    elif is_still_too_large and "gyro_in_degrees" in _Run(checkup.samples, in_degrees).streamed:
+        seen = "The gyro's rates are far too large, even for deg/s."
+    else:
+        return False
+    checkup.findings = [each for each in checkup.findings if each.code not in _OF_WRONG_RATES]
+    checkup.streamed = {code: each for code, each in checkup.streamed.items() if code not in _OF_WRONG_RATES}
+    advice = _how_to_convert(checkup, "gyro", math.radians(1 / counts) if counts else math.nan)
+    checkup.add(Finding("gyro_unit", "error", f"{seen} Mend the scale in its driver. {advice}"))
     return True
+
+
+def _how_to_convert(checkup: _Checkup, sensor: str, size: float) -> str:
+    """`size` is what a reading of 1 seems to be in SI. Counts can be of any size, so no unit is certain."""
+    flag = f"--{sensor}-unit"
+    if sensor in checkup.converted:
+        return f"For a log, check the unit that its header or {flag} names."
+    counts = f"raw counts, give the size of one, in the form {flag} '{COUNT_EXAMPLES[sensor]}'."
+    for unit in _LIKELY_UNITS[sensor]:
+        if abs(size / SENSOR_UNITS[sensor][unit] - 1) < _SAME_UNIT:
+            option = f"{flag} {shlex.quote(unit)}"
+            return f"The readings fit {unit}: for a log in that unit, give {option}. If it holds {counts}"
+    return f"If a log holds {counts}"
 
 
 def _check_mounting(checkup: _Checkup, drive: Samples, by_tf: bool) -> None:
@@ -172,10 +217,14 @@ def _with_remedy_tried(finding: Finding, checkup: _Checkup) -> Finding:
 
 def _check_sensors(checkup: _Checkup) -> bool:
     """True if, with the remedies, the three sensors agree."""
-    has_gravity = not checkup.streamed.keys() & _OF_GRAVITY
-    if has_gravity and not checkup.has(*_OF_GRAVITY):
-        checkup.add(gravity := check_gravity(checkup.readings))
-        has_gravity = gravity.level == "ok"
+    if not (checkup.streamed.keys() & _OF_GRAVITY or checkup.has(*_OF_GRAVITY)):
+        gravity = check_gravity(checkup.readings)
+        if gravity.code == "accel_scale":
+            _add_accel_scale(checkup, gravity)
+        else:
+            checkup.add(gravity)
+    is_weak = any((each.code, each.level) == ("accel_unit", "info") for each in checkup.findings)
+    has_gravity = not (checkup.streamed.keys() & _OF_GRAVITY or is_weak)
     has_field = len(checkup.readings.mag) > 0
     sensors = ["accel"] * has_gravity + ["mag"] * has_field
     scale, sampling = (
@@ -185,7 +234,9 @@ def _check_sensors(checkup: _Checkup) -> bool:
     if sampling and not scale.remedy:  # a unit is wrong by too much for that to be mistaken
         checkup.add(sampling)
         return False
-    if (scale.level == "error" or not checkup.has("gyro_in_degrees")) and not checkup.add(scale):
+    if (scale.level != "ok" or not checkup.has("gyro_in_degrees")) and not checkup.add(scale):
+        return False
+    if scale.code == "gyro_in_degrees" and _settle_gyro_unit(checkup):
         return False
     if finding := check_accel_range(checkup.readings):
         checkup.add(finding)

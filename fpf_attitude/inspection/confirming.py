@@ -11,11 +11,12 @@ from fpf_attitude.diagnosis.units import FASTEST_LASTING_RATE
 from fpf_attitude.inspection.agreement import AS_GOOD, CLEARLY_BETTER, Windows
 from fpf_attitude.inspection.axes import is_thrust
 from fpf_attitude.inspection.readings import Readings, usable_readings
+from fpf_attitude.inspection.scales import tips
 from fpf_attitude.maths import vec3
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY, Settings, axes_matrix
 from fpf_attitude.stream.samples import Samples
 
-_BRISKEST_FLIGHT = 2.0  # rad/s: the median rate of a multirotor that only leans
+_BRISKEST_FLIGHT = 2.0  # rad/s: the mean rate of a multirotor that only leans
 _LEVEL = 0.25  # rad from the vertical
 _QUIETEST_FLIGHT = 0.015  # of gravity, by which its acceleration varies
 
@@ -55,13 +56,16 @@ def _scale_fits_better(given: Readings, old: Residuals, new: Residuals, sensors:
     gains = {name: old[name].min() / new[name].min() for name in sensors}
     if not 1 / CLEARLY_BETTER < gains.get("mag", 1.0) < CLEARLY_BETTER:
         return gains["mag"] > 1.0
-    if _usual_rate(given, 0.75) > FASTEST_LASTING_RATE:  # a spin so fast would hold any vector steady
+    if usual_rate(given, 0.75) > FASTEST_LASTING_RATE:  # a spin so fast would hold any vector steady
         return True
     # A multirotor's accelerometer reads its thrust however it leans, so it would favour any slower gyro.
-    return not _could_be_flight(given) and gains.get("accel", 1.0) > 1 / AS_GOOD
+    if _could_be_flight(given):
+        return False
+    # About the vertical it would favour any faster one, which averages a robot's own acceleration away.
+    return gains.get("accel", 1.0) > 1 / AS_GOOD or not tips(given)
 
 
-def _usual_rate(readings: Readings, share: float) -> float:
+def usual_rate(readings: Readings, share: float) -> float:
     return float(np.quantile(np.linalg.norm(readings.gyro, axis=1), share))
 
 
@@ -73,5 +77,5 @@ def _could_be_turn(readings: Readings, bias: np.ndarray) -> bool:
 
 def _could_be_flight(readings: Readings) -> bool:
     shakes = np.linalg.norm(readings.accel.std(axis=0)) > _QUIETEST_FLIGHT * STANDARD_GRAVITY
-    is_calm = _usual_rate(readings, 0.5) < _BRISKEST_FLIGHT
+    is_calm = np.linalg.norm(readings.gyro, axis=1).mean() < _BRISKEST_FLIGHT
     return bool(shakes and is_calm and readings.t[-1] > 1.0 and is_thrust(readings))

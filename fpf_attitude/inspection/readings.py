@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from fpf_attitude.errors import InputError
 from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, Settings, axes_matrix
@@ -12,6 +13,10 @@ from fpf_attitude.stream.samples import Aids, Samples
 
 _LONGEST_STEP = 0.5  # s; beyond it, nothing is known of the motion in between
 _LARGEST_VALUE = 1e9
+_TURNING_STEP = 0.1  # s
+_MOVING = 0.1  # rad/s: more than a usual bias
+_TUMBLE = 4.0  # rad/s, and as many times the rate that the rest of the motion reaches
+_TUMBLE_MARGIN = 5  # steps of `turning` on either side, in which the impacts lie
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Readings:
 
     def turning(self) -> tuple[np.ndarray, np.ndarray]:
         """Times, and the angle travelled by each. They are far enough apart for vibration to cancel."""
-        times = np.append(np.arange(0.0, self.t[-1], 0.1), self.t[-1])
+        times = np.append(np.arange(0.0, self.t[-1], _TURNING_STEP), self.t[-1])
         turns = np.diff(self.integral(self.gyro, times), axis=0, prepend=0.0)
         return times, np.cumsum(np.linalg.norm(turns, axis=1))
 
@@ -54,6 +59,18 @@ class Readings:
         """Times at even steps of rotation, so that a long pause counts no more than a short one."""
         times, travel = self.turning()
         return np.interp(np.linspace(0, travel[-1], count), travel, times)
+
+    def without_tumbles(self) -> Readings:
+        """With gaps for a crash or a fall. It turns so far that it would outweigh all the sound motion."""
+        times, travel = self.turning()
+        rates = np.diff(travel) / _TURNING_STEP
+        if not (rates > _TUMBLE).any():
+            return self
+        usual = np.quantile(rates[rates > _MOVING], 0.9)
+        tumbles = binary_dilation(rates > _TUMBLE * max(usual, 1.0), iterations=_TUMBLE_MARGIN)
+        left_out = tumbles[np.searchsorted(times[1:-1], self.t)]
+        gyro = np.where(left_out[:, None], 0.0, self.gyro)
+        return dataclasses.replace(self, gyro=gyro, stretch=self.stretch + np.cumsum(left_out))
 
 
 class Blocks:
@@ -69,8 +86,8 @@ class Blocks:
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Each block's RMS distance from its mean."""
-        deviations = values - np.repeat(self.mean(values), self.sizes, axis=0)
-        return np.sqrt(self.mean(np.sum(deviations**2, axis=1)))
+        deviations = (axis - np.repeat(self.mean(axis), self.sizes) for axis in values.T)
+        return np.sqrt(sum(self.mean(each**2) for each in deviations))
 
 
 def spans(flags: np.ndarray) -> np.ndarray:
@@ -79,10 +96,11 @@ def spans(flags: np.ndarray) -> np.ndarray:
 
 
 def usable_readings(samples: Samples, settings: Settings) -> Readings:
-    kept = _are_numbers(samples.gyro) & _are_numbers(samples.accel)
+    is_sample, accel = _paired(samples)
+    kept = is_sample & _are_numbers(samples.gyro) & _are_numbers(accel)
     if np.count_nonzero(kept) < 2:
         raise InputError("fewer than two samples have a usable rate and acceleration; check the driver")
-    steps = np.diff(_clock(samples, settings)[kept])
+    steps = np.diff(_clock(samples, settings, is_sample)[kept])
     unbroken = (steps >= 0) & (steps <= _LONGEST_STEP)
     t = np.cumsum(np.append(0.0, np.where(unbroken, steps, 0.0)))
 
@@ -96,25 +114,49 @@ def usable_readings(samples: Samples, settings: Settings) -> Readings:
     has_field = _are_numbers(samples.mag) & samples.mag.any(axis=1) & settings.use_mag
     mag_t = placed(samples.mag_t[has_field], samples.mag_before[has_field])
     aids = samples.aids or Aids.from_columns(np.empty(0), {})
-    order = np.argsort(mag_t, kind="stable")
+    mag = _rows(samples.mag, has_field)
+    if (np.diff(mag_t) < 0).any():
+        order = np.argsort(mag_t, kind="stable")
+        mag_t, mag = mag_t[order], mag[order]
     return Readings(
         t,
         np.cumsum(np.append(0, ~unbroken)),
-        samples.gyro[kept] @ axes_matrix(settings.gyro_axes).T * GYRO_UNITS[settings.gyro_unit],
-        samples.accel[kept] @ axes_matrix(settings.accel_axes).T * ACCEL_UNITS[settings.accel_unit],
-        mag_t[order],
-        samples.mag[has_field][order],
+        _converted(
+            _rows(samples.gyro, kept), axes_matrix(settings.gyro_axes) * GYRO_UNITS[settings.gyro_unit]
+        ),
+        _converted(_rows(accel, kept), axes_matrix(settings.accel_axes) * ACCEL_UNITS[settings.accel_unit]),
+        mag_t,
+        mag,
         dataclasses.replace(aids, t=placed(aids.t, aids.before)),
     )
+
+
+def _rows(vectors: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Like `_converted`, it copies nothing needlessly: an hour of one sensor is tens of megabytes."""
+    return vectors if kept.all() else vectors[kept]
+
+
+def _converted(vectors: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return vectors if np.array_equal(matrix, np.eye(3)) else vectors @ matrix.T
 
 
 def _are_numbers(vectors: np.ndarray) -> np.ndarray:
     return (np.abs(vectors) < _LARGEST_VALUE).all(axis=1)
 
 
-def _clock(samples: Samples, settings: Settings) -> np.ndarray:
+def _paired(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are samples, and their accelerations. If the sensors take turns, only the gyro's are."""
+    has_rate, has_accel = (_are_numbers(each) & each.any(axis=1) for each in (samples.gyro, samples.accel))
+    alone = min(np.sum(has_rate & ~has_accel), np.sum(has_accel & ~has_rate))
+    if alone <= np.sum(has_rate & has_accel):
+        return np.ones(len(samples.t), bool), samples.accel
+    latest = np.maximum.accumulate(np.where(has_accel, np.arange(len(has_accel)), np.argmax(has_accel)))
+    return has_rate | ~has_accel, samples.accel[latest]
+
+
+def _clock(samples: Samples, settings: Settings, is_sample: np.ndarray) -> np.ndarray:
     if settings.constant_dt:
-        return np.arange(len(samples.t)) * settings.constant_dt
+        return (np.cumsum(is_sample) - 1) * settings.constant_dt
     stamps = np.nan_to_num(samples.t, posinf=0.0, neginf=0.0)
     is_frozen = np.mean(np.diff(stamps) == 0) > 0.95
     return samples.arrival if is_frozen and samples.arrival is not None else stamps

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from fpf_attitude.diagnosis.findings import Finding, finding_of
 from fpf_attitude.diagnosis.health import Event
-from fpf_attitude.inspection.agreement import Windows
-from fpf_attitude.inspection.readings import Readings, spans
+from fpf_attitude.inspection.agreement import Windows, integrate_turns
+from fpf_attitude.inspection.readings import Blocks, Readings, spans
 from fpf_attitude.settings.estimator import GYRO_UNITS, STANDARD_GRAVITY, Settings
 
 _DEGREE = math.pi / 180
 # What a gyro's readings may need multiplying by: a unit, or a range that the driver has wrong.
-_GYRO_FACTORS = (_DEGREE, 1 / _DEGREE, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8)
+_GYRO_FACTORS = (_DEGREE, 1 / _DEGREE, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8)
+_FINER_THAN_DEGREES = tuple(0.5**power for power in range(1, 11))  # raw counts, mrad/s and mdeg/s
+_GRAVITY_RANGE = (0.7 * STANDARD_GRAVITY, 1.4 * STANDARD_GRAVITY)
+_GRAVITY_STEP, _GRAVITY_STEPS, _GRAVITY_WINDOWS = 0.02, 500, 40  # s; in a window; in all
 _CLEARLY_BETTER = 1.8
 _LEAST_TIPPING = 0.4
 _LEAST_SLOW_STEP = 1 / 60  # s: at higher rates, what is rough is vibration
@@ -23,38 +29,94 @@ _MOST_MISSED = math.radians(15.0)  # in that span; a racing model at 25 Hz misse
 
 
 def check_gravity(readings: Readings) -> Finding:
-    """For a recording in which the estimator found nothing wrong with it, perhaps for lack of time."""
+    """For a recording in which the estimator found nothing wrong with it, as it may not in constant motion.
+
+    Whatever the motion, the force averages to gravity in the world's axes, and its size to no less. An error
+    of the gyro can only shorten the first mean.
+    """
+    length = _GRAVITY_STEP * (_GRAVITY_STEPS + 1)
+    starts = np.linspace(0.0, readings.t[-1] - length, _GRAVITY_WINDOWS)
+    times = readings.unbroken(starts[:, None] + _GRAVITY_STEP * np.arange(_GRAVITY_STEPS + 1))
+    if len(times):
+        turns, gained = (
+            np.diff(readings.integral(x, times), axis=1) for x in (readings.gyro, readings.accel)
+        )
+        forces = gained / _GRAVITY_STEP
+        in_world = np.linalg.norm((integrate_turns(turns) @ forces[..., None]).mean(axis=1), axis=(1, 2))
+        sizes, (least, most) = np.linalg.norm(forces, axis=2).mean(axis=1), _GRAVITY_RANGE
+        is_too_small = (
+            in_world.max() < least and sizes.min() < least and np.median(in_world / (sizes + 1e-9)) > 0.5
+        )
+        if is_too_small or np.quantile(in_world, 0.25) > most:
+            return finding_of(Event.ACCEL_SCALE, float(np.median(in_world)))
     size = float(np.median(np.linalg.norm(readings.accel, axis=1)))
     level = "ok" if size > STANDARD_GRAVITY / 2 else "info"
     return Finding("accel_unit", level, f"The accelerometer typically reads {size:.3g} m/s².")
 
 
+def apparent_gravity(readings: Readings) -> float:
+    """What 1 g reads, from the calmer seconds, and with no help from the gyro."""
+    return float(np.quantile(np.linalg.norm(Blocks(readings, 0.5).mean(readings.accel), axis=1), 0.4))
+
+
+class _GyroFit:
+    """The residual of each of `sensors`, once the gyro's readings are multiplied by a factor."""
+
+    def __init__(self, readings: Readings, sensors: Sequence[str]) -> None:
+        self._readings, self._sensors, self._windows = readings, sensors, Windows(readings)
+
+    def residuals(self, factor: float) -> dict[str, float]:
+        # Over all axes, mirrored ones included, so that a second fault does not hide this one.
+        direct, mirrored = self._windows.residuals(factor), self._windows.residuals(-factor)
+        return {
+            name: min(direct[name].min(), mirrored[name].min()) for name in direct if name in self._sensors
+        }
+
+    def best_factor(self, factors: Sequence[float], if_level: Sequence[float]) -> tuple[float, str] | None:
+        """One of them or 1, and the sensor that shows it. None if no sensor does.
+
+        About the vertical, any fast gyro averages a robot's own acceleration away, and so seems to fit. If
+        the sensor hardly tips, the accelerometer therefore chooses only among `if_level`.
+        """
+        as_given, unturned = self.residuals(1), self.residuals(0)
+        trials = {factor: self.residuals(factor) for factor in factors}
+        for name in sorted(as_given, reverse=True):  # the field first, as acceleration does not move it
+            choices = factors if name == "mag" or tips(self._readings) else if_level
+            factor = min(choices, key=lambda each: trials[each][name])
+            # Beating a gyro that reads nothing shows that the vector turned, and was not merely steady.
+            if trials[factor][name] * _CLEARLY_BETTER < min(as_given[name], unturned[name]):
+                return factor, name
+            if as_given[name] * _CLEARLY_BETTER < unturned[name]:
+                return 1.0, name
+        return None
+
+    def refined(self, factor: float, sensor: str) -> float:
+        bounds, options = (factor / 1.5, factor * 1.5), {"xatol": 0.01 * factor}
+        return minimize_scalar(
+            lambda each: self.residuals(each)[sensor], bounds=bounds, method="bounded", options=options
+        ).x
+
+
+def counts_per_degree(in_degrees: Readings, sensors: Sequence[str]) -> float | None:
+    """What the gyro reads for each deg/s. None unless another sensor shows it."""
+    fit = _GyroFit(in_degrees, sensors)
+    if not (best := fit.best_factor(_FINER_THAN_DEGREES, _FINER_THAN_DEGREES)):
+        return None
+    factor, sensor = best
+    if factor < 1:
+        return 1 / fit.refined(factor, sensor)
+    return 1.0 if sensor == "mag" or tips(in_degrees) else None
+
+
 def check_gyro_scale(readings: Readings, settings: Settings, sensors: list[str]) -> Finding:
     """`sensors` names the sensors whose vectors can be compared with the gyro."""
-    windows = Windows(readings)
-
-    def least_residual(factor: float) -> dict[str, float]:
-        # Over all axes, mirrored ones included, so that a second fault does not hide this one.
-        direct, mirrored = windows.residuals(factor), windows.residuals(-factor)
-        return {name: min(direct[name].min(), mirrored[name].min()) for name in direct if name in sensors}
-
-    as_given, unturned = least_residual(1), least_residual(0)
-    trials = {factor: least_residual(factor) for factor in _GYRO_FACTORS}
-    for name in sorted(as_given, reverse=True):  # the field first, as acceleration does not move it
-        # About the vertical, a faster gyro would only average a robot's own acceleration away.
-        may_be_faster = name == "mag" or _tips(readings)
-        factor = min(
-            (each for each in trials if may_be_faster or each < 1), key=lambda each: trials[each][name]
-        )
-        # Beating a gyro that reads nothing shows that the vector turned, and was not merely steady.
-        if trials[factor][name] * _CLEARLY_BETTER < min(as_given[name], unturned[name]):
-            if factor == _DEGREE and settings.gyro_unit == "rad/s":
-                rate = float(np.mean(np.linalg.norm(readings.gyro, axis=1)))
-                return finding_of(Event.GYRO_IN_DEGREES, rate)
-            return _wrong_gyro_scale(factor, settings)
-        if as_given[name] * _CLEARLY_BETTER < unturned[name]:
+    if best := _GyroFit(readings, sensors).best_factor(_GYRO_FACTORS, [_DEGREE]):
+        factor = best[0]
+        if factor == 1:
             return Finding("gyro_unit", "ok", "The gyro's rates match the turning that the others see.")
-
+        if factor == _DEGREE and settings.gyro_unit == "rad/s":
+            return finding_of(Event.GYRO_IN_DEGREES, float(np.mean(np.linalg.norm(readings.gyro, axis=1))))
+        return _wrong_gyro_scale(factor, settings)
     if not readings.gyro.any():
         return Finding(
             "gyro_unit", "info", "The gyro reads exactly 0 throughout. Turn it to see if it is dead."
@@ -62,7 +124,7 @@ def check_gyro_scale(readings: Readings, settings: Settings, sensors: list[str])
     return Finding("gyro_unit", "info", "The gyro's scale is untested: no other sensor shows enough turning.")
 
 
-def _tips(readings: Readings) -> bool:
+def tips(readings: Readings) -> bool:
     """Whether a fair share of the turning is across gravity, at whatever scale."""
     times = np.arange(0.0, readings.t[-1], 1.0)
     turns, forces = (
@@ -103,12 +165,13 @@ def check_sampling(readings: Readings) -> Finding | None:
 def check_accel_range(readings: Readings) -> Finding | None:
     """Vibration clips single samples, so this shows only in how they pile up at an axis's extreme."""
     clipped, limits = np.zeros(len(readings.t), dtype=bool), []
-    sides = np.vstack([readings.accel.T, -readings.accel.T])
-    extremes = np.sort(sides)[:, -3:][:, 0]  # not the very largest, which may be a glitch
+    sides = list(itertools.product((1, -1), readings.accel.T))
+    # Not the very largest, which may be a glitch.
+    extremes = np.array([np.sort(sign * axis)[-3:][0] for sign, axis in sides])
     # A sensor's axes share one range, so an extreme that another axis far exceeds is chance.
     smallest_range = max(1.5 * STANDARD_GRAVITY, 0.8 * extremes.max())
-    for values, limit in zip(sides, extremes, strict=True):
-        at_limit, just_below = values > 0.995 * limit, values > 0.945 * limit
+    for (sign, axis), limit in zip(sides, extremes, strict=True):
+        at_limit, just_below = sign * axis > 0.995 * limit, sign * axis > 0.945 * limit
         # A smooth peak spends 2.3 times as long just below its top as at it.
         piles_up = at_limit.sum() >= max(5, 1.5 * (just_below.sum() - at_limit.sum()))
         if limit > smallest_range and piles_up:

@@ -42,6 +42,15 @@ def aid_stream(
     return Aids(np.full(len(value), kind), t[given], value, stddev, before[given])
 
 
+def aids_between(aids: Aids | None, first: int, end: int) -> Aids | None:
+    """Those that arrived before the IMU's rows from `first` up to `end`, which are counted anew."""
+    if aids is None:
+        return None
+    chosen = slice(*np.searchsorted(aids.before, (first, end)))
+    part = Aids(*(column[chosen] for column in vars(aids).values()))
+    return dataclasses.replace(part, before=part.before - first)
+
+
 def merge_aids(streams: Sequence[Aids]) -> Aids | None:
     """In the order of arrival, and between two IMU samples in the order given."""
     if not streams:

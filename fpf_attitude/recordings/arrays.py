@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError
-from fpf_attitude.recordings.aids import AIDS, aid_stream, merge_aids
+from fpf_attitude.recordings.aids import AIDS, aid_stream, aids_between, merge_aids
 from fpf_attitude.recordings.array_files import ArrayFile
 from fpf_attitude.recordings.choosing import listed
 from fpf_attitude.recordings.recording import (
@@ -20,7 +20,7 @@ from fpf_attitude.recordings.recording import (
     to_nanoseconds,
 )
 from fpf_attitude.recordings.units import SENSOR_UNITS, TIME_UNITS
-from fpf_attitude.stream.samples import AID_WIDTH, Aid, Samples
+from fpf_attitude.stream.samples import AID_WIDTH, Aid, Aids, Samples
 
 _NAMES = {
     "gyro": ("gyro", "imu_gyr"),
@@ -42,16 +42,12 @@ class ArrayRecording(Recording):
                 "can read.\nThere, write each to a CSV file with writetimetable and give their folder, or "
                 "save plain arrays named t, gyro and accel"
             )
-        self._gyro = self._sensor("gyro")
-        self._accel = self._sensor("accel")
-        mag_name = None if options.skips_mag else self._find("mag")
-        self._mag = self._array(mag_name, 3) if mag_name else np.broadcast_to(np.nan, self._gyro.shape)
-        if mag_name == "imu_mag":
-            self._mag *= SENSOR_UNITS["mag"]["uT"]
-        self.has_field = mag_name is not None
+        self._mag_name = None if options.skips_mag else self._find("mag")
+        for name in filter(None, (self._name_of("gyro"), self._name_of("accel"), self._mag_name)):
+            self._array(name, 3)  # so that a bad one is refused at once
+        self.has_field = self._mag_name is not None
         self._t = self._times()
         self._choose_aids()
-        self._aids = {aid: self._aid(aid, name) for aid, name in self.aid_sources.items()}
 
     def reference(self, choice: str | None = None) -> Reference | None:
         name = choice or self._find("reference")
@@ -75,8 +71,8 @@ class ArrayRecording(Recording):
         present = [name for name in names if 0 < self._file.size(name) <= AID_WIDTH * len(self._t)]
         return [name for name in present if np.isfinite(self._file.load(name)).any()][:1]
 
-    def _aid(self, aid: Aid, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Its values and their deviations, which may be one number for all."""
+    def _aid(self, aid: Aid, name: str) -> Aids:
+        """Its deviations may be one number for all."""
         width = 3 if aid in (Aid.GNSS_FIX, Aid.GNSS_VELOCITY) else 1
         if aid == Aid.SPEED and (name == "odometry" or self._shapes.get(name) == (self._rows, AID_WIDTH)):
             width = AID_WIDTH
@@ -85,26 +81,28 @@ class ArrayRecording(Recording):
             stddev = self._file.load(of_stddev)
         elif of_stddev in self._shapes:
             stddev = self._array(of_stddev, width if self._file.size(of_stddev) > len(values) else 1)
-        return values, np.broadcast_to(stddev, values.shape)
+        return aid_stream(aid, self._t, values, np.arange(len(values)), np.broadcast_to(stddev, values.shape))
 
     def _read(self) -> Iterator[Chunk]:
+        """The arrays are held only meanwhile, as whoever joins the chunks has a copy of them."""
+        aids = merge_aids([self._aid(aid, name) for aid, name in self.aid_sources.items()])
+        gyro, accel = (self._in_si(name, self._array(self._name_of(name), 3)) for name in ("gyro", "accel"))
+        field = self._array(self._mag_name, 3) if self._mag_name else np.broadcast_to(np.nan, gyro.shape)
+        if self._mag_name == "imu_mag":
+            field *= SENSOR_UNITS["mag"]["uT"]
         for start in range(0, len(self._t), CHUNK_ROWS):
             rows = slice(start, start + CHUNK_ROWS)
-            t, mag = self._t[rows], self._mag[rows]
+            t, mag = self._t[rows], field[rows]
             stamps, with_mag = to_nanoseconds(t), np.flatnonzero(~np.isnan(mag).all(axis=1))
-            aids = [
-                aid_stream(aid, t, values[rows], np.arange(len(t)), stddev[rows])
-                for aid, (values, stddev) in self._aids.items()
-            ]
             fields = t[with_mag], mag[with_mag], with_mag
-            samples = Samples(t, self._gyro[rows], self._accel[rows], *fields, aids=merge_aids(aids))
+            samples = Samples(t, gyro[rows], accel[rows], *fields, aids=aids_between(aids, start, rows.stop))
             yield Chunk(samples, stamps, stamps[with_mag], progress=(start + len(t)) / len(self._t))
 
     def _find(self, role: str) -> str | None:
         return next((name for name in _NAMES[role] if name in self._shapes), None)
 
-    def _sensor(self, sensor: str) -> np.ndarray:
-        return self._in_si(sensor, self._array(self._find(sensor) or " or ".join(_NAMES[sensor]), 3))
+    def _name_of(self, sensor: str) -> str:
+        return self._find(sensor) or " or ".join(_NAMES[sensor])
 
     def _times(self) -> np.ndarray:
         rate = self.options.sample_rate
@@ -114,7 +112,7 @@ class ArrayRecording(Recording):
             rate = self._file.load("sampling_rate").item() if self._file.size("sampling_rate") == 1 else 0.0
             if not 0 < rate < np.inf:
                 raise InputError(f"{self.path}: has neither t nor a usable sampling_rate; give --sample-rate")
-        return np.arange(len(self._gyro)) / rate
+        return np.arange(self._rows or 0) / rate
 
     def _array(self, name: str, width: int) -> np.ndarray:
         """The named array as (rows, width). The first one asked for sets the number of rows."""

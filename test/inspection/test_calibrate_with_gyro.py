@@ -70,7 +70,7 @@ def test_a_robots_circles_are_not_taken_for_the_accelerometers_bias(cli, save):
     stream = uncalibrated(after_rest(turning(0.5), 8), 40)
     stream.accel[800:, 1] += 0.5
     report = cli("calibrate", save(stream), "-o", "imu.yaml").out
-    assert "planar" in report and "Accelerometer: not fitted for x, y, z; hold it" in report
+    assert "planar" in report and "Accelerometer: it is not fitted for x, y, z." in report
     assert "scale is not fitted for x, y" in report
 
 

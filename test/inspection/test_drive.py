@@ -113,7 +113,7 @@ def test_what_the_motion_does_not_determine_is_not_written(cli, scenario, flags,
     outcome, values = calibrated(cli)
     assert not {"mounting_wxyz", "platform", "use_wheel_speed", "wheel_scale", "lever_arm"} & values.keys()
     assert (
-        "mend their sign" if "wheels_reversed" in flags else "brisk starts, stops and bends"
+        "mend their sign" if "wheels_reversed" in flags else "changes of speed and turns"
     ) in outcome.out + outcome.err
     assert "wheel_topic" not in outcome.out
 
@@ -210,14 +210,14 @@ def test_a_second_drive_leaves_nothing_stale_and_says_what_it_replaced(cli):
     simulated(cli, "laps_smooth", "--wheels", "--no-magnetometer", rpy=(0, 0, 90))
     outcome, values = calibrated(cli)
     assert values["wheel_scale"] == pytest.approx(1, abs=0.06)
-    assert re.search(r"Replaced mounting_wxyz, which was (8[6-9]|9[0-3])\.", outcome.out)
+    assert re.search(r"replaced mounting_wxyz, which was (8[6-9]|9[0-3])\.", outcome.out)
 
 
 def test_typed_choices_go_into_the_file_and_a_sound_field_is_left_alone(cli):
     simulated(cli, "multirotor", "--gnss", rpy=(0, 0, 0))
     outcome, values = calibrated(cli, "-p", "platform:=multirotor", "-p", "use_mag:=false")
     assert (values["platform"], values["use_mag"]) == ("multirotor", False)
-    assert "Magnetometer: left out" in outcome.out and "mag_topic" not in outcome.out
+    assert "Magnetometer: it is left out" in outcome.out and "mag_topic" not in outcome.out
     simulated(cli, "car", "--wheels", "--no-magnets", seconds=150)
     assert "mag_bias_x" not in calibrated(cli)[1]
 

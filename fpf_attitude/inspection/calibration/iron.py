@@ -29,10 +29,8 @@ _MOST_MOVEMENT = 0.12
 _MOST_RESIDUAL_WITH_GYRO = 0.1
 _LEAST_TILTING = 0.015  # rad: with less, the gyro's noise would pass for a view of the vertical offset
 _HARMLESS_BEND = 5.0  # degrees, RMS
-_HOW_TO_MOVE = (
-    "Away from iron and magnets, turn the sensor slowly through a full turn about each of its three axes; "
-    "or drive a ground robot through two full circles on level ground"
-)
+HOW_TO_TURN_A_VEHICLE = "Away from iron and magnets, take the robot or the boat through two full circles."
+HOW_TO_TURN = f"{HOW_TO_TURN_A_VEHICLE} A loose sensor needs a slow, full turn about each of its three axes."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +74,9 @@ def best_iron(readings: Readings, settings: Settings) -> IronFit | InputError:
 def check_iron(fit: IronFit | InputError, settings: Settings) -> Finding:
     """Compare the field as the settings calibrate it with `best_iron`."""
     if isinstance(fit, InputError):
-        return Finding("mag_untested", "info", f"The magnetometer's calibration is untested: {fit}.")
+        return Finding(
+            "mag_untested", "info", f"The magnetometer's calibration is untested: {fit}. {HOW_TO_TURN}"
+        )
     offset = (settings.mag_bias_x, settings.mag_bias_y, settings.mag_bias_z)
     as_set = (fit.points - offset) @ np.reshape(settings.mag_soft_iron, (3, 3)).T
     given, best = (field @ fit.axes @ fit.axes.T for field in (as_set, fit.corrected()))
@@ -98,7 +98,7 @@ def check_iron(fit: IronFit | InputError, settings: Settings) -> Finding:
 
 
 def fit_iron(readings: Readings, settings: Settings, motion: MotionFit | None) -> IronFit:
-    """The fullest fit that the motion determines; InputError, saying how to move, if there is none."""
+    """The fullest fit that the motion determines; InputError, saying why, if there is none."""
     points, mag_axes = _spread_over_motion(readings), axes_matrix(settings.mag_axes)
     with_gyro = _from_motion(motion, points, mag_axes) if motion else None
     try:
@@ -149,7 +149,7 @@ def _from_shape(points: np.ndarray, up: np.ndarray) -> IronFit:
         if not refusal:
             matrix = np.eye(3) + axes @ (shape.matrix - np.eye(len(shape.matrix))) @ axes.T
             return IronFit(kind, axes @ shape.centre, matrix, shape, axes, points)
-    raise InputError(f"{refusal}. {_HOW_TO_MOVE}")
+    raise InputError(refusal)
 
 
 def _spread_over_motion(readings: Readings) -> np.ndarray:
@@ -157,7 +157,7 @@ def _spread_over_motion(readings: Readings) -> np.ndarray:
         raise InputError("there are no usable magnetometer readings")
     turned = math.degrees(readings.turning()[1][-1])
     if turned < 180:
-        raise InputError(f"too little motion: the sensor turns by only {turned:.0f}°. {_HOW_TO_MOVE}")
+        raise InputError(f"there is too little motion, as the sensor turns by only {turned:.0f}°")
     chosen = np.searchsorted(readings.mag_t[:-1], readings.times_spread_over_turning(_MOST_POINTS))
     return readings.mag[np.unique(chosen)]
 
@@ -177,10 +177,8 @@ def _is_flat(points: np.ndarray, level: np.ndarray) -> bool:
 def _weakness(kind: str, shape: Ellipsoid) -> str:
     """Why the fit cannot be trusted; empty if it can."""
     if shape.residual > _MOST_RESIDUAL[kind] or np.linalg.cond(shape.matrix) > _MOST_ELONGATION:
-        return "no calibration fits: there is too little motion, or the field changes during the recording"
+        return "there is too little motion, or the field changes during the recording"
     if shape.coverage < _LEAST_COVERAGE[kind] or shape.uncertainty > _MOST_UNCERTAINTY:
         whole = "a level turn" if kind == "planar" else "all directions"
-        return (
-            f"too little motion: the field covers {shape.coverage:.0%} of {whole}, which does not fix the fit"
-        )
+        return f"there is too little motion, as the field covers only {shape.coverage:.0%} of {whole}"
     return ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -11,9 +12,11 @@ from fpf_attitude.diagnosis.stillness import LARGEST_BIAS
 from fpf_attitude.inspection.readings import Blocks, Readings, spans
 
 _BLOCK = 0.5  # s
-_FEWEST_BLOCKS = 3
+_FEWEST_BLOCKS = 4
+_LONG_REST = 4.0  # s
 _GYRO_SPREAD = math.radians(2.0)
 _ACCEL_SPREAD = 0.5  # m/s²
+_NOISY = 1.7  # times the quietest spread
 _SLOWEST_TURN = math.radians(0.15)  # each second; a vector that drifts less counts as still
 _BIAS_AGREEMENT = math.radians(0.4)
 _ALLAN_TIME = 0.1  # s: longer than a sensor's own low-pass, shorter than its bias's wandering
@@ -31,7 +34,10 @@ def measure_gyro_at_rest(readings: Readings) -> GyroAtRest | None:
     if not rests:
         return None
     # A steady turn that neither other sensor shows also looks still, but has a higher rate than true rest.
-    slowest = min((readings.gyro[rest].mean(axis=0) for rest in rests), key=lambda rate: rate @ rate)
+    # A slow weave has moments in which it cancels the bias, so only the longer rests compete.
+    lengths = np.array([np.ptp(readings.t[rest]) for rest in rests])
+    longer = itertools.compress(rests, lengths >= min(lengths.max(), _LONG_REST))
+    slowest = min((readings.gyro[rest].mean(axis=0) for rest in longer), key=lambda rate: rate @ rate)
     rests = [rest for rest in rests if math.dist(readings.gyro[rest].mean(axis=0), slowest) < _BIAS_AGREEMENT]
     rates = np.concatenate([readings.gyro[rest] for rest in rests])
     seconds = float(sum(np.ptp(readings.t[rest]) for rest in rests))
@@ -44,17 +50,19 @@ def measure_gyro_at_rest(readings: Readings) -> GyroAtRest | None:
 
 def _find_rests(readings: Readings) -> list[slice]:
     blocks = Blocks(readings, _BLOCK)
-    gyro_spread = blocks.spread(readings.gyro)
+    gyro_spread, accel_spread = blocks.spread(readings.gyro), blocks.spread(readings.accel)
     quiet = (
         (blocks.sizes >= max(3, np.median(blocks.sizes) / 2))
         & (gyro_spread < _GYRO_SPREAD)
-        & (blocks.spread(readings.accel) < _ACCEL_SPREAD)
+        & (accel_spread < _ACCEL_SPREAD)
         & (np.linalg.norm(blocks.mean(readings.gyro), axis=1) < LARGEST_BIAS)
     )
     if not quiet.any():
         return []
-    # Only the quietest blocks show the sensor's own noise; the others add a hand's or a motor's.
-    quiet &= gyro_spread <= 1.5 * np.percentile(gyro_spread[quiet], 20) + 1e-6
+    # Only the quietest seconds show the sensors' own noise, however small a share of the recording they are.
+    # The others add a hand's or a motor's.
+    gyro_noise, accel_noise = (_quietest(spread[quiet]) for spread in (gyro_spread, accel_spread))
+    quiet &= (gyro_spread <= _NOISY * gyro_noise + 1e-6) & (accel_spread <= _NOISY * accel_noise + 0.01)
     quiet[:-1] &= np.linalg.norm(np.diff(blocks.mean(readings.gyro), axis=0), axis=1) < _BIAS_AGREEMENT
     edges = np.append(blocks.starts, len(readings.t))
     rests = [slice(edges[first], edges[end]) for first, end in spans(quiet) if end - first >= _FEWEST_BLOCKS]
@@ -64,6 +72,12 @@ def _find_rests(readings: Readings) -> list[slice]:
         rest for rest in rests if math.hypot(*readings.gyro[rest].mean(axis=0)) < 3 * slow + _GYRO_SPREAD
     ]
     return [rest for rest in rests if not _is_turning(readings, rest)]
+
+
+def _quietest(spreads: np.ndarray) -> float:
+    """The least mean of several in a row, as one alone may be small by chance."""
+    count = min(_FEWEST_BLOCKS + 2, len(spreads))
+    return float(np.convolve(spreads, np.ones(count) / count, "valid").min())
 
 
 def _is_turning(readings: Readings, rest: slice) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
 from fpf_attitude.estimator import Estimator
+from fpf_attitude.inspection.blockwise import results_in_blocks
 from fpf_attitude.inspection.calibration.inertial import (
     AccelFit,
     GyroScaleFit,
@@ -17,14 +18,20 @@ from fpf_attitude.inspection.calibration.inertial import (
     gyro_bias_of,
     gyro_scale_of,
 )
-from fpf_attitude.inspection.calibration.iron import IronFit, fit_iron
+from fpf_attitude.inspection.calibration.iron import HOW_TO_TURN, HOW_TO_TURN_A_VEHICLE, IronFit, fit_iron
 from fpf_attitude.inspection.calibration.motion import fit_motion
 from fpf_attitude.inspection.calibration.rest import GyroAtRest, measure_gyro_at_rest
+from fpf_attitude.inspection.drive.ride import Ride, ride_of
 from fpf_attitude.inspection.readings import usable_readings
 from fpf_attitude.settings.estimator import Settings, axes_matrix
 from fpf_attitude.stream.samples import Samples
 
 _LONGEST_DELAY = 0.1  # s: the most that `mag_delay` takes
+_NO_BETTER = "it seems calibrated already, as no fit improves on it, so it is left as it is."
+_NOTHING = (
+    "there is nothing to calibrate, as there is no magnetometer and the sensor is never at rest. The node "
+    "needs no calibration to start. On land, 10 s of rest with any motors off would show the gyro's bias."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,7 +44,9 @@ class Calibration:
     gyro_scale: GyroScaleFit | None
     accel: AccelFit | None
     faults: list[Finding]  # errors in the data, which leave only the fits that need one sensor
-    iron_refusal: str = ""  # why a magnetometer has no fit
+    iron_refusal: str  # why a magnetometer has no fit
+    ride: Ride
+    is_mounted: bool  # on something that nobody would turn over
 
     def parameters(self) -> dict[str, Any]:
         values: dict[str, Any] = {}
@@ -75,40 +84,39 @@ def calibrate(samples: Samples, settings: Settings, in_part: bool = False) -> Ca
     gyro = measure_gyro_at_rest(readings)
     resting_bias = gyro.bias if gyro else None
     motion = None if faults else fit_motion(readings, axes_matrix(settings.mag_axes), resting_bias)
-    iron, iron_refusal = None, "left out" * bool(len(samples.mag) and not settings.use_mag)
+    ride = ride_of(readings)
+    is_mounted = bool(samples.aids) or ride.stays_upright
+    iron, iron_refusal = None, "it gives no readings, so it is not calibrated."
+    if len(samples.mag) and not settings.use_mag:
+        iron_refusal = "it is left out, as use_mag is false."
     try:
         iron = fit_iron(readings, settings, motion) if len(readings.mag) else None
     except InputError as refusal:
-        instead = " To calibrate only the others, add -p use_mag:=false." if gyro else ""
+        reason = f"{refusal}. {HOW_TO_TURN_A_VEHICLE if samples.aids else HOW_TO_TURN}"
+        iron_refusal = f"it is not fitted; {reason}"
         if not in_part:
-            raise InputError(faults[0].message if faults else f"{refusal}.{instead}") from None
-        iron_refusal = str(refusal)
+            instead = " To calibrate only the others, add -p use_mag:=false." if gyro else ""
+            raise InputError(
+                faults[0].message if faults else f"the magnetometer cannot be fitted: {reason}{instead}"
+            ) from None
     parts = (
         (gyro_bias_of(motion), gyro_scale_of(motion), accelerometer_of(motion))
         if motion
         else (None, None, None)
     )
-    calibration = Calibration(iron, gyro, *parts, faults, iron_refusal)
+    calibration = Calibration(iron, gyro, *parts, faults, iron_refusal, ride, is_mounted)
     if not (in_part or calibration.parameters()):
-        raise InputError(
-            faults[0].message
-            if faults
-            else "nothing to calibrate: there is no magnetometer, and the sensor is never at rest. Record it "
-            "lying still for 10 s, with any motors off, and then on each of its six faces."
-        )
+        raise InputError(faults[0].message if faults else _NOTHING)
+    # A vehicle sees the field from few sides, so a fit that does not make it steadier is only noise.
+    if is_mounted and iron and not iron.improves_on(iron.points):
+        without = dataclasses.replace(calibration, iron=None, iron_refusal=_NO_BETTER)
+        if in_part or without.parameters():  # ROS refuses a file with no parameters
+            return without
     return calibration
-
-
-def without_idle_iron(calibration: Calibration) -> Calibration:
-    """A drive sees the field from few sides, so a fit that does not make it steadier is only noise."""
-    if calibration.iron is None or calibration.iron.improves_on(calibration.iron.points):
-        return calibration
-    return dataclasses.replace(
-        calibration, iron=None, iron_refusal="no fit improves on it, so it is left as it is"
-    )
 
 
 def _faults(samples: Samples, settings: Settings) -> list[Finding]:
     estimator = Estimator(**dataclasses.asdict(settings) | {"filter": "iekf"})
-    estimator.process(dataclasses.replace(samples, aids=None))
+    for _ in results_in_blocks(estimator, samples.with_aids(())):
+        pass
     return [finding for finding in estimator.findings() if finding.level == "error"]

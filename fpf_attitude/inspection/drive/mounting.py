@@ -27,7 +27,6 @@ _SLOPE = math.radians(2.0)  # by which the mean force misses the vehicle's up: s
 _LEAST_EXPLAINED, _LEAST_BY_GNSS = 0.1, 0.4
 _GNSS_SCALES = (0.5, 1.6)  # its noise shrinks the fitted scale
 _LEAST_FELT = 0.5
-HOW_TO_DRIVE = "drive for a minute on level ground, mostly forwards, with brisk starts, stops and bends"
 
 
 @dataclasses.dataclass(frozen=True)
