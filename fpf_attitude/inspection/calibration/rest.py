@@ -65,7 +65,12 @@ def _find_rests(readings: Readings) -> list[slice]:
     quiet &= (gyro_spread <= _NOISY * gyro_noise + 1e-6) & (accel_spread <= _NOISY * accel_noise + 0.01)
     quiet[:-1] &= np.linalg.norm(np.diff(blocks.mean(readings.gyro), axis=0), axis=1) < _BIAS_AGREEMENT
     edges = np.append(blocks.starts, len(readings.t))
-    rests = [slice(edges[first], edges[end]) for first, end in spans(quiet) if end - first >= _FEWEST_BLOCKS]
+    # A lull in the motion can be as quiet, so only a rest that the recording begins with may be shorter.
+    rests = [
+        slice(edges[first], edges[end])
+        for first, end in spans(quiet)
+        if end - first >= (_FEWEST_BLOCKS if first else _FEWEST_BLOCKS - 1)
+    ]
     # A gyro seldom reads far less than its bias, so a rate that it often falls well below is a turn.
     slow = np.percentile(np.linalg.norm(blocks.mean(readings.gyro), axis=1), 10)
     rests = [
