@@ -544,9 +544,8 @@ def as_result(outputs: np.ndarray, estimator: Estimator) -> Result:
 
 
 def for_caller(result: Result, arrays: Arrays) -> Result:
-    """With the times as they were given and findings that name keywords, and a warning for each error."""
-    findings = [dataclasses.replace(each, message=as_keywords(each.message)) for each in result.findings]
-    for finding in findings:
+    """With the times as they were given, and a warning for each error."""
+    for finding in result.findings:
         if finding.level == "error":
-            warnings.warn(finding.message, stacklevel=3)
-    return dataclasses.replace(result, t=arrays.times, findings=findings)
+            warnings.warn(as_keywords(finding.message), stacklevel=3)
+    return dataclasses.replace(result, t=arrays.times)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fpf_attitude.errors import InputError
-from fpf_attitude.recordings import ReadOptions, open_recording
+from fpf_attitude.errors import InputError, listening
+from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.aids import AIDS
-from fpf_attitude.recordings.every_aid import with_every_aid
+from fpf_attitude.recordings.every_aid import load_with_every_aid
 from fpf_attitude.recordings.interpolation import clock
 from fpf_attitude.settings.keywords import as_keywords
 from fpf_attitude.settings.options import describe_unknown
@@ -32,16 +32,13 @@ def load(path: Path | str, **options: Any) -> dict[str, Any]:
     for name in options:
         if name not in _OPTIONS:
             raise InputError(f"load: {describe_unknown(name, _OPTIONS)} Settings go to estimate")
-    logger = logging.getLogger("fpf_attitude")
-    logger.addFilter(_name_keywords)
     try:
-        recording = with_every_aid(open_recording(path, ReadOptions(**options)))
-        samples = recording.load().samples
-        settings = recording.settings({"use_mag": recording.has_field})
+        with listening(_name_keywords):
+            first = open_recording(path, ReadOptions(**options))
+            recording, samples = load_with_every_aid(first, Recording.chunks)
+            settings = recording.settings({"use_mag": recording.has_field})
     except InputError as error:
         raise InputError(as_keywords(str(error))) from None
-    finally:
-        logger.removeFilter(_name_keywords)
     # `estimate` turns each sensor on by its array, so taking an array out turns the sensor off.
     return _arrays(samples) | {name: value for name, value in settings.items() if not name.startswith("use_")}
 

@@ -11,9 +11,14 @@ from typing import Any
 import click
 import numpy as np
 
-from fpf_attitude.cli.common import PATH, input_options, parameter_options, print_findings
+from fpf_attitude.cli.common import (
+    PATH,
+    chunks_with_progress,
+    input_options,
+    parameter_options,
+    print_findings,
+)
 from fpf_attitude.cli.drive_text import describe_vehicle, launch_line
-from fpf_attitude.cli.every_aid import load_with_every_aid
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.cli.robot_settings import PLACEMENT, SWITCHES, as_text, robot_settings
 from fpf_attitude.cli.sensor_text import describe_sensors
@@ -23,6 +28,7 @@ from fpf_attitude.inspection.calibration.sensor import calibrate
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.inspection.drive.vehicle import set_up_vehicle
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
+from fpf_attitude.recordings.every_aid import load_with_every_aid
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
 from fpf_attitude.recordings.writers.parameters import save_parameters
 from fpf_attitude.settings.estimator import ACCEL_UNITS, GYRO_UNITS, READING_SETTINGS, Settings
@@ -107,7 +113,9 @@ def _load(path: Path, options: ReadOptions, chosen: Mapping[str, Any]) -> tuple[
     base_frame = options.base_frame or chosen.get("base_frame", "")
     options = dataclasses.replace(options, base_frame=base_frame, has_heading_offset=True)
     return load_with_every_aid(
-        open_recording(path, options), [name for name in SWITCHES if chosen.get(name) is False]
+        open_recording(path, options),
+        chunks_with_progress,
+        [name for name in SWITCHES if chosen.get(name) is False],
     )
 
 

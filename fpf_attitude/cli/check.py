@@ -9,15 +9,16 @@ from pathlib import Path
 
 import click
 
-from fpf_attitude.cli.check_report import VERDICTS, Report, as_json, print_fleet, print_report
-from fpf_attitude.cli.common import PATH, input_options, parameter_options
-from fpf_attitude.cli.every_aid import load_with_every_aid
+from fpf_attitude.cli.check_report import Report, as_json, print_fleet, print_report
+from fpf_attitude.cli.common import PATH, chunks_with_progress, force_option, input_options, parameter_options
+from fpf_attitude.cli.fleet import EXIT_STATUS, failure_text, protect_other_data
 from fpf_attitude.diagnosis.findings import Finding, remedies_of
-from fpf_attitude.errors import InputError
+from fpf_attitude.errors import InputError, listening
 from fpf_attitude.inspection.checkup import check_recording
 from fpf_attitude.messages.aids import placement
 from fpf_attitude.recordings import ReadOptions, Recording, open_recording
 from fpf_attitude.recordings.aids import AIDS
+from fpf_attitude.recordings.every_aid import load_with_every_aid
 from fpf_attitude.recordings.writers.atomic import atomic_output
 from fpf_attitude.settings.estimator import Settings
 from fpf_attitude.settings.parameter_files import Parameters
@@ -26,10 +27,15 @@ from fpf_attitude.settings.parameter_files import Parameters
 @click.command("check")
 @click.argument("paths", metavar="RECORDING...", type=PATH, nargs=-1, required=True)
 @click.option("--json", "json_path", type=PATH, help="Write the verdicts and the findings here.")
+@force_option
 @parameter_options
 @input_options
 def command(
-    paths: tuple[Path, ...], json_path: Path | None, parameters: Parameters, read_options: ReadOptions
+    paths: tuple[Path, ...],
+    json_path: Path | None,
+    force: bool,
+    parameters: Parameters,
+    read_options: ReadOptions,
 ) -> int:
     """Say what is wrong with recordings, and how to mend it.
 
@@ -41,7 +47,7 @@ def command(
         draft = None
         if json_path:
             draft = outputs.enter_context(atomic_output(json_path, [*paths, *parameters.files]))
-            _protect_other_data(json_path)
+            protect_other_data(json_path, force)
         reports = [_report(path, parameters, read_options, is_alone=len(paths) == 1) for path in paths]
         reports.sort(key=Report.rank)
         if draft:
@@ -53,22 +59,12 @@ def command(
         raise InputError(worst.error)
     else:
         print_report(worst)
-    return VERDICTS[worst.verdict]
-
-
-def _protect_other_data(path: Path) -> None:
-    """It may lie in an input's folder. Or the name was forgotten, as in `check --json *.mcap`."""
-    if path.is_file() and path.suffix != ".json":
-        with path.open("rb") as file:
-            if file.read(1) not in (b"", b"{"):
-                raise InputError(
-                    f"{path}: exists and is not JSON, so it is never replaced; name another output"
-                )
+    return EXIT_STATUS[worst.verdict]
 
 
 def _report(path: Path, parameters: Parameters, options: ReadOptions, is_alone: bool) -> Report:
     """The reader's notes are kept for the report. Those of one recording alone are also logged at once."""
-    report, logger = Report(path), logging.getLogger("fpf_attitude")
+    report = Report(path)
 
     def keep(record: logging.LogRecord) -> bool:
         text = record.getMessage().removeprefix(f"{path}: ")
@@ -78,21 +74,17 @@ def _report(path: Path, parameters: Parameters, options: ReadOptions, is_alone: 
             report.of_reader.append(Finding("reader", "warning" if is_damage else "info", text))
         return is_alone
 
-    logger.addFilter(keep)
     try:
-        _check(report, parameters, options)
-    except InputError as error:
-        report.error = str(error)
-    except Exception as error:  # whatever one file raises, the others are still checked
-        report.error = f"{path}: {getattr(error, 'strerror', None) or repr(error)}"
-    finally:
-        logger.removeFilter(keep)
+        with listening(keep):
+            _check(report, parameters, options)
+    except Exception as error:
+        report.error = failure_text(path, error)
     return report
 
 
 def _check(report: Report, parameters: Parameters, options: ReadOptions) -> None:
     recording = open_recording(report.path, options)
-    whole, drive = load_with_every_aid(recording)
+    whole, drive = load_with_every_aid(recording, chunks_with_progress)
     samples, by_tf = drive.with_aids(recording.aid_sources), whole.mounting_wxyz is not None
     report.imu_samples, report.mag_samples = len(samples.t), len(samples.mag)
     try:

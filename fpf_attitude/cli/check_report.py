@@ -13,9 +13,9 @@ from pathlib import Path
 
 import click
 
+from fpf_attitude.cli.fleet import EXIT_STATUS
 from fpf_attitude.diagnosis.findings import Finding
 
-VERDICTS = {"failed": 2, "error": 1, "warning": 0, "ok": 0}  # the worst first, each with its exit status
 _COLOURS = {"failed": "red", "error": "red", "warning": "yellow", "info": "blue", "ok": "green"}
 _MARGIN = 9
 
@@ -42,7 +42,7 @@ class Report:
         return self.faults[0].level if self.faults else "ok"
 
     def rank(self) -> tuple[int, int]:
-        return list(VERDICTS).index(self.verdict), -len(self.faults)
+        return list(EXIT_STATUS).index(self.verdict), -len(self.faults)
 
 
 def as_json(reports: Sequence[Report]) -> str:

@@ -15,6 +15,7 @@ import click
 
 from fpf_attitude.cli.common import PATH, force_option, input_options, parameter_options, print_findings
 from fpf_attitude.cli.evaluate_each import evaluate_each
+from fpf_attitude.cli.fleet import EXIT_STATUS, protect_other_data
 from fpf_attitude.errors import InputError
 from fpf_attitude.evaluation.report.rendering import TEMPLATES, render
 from fpf_attitude.evaluation.report.summary import Summary
@@ -22,14 +23,12 @@ from fpf_attitude.evaluation.spool import spool
 from fpf_attitude.evaluation.trial import SMOOTHED, Request
 from fpf_attitude.recordings import ReadOptions
 from fpf_attitude.recordings.writers.atomic import atomic_output, real_path
-from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.estimator import FILTERS
 from fpf_attitude.settings.node import NodeSettings
 from fpf_attitude.settings.parameter_files import Parameters
 from fpf_attitude.stream import entry
 
 _OFFSETS = ("time", "yaw", "mounting")
-_STATUS = {"ok": 0, "warning": 0, "error": 1, "failed": 2}
 
 
 @click.command("evaluate")
@@ -107,7 +106,7 @@ def command(
     with contextlib.ExitStack() as stack:
         drafts = {path: stack.enter_context(atomic_output(path, _inputs(paths, request))) for path in outputs}
         for path in outputs:
-            _protect_other_data(path, force)
+            protect_other_data(path, force)
         entries, sections, aside = [], [], stack.enter_context(tempfile.TemporaryFile())
         for outcome in evaluate_each(paths, request, jobs):
             entries.append(outcome.entry)
@@ -127,7 +126,7 @@ def command(
     if not was_compiled:
         click.echo("note: the filters were not compiled beforehand, which shows in µs/sample", err=True)
     click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
-    return _STATUS[summary.verdict] if request.is_one_of_many else 0
+    return EXIT_STATUS[summary.verdict] if request.is_one_of_many else 0
 
 
 def _inputs(paths: Sequence[Path], request: Request) -> Iterator[Path]:
@@ -140,14 +139,6 @@ def _inputs(paths: Sequence[Path], request: Request) -> Iterator[Path]:
         files += [path, path.parent / "metadata.yaml"]
         files += [file for file in inside if file.suffix not in (".json", ".html")]
     return filter(os.path.isfile, files)
-
-
-def _protect_other_data(output: Path, force: bool) -> None:
-    """As when `--json *.mcap` takes the first bag for its file."""
-    if output.is_file():
-        with output.open("rb") as file:
-            is_report = file.read(1) in b"{<"
-        protect_recording(output, force or is_report)
 
 
 def _given(parameters: Parameters) -> dict[str, Any]:

@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from fpf_attitude.cli.fleet import failure_text
 from fpf_attitude.diagnosis.findings import Finding
-from fpf_attitude.errors import InputError
+from fpf_attitude.errors import InputError, listening
 from fpf_attitude.evaluation.course import GNSS_AIDS, Gnss, read_gnss
 from fpf_attitude.evaluation.evaluation import Evaluation
 from fpf_attitude.evaluation.parallel import map_past_crashes
@@ -51,10 +52,8 @@ def _evaluate_or_fail(request: Request, task: tuple[int, Path]) -> Outcome:
     number, path = task
     try:
         return _evaluate(path, number, request)
-    except (InputError, OSError) as error:
-        return _failure(path, str(error))
-    except Exception as error:  # even a fault of our own must not cost the other recordings
-        return _failure(path, f"{type(error).__name__}: {error}")
+    except Exception as error:
+        return _failure(path, failure_text(path, error))
 
 
 def _failure(path: Path, message: str) -> Outcome:
@@ -97,15 +96,12 @@ def _gnss(trial: Trial) -> Gnss:
 
 @contextlib.contextmanager
 def _warnings_logged(is_quiet: bool) -> Iterator[list[str]]:
-    logger, warnings = logging.getLogger("fpf_attitude"), []
+    warnings = []
 
     def take(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING:
             warnings.append(record.getMessage())
         return not is_quiet
 
-    logger.addFilter(take)
-    try:
+    with listening(take):
         yield warnings
-    finally:
-        logger.removeFilter(take)

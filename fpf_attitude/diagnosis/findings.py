@@ -41,7 +41,7 @@ def remedies_of(findings: Iterable[Finding]) -> dict[str, Any]:
 _TEXTS: dict[Event, tuple[str, str]] = {
     Event.STAMP_UNIT: (
         "error",
-        "The IMU's stamps advance by {detail}. Convert them to seconds (for a table, give --time-unit), "
+        "The IMU's stamps advance by {detail}. Convert them to seconds or name their unit in the table, "
         "or set constant_dt.",
     ),
     Event.SENSORS_SWAPPED: (

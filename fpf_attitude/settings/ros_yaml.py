@@ -21,7 +21,8 @@ from fpf_attitude.errors import InputError
 PARAMETERS_KEY = "ros__parameters"
 LARGEST_FILE = 1_000_000  # bytes; Nav2's parameters take 15,000
 MOST_VALUES = 20_000
-_LONGEST_NAME = 500  # of nested keys together, which so bounds their depth
+_DEEPEST = 30
+_LONGEST_NAME = 500  # of nested keys together, which aliases could make of any depth
 _TRUE, _FALSE = ("y", "yes", "true", "on"), ("n", "no", "false", "off")
 BOOLEANS = {
     spelling: word in _TRUE for word in _TRUE + _FALSE for spelling in (word, word.capitalize(), word.upper())
@@ -67,12 +68,16 @@ class _BoundedComposer(Composer):
         super().__init__(loader)
         self.warn_double_anchors = False
         self.alias_lines: list[int] = []
-        self._count = 0.0
+        self._count, self._depth = 0.0, 0
         self._sizes: dict[int, float] = {}
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         event, before = self.parser.peek_event(), self._count
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise InputError(f"is nested over {_DEEPEST} levels deep")
         node = super().compose_node(parent, index)
+        self._depth -= 1
         if isinstance(event, AliasEvent):
             self.alias_lines.append(event.start_mark.line + 1)
             self._count += self._sizes.get(id(node), math.inf)  # it has no size yet if it holds itself
@@ -89,10 +94,7 @@ def compose(text: str) -> tuple[list[Node], list[int]]:
     reader = YAML(pure=True)
     reader.Composer = _BoundedComposer
     composer = reader.composer
-    try:
-        return [root for root in reader.compose_all(text) if root.value != ""], composer.alias_lines
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
+    return [root for root in reader.compose_all(text) if root.value != ""], composer.alias_lines
 
 
 def read_text(path: Path) -> tuple[str, str]:

@@ -52,7 +52,7 @@ def test_the_status_is_the_worst_recording_s(fleet, name, status):
 @pytest.mark.parametrize("arguments", ["ok.npz --json ok.npz", "--json ok.npz error.npz", ". --json ok.npz"])
 def test_the_json_never_replaces_a_recording(fleet, arguments):
     before = Path("ok.npz").read_bytes()
-    assert "never replaced" in fleet("check", *arguments.split()).refusal()
+    assert "name another output" in fleet("check", *arguments.split()).refusal()
     assert Path("ok.npz").read_bytes() == before
 
 

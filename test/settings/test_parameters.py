@@ -68,7 +68,7 @@ def test_a_madgwick_file_is_used_and_its_strays_are_reported(tmp_path, caplog):
         ("&a {b: *a}", "over 20,000 values"),
         (section("/**", "seed: &a [*a]"), "over 20,000 values"),
         (section("/**", "a0: &a0 x", *(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]" for n in range(40))), "aliases"),
-        (section("/**", "seed: " + "[" * 2000), "nested too deeply"),
+        (section("/**", "seed: " + "[" * 40), "over 30 levels"),
         ("\n" * 20_001, "over 20,000 lines"),
         ("#" * 1_000_001, "over 1 MB"),
         (section("a", "seed: 1") + section("b", "seed: 2"), "has parameters for /a, /b"),
