@@ -7,7 +7,7 @@ import math
 import struct
 import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,7 @@ def estimate(
     gnss_velocity_stddev: ArrayLike | None = None,
     gnss_fix_stddev: ArrayLike | None = None,
     heading_stddev: ArrayLike | None = None,
+    stamps: Mapping[str, ArrayLike] | None = None,
     **settings: Any,
 ) -> Result:
     """The attitude at every sample, each from that sample and those before it.
@@ -90,12 +91,13 @@ def estimate(
     `speed` is (n,) in m/s, `gnss_velocity` (n, 3) in ENU, and `gnss_fix` (n, 3) in degrees, degrees and m.
     `odometry` is (n, 4): forward, left and up in m/s, and the yaw rate. `heading` is (n,), a yaw in ENU.
     From `mag` on, a NaN is no sample. Each `*_stddev` is one number or one for each value; in m for fixes.
+    `stamps` may give (n,) times of their own to those readings, by name.
     A finding of level "error" is also a warning.
     """
     aids = {"speed": speed, "odometry": odometry, "heading": heading, "heading_stddev": heading_stddev}
     aids |= {"gnss_velocity": gnss_velocity, "gnss_velocity_stddev": gnss_velocity_stddev}
     aids |= {"gnss_fix": gnss_fix, "gnss_fix_stddev": gnss_fix_stddev}
-    arrays = Arrays(t, gyro, accel, mag, sample_rate, **aids)
+    arrays = Arrays(t, gyro, accel, mag, sample_rate, stamps, **aids)
     estimator = Estimator(filter, **arrays.settings(settings))
     width = rows.POSE_WIDTH if arrays.has_aids else rows.OUTPUT_WIDTH
     outputs = np.empty((len(arrays), width))
@@ -103,7 +105,7 @@ def estimate(
         if imu_rows is None:
             estimator._run(inputs, outputs[chosen])
         else:
-            outputs[chosen] = estimator._feed(inputs, imu_rows, True)[:, :width]
+            outputs[chosen] = estimator._feed(inputs, imu_rows, arrays.has_aids)[:, :width]
     return for_caller(as_result(outputs, estimator), arrays)
 
 
@@ -456,6 +458,8 @@ def _refuse_unknown(settings: Iterable[str]) -> None:
     for name in settings:
         if name in options_of(NodeSettings):
             raise InputError(f"{name} is a setting of the ROS node only; leave it out")
+        if name == "params_file":
+            raise InputError("give params_file to load, which returns its settings with the recording")
         if name == "sample_rate":
             raise InputError(
                 "an Estimator takes the time with each sample; for a fixed rate, give constant_dt"

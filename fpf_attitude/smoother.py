@@ -8,7 +8,7 @@ If the first run had to leave an input out, it is done again without that input 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -53,13 +53,14 @@ def smooth(
     gnss_velocity_stddev: ArrayLike | None = None,
     gnss_fix_stddev: ArrayLike | None = None,
     heading_stddev: ArrayLike | None = None,
+    stamps: Mapping[str, ArrayLike] | None = None,
     **settings: Any,
 ) -> Result:
     """As `estimate`, but every row uses the whole recording."""
     aids = {"speed": speed, "odometry": odometry, "heading": heading, "heading_stddev": heading_stddev}
     aids |= {"gnss_velocity": gnss_velocity, "gnss_velocity_stddev": gnss_velocity_stddev}
     aids |= {"gnss_fix": gnss_fix, "gnss_fix_stddev": gnss_fix_stddev}
-    arrays = Arrays(t, gyro, accel, mag, sample_rate, **aids)
+    arrays = Arrays(t, gyro, accel, mag, sample_rate, stamps, **aids)
     first, clean = _first_runs(
         lambda: (block[1:] for block in arrays.blocks()), {"filter": filter, **arrays.settings(settings)}
     )

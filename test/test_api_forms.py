@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from recording_kit import SHORT, plain_text, saved
+from recording_kit import LONG, SHORT, Messages, plain_text, saved, stamps_of
 from scipy.spatial.transform import Rotation
 
 import fpf_attitude
@@ -72,11 +72,37 @@ def test_a_loaded_recording_gives_what_replay_gives(cli, name):
     assert "gnss_fix" not in load(name, gnss_fix_topic="none")
 
 
+def test_readings_that_arrive_late_keep_their_own_stamps(cli, tmp_path):
+    kit, stamps = Messages().add_sensors(LONG[:600], mag=None), stamps_of(LONG[:600])
+    for row in range(0, 600, 3):
+        header, field = kit.header(stamps[row] + 10**6, "imu_link"), kit.vector(LONG.mag[row])
+        kit.add(
+            "/mag", stamps[row] + 10**8, kit.make("sensor_msgs/MagneticField", header, field, np.zeros(9))
+        )
+    cli("replay", kit.write(tmp_path / "bag"), "-o", "out.csv")
+    replayed = pd.read_csv("out.csv")[["qw", "qx", "qy", "qz"]]
+    np.testing.assert_allclose(estimate(**load("bag")).quat_wxyz, replayed, atol=1e-9)
+
+
+def test_masked_and_missing_values_are_no_readings():
+    gaps = np.tile(np.arange(60)[:, None] % 7 == 3, 3)
+    with_nan = np.where(gaps, np.nan, SHORT.gyro)
+    expected = estimate(SHORT.t, with_nan, SHORT.accel).quat_wxyz
+    for gyro in np.ma.masked_array(SHORT.gyro + gaps, gaps), pd.DataFrame(with_nan).astype("Float64"):
+        np.testing.assert_array_equal(estimate(SHORT.t, gyro, SHORT.accel).quat_wxyz, expected)
+
+
+def test_a_parameter_file_gives_its_settings_of_the_estimator(tmp_path):
+    text = "/**:\n  ros__parameters:\n    use_mag: false\n    seed: 3\n    base_frame: base_link\n"
+    loaded = load(saved(tmp_path / "a.csv", plain_text()), params_file=saved(tmp_path / "p.yaml", text))
+    assert {name: loaded[name] for name in loaded.keys() - {"t", *READINGS}} == {"use_mag": False, "seed": 3}
+
+
 def test_messages_name_keywords(tmp_path):
     path = saved(tmp_path / "a.csv", plain_text(times=range(60)))
     with pytest.raises(InputError, match=r"give time_unit \(s, ms, us or ns\), or sample_rate"):
         load(path)
-    assert load(path, sample_rate=50)["t"][1] == 0.02
+    assert load(path, sample_rate=50, gyro_columns=["gx", "gy", 4])["t"][1] == 0.02
     with pytest.raises(InputError, match="did you mean 'sample_rate'"):
         load(path, samplerate=50)
     with pytest.raises(InputError, match="world_frame is a setting of the ROS node only"):

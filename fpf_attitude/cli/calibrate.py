@@ -18,7 +18,7 @@ from fpf_attitude.cli.common import (
     parameter_options,
     print_findings,
 )
-from fpf_attitude.cli.drive_text import describe_vehicle, launch_line
+from fpf_attitude.cli.drive_text import describe_launch, describe_vehicle
 from fpf_attitude.cli.pictures import check_picture
 from fpf_attitude.cli.robot_settings import PLACEMENT, SWITCHES, as_text, robot_settings
 from fpf_attitude.cli.sensor_text import describe_sensors
@@ -104,8 +104,7 @@ def command(
         each.code: each for each in (*errors, *calibration.faults, *(vehicle.findings if vehicle else []))
     }
     print_findings(str(path), findings.values())
-    lines.append(f"Wrote {output}. Give it to replay as --params-file FILE, or start the node:")
-    click.echo("\n".join([*lines, f"  {launch_line(output, recording, in_file | values)}"]))
+    click.echo("\n".join([*lines, *describe_launch(output, recording, in_file | values)]))
 
 
 def _load(path: Path, options: ReadOptions, chosen: Mapping[str, Any]) -> tuple[Recording, Samples]:

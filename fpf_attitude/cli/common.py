@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import logging
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -17,9 +15,9 @@ from tqdm import tqdm
 from fpf_attitude.recordings import Chunk, ReadOptions, Recording
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.units import TIME_UNITS
-from fpf_attitude.settings.calibration_file import load_calibration, read_origin
+from fpf_attitude.settings.calibration_file import with_calibration
 from fpf_attitude.settings.estimator import FILTERS
-from fpf_attitude.settings.parameter_files import Parameters, load_parameters
+from fpf_attitude.settings.parameter_files import load_parameters
 
 if TYPE_CHECKING:
     from fpf_attitude.diagnosis.findings import Finding
@@ -87,25 +85,9 @@ def parameter_options(command: Command) -> Command:
     def gather(assignments: tuple[str, ...], files: tuple[Path, ...], **values: Any) -> Any:
         if chosen := values.pop("filter_name", None):
             assignments = (*assignments, f"filter:={chosen}")
-        return command(parameters=_with_calibration(load_parameters(files, assignments)), **values)
+        return command(parameters=with_calibration(load_parameters(files, assignments)), **values)
 
     return gather
-
-
-def _with_calibration(parameters: Parameters) -> Parameters:
-    """Load `calibration_file` as the node does. No command keeps it up to date."""
-    if not parameters.node.calibration_file:
-        return parameters
-    path = Path(os.path.expanduser(parameters.node.calibration_file))
-    origin = read_origin(path)
-    loaded = load_calibration(path, origin, parameters.estimator, parameters.files)
-    if loaded.warning:
-        _log.warning("%s", loaded.warning)
-    if loaded.summary:
-        _log.info("%s", loaded.summary)
-    elif not loaded.warning:
-        _log.info("calibration_file %s does not exist; the node writes it, or calibrate -o does", path)
-    return dataclasses.replace(parameters, estimator=loaded.settings, calibrated_frame=origin.frame)
 
 
 filter_option = click.option(

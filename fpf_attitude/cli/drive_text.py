@@ -126,13 +126,17 @@ def _describe_mounting(mounting: Mounting, recording: Recording) -> Iterator[str
             yield f"  /tf_static agrees, to {apart}."
 
 
-def launch_line(output: Path, recording: Recording, settings: Mapping[str, Any]) -> str:
+def describe_launch(output: Path, recording: Recording, settings: Mapping[str, Any]) -> Iterator[str]:
     """`settings` are the file's. Naming an aid's topic turns it on, so only those in use are named."""
     off = {names.option for names in AIDS.values() if not settings.get(names.setting)}
     off |= set() if settings.get("use_mag", True) else {"mag_topic"}
     topics = {name: topic for name, topic in recording.topics().items() if name not in off}
     arguments = {"params_file": str(output), **topics}
     if f"/{IMU_OUTPUT}" in (f"/{topic.lstrip('/')}" for topic in topics.values()):
-        arguments["namespace"] = "fpf"  # or the node would publish on its own input
+        arguments["namespace"] = "fpf"
+        yield f"Your driver publishes /{IMU_OUTPUT}, so all the node's outputs move under /fpf."
+    if not recording.has_field and "use_mag" not in settings:
+        arguments["use_mag"] = "false"
     listed = " ".join(f"{name}:={shlex.quote(value)}" for name, value in arguments.items())
-    return f"ros2 launch fpf_attitude fpf.launch.py {listed}"
+    yield f"Wrote {output}. Give it to replay as --params-file FILE, or start the node:"
+    yield f"  ros2 launch fpf_attitude fpf.launch.py {listed}"

@@ -75,8 +75,7 @@ _TEXTS: dict[Event, tuple[str, str]] = {
     ),
     Event.GYRO_IN_DEGREES: (
         "error",
-        "The gyro reads about {detail:.3g}, far more than the sensor turns, so it seems to be in deg/s "
-        "rather than rad/s.",
+        "The gyro reports far more turning than the sensor does, so it seems to be in deg/s and not rad/s.",
     ),
     Event.GYRO_BIAS: (
         "warning",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import re
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -92,7 +91,7 @@ class Evaluation:
         if not problems:
             return "ok", "" if self.headline()["against"] else "no reference or GNSS course to test it by"
         level, text = min(problems, key=lambda problem: VERDICTS.index(problem[0]))
-        reason = textwrap.shorten(re.split(r"\.\s|\.$", text)[0], 80, placeholder=" ...")
+        reason = re.split(r"\.\s|\.$", text)[0]
         return level, reason + (f" (and {len(problems) - 1} more)" if len(problems) > 1 else "")
 
     def _large_errors(self) -> Iterator[tuple[str, str]]:

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fpf_attitude.errors import InputError
+from fpf_attitude.stream.times import as_seconds
 
 MOST_SAMPLES = 20_000_000  # over a day at 200 Hz
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
@@ -39,7 +40,7 @@ class ArrayFile:
                 from scipy.io import loadmat
 
                 return np.asarray(loadmat(file, variable_names=[name])[name], float)
-            return np.asarray(np.load(file, allow_pickle=False)[name], float)
+            return np.asarray(as_seconds(np.load(file, allow_pickle=False)[name]), float)
 
     def _numpy_shapes(self) -> Iterator[tuple[str, tuple[int, ...] | None]]:
         with zipfile.ZipFile(self.path) as archive:
@@ -48,7 +49,7 @@ class ArrayFile:
                     is_first_version = np.lib.format.read_magic(file) == (1, 0)
                     version = "1_0" if is_first_version else "2_0"
                     shape, _, dtype = getattr(np.lib.format, f"read_array_header_{version}")(file)
-                yield member.removesuffix(".npy"), shape if dtype.kind in "fiub" else None
+                yield member.removesuffix(".npy"), shape if dtype.kind in "fiubmM" else None
 
     def _matlab_shapes(self) -> Iterator[tuple[str, tuple[int, ...] | None]]:
         from scipy.io import matlab

@@ -109,9 +109,10 @@ class ArrayRecording(Recording):
         if rate is None and "t" in self._shapes:
             return self._array("t", 1)[:, 0] / (1e9 / TIME_UNITS[self.options.time_unit or "s"])
         if rate is None:
-            rate = self._file.load("sampling_rate").item() if self._file.size("sampling_rate") == 1 else 0.0
+            name = "sample_rate" if "sample_rate" in self._shapes else "sampling_rate"
+            rate = self._file.load(name).item() if self._file.size(name) == 1 else 0.0
             if not 0 < rate < np.inf:
-                raise InputError(f"{self.path}: has neither t nor a usable sampling_rate; give --sample-rate")
+                raise InputError(f"{self.path}: has neither t nor a usable sample_rate; give --sample-rate")
         return np.arange(self._rows or 0) / rate
 
     def _array(self, name: str, width: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from fpf_attitude.maths.vec3 import Vec
 from fpf_attitude.messages.aids import imu_place, mounting_wxyz, placement, vehicle_frame
 from fpf_attitude.recordings.aids import AIDS
 from fpf_attitude.recordings.choosing import listed
-from fpf_attitude.recordings.units import factor_of
+from fpf_attitude.recordings.units import TIME_UNITS, factor_of
 from fpf_attitude.stream.samples import Aid, Aids, Samples
 
 CHUNK_ROWS = 8192
@@ -58,6 +58,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.sample_rate is not None and not 0.01 <= self.sample_rate <= 1e6:
             raise InputError(f"--sample-rate must be from 0.01 to 1000000 Hz, not {self.sample_rate:g}")
+        if self.time_unit not in (None, *TIME_UNITS):
+            raise InputError(f"--time-unit must be one of {', '.join(TIME_UNITS)}, not {self.time_unit!r}")
         try:
             b"0".decode(self.encoding or "utf-8", errors="replace")
         except (LookupError, UnicodeError):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
+import logging
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,8 +18,9 @@ from fpf_attitude.settings import plausibility
 from fpf_attitude.settings.estimator import CALIBRATION_PARTS, READING_SETTINGS, Settings
 from fpf_attitude.settings.merging import read_note
 from fpf_attitude.settings.node import sort_parameters
-from fpf_attitude.settings.parameter_files import read_own_parameters, read_parameter_file
+from fpf_attitude.settings.parameter_files import Parameters, read_own_parameters, read_parameter_file
 
+_log = logging.getLogger("fpf_attitude")
 _NEW = Settings()
 _CALIBRATION = {name for names in CALIBRATION_PARTS.values() for name in names}
 
@@ -43,6 +46,22 @@ class Loaded:
     unusable: tuple[str, ...] = ()  # the file's settings that can never be used with those given
     taken: tuple[str, ...] = ()  # those of its calibration that are in force
     given: dict[str, Any] = dataclasses.field(default_factory=dict)  # as an `Origin`'s, for every part
+
+
+def with_calibration(parameters: Parameters) -> Parameters:
+    """Load `calibration_file` as the node does. Only the node keeps it up to date."""
+    if not parameters.node.calibration_file:
+        return parameters
+    path = Path(os.path.expanduser(parameters.node.calibration_file))
+    origin = read_origin(path)
+    loaded = load_calibration(path, origin, parameters.estimator, parameters.files)
+    if loaded.warning:
+        _log.warning("%s", loaded.warning)
+    if loaded.summary:
+        _log.info("%s", loaded.summary)
+    elif not loaded.warning:
+        _log.info("calibration_file %s does not exist; the node writes it, or calibrate -o does", path)
+    return dataclasses.replace(parameters, estimator=loaded.settings, calibrated_frame=origin.frame)
 
 
 def read_origin(path: Path) -> Origin:

@@ -5,6 +5,7 @@ It edits ruamel.yaml's nodes, and not its dictionaries, as those would drop a ke
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import copy
 import io
@@ -43,10 +44,17 @@ def merge_parameters(path: Path, values: Mapping[str, Any], note: str = "", afre
     document = ros_yaml.parse(body, path)
     _assign(document, values, path)
     merged = "".join(f"{line}\n" for line in preamble.splitlines()) + _serialised(document)
+    # ruamel.yaml drops a comment in a few places, such as between a key and its value.
+    lost = _comments(before.text) - _comments(merged)
+    merged += "".join(f"{comment}\n" for comment in lost.elements())
     _verify(before, merged, values, path)
     if note:
         merged += f"{_NOTE}{note}\n"
     return merged.replace("\n", "\r\n" if "\r\n" in text else "\n").encode(encoding)
+
+
+def _comments(text: str) -> collections.Counter[str]:
+    return collections.Counter(map(str.rstrip, re.findall(r"(?<!\S)#.*", text)))
 
 
 def _assign(document: Document, values: Mapping[str, Any], path: Path) -> None:
@@ -128,15 +136,11 @@ def _verify(before: Document, merged: str, values: Mapping[str, Any], path: Path
         kept = ((section, entry) for section, entry in entries if entry.name not in values)
         return [(each.heading, entry.name, repr(ros_yaml.as_rcl_value(entry.value))) for each, entry in kept]
 
-    replaced = (entry.value for each in before.sections for entry in each.entries if entry.name in values)
-    within_replaced = "".join(before.text[old.start_mark.index : old.end_mark.index] for old in replaced)
-    comments = re.findall(r"(?<!\S)#[^\n'\"]*$", before.text, re.MULTILINE)
-    keeps_comments = all(each.rstrip() in merged or each in within_replaced for each in comments)
     with contextlib.suppress(InputError):
         after = ros_yaml.parse(merged, path)
         found = _values(own_sections(after.sections, path))
         wanted = {name: ros_yaml.as_rcl_value(_node(value)) for name, value in values.items()}
-        if keeps_comments and others(after) == others(before) and found | wanted == found:
+        if others(after) == others(before) and found | wanted == found:
             return
     raise InputError(f"{path}: cannot be added to without harm to what it holds; name another file")
 

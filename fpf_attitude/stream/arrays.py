@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,22 @@ from fpf_attitude.stream.samples import AID_WIDTH, Aid, Aids
 from fpf_attitude.stream.times import as_seconds
 
 _AID_SHAPES = {"speed": (), "gnss_velocity": (3,), "gnss_fix": (3,), "odometry": (AID_WIDTH,), "heading": ()}
+_STAMPED: dict[str, Aid | str] = {aid.name.lower(): aid for aid in Aid}
+_STAMPED |= {"odometry": Aid.SPEED, "mag": "mag"}
 _TRIPLE = np.dtype("V24")  # three numbers as one item, which NumPy copies several times as fast
 BLOCK = 2048  # rows packed at a time: they stay in the cache, and Ctrl-C is heard between blocks
 
 
 class Arrays:
     def __init__(
-        self, t: Any, gyro: Any, accel: Any, mag: Any, sample_rate: float | None, **aids: ArrayLike | None
+        self,
+        t: Any,
+        gyro: Any,
+        accel: Any,
+        mag: Any,
+        sample_rate: float | None,
+        stamps: Mapping[str, ArrayLike] | None,
+        **aids: ArrayLike | None,
     ) -> None:
         """The arguments are those of `estimate`."""
         if gyro is None or accel is None or (t is None) == (sample_rate is None):
@@ -51,6 +60,12 @@ class Arrays:
             odometry[:, 0] = np.where(np.isnan(odometry[:, 0]), given.get("speed", np.nan), odometry[:, 0])
             given["speed"] = odometry
         self._aids = {Aid[name.upper()]: values for name, values in given.items()}
+        if unknown := (stamps or {}).keys() - _STAMPED.keys():
+            raise InputError(f"stamps takes {', '.join(_STAMPED)}, not {unknown.pop()!r}")
+        self._stamps = {
+            _STAMPED[name]: _as_floats(f"stamps of {name}", as_seconds(times), self._t.shape)
+            for name, times in (stamps or {}).items()
+        }
         self._stddevs = {
             Aid[aid.upper()]: _stddev(name, stddev, given[aid].shape)
             for name, stddev in stddevs.items()
@@ -85,16 +100,36 @@ class Arrays:
             for column, readings in self._readings.items():
                 contiguous = np.ascontiguousarray(readings[chosen])
                 triples[column // 3, : len(block)] = contiguous.view(_TRIPLE)[:, 0]
-            if self._aids:
-                aids = Aids.from_columns(
-                    self._t[chosen], {kind: aid[chosen] for kind, aid in self._aids.items()}
-                )
-                for kind, stddev in self._stddevs.items():
-                    own = aids.kind == kind
-                    aids.stddev[own, : stddev.shape[1]] = stddev[chosen][aids.before[own]]
-                yield chosen, *rows.interleave(block, rows.of_aids(aids), aids.before)
+            others = [*self._field_rows(chosen, block), *self._aid_rows(chosen)]
+            if others:
+                yield chosen, *rows.interleave(block, *map(np.concatenate, zip(*others, strict=True)))
             else:
                 yield chosen, block, None
+
+    def _aid_rows(self, chosen: slice) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        if not self._aids:
+            return
+        aids = Aids.from_columns(self._t[chosen], {kind: aid[chosen] for kind, aid in self._aids.items()})
+        for kind in self._aids:
+            own = aids.kind == kind
+            if kind in self._stamps:
+                aids.t[own] = self._stamps[kind][chosen][aids.before[own]]
+            if (stddev := self._stddevs.get(kind)) is not None:
+                aids.stddev[own, : stddev.shape[1]] = stddev[chosen][aids.before[own]]
+        yield rows.of_aids(aids), aids.before
+
+    def _field_rows(self, chosen: slice, block: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A field with stamps of its own is moved out of the IMU's rows."""
+        if "mag" not in self._stamps:
+            return
+        before = np.flatnonzero(~np.isnan(block[:, rows.MAG :]).all(axis=1))
+        fields = rows.blank(len(before), rows.FIELD)
+        fields[:, rows.STAMP], fields[:, rows.MAG :] = (
+            self._stamps["mag"][chosen][before],
+            block[before, rows.MAG :],
+        )
+        block[:, rows.MAG :] = np.nan
+        yield fields, before
 
 
 def _stddev(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
@@ -108,7 +143,10 @@ def _stddev(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
 
 def _as_floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None) -> np.ndarray:
     try:
-        array = np.asarray(as_seconds(values) if name == "t" else values, dtype=float)
+        numbers: Any = as_seconds(values) if name == "t" else values
+        if hasattr(numbers, "isna"):  # pandas' own mark of a missing value is no float
+            numbers = numbers.astype(float)
+        array: np.ndarray = np.ma.asarray(numbers, dtype=float).filled(np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from error
     if shape is None and array.ndim != 1:

@@ -19,11 +19,11 @@ def as_seconds(times: Any) -> Any:
     """
     if isinstance(times, float | int):
         return times
-    array = np.asarray(times)
+    array = np.asanyarray(times)
     if array.dtype == object and (found := [each for each in array.flat if isinstance(each, _TIME_TYPES)]):
         import pandas as pd  # slow to import, and only these objects need it
 
-        if isinstance(found[0], datetime.timedelta | np.timedelta64):
+        if any(isinstance(each, datetime.timedelta | np.timedelta64) for each in found):
             array = pd.to_timedelta(array.ravel()).to_numpy().reshape(array.shape)
         else:
             array = pd.to_datetime(array.ravel(), utc=True).tz_localize(None).to_numpy().reshape(array.shape)

@@ -81,6 +81,27 @@ def test_a_header_may_repeat_but_rows_are_never_read_under_the_wrong_one(tmp_pat
         load(saved(tmp_path / "a.csv", first + second.replace(IMU, "ax,ay,az,gx,gy,gz")))
 
 
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "Offsets: gx=0.01, gy=0.02, gz=0.03",
+        "Calibrating gyro x, gyro y, gyro z",
+        f"#{PLAIN_HEADER}",
+        f"MPU6050 found{PLAIN_HEADER}",
+    ],
+)
+def test_a_loggers_remark_is_no_other_table(tmp_path, remark):
+    lines = plain_text().splitlines()
+    assert_holds(load(saved(tmp_path / "a.csv", "\n".join([*lines[:30], remark, *lines[30:]]))), SHORT)
+
+
+@pytest.mark.parametrize("empty", ["\t", " N/a ", "NULL "])
+def test_a_padded_empty_cell_is_no_sample(tmp_path, empty):
+    header, *lines = plain_text().splitlines()
+    rows = [row for line in lines for row in (line, ",".join([line.partition(",")[0], *[empty] * 9]))]
+    assert_holds(load(saved(tmp_path / "a.csv", "\n".join([header, *rows]))), SHORT)
+
+
 def test_unnamed_columns_at_the_end_do_not_count_against_the_limit(tmp_path):
     text = plain_text(SHORT[:3])
     assert_holds(load(saved(tmp_path / "a.csv", text.replace("\n", "," * 16_000 + "\n"))), SHORT[:3])
@@ -128,7 +149,7 @@ def test_of_two_receivers_in_one_file_the_first_is_read(tmp_path):
     np.testing.assert_allclose(load(tmp_path, use_gnss=True).samples.aids.value[:, 0], 48 + t[::2] / 1e5)
 
 
-@pytest.mark.parametrize("date", ["25.03.2024", "25 Mar 2024", "Mar 25, 2024"])
+@pytest.mark.parametrize("date", ["25.03.2024", "25 Mar 2024", "Mar 25, 2024", "2024-March-25"])
 def test_spaces_in_a_date_are_no_delimiter(tmp_path, date):
     times = [f"{date} 14:07:{t:05.2f}" for t in SHORT.t]
     text = table_text(PLAIN_HEADER.replace(",", "\t"), times, ROWS[:, 1:], delimiter="\t")

@@ -25,6 +25,8 @@ FILES = {
     "/**:\n  ros__parameters:\n    seed: 3\n",
     "repeated": "/**:\n    ros__parameters:\n        seed: 1 # a\n"
     "/**:\n    ros__parameters:\n        seed: 3\n",
+    "inner comments": "/**:\n  ros__parameters:\n    seed:\n      # why\n      3\n"
+    "    initial_gyro_bias: [0.0,  # about x\n      0.0, 0.0]\n...\n# bye\n",
     "renamed node": "my_filter:\n  ros__parameters:\n    seed: 3\n",
 }
 

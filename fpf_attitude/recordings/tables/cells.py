@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 import numpy as np
@@ -9,8 +10,11 @@ import pandas as pd
 
 from fpf_attitude.recordings.units import is_unit
 
-MISSING = ["", "-", "na", "n/a", "#n/a", "null", "none"]
-MISSING += [spelt(word) for word in MISSING for spelt in (str.upper, str.title)]
+MISSING = [  # in any case of letters
+    "".join(letters)
+    for word in ("", "-", "na", "n/a", "#n/a", "null", "none")
+    for letters in itertools.product(*({letter, letter.upper()} for letter in word))
+]
 # Quotes, spaces between thousands, and what C prints after a NaN.
 _PADDING = re.compile(r"""^="|["'’]|(?<!\d)\s|\s(?!\d)|\s(?=\d{3}(?!\d))|(?<=nan)\(\w*\)""")
 _NUMBER = re.compile(r"[+−-]?((\d[\d.,]*\d|\d+\.?|[.,]\d+)(e[+−-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)

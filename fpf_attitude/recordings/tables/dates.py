@@ -16,8 +16,8 @@ _MOMENT = re.compile(
 )
 _FORMATS = {
     "ymd": ["%Y %m %d", "%Y %b %d"],
-    "dmy": [f"%d %{month} %{year}" for month in "mbB" for year in "Yy"],
-    "mdy": [f"%{month} %d %{year}" for month in "mbB" for year in "Yy"],
+    "dmy": [f"%d %{month} %{year}" for month in "mb" for year in "Yy"],
+    "mdy": [f"%{month} %d %{year}" for month in "mb" for year in "Yy"],
 }
 _HALF_DAY = pd.Timedelta(hours=12)
 
@@ -63,5 +63,6 @@ def _parts(cells: Sequence[str] | np.ndarray) -> pd.DataFrame:
 def _midnights(dates: pd.Series, form: str, zones: pd.Series | str = "+0000") -> pd.Series:
     """NaT for a date that does not fit, or that nanoseconds in an int64 cannot reach."""
     spaced = dates.str.replace(r"\W+", " ", regex=True)
+    spaced = spaced.str.replace(r"(?<=[A-Za-z]{3})[A-Za-z]+", "", regex=True)  # Sept and September as Sep
     days = pd.to_datetime(spaced + " " + zones, format=f"{form} %z", errors="coerce", utc=True)
     return days.where(days.dt.year.between(1700, 2250))

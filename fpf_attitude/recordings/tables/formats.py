@@ -77,10 +77,16 @@ def _table(text: Text) -> Table:
     with text.open() as file:
         if file.buffer.peek(4).startswith(_ARCHIVES):  # type: ignore[attr-defined]
             raise InputError(f"{text.path}: is an archive or an .xls; unpack it, or save it as CSV or .xlsx")
-        head = file.read(1 << 14)
+        try:
+            head = file.read(1 << 14)
+        except UnicodeError as error:
+            raise InputError(
+                f"{text.path}: is not {text.encoding} ({error}); give another --encoding"
+            ) from None
     if "\0" in head.rstrip("\0")[:1024]:
         raise InputError(
-            f"{text.path}: is not a bag, a ULog, a text table, .mat or .npz; export it as one of those"
+            f"{text.path}: is not a bag, a ULog, a text table, .mat or .npz; export it as one of those, "
+            "or give its --encoding"
         )
     if is_echoed_yaml(head):
         return Table(EchoedYaml(text.path, text.encoding, text.note))

@@ -188,7 +188,7 @@ class Table:
                 if latest:
                     yield latest
                 previous, latest = latest, (number, line)
-            elif latest and self._is_header(line) and line.strip() not in self.titles:
+            elif latest and self._is_header(line) and not self._repeats_header(line):
                 raise self._several_tables(number)
             elif re.search(r"\w", line) and not header.COMMENT.match(line):
                 self.text.note(f"lines of {self.path.name} that hold only text are left out")
@@ -207,22 +207,25 @@ class Table:
         for row in np.flatnonzero(widths > self._header.width):
             if "".join(lines[row].split(delimiter)[self._header.width :]).strip():
                 raise self.wrong_width(numbers[row], widths[row])
+        text = "".join([delimiter.join(map(str, range(width))), "\n", *lines])
         frame = pd.read_csv(
-            io.StringIO("".join([delimiter.join(map(str, range(width))), "\n", *lines])),
+            io.StringIO(text),
             sep=delimiter,
             usecols=range(width),
             index_col=False,
             dtype=object,
             na_filter=False,
-            skipinitialspace=True,
             quoting=csv.QUOTE_NONE,
         )
         for index, unit in self._header.cell_units.items():
             frame[str(index)] = frame[str(index)].str.replace(
                 rf"(?<=\d)\s*{re.escape(unit)}\s*$", "", regex=True
             )
+        texts = frame.to_numpy(object)
+        if any(padding in text for padding in {" ", "\t", "\xa0"} - {delimiter}):
+            texts = np.frompyfunc(str.strip, 1, 1)(texts)
         numbering = first_row + np.arange(len(lines))
-        return Rows(self, frame.to_numpy(object), np.array(numbers), widths, numbering, progress)
+        return Rows(self, texts, np.array(numbers), widths, numbering, progress)
 
     def _split(self, line: str) -> list[str]:
         return header.split(line, self._header.delimiter)
@@ -237,7 +240,17 @@ class Table:
         is_remark = header.COMMENT.match(line) or self._header.delimiter == " "
         if is_remark and len(names) != len(self.names):
             return False
-        return header.count_axes(names) >= 3 and not any(map(cells.is_number, names))
+        is_message = re.search(r"[:=]\s*[+-]?\d", line) or sum(map(bool, names)) < 4  # a time and three axes
+        return header.count_axes(names) >= 3 and not is_message
+
+    def _repeats_header(self, line: str) -> bool:
+        """As a logger does when it starts again, perhaps after a banner on the same line."""
+
+        def axes(text: str) -> list[str]:
+            names = header.header_cells(text.casefold(), self._header.delimiter, len(self.names))
+            return [name for name in names[1:] if parse_name(name).axis]
+
+        return axes(line) in map(axes, self.titles.splitlines())
 
     def _is_unfinished(self, line: str, line_above: str) -> bool:
         """A logger was stopped in mid-row, or a spreadsheet added its totals."""

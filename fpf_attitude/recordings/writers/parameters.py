@@ -30,11 +30,19 @@ def save_parameters(
             if replace_damaged:
                 read_parameter_file(draft)
         except InputError:
-            if not replace_damaged:
+            if not replace_damaged or _loads(path):
                 raise
             draft.write_bytes(merge_parameters(path, values, note, afresh=True))
             read_parameter_file(draft)
             keep_copy(path, "damaged")
+
+
+def _loads(path: Path) -> bool:
+    try:
+        read_parameter_file(path)
+    except (InputError, FileNotFoundError):
+        return False
+    return True
 
 
 def keep_copy(path: Path, suffix: str) -> None:
