@@ -102,16 +102,19 @@ def _in_place_of(old: Node, new: Node) -> Node:
 def _serialised(document: Document) -> str:
     """ruamel.yaml would put a matrix on one line and drop the comments in it, so lists get stand-ins."""
     verbatim: list[str] = []
-    for value in (entry.value for section in document.sections for entry in section.entries):
+    for entry in (entry for section in document.sections for entry in section.entries):
+        key, value = entry.key, entry.value
         if isinstance(value, SequenceNode) and value.flow_style:
+            if value.start_mark.line > key.end_mark.line:  # what stands between the two is kept with the list
+                key.comment, value.comment = None, value.comment and [value.comment[0], None]
             value.value = [ScalarNode(f"{_TAG}str", f"fpf_attitude_list_{len(verbatim)}")]
-            verbatim.append(document.text[value.start_mark.index : value.end_mark.index])
+            verbatim.append(document.text[key.end_mark.index : value.end_mark.index])
     indent = min(map(len, re.findall(r"(?m)^ +(?=[^ #\n])", document.text)), default=2)
     writer, output = YAML(pure=True), io.StringIO()
     writer.width = ros_yaml.LARGEST_FILE
     writer.indent(mapping=indent, sequence=indent + 2, offset=indent)
     writer.serialize_all(document.roots, output)
-    return re.sub(r"\[fpf_attitude_list_(\d+)\]", lambda found: verbatim[int(found[1])], output.getvalue())
+    return re.sub(r": \[fpf_attitude_list_(\d+)\]", lambda found: verbatim[int(found[1])], output.getvalue())
 
 
 def _targets(document: Document, path: Path) -> list[Section]:

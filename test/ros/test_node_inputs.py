@@ -183,6 +183,8 @@ def test_the_base_starts_at_yaw_0_with_no_heading_source(start):
 def test_a_reading_that_is_marked_absent_is_no_zero(rig, absent):
     tilt = Rotation.from_euler("x", 0.5)
     gyro, accel = tilt.inv().apply((0, 0, 1.0)), tilt.inv().apply(GRAVITY)
+    if absent == "each in turn":
+        rig.send(gyro, None, None)  # the node is shared, and may have heard whole messages until now
     for step in range(300):
         if absent == "each in turn":
             rig.send(None, accel, None, stamp=rig.next_stamp)

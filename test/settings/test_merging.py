@@ -80,6 +80,13 @@ def test_a_frames_name_may_hold_any_text(tmp_path, frame):
     assert read_parameter_file(path)["base_frame"] == frame
 
 
+@pytest.mark.parametrize("gap", [" ", "\n      ", "  # x\n      ", "\n      # x y\n      "])
+def test_another_nodes_matrix_stays_as_it_is_written(tmp_path, gap):
+    text = f"ekf:\n  ros__parameters:\n    q:{gap}[1.0, 0.0,  # a\n       0.0, 1.0] # b\n    rate: 3\n"
+    save_parameters(path := saved(tmp_path / "p.yaml", text), VALUES)
+    assert path.read_text().startswith(text + "/**:")
+
+
 def test_new_values_go_ahead_of_the_next_sections_comment(tmp_path):
     ours, other = (
         "/**:\n  ros__parameters:\n    seed: 3  # lucky\n",
