@@ -52,16 +52,17 @@ class ArrayFile:
                 yield member.removesuffix(".npy"), shape if dtype.kind in "fiubmM" else None
 
     def _matlab_shapes(self) -> Iterator[tuple[str, tuple[int, ...] | None]]:
-        from scipy.io import matlab
+        from scipy.io import whosmat
+        from scipy.io.matlab._mio5 import varmats_from_mat  # Ubuntu's SciPy does not export it yet
 
         with self.path.open("rb") as file:
             try:
-                listed = matlab.whosmat(file)
+                listed = whosmat(file)
             except TypeError:  # SciPy cannot list an object, so each variable is listed alone
                 listed, self.has_objects = [], True
-                for _, part in matlab.varmats_from_mat(file):
+                for _, part in varmats_from_mat(file):
                     with contextlib.suppress(TypeError):
-                        listed += matlab.whosmat(part)
+                        listed += whosmat(part)
         return ((name, shape if kind.startswith(_MATLAB_NUMBERS) else None) for name, shape, kind in listed)
 
     @contextlib.contextmanager
