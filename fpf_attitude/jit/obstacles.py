@@ -13,7 +13,7 @@ import numpy as np
 
 from fpf_attitude.errors import INSTALL_OPTIONAL, PIP_INSTALL
 
-MEMORY_NEEDED = 450 * 2**20  # bytes, as `benchmarks/first_run.py` measures
+MEMORY_NEEDED = 520 * 2**20  # bytes, as `benchmarks/first_run.py` measures
 _OLDEST_ON_ARM = (0, 59)  # before it, Numba could place code and data out of each other's reach
 
 
