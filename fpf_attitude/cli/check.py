@@ -11,7 +11,7 @@ import click
 
 from fpf_attitude.cli.check_report import Report, as_json, print_fleet, print_report
 from fpf_attitude.cli.common import PATH, chunks_with_progress, force_option, input_options, parameter_options
-from fpf_attitude.cli.fleet import EXIT_STATUS, failure_text, protect_other_data
+from fpf_attitude.cli.fleet import EXIT_STATUS, failure_text, input_files, protect_other_data
 from fpf_attitude.diagnosis.findings import Finding, remedies_of
 from fpf_attitude.errors import InputError, listening
 from fpf_attitude.inspection.checkup import check_recording
@@ -46,7 +46,7 @@ def command(
     with contextlib.ExitStack() as outputs:
         draft = None
         if json_path:
-            draft = outputs.enter_context(atomic_output(json_path, [*paths, *parameters.files]))
+            draft = outputs.enter_context(atomic_output(json_path, input_files(paths, parameters)))
             protect_other_data(json_path, force)
         reports = [_report(path, parameters, read_options, is_alone=len(paths) == 1) for path in paths]
         reports.sort(key=Report.rank)

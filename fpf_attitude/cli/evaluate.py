@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import itertools
-import os
 import tempfile
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +12,7 @@ import click
 
 from fpf_attitude.cli.common import PATH, force_option, input_options, parameter_options, print_findings
 from fpf_attitude.cli.evaluate_each import evaluate_each
-from fpf_attitude.cli.fleet import EXIT_STATUS, protect_other_data
+from fpf_attitude.cli.fleet import EXIT_STATUS, input_files, protect_other_data
 from fpf_attitude.errors import InputError
 from fpf_attitude.evaluation.report.rendering import TEMPLATES, render
 from fpf_attitude.evaluation.report.summary import Summary
@@ -101,10 +98,11 @@ def command(
     offsets = _OFFSETS if "all" in align else align
     request = Request(parameters, read_options, names, reference, compared, offsets, smooth, len(paths) > 1)
     outputs = list(filter(None, (json_path, html_path)))
+    inputs = input_files(paths, parameters, [reference or "", *compared])
 
     was_compiled = entry.current().is_compiled
     with contextlib.ExitStack() as stack:
-        drafts = {path: stack.enter_context(atomic_output(path, _inputs(paths, request))) for path in outputs}
+        drafts = {path: stack.enter_context(atomic_output(path, inputs)) for path in outputs}
         for path in outputs:
             protect_other_data(path, force)
         entries, sections, aside = [], [], stack.enter_context(tempfile.TemporaryFile())
@@ -127,18 +125,6 @@ def command(
         click.echo("note: the filters were not compiled beforehand, which shows in µs/sample", err=True)
     click.echo(f"Wrote {' and '.join(map(str, outputs))}", err=True)
     return EXIT_STATUS[summary.verdict] if request.is_one_of_many else 0
-
-
-def _inputs(paths: Sequence[Path], request: Request) -> Iterator[Path]:
-    """Every file that may be read. No reader is asked, as one that fails cannot say."""
-    calibration = os.path.expanduser(request.parameters.node.calibration_file)
-    files = [*request.parameters.files, *map(Path, [request.reference or "", *request.compared, calibration])]
-    for path in filter(os.path.exists, paths):
-        folder = path.parent if path.name == "metadata.yaml" else path
-        inside = itertools.chain.from_iterable(map(folder.glob, ("*", "*/*", "*/*/*")))
-        files += [path, path.parent / "metadata.yaml"]
-        files += [file for file in inside if file.suffix not in (".json", ".html")]
-    return filter(os.path.isfile, files)
 
 
 def _given(parameters: Parameters) -> dict[str, Any]:

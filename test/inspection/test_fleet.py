@@ -49,7 +49,10 @@ def test_the_status_is_the_worst_recording_s(fleet, name, status):
     assert len(json.loads(Path("out.json").read_text())["recordings"]) == 1
 
 
-@pytest.mark.parametrize("arguments", ["ok.npz --json ok.npz", "--json ok.npz error.npz", ". --json ok.npz"])
+@pytest.mark.parametrize(
+    "arguments",
+    ["ok.npz --json ok.npz", "--json ok.npz error.npz", ". --json ok.npz", ". --json ok.npz --force"],
+)
 def test_the_json_never_replaces_a_recording(fleet, arguments):
     before = Path("ok.npz").read_bytes()
     assert "name another output" in fleet("check", *arguments.split()).refusal()
