@@ -13,8 +13,7 @@ from pathlib import Path
 
 import click
 
-from fpf_attitude.cli.fleet import EXIT_STATUS
-from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.diagnosis.findings import VERDICTS, Finding
 
 _COLOURS = {"failed": "red", "error": "red", "warning": "yellow", "info": "blue", "ok": "green"}
 _MARGIN = 9
@@ -42,7 +41,7 @@ class Report:
         return self.faults[0].level if self.faults else "ok"
 
     def rank(self) -> tuple[int, int]:
-        return list(EXIT_STATUS).index(self.verdict), -len(self.faults)
+        return VERDICTS.index(self.verdict), -len(self.faults)
 
 
 def as_json(reports: Sequence[Report]) -> str:

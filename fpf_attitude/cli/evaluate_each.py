@@ -7,9 +7,8 @@ import ctypes
 import dataclasses
 import functools
 import gc
-import logging
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -67,12 +66,11 @@ def _evaluate(path: Path, number: int, request: Request) -> Outcome:
     with contextlib.suppress(AttributeError):  # or else glibc keeps about 80 MB of arrays that were freed
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGE_ARRAY)
     with tempfile.TemporaryFile() as file:
-        with _warnings_logged(is_quiet=request.is_one_of_many) as logged:
+        with listening(lambda _: not request.is_one_of_many):  # among many, the report has the notes
             trial = load_trial(path, request, file)
-        warnings = [note for note in trial.notes if any(line.endswith(note) for line in logged)]
         gnss = _gnss(trial)
         gc.collect()  # as in `load_trial`
-        evaluation = Evaluation(trial, *score_trial(trial, gnss), warnings)
+        evaluation = Evaluation(trial, *score_trial(trial, gnss))
     section = render("recording.html", evaluation=evaluation, anchor=f"r{number}")
     text = render("recording.txt", evaluation=evaluation)
     return Outcome(evaluation.as_entry(), section, text, evaluation.findings())
@@ -87,21 +85,8 @@ def _gnss(trial: Trial) -> Gnss:
         return read_gnss(trial.samples())
     options = dataclasses.replace(trial.request.read_options, mag_topic="none", **unused)
     try:
-        with _warnings_logged(is_quiet=True):
+        with listening(lambda _: False):
             return read_gnss(chunk.samples for chunk in open_recording(trial.name, options).chunks())
     except InputError as error:
         trial.notes.append(f"the GNSS course is not read: {error}")
         return {}
-
-
-@contextlib.contextmanager
-def _warnings_logged(is_quiet: bool) -> Iterator[list[str]]:
-    warnings = []
-
-    def take(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            warnings.append(record.getMessage())
-        return not is_quiet
-
-    with listening(take):
-        yield warnings

@@ -11,7 +11,7 @@ from fpf_attitude.errors import InputError
 from fpf_attitude.recordings.writers.replacing import protect_recording
 from fpf_attitude.settings.parameter_files import Parameters
 
-EXIT_STATUS = {"failed": 2, "error": 1, "warning": 0, "ok": 0}  # by verdict, the worst first
+EXIT_STATUS = {"failed": 2, "error": 1, "warning": 0, "ok": 0}  # by verdict
 
 
 def input_files(paths: Sequence[Path], parameters: Parameters, others: Sequence[str] = ()) -> list[Path]:

@@ -13,6 +13,7 @@ from fpf_attitude.diagnosis.health import Event, Health
 from fpf_attitude.diagnosis.sizes import Swap
 
 ACTIVE_FOR = 2.0  # s after the latest occurrence
+VERDICTS = ("failed", "error", "warning", "ok")  # on a whole recording, the worst first
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from fpf_attitude.diagnosis.findings import Finding
+from fpf_attitude.diagnosis.findings import VERDICTS, Finding
 from fpf_attitude.evaluation.course import Course
 from fpf_attitude.evaluation.metrics import HeadingError
 from fpf_attitude.evaluation.report import tables
@@ -16,7 +16,6 @@ from fpf_attitude.evaluation.running import Run
 from fpf_attitude.evaluation.trial import SMOOTHED, Trial
 from fpf_attitude.recordings.aids import AIDS
 
-VERDICTS = ("failed", "error", "warning", "ok")  # worst first
 _TILT_LIMITS, _HEADING_LIMITS = (5.0, 15.0), (10.0, 30.0)  # ° over which it is a warning, and an error
 _NO_WAIT = 2.0  # s
 
@@ -26,7 +25,6 @@ class Evaluation:
     trial: Trial
     runs: list[Run]  # the filters, and then the orientations that the recording holds
     course: Course | None
-    warnings: list[str]  # those of the trial's notes that are
 
     @property
     def rows(self) -> dict[str, tables.Figures]:
@@ -87,7 +85,7 @@ class Evaluation:
         """With its reason."""
         problems = [(each.level, each.message) for each in self.findings() if each.level in VERDICTS]
         problems += self._large_errors()
-        problems += [("warning", text) for text in self.warnings]
+        problems += [("warning", text) for text in self.trial.warnings]
         if not problems:
             return "ok", "" if self.headline()["against"] else "no reference or GNSS course to test it by"
         level, text = min(problems, key=lambda problem: VERDICTS.index(problem[0]))

@@ -12,6 +12,7 @@ from fpf_attitude.recordings.interpolation import error_of, in_blocks
 NEES_3_SIGMA = 14.16  # chi-square with three degrees of freedom, at 99.73%
 CONVERGED_DEGREES = 5.0
 CONVERGED_HOLD = 2.0  # s
+DRIFT_FROM = 3.0  # s, so that the filter has settled
 LARGE_OFFSET = 10.0  # ° of yaw
 _STEADY = 4.0  # ° from its mean, within which a steady offset stays
 

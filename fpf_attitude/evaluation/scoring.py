@@ -17,8 +17,6 @@ from fpf_attitude.recordings.interpolation import compose, in_blocks, is_attitud
 from fpf_attitude.recordings.writers.estimate_text import roll_pitch_yaw
 from fpf_attitude.settings.estimator import Settings
 
-_SETTLING = 3.0  # s before the drift counts
-
 
 def score_trial(trial: Trial, gnss: Gnss) -> tuple[list[Run], Course | None]:
     """The filters' runs and then the recorded orientations'; and the first filter beside the GNSS course."""
@@ -63,7 +61,7 @@ def _score(run: Run, estimate: Estimate, trial: Trial) -> None:
         figures["heading_known_s"] = float(trial.elapsed[known.argmax()]) if known.any() else math.nan
         figures |= _rmse_figures(errors, counted & known, "since_known_")
 
-    rows = settled if trial.has_north else _narrowed(counted, trial.elapsed >= _SETTLING)
+    rows = settled if trial.has_north else _narrowed(counted, trial.elapsed >= metrics.DRIFT_FROM)
     heading = run.heading = _heading_error(errors, rows)
     figures |= heading.figures(trial.has_north, trial.reference_has_own_north or heading.is_mostly_offset)
     if trial.shows_drift and counted.any():

@@ -53,6 +53,7 @@ class Trial:
     settings: dict[str, Any]
     elapsed: np.ndarray  # (n,) s from the start, never falling
     notes: list[str]
+    warnings: list[str]  # those of the notes that are
     unused_aids: dict[Aid, list[str]]
     has_north: bool = False  # as the first filter finds; without it, yaw counts from an arbitrary start
     reference_name: str | None = None
@@ -77,6 +78,7 @@ class Trial:
 
     def warn(self, text: str) -> None:
         self.notes.append(text)
+        self.warnings.append(text)
         logging.getLogger("fpf_attitude").warning("%s: %s", self.name, text)
 
 
@@ -86,13 +88,14 @@ def load_trial(path: Path, request: Request, file: IO[bytes]) -> Trial:
     chunks = [spool(file, chunk.samples) for chunk in recording.chunks()]
     # A missing magnetometer is no fault here: the drift is scored instead, and a note says so.
     settings = recording.settings({"use_mag": recording.has_field} | request.parameters.estimator)
-    name, notes, unused = str(recording.path), recording.notes, recording.unused_aids()
+    name, unused = str(recording.path), recording.unused_aids()
+    notes, warnings = recording.notes, recording.warnings
     del recording
     gc.collect()  # a reader may hold the whole file, in a cycle of references
 
     t = clock(_column(chunks, "t"), None if chunks[0]().arrival is None else _column(chunks, "arrival"))
     elapsed = _elapsed(t, settings.get("constant_dt", 0.0))
-    trial = Trial(name, request, file, chunks, settings, elapsed, notes, unused)
+    trial = Trial(name, request, file, chunks, settings, elapsed, notes, warnings, unused)
     if reference:
         _add_reference(trial, reference, t)
     for name, track in others.items():

@@ -125,11 +125,7 @@ def check_recording(
     """
     checkup = _Checkup(samples, settings, converted)
     while new := [f for f in checkup.streamed.values() if f.code in _WITH_REMEDY and not checkup.has(f.code)]:
-        finding = min(new, key=lambda each: _WITH_REMEDY.index(each.code))
-        if finding.code == "accel_scale":
-            _add_accel_scale(checkup, finding)
-        else:
-            checkup.add(finding)
+        _add_in_context(checkup, min(new, key=lambda each: _WITH_REMEDY.index(each.code)))
     is_in_counts = _settle_gyro_unit(checkup)
     is_testable = checkup.readings.t[-1] > 0 and not (
         is_in_counts or checkup.streamed.keys() & _SPOIL_EVERY_TEST
@@ -140,7 +136,11 @@ def check_recording(
     return [*checkup.findings, *_remaining_findings(checkup, explains_symptoms)]
 
 
-def _add_accel_scale(checkup: _Checkup, finding: Finding) -> None:
+def _add_in_context(checkup: _Checkup, finding: Finding) -> None:
+    """What mends a wrong scale of the accelerometer depends on the settings and the file."""
+    if finding.code != "accel_scale":
+        checkup.add(finding)
+        return
     if checkup.settings.accel_unit == "g":
         checkup.add(finding.offering("Set accel_unit:=m/s^2.", {"accel_unit": "m/s^2"}))
         return
@@ -218,11 +218,7 @@ def _with_remedy_tried(finding: Finding, checkup: _Checkup) -> Finding:
 def _check_sensors(checkup: _Checkup) -> bool:
     """True if, with the remedies, the three sensors agree."""
     if not (checkup.streamed.keys() & _OF_GRAVITY or checkup.has(*_OF_GRAVITY)):
-        gravity = check_gravity(checkup.readings)
-        if gravity.code == "accel_scale":
-            _add_accel_scale(checkup, gravity)
-        else:
-            checkup.add(gravity)
+        _add_in_context(checkup, check_gravity(checkup.readings))
     is_weak = any((each.code, each.level) == ("accel_unit", "info") for each in checkup.findings)
     has_gravity = not (checkup.streamed.keys() & _OF_GRAVITY or is_weak)
     has_field = len(checkup.readings.mag) > 0

@@ -44,6 +44,11 @@ class Readings:
         first, last = np.interp(windows[:, [0, -1]], self.t, self.stretch, np.nan, np.nan).T
         return windows[first == last]
 
+    def even_windows(self, count: int, step: float, steps: int) -> np.ndarray:
+        """Rows of times `step` apart: the unbroken ones of `count`, spread evenly over the recording."""
+        starts = np.linspace(0.0, self.t[-1] - step * (steps + 1), count)
+        return self.unbroken(starts[:, None] + step * np.arange(steps + 1))
+
     def integral(self, vectors: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Of one vector for each sample, from the start to each time."""
         steps = np.diff(self.t, prepend=0.0)

@@ -34,9 +34,7 @@ def check_gravity(readings: Readings) -> Finding:
     Whatever the motion, the force averages to gravity in the world's axes, and its size to no less. An error
     of the gyro can only shorten the first mean.
     """
-    length = _GRAVITY_STEP * (_GRAVITY_STEPS + 1)
-    starts = np.linspace(0.0, readings.t[-1] - length, _GRAVITY_WINDOWS)
-    times = readings.unbroken(starts[:, None] + _GRAVITY_STEP * np.arange(_GRAVITY_STEPS + 1))
+    times = readings.even_windows(_GRAVITY_WINDOWS, _GRAVITY_STEP, _GRAVITY_STEPS)
     if len(times):
         turns, gained = (
             np.diff(readings.integral(x, times), axis=1) for x in (readings.gyro, readings.accel)

@@ -124,6 +124,7 @@ class Recording(abc.ABC):
             sensor for sensor in ("gyro", "accel") if getattr(options, f"{sensor}_unit")
         }
         self.notes: list[str] = []  # what the reader assumed or had to leave out; each is also logged
+        self.warnings: list[str] = []  # those of the notes that are
 
     @property
     def mounting_wxyz(self) -> Quat | None:
@@ -198,6 +199,8 @@ class Recording(abc.ABC):
             logging.getLogger("fpf_attitude").log(level, "%s: %s", self.path, text)
 
     def warn(self, text: str) -> None:
+        if text not in self.notes:
+            self.warnings.append(text)
         self.note(text, logging.WARNING)
 
     def _in_si(self, sensor: str, values: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fpf_attitude.diagnosis.findings import Finding
 from fpf_attitude.errors import InputError
+from fpf_attitude.maths import so3, vec3
 from fpf_attitude.settings.estimator import STANDARD_GRAVITY
 
 if TYPE_CHECKING:  # both are slow to import, and the node needs neither
@@ -66,8 +67,7 @@ class Result:
     @property
     def acceleration_without_gravity(self) -> np.ndarray:
         """(n, 3) in the sensor's axes, in m/s²."""
-        roll, pitch, _ = self.euler_angles.T
-        up = np.column_stack([-np.sin(pitch), np.sin(roll) * np.cos(pitch), np.cos(roll) * np.cos(pitch)])
+        up = np.transpose(so3.unrotate(so3.of_rows(self.quat_wxyz.T), vec3.UP))
         return self.acceleration - STANDARD_GRAVITY * up
 
     def to_dataframe(self) -> pd.DataFrame:

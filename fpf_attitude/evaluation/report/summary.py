@@ -6,7 +6,7 @@ import dataclasses
 import json
 from typing import Any
 
-from fpf_attitude.evaluation.evaluation import VERDICTS
+from fpf_attitude.diagnosis.findings import VERDICTS
 from fpf_attitude.evaluation.report import tables
 from fpf_attitude.evaluation.report.tables import HEADLINE
 from fpf_attitude.settings.estimator import FILTERS

@@ -29,8 +29,7 @@ def ride_of(readings: Readings) -> Ride:
     is_tipped = forces @ up < math.cos(_TIPPED) * np.linalg.norm(forces, axis=1)
     stays_upright = bool(is_tipped.sum() <= 0.02 * len(forces))
 
-    starts = np.linspace(0.0, readings.t[-1] - _STEP * (_STEPS + 1), _MOST_WINDOWS)
-    times = readings.unbroken(starts[:, None] + _STEP * np.arange(_STEPS + 1))
+    times = readings.even_windows(_MOST_WINDOWS, _STEP, _STEPS)
     if not len(times):
         return Ride(stays_upright, is_unsteady=False)
     tilting = np.cross(np.diff(readings.integral(readings.gyro, times), axis=1), up)

@@ -121,11 +121,12 @@ def _publish_chunk(
     first_field = np.searchsorted(samples.mag_before, np.arange(rows + 2))
     first_aid = np.searchsorted(aids.before, np.arange(rows + 2))
     timed = is_timed(chunk.stamps_ns, samples.t)  # a stamp of 0 would send the node's clock back
+    field_is_timed = is_timed(chunk.mag_stamps_ns, samples.mag_t)
     for row in range(rows + 1):  # the last round sends what follows the last row
         if row < rows and timed[row]:
             pace.wait_for(int(times_ns[row]))
         for index in range(first_field[row], first_field[row + 1]):
-            if is_timed(chunk.mag_stamps_ns[index], samples.mag_t[index]):
+            if field_is_timed[index]:
                 publisher.publish_mag(int(chunk.mag_stamps_ns[index]), samples.mag[index].tolist())
         for index in range(first_aid[row], first_aid[row + 1]):
             kind, value = Aid(aids.kind[index]), aids.value[index].tolist()
